@@ -1,0 +1,30 @@
+defaults:
+  - _self_
+  - covariates: [N1, G1, N2, NT, GT, WB]
+  - errors: [N1, N2, G1, WB, HN, HM]
+  - patterns: [paper]
+  - methods: [rr, dlasso, silm]
+  - experiment: quick
+
+# What to simulate.
+sizes: [[50, 100]]  # pairs [n, p]
+sparsity: [4]
+invariances: [exchangeable, sign]
+misspecified: false  # also run invariances that the error law does not have
+replicates: 1000
+replicate_limits: {}  # fewer for some methods: {hdi: 200}, or {hdi: {n50_p100: 200}}
+level: 0.95
+seed: 0
+
+# What to report.
+name: study
+output: results/local/${name}
+figures: [intervals]
+baseline: null  # a method that the others are compared with, trial by trial
+
+# How to run. None of this changes a result.
+jobs: -1  # worker processes; -1 for one per core
+backend: loky  # or dask
+scheduler: null  # tcp://HOST:PORT of a Dask scheduler
+shard: null  # I/N, to compute the I-th of N shares
+dry_run: false

@@ -1,0 +1,6 @@
+# @package errors.T3
+# Student t with variance 1.
+_target_: rrsim.simulate.errors.student
+invariances: [exchangeable, sign]
+df: 3.0
+scale: 1.0

@@ -1,0 +1,15 @@
+# @package _global_
+# The paper's 192 cells, with the Weibull laws as its released code drew them.
+defaults:
+  - override /covariates: [N1, G1, N2, NT, GT, WB_published]
+  - override /errors: [N1, N2, G1, WB_published, HN, HM]
+  - override /methods: [rr, rr_published, rr_tuning_free, dlasso, silm, hdi_shortcut, hdi, blpr]
+
+name: paper
+sizes: [[50, 100], [100, 300]]
+sparsity: [4, 15]
+figures: [intervals, overview]
+
+# hdi costs more than all the other methods together, so it gets fewer replicates.
+replicate_limits:
+  hdi: {n50_p100: 200, n100_p300: 20}

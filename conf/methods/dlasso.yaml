@@ -1,0 +1,3 @@
+# @package methods.dlasso
+# The debiased Lasso of Javanmard and Montanari.
+_target_: rrsim.methods.DebiasedLasso

@@ -1,0 +1,7 @@
+# @package methods.hdi
+# The bootstrapped desparsified Lasso, cross-validated in every draw.
+_target_: rrsim.methods.HDI
+draws: 1000
+shortcut: false
+folds: 10
+nodewise_folds: 10

@@ -1,0 +1,9 @@
+# @package methods.rr
+# Residual randomization, as in Algorithm 1 of the paper.
+_target_: rrsim.methods.RR
+delta: 10000.0
+norm_draws: 100
+draws: 1000
+invariance: null
+lasso: auto
+simultaneous: false

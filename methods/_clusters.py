@@ -1,0 +1,68 @@
+"""Clustered errors: removing cluster means, and the Cluster-Lasso.
+
+Belloni, Chernozhukov, Hansen and Kozbur (2016), "Inference in high-dimensional panel models with an
+application to gun control", as restated in the supplement of the residual randomization paper.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from rrsim import DegenerateFitError, Problem
+from rrsim._design import SharedWork
+from rrsim._types import Floats, Ints
+
+from ._actions import cluster_labels
+from ._lasso import lasso_design
+
+_SLACK = 1.1
+_MAX_UPDATES = 15
+
+
+def cluster_sums(values: Floats, groups: Ints) -> Floats:
+    """The sum of the rows in each cluster."""
+    sums = np.zeros((groups.max() + 1, *values.shape[1:]))
+    np.add.at(sums, groups, values)
+    return sums
+
+
+def demeaned(values: Floats, groups: Ints) -> Floats:
+    """Each row less its cluster's mean; exactly zero where only rounding error is left."""
+    sizes = np.bincount(groups)[groups]
+    result = values - (cluster_sums(values, groups)[groups].T / sizes).T
+    return np.asarray(result * (np.abs(result).max(axis=0) > 1e-12 * np.abs(values).max(axis=0)))
+
+
+def within_clusters(problem: Problem) -> Problem:
+    """The problem with the cluster means removed from X and y, and with them any shared effects."""
+    groups = cluster_labels(problem)
+    if np.bincount(groups).max() < 2:
+        raise DegenerateFitError("every cluster has a single row, so nothing can be exchanged")
+
+    def prepare() -> tuple[Floats, SharedWork]:
+        parent = problem._shared
+        return demeaned(problem.X, groups), SharedWork((*parent.key, "within"), parent.mapper)
+
+    X, shared = problem.shared(("within clusters", groups.tobytes()), prepare)
+    return replace(problem, X=X, y=demeaned(problem.y, groups), _shared=shared)
+
+
+def cluster_lasso(problem: Problem) -> Floats:
+    """The Lasso with a penalty loading per column that allows for dependence within clusters."""
+    X, y, groups = problem.X, problem.y, cluster_labels(problem)
+    n, p = X.shape
+    design = lasso_design(problem, intercept=False)
+    level = _SLACK * -ndtri(0.1 / np.log(max(p, n)) / (2 * p)) / np.sqrt(n)
+
+    def fit(residuals: Floats) -> Floats:
+        loadings = np.linalg.norm(cluster_sums(X * residuals[:, None], groups), axis=0) / np.sqrt(n)
+        return design.weighted_fit(y, level * loadings)
+
+    coefficients, selected = fit(y), np.zeros(p, dtype=bool)
+    for _ in range(_MAX_UPDATES):
+        if np.array_equal(selected, coefficients != 0):
+            break
+        selected = coefficients != 0
+        coefficients = fit(y - X[:, selected] @ np.linalg.lstsq(X[:, selected], y)[0])
+    return coefficients

@@ -1,0 +1,120 @@
+"""Cross-validation of the Lasso with intercept."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from rrsim import InputError, Problem
+from rrsim._checks import refuse, whole_number
+from rrsim._types import Floats, Ints
+
+from ._lasso import LassoDesign
+
+#: A number of folds, or a fold label for each row.
+Folds = int | tuple[int, ...]
+
+#: Pruning is tried only if the first folds put the minimum in this top part of the grid.
+_WORTH_PRUNING = 0.6
+
+
+def checked_folds(name: str, folds: Any) -> Folds:
+    """A `folds` option in hashable form."""
+    if np.ndim(folds) == 0:
+        return whole_number(name, folds, 2)
+    labels = np.unique(np.asarray(folds), return_inverse=True)[1]
+    if np.ndim(folds) != 1 or len(labels) == 0 or labels.max() == 0:
+        refuse(name, "a count, or a label for each row with at least two different labels", folds)
+    return tuple(labels.tolist())
+
+
+def fold_designs(problem: Problem, folds: Folds, purpose: str) -> list[LassoDesign]:
+    """One design per fold, each centred and scaled on its own training rows."""
+
+    def prepare() -> list[LassoDesign]:
+        n = len(problem.X)
+        if isinstance(folds, int):
+            labels = problem.shared_rng(purpose).permutation(np.arange(n) % folds)
+        elif len(folds) == n:
+            labels = np.array(folds)
+        else:
+            raise InputError(f"{purpose} has {len(folds)} labels, but X has {n} rows")
+        held_out = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+        if n - max(map(len, held_out)) < 2:
+            raise InputError(f"{purpose} leaves fewer than two rows to fit on")
+        return [LassoDesign(problem.X, intercept=True, held_out=rows) for rows in held_out]
+
+    return problem.shared((purpose, folds), prepare)
+
+
+def pruned_errors(
+    fold_error: Callable[[int, Ints], Floats], weights: Floats, shape: tuple[int, int]
+) -> tuple[Floats, Floats]:
+    """Cross-validation curves, left unfinished only where they provably exceed their minimum.
+
+    Errors are non-negative. So once the folds seen so far add up to more at some λ than all the
+    folds do at another, that λ cannot be the minimiser, and the remaining paths stop short of it.
+    The minimiser and everything above it are exactly those of the full computation.
+
+    Parameters
+    ----------
+    fold_error : callable
+        From a fold and a depth for each curve to the errors, (curves, grid), down to those depths.
+    weights : ndarray of shape (folds,)
+    shape : (curves, grid)
+
+    Returns
+    -------
+    errors : ndarray of shape (folds, curves, grid)
+    mean : ndarray of shape (curves, grid)
+        The weighted mean over folds; infinite where it was not finished.
+    """
+    curves, size = shape
+    position = np.arange(size)
+    errors = np.zeros((len(weights), curves, size))
+    depths = np.full(curves, size)
+    half = (len(weights) + 1) // 2
+    for fold in range(half):
+        errors[fold] = fold_error(fold, depths)
+    partial = np.tensordot(weights[:half], errors[:half], 1)
+
+    # Finish the top of each curve, down to the provisional minimum, for a value to beat.
+    top = partial.argmin(axis=1) + 1
+    top[top > _WORTH_PRUNING * size] = 0
+    for fold in range(half, len(weights)):
+        errors[fold] = fold_error(fold, top)
+    finished = position < top[:, None]
+    to_beat = np.where(finished, np.tensordot(weights, errors, 1), np.inf).min(axis=1)
+
+    for fold in range(half, len(weights)):
+        contending = finished | (partial <= to_beat[:, None])
+        depths = size - contending[:, ::-1].argmax(axis=1)
+        deeper = depths > top
+        errors[fold, deeper] = fold_error(fold, np.where(deeper, depths, 0))[deeper]
+        partial += weights[fold] * errors[fold]
+        partial[position >= depths[:, None]] = np.inf
+    return errors, partial
+
+
+def cut_minimiser(design: LassoDesign, Y: Floats, grids: Floats, curves: Floats) -> Ints:
+    """Where each curve is smallest, within the part of its grid that glmnet keeps."""
+    lengths = design.grid_lengths(design.responses(Y), grids, curves.argmin(axis=1) + 1)
+    kept = np.arange(grids.shape[1]) < lengths[:, None]
+    return np.asarray(np.where(kept, curves, np.inf).argmin(axis=1))
+
+
+def one_standard_error_levels(design: LassoDesign, folds: list[LassoDesign], Y: Floats) -> Floats:
+    """λ_1se for each row of Y: the largest λ within one standard error of the smallest error."""
+    grids = design.grids(design.responses(Y))
+    sizes = np.array([len(fold.held_out) for fold in folds])
+    weights = sizes / sizes.sum()
+    responses = [fold.responses(Y) for fold in folds]
+
+    def fold_error(fold: int, depths: Ints) -> Floats:
+        return np.asarray(folds[fold].profile(responses[fold], grids, depths).held_out / sizes[fold])
+
+    errors, mean = pruned_errors(fold_error, weights, (len(Y), grids.shape[1]))
+    each, best = np.arange(len(Y)), cut_minimiser(design, Y, grids, mean)
+    variance = weights @ (errors[:, each, best] - mean[each, best]) ** 2
+    limit = mean[each, best] + np.sqrt(variance / (len(folds) - 1))
+    return np.asarray(grids[each, (mean <= limit[:, None]).argmax(axis=1)])

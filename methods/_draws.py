@@ -1,0 +1,59 @@
+"""Intervals and p-values from draws that imitate an estimate's error."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rrsim import Intervals
+from rrsim._types import Floats
+
+
+def quantiles(draws: Floats, *probabilities: float) -> list[Floats]:
+    """`np.quantile` along the last axis, several times faster at this size."""
+    ordered = np.sort(draws, axis=-1)
+    last = ordered.shape[-1] - 1
+    result = []
+    for probability in probabilities:
+        below, share = divmod(probability * last, 1)
+        low, high = ordered[..., int(below)], ordered[..., min(int(below) + 1, last)]
+        result.append(low + share * (high - low))
+    return result
+
+
+def tail_probability(draws: Floats, observed: Floats) -> Floats:
+    """The share of draws at least as large as `observed`, which counts as one of them."""
+    count = np.count_nonzero(draws >= observed[:, None], axis=1)
+    return np.asarray((1 + count) / (1 + draws.shape[-1]))
+
+
+@dataclass(frozen=True)
+class ErrorDraws:
+    """Estimates θ̂, (d,), and draws, (d, B), whose law stands in for that of θ̂ − θ."""
+
+    estimate: Floats
+    draws: Floats
+    diagnostics: dict[str, Floats] = field(default_factory=dict)
+
+    def p_values(self, null: Floats | float = 0.0, alternative: str = "two-sided") -> Floats:
+        """For θ = `null`, against θ being "greater", "less" or either."""
+        observed = self.estimate - null
+        greater = tail_probability(self.draws, observed)
+        less = tail_probability(-self.draws, -observed)
+        if alternative == "two-sided":
+            return np.minimum(1.0, 2 * np.minimum(greater, less))
+        return greater if alternative == "greater" else less
+
+    def adjusted_p_values(self, null: Floats | float = 0.0) -> Floats:
+        """Family-wise p-values, from the largest absolute entry of each draw (Remark 2)."""
+        return tail_probability(np.abs(self.draws).max(axis=0), np.abs(self.estimate - null))
+
+    def intervals(self, level: float, simultaneous: bool = False) -> Intervals:
+        """The values of θ that the two-sided tests do not reject."""
+        if simultaneous:
+            (high,) = quantiles(np.abs(self.draws).max(axis=0), level)
+            low, p_values = -high, self.adjusted_p_values()
+        else:
+            low, high = quantiles(self.draws, (1 - level) / 2, (1 + level) / 2)
+            p_values = self.p_values()
+        estimate = self.estimate
+        return Intervals(estimate, estimate - high, estimate - low, p_values, self.diagnostics)

@@ -1,0 +1,141 @@
+"""Lasso fits on a fixed design, in the conventions of glmnet and of the square-root Lasso."""
+
+from functools import cache
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtri
+
+from rrsim import DegenerateFitError, Problem
+from rrsim._types import Floats, Ints
+from rrsim.solvers import lasso, resampled
+from rrsim.solvers.gram import make_gram
+from rrsim.solvers.vectors import padded
+
+GRID_SIZE = 100
+#: glmnet ends a grid after the first fit that explains this share of the variance.
+SATURATED = 0.999
+#: Variation below this fraction of a vector's size is rounding error.
+_ROUNDING = 1e-12
+
+
+def root_mean_square(values: Floats) -> Floats:
+    """Along the first axis."""
+    return np.asarray(np.sqrt(np.einsum("i...,i...->...", values, values) / len(values)))
+
+
+class LassoDesign:
+    """A design matrix, prepared for Lasso fits of any number of responses.
+
+    The columns are scaled to mean square 1, after centring if there is an intercept. Levels λ and
+    coefficients refer to the scaled columns, and a column without variation is never selected.
+    Rows that are `held_out` take no part in a fit, which reports its errors on them.
+    """
+
+    def __init__(self, X: Floats, *, intercept: bool, held_out: Ints | None = None) -> None:
+        self.intercept = intercept
+        self.held_out = np.empty(0, dtype=int) if held_out is None else held_out
+        training = np.delete(X, self.held_out, axis=0)
+        centre = training.mean(axis=0) if intercept else 0.0
+        spread = root_mean_square(training - centre)
+        self.usable = spread > _ROUNDING * root_mean_square(training)
+        self.scale = np.where(self.usable, spread, 1.0)
+        self.penalty = np.where(self.usable, 1.0, np.inf)
+        scaled = (X - centre) * (self.usable / self.scale)
+        self.X: Floats = np.delete(scaled, self.held_out, axis=0)
+        self.gram = make_gram(self.X, scaled[self.held_out], rank=len(self.X) - intercept)
+        # A centred response times this matrix is Xᵀy/n, followed by its held-out entries.
+        p, extra = X.shape[1], len(self.held_out)
+        self._projection = padded(scaled / len(self.X), p + extra)
+        self._projection[self.held_out] = 0.0
+        self._projection[self.held_out, p + np.arange(extra)] = 1.0
+        self._averaging = np.full(len(X), 1 / len(self.X))
+        self._averaging[self.held_out] = 0.0
+
+    def responses(self, Y: Floats, excluded: Ints | None = None) -> lasso.Responses:
+        """The rows of Y, (count, all rows), in the kernels' form."""
+        if self.intercept:
+            Y = Y - (Y @ self._averaging)[:, None]
+        excluded = np.full(len(Y), -1) if excluded is None else np.array(excluded)
+        return lasso.Responses(Y @ self._projection, (Y * Y) @ self._averaging, excluded)
+
+    def grids(self, responses: lasso.Responses) -> Floats:
+        """Each response's log-spaced grid from its λ_max down, (count, 100), before any cut."""
+        n, p = self.X.shape
+        correlations = np.abs(responses.correlations[:, :p])
+        (nodewise,) = np.nonzero(responses.excluded >= 0)
+        correlations[nodewise, responses.excluded[nodewise]] = 0.0
+        ratio = 1e-2 if n < p - bool(len(nodewise)) else 1e-4
+        return np.outer(correlations.max(axis=1), ratio ** np.linspace(0, 1, GRID_SIZE))
+
+    def grid_lengths(self, responses: lasso.Responses, grids: Floats, limits: Ints) -> Ints:
+        """How many values each grid keeps when it is cut, looking no further than `limits`."""
+        unexplained = self.profile(responses, grids, limits - 1).mean_square
+        # The profile is zero past the depth asked for, which makes the limit count as a cut.
+        saturated = unexplained <= (1 - SATURATED) * responses.mean_squares[:, None]
+        return np.asarray(saturated.argmax(axis=1) + 1)
+
+    def profile(
+        self, responses: lasso.Responses, levels: Floats, depths: Ints | None = None
+    ) -> lasso.Profile:
+        """Residual sizes along each response's path."""
+        return lasso.lasso_profile(self.gram, self.penalty, responses, levels, depths)
+
+    def fit(self, responses: lasso.Responses, levels: Floats) -> Floats:
+        """The coefficients, (count, m, p), at each response's decreasing levels, (count, m)."""
+        return lasso.lasso_coefficients(self.gram, self.penalty, responses, levels)
+
+    def fit_resampled(self, responses: lasso.Responses, levels: Floats) -> Floats:
+        """`fit`, for the many similar responses of a bootstrap."""
+        return resampled.lasso_resampled(self.gram, self.penalty, responses, levels)
+
+    def weighted_fit(self, y: Floats, penalty: Floats) -> Floats:
+        """Minimise ‖y − Xb‖²/(2n) + Σ penalty_j |b_j|, in the units of the original columns."""
+        largest = max(float(np.max(penalty / self.scale)), np.finfo(float).tiny)
+        weights = self.penalty * np.maximum(penalty / self.scale / largest, _ROUNDING)
+        levels = np.array([[largest]])
+        fit = lasso.lasso_coefficients(self.gram, weights, self.responses(y[None]), levels)
+        return np.asarray(fit[0, 0] / self.scale)
+
+    def square_root_fit(self, y: Floats, penalty: Floats | float) -> Floats:
+        """Minimise ‖y − Xb‖/√n + Σ penalty_j |b_j|, in the units of the original columns."""
+        weights = self.penalty * np.maximum(penalty / self.scale, _ROUNDING)
+        return lasso.square_root_lasso(self.gram, weights, self.responses(y[None]), 1) / self.scale
+
+
+def lasso_design(problem: Problem, *, intercept: bool) -> LassoDesign:
+    """The problem's X, prepared once for all its cells and methods."""
+    key = ("lasso design", intercept)
+    return problem.shared(key, lambda: LassoDesign(problem.X, intercept=intercept))
+
+
+@cache
+def quantile_level(n: int, p: int) -> float:
+    """Sun and Zhang's λ₀ = L√(2/n), where L = Φ⁻¹(1 − (L⁴ + 2L²)/p)."""
+
+    def excess(root: float) -> float:
+        return float(root + ndtri(min((root**4 + 2 * root**2) / p, 0.99)))
+
+    return float((0.5 if p == 1 else brentq(excess, 1e-3, 10.0)) * np.sqrt(2 / n))
+
+
+def square_root_lasso(problem: Problem) -> Floats:
+    """The square-root Lasso without intercept, at the default λ₀."""
+    design = lasso_design(problem, intercept=False)
+    return design.square_root_fit(problem.y, quantile_level(*problem.X.shape))
+
+
+def require_residuals(residuals: Floats, y: Floats) -> Floats:
+    """The residuals, unless they are all zero and so say nothing about the noise."""
+    if residuals @ residuals <= _ROUNDING * np.var(y) * len(y) + _ROUNDING**2 * (y @ y):
+        raise DegenerateFitError(
+            "the residuals are all zero, so the noise cannot be estimated: "
+            "y is constant, or the selected columns fit it exactly"
+        )
+    return residuals
+
+
+def require_variation(problem: Problem, design: LassoDesign) -> None:
+    """Refuse a target whose column is constant."""
+    for target in problem.targets[~design.usable[problem.targets]]:
+        raise DegenerateFitError(f"column {target} is constant, so it has no coefficient to estimate")

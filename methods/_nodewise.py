@@ -1,0 +1,149 @@
+"""The nodewise Lasso: each column regressed on the others, with one λ for all columns.
+
+`silm` regresses the columns as they are, and `hdi` after scaling them to unit sample standard
+deviation. That changes what a common λ means, but not the paths. So each path is walked once, on
+the scaled column, and read off at both methods' candidates.
+"""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from rrsim import Problem
+from rrsim._types import Floats, Ints
+from rrsim.solvers.lasso import Responses
+
+from ._cross_validation import Folds, fold_designs, pruned_errors
+from ._lasso import GRID_SIZE, LassoDesign, lasso_design, require_variation
+
+Result = TypeVar("Result")
+
+#: Columns are regressed this many at a time, which bounds the memory when p is large.
+_BATCH = 128
+#: The variance rule lowers λ until the estimates' variance has grown by this factor.
+_VARIANCE_GROWTH = 1.25
+
+
+class Nodewise:
+    """The nodewise regressions of one design matrix.
+
+    Parameters
+    ----------
+    problem : Problem
+    folds : int or tuple of int
+    standardized : bool
+        Whether λ refers to columns of unit sample standard deviation, or to them as they are.
+    """
+
+    def __init__(self, problem: Problem, folds: Folds, *, standardized: bool) -> None:
+        self._problem, self._folds, self._version = problem, folds, int(standardized)
+        self._design = lasso_design(problem, intercept=True)
+        require_variation(problem, self._design)
+        n = len(problem.X)
+        self._spread = self._design.scale * np.sqrt(n / (n - 1))
+        #: The standard deviation of each regressed column, in each of the two versions.
+        self._sizes = np.array([self._spread, np.ones_like(self._spread)])
+
+    def cross_validated_level(self) -> float:
+        """λ_cv: the candidate with the smallest error, averaged over columns and folds."""
+        return float(self._candidates_from_best()[0])
+
+    def variance_rule_level(self) -> float:
+        """The smallest λ at which V stays below 1.25 V(λ_cv)."""
+        key = ("variance rule", self._folds, self._version)
+        return self._problem.shared(key, self._apply_variance_rule)
+
+    def weights(self, level: float, X: Floats) -> Floats:
+        """w_j = z_j/(z_jᵀx_j) for each target, (targets, n), with z_j = x_j − X₋ⱼγ_j.
+
+        X is the problem's design, centred or not as the method requires.
+        """
+
+        def residuals(responses: Responses) -> Floats:
+            batch = responses.excluded
+            fits = self._design.fit(responses, level / self._sizes[self._version, batch, None])
+            slopes = fits[:, 0] / self._design.scale * self._spread[batch, None]
+            return np.asarray(X[:, batch].T - slopes @ X.T)
+
+        targets = self._problem.targets
+        scores = np.vstack(self._each_batch(self._design, residuals, targets))
+        return np.asarray(scores / np.einsum("ji,ij->j", scores, X[:, targets])[:, None])
+
+    def _each_batch(
+        self,
+        design: LassoDesign,
+        function: Callable[[Responses], Result],
+        columns: Ints | None = None,
+    ) -> list[Result]:
+        def run(batch: Ints) -> Result:
+            Y = (self._problem.X[:, batch] / self._spread[batch]).T
+            return function(design.responses(Y, excluded=batch))
+
+        columns = np.flatnonzero(self._design.usable) if columns is None else columns
+        batches = np.array_split(columns, -(-len(columns) // _BATCH))
+        return self._problem.map(run, batches, "nodewise Lasso")
+
+    def _candidates_from_best(self) -> Floats:
+        candidates, best = self._problem.shared(("nodewise", self._folds), self._cross_validate)
+        return np.asarray(candidates[self._version, best[self._version] :])
+
+    def _candidates(self) -> Floats:
+        """For each version, equally spaced quantiles of all the columns' grids, decreasing."""
+
+        def kept_values(responses: Responses) -> Floats:
+            grids = self._design.grids(responses)
+            lengths = self._design.grid_lengths(responses, grids, np.full(len(grids), GRID_SIZE))
+            kept = np.arange(GRID_SIZE) < lengths[:, None]
+            return np.asarray((grids * self._sizes[:, responses.excluded, None])[:, kept])
+
+        pooled = np.hstack(self._each_batch(self._design, kept_values))
+        return np.quantile(pooled, np.linspace(1, 0, GRID_SIZE), axis=1).T
+
+    def _cross_validate(self) -> tuple[Floats, Ints]:
+        candidates = self._candidates()
+        folds = fold_designs(self._problem, self._folds, "nodewise_folds")
+
+        def fold_error(index: int, depths: Ints) -> Floats:
+            fold = folds[index]
+            versions, positions = np.nonzero(np.arange(GRID_SIZE) < depths[:, None])
+
+            def summed(responses: Responses) -> Floats:
+                sizes = self._sizes[:, responses.excluded][versions].T
+                levels = candidates[versions, positions] / sizes
+                order = np.argsort(-levels, axis=1, kind="stable")
+                profile = fold.profile(responses, np.take_along_axis(levels, order, axis=1))
+                squares = np.empty_like(levels)
+                np.put_along_axis(squares, order, profile.held_out, axis=1)
+                return np.asarray((squares * sizes**2).sum(axis=0))
+
+            errors = np.zeros(candidates.shape)
+            if len(versions):
+                errors[versions, positions] = sum(self._each_batch(fold, summed))
+            return errors / len(fold.held_out)
+
+        _, mean = pruned_errors(fold_error, np.ones(len(folds)), (2, GRID_SIZE))
+        return candidates, mean.argmin(axis=1)
+
+    def _variance(self, levels: Floats) -> Floats:
+        """V(λ) = mean_j ‖z_j‖²/(z_jᵀx_j)², up to a constant. It grows as λ falls."""
+
+        def summed(responses: Responses) -> Floats:
+            sizes = self._sizes[self._version, responses.excluded, None]
+            fits = self._design.profile(responses, levels / sizes)
+            # By the optimality conditions, z_jᵀx_j/n = ‖z_j‖²/n + λ‖γ_j‖₁.
+            products = fits.mean_square * sizes + levels * fits.norm
+            return np.asarray((fits.mean_square / products**2).sum(axis=0))
+
+        return np.asarray(sum(self._each_batch(self._design, summed)))
+
+    def _apply_variance_rule(self) -> float:
+        candidates = self._candidates_from_best()
+        for depth in (25, 50, GRID_SIZE):  # V is monotone, so stop once it passes the limit
+            variance = self._variance(candidates[:depth])
+            limit = _VARIANCE_GROWTH * variance[0]
+            if variance[-1] >= limit:
+                last = np.count_nonzero(variance < limit) - 1
+                finer = np.linspace(candidates[last], candidates[last + 1], 101)
+                return float(finer[self._variance(finer) < limit].min())
+        return float(candidates[-1])

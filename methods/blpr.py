@@ -1,0 +1,103 @@
+"""The bootstrap of Lasso plus partial ridge of Liu, Xu and Li (2020), from the R package HDCI."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rrsim import Intervals, Problem
+from rrsim._checks import whole_number
+from rrsim._types import Bools, Floats
+from rrsim.solvers.lasso import Responses
+from rrsim.solvers.ridge import PartialRidge
+
+from ._cross_validation import Folds, checked_folds, cut_minimiser, fold_designs
+from ._draws import ErrorDraws
+from ._lasso import (
+    GRID_SIZE,
+    SATURATED,
+    LassoDesign,
+    lasso_design,
+    require_residuals,
+    require_variation,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BLPR:
+    """A residual bootstrap of a fit that leaves the Lasso's selection free and shrinks the rest.
+
+    Parameters
+    ----------
+    draws : int
+    folds : int or array of shape (n,)
+        A number of folds, or each row's fold.
+    """
+
+    draws: int = 1000
+    folds: Folds = 10
+
+    def __post_init__(self) -> None:
+        whole_number("draws", self.draws, 2)
+        object.__setattr__(self, "folds", checked_folds("folds", self.folds))
+
+    def __call__(self, problem: Problem) -> Intervals:
+        targets, y = problem.targets, problem.y - problem.y.mean()
+        require_residuals(y, problem.y)
+        design = lasso_design(problem, intercept=True)
+        require_variation(problem, design)
+        ridge = problem.shared("partial ridge", lambda: PartialRidge(design.X))
+
+        # 1. Select by the Lasso, and refit by least squares and by partial ridge.
+        level = refit_level(design, fold_designs(problem, self.folds, "folds"), y)
+        selected = design.fit(design.responses(y[None]), np.array([[level]]))[0, 0] != 0
+        least_squares = np.zeros(len(selected))
+        least_squares[selected] = np.linalg.lstsq(design.X[:, selected], y)[0]
+        residuals = require_residuals(y - design.X @ least_squares, y)
+        (estimate,) = ridge.solve(y[None], selected[None], targets)
+
+        # 2. Repeat on resampled residuals, in a world whose truth is the least-squares fit.
+        resampled = residuals.take(problem.rng.integers(len(y), size=(self.draws, len(y))))
+        Y = y - residuals + resampled
+        errors = ridge.solve(Y, _selections(design, Y, level), targets) - least_squares[targets]
+
+        scale = design.scale[targets]
+        draws = np.ascontiguousarray((errors / scale).T)
+        return ErrorDraws(estimate / scale, draws).intervals(problem.level)
+
+
+def refit_level(design: LassoDesign, folds: list[LassoDesign], y: Floats) -> float:
+    """Of the levels down to the Lasso's λ_min, the best for least squares on the selected set."""
+    Y = y[None]
+    grids = design.grids(design.responses(Y))
+    lasso_error, refit_error = np.zeros((2, *grids.shape))
+    for fold in folds:
+        profile = fold.profile(fold.responses(Y), grids)
+        lasso_error += profile.held_out / len(fold.held_out)
+        refit_error += profile.held_out_refitted / len(fold.held_out)
+    (best,) = cut_minimiser(design, Y, grids, lasso_error)
+    return float(grids[0, refit_error[0, : best + 1].argmin()])
+
+
+def _selections(design: LassoDesign, Y: Floats, level: float) -> Bools:
+    """What glmnet selects at `level` for each row of Y, (draws, p).
+
+    It interpolates between the two values of the response's own grid that enclose the level, and
+    so selects the union of their sets. Beyond an end of the grid it uses that end.
+    """
+    responses = design.responses(Y)
+    grids = design.grids(responses)
+    below = np.count_nonzero(grids > level, axis=1)
+    enclosing = np.clip(np.column_stack([below - 1, below]), 0, GRID_SIZE - 1)
+    levels = np.take_along_axis(grids, enclosing, axis=1)
+    fits = design.fit_resampled(responses, levels)
+
+    # Where the fit is saturated already, the grid was cut before it reached the level.
+    upper = fits[:, 0]
+    explained = np.einsum("ij,ij->i", upper, responses.correlations[:, : upper.shape[1]])
+    explained += levels[:, 0] * np.abs(upper).sum(axis=1)
+    (cut,) = np.nonzero(explained > SATURATED * responses.mean_squares)
+    if len(cut):
+        saturated = Responses._make(array[cut] for array in responses)
+        last = design.grid_lengths(saturated, grids[cut], enclosing[cut, 0] + 1) - 1
+        fits[cut] = design.fit_resampled(saturated, grids[cut, last][:, None])
+    return np.asarray((fits[:, 0] != 0) | (fits[:, 1] != 0))

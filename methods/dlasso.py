@@ -1,0 +1,93 @@
+"""The debiased Lasso of Javanmard and Montanari (JMLR 2014), as their SSLasso code computes it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from rrsim import Intervals, Problem
+from rrsim._types import Floats, Ints
+from rrsim.solvers.decorrelate import decorrelating_rows
+
+from ._lasso import LassoDesign, lasso_design, require_residuals, require_variation
+
+#: Rows of M are found this many at a time, so that M is never p × p for large p.
+_BATCH = 128
+_MAD_TO_SD = 1.4826
+
+
+@dataclass(frozen=True)
+class DebiasedLasso:
+    """Normal intervals around the debiased Lasso, widened by a bound on the remaining bias."""
+
+    def __call__(self, problem: Problem) -> Intervals:
+        y, targets, (n, p) = problem.y, problem.targets, problem.X.shape
+        design = lasso_design(problem, intercept=False)
+        require_variation(problem, design)
+
+        # 1. The square-root Lasso. Its intercept is then dropped.
+        base_level = np.sqrt(-ndtri(0.1 / p) / n)
+        centred = lasso_design(problem, intercept=True)
+        fit = centred.square_root_fit(y, base_level * centred.scale * np.sqrt(n / (n - 1)))
+        coefficients = fit * design.scale
+        residuals = y - design.X @ coefficients
+        require_residuals(residuals - residuals.mean(), y)
+
+        # 2. Debias every coordinate, since the noise is estimated from those that look null.
+        scores = problem.shared("dlasso scores", lambda: _scores(problem, design))
+        estimate = coefficients + scores @ residuals / n
+        variances = np.einsum("ij,ij->i", scores, scores) / n
+        noise, signals = _noise(estimate[design.usable], variances[design.usable], residuals)
+
+        # 3. The normal half-length, and the allowance for bias.
+        standard_error = noise * np.sqrt(variances[targets] / n)
+        allowance = noise * base_level * _leakage(design.X, scores, targets, signals)
+        half_length = ndtri((1 + problem.level) / 2) * standard_error + allowance
+        estimate, scale = estimate[targets], design.scale[targets]
+        p_value = 2 * ndtr(-np.maximum(np.abs(estimate) - allowance, 0) / standard_error)
+        lower, upper = estimate - half_length, estimate + half_length
+        return Intervals(estimate / scale, lower / scale, upper / scale, p_value)
+
+
+def _scores(problem: Problem, design: LassoDesign) -> Floats:
+    """MXᵀ, (p, n), for the columns scaled to mean square 1."""
+    X, (n, p) = design.X, design.X.shape
+    if n >= 2 * p:
+        gram = X.T @ X / n
+        if np.linalg.cond(gram) <= 1e4:
+            return np.linalg.solve(gram, X.T)
+    start_level = -ndtri(0.1 / p**2) / np.sqrt(n)
+
+    def solve(rows: Ints) -> Floats:
+        return decorrelating_rows(design.gram, rows, start_level) @ X.T
+
+    batches = np.array_split(np.arange(p), -(-p // _BATCH))
+    return np.vstack(problem.map(solve, batches, "rows of M"))
+
+
+def _noise(estimate: Floats, variances: Floats, residuals: Floats) -> tuple[float, int]:
+    """σ̂ from the coordinates that look null, and the number of the others.
+
+    With very few columns none may look null. The residuals then stand in.
+    """
+    n = len(residuals)
+    z = estimate * np.sqrt(n / variances)
+    null = np.abs(z) < 3 * _MAD_TO_SD * np.median(np.abs(z - np.median(z)))
+    signals = int(np.count_nonzero(~null))
+    if not estimate[null].any():
+        return float(residuals.std(ddof=min(signals + 1, n - 1))), signals
+    return float(np.sqrt(n * np.sum(estimate[null] ** 2) / variances[null].sum())), signals
+
+
+def _leakage(X: Floats, scores: Floats, targets: Ints, signals: int) -> Floats:
+    """The norm of the k − 1 largest entries in each target's row of MS − I.
+
+    For k = 0 the original's indexing takes all but the largest, and so does this.
+    """
+    kept = slice(0, signals - 1) if signals else slice(1, None)
+    norms = []
+    for batch in np.array_split(targets, -(-len(targets) // _BATCH)):
+        rows = scores[batch] @ X / len(X)
+        rows[np.arange(len(batch)), batch] -= 1
+        norms.append(np.linalg.norm(np.sort(np.abs(rows))[:, ::-1][:, kept], axis=1))
+    return np.concatenate(norms)

@@ -1,0 +1,67 @@
+"""The Gaussian multiplier bootstrap of Zhang and Cheng (JASA 2017), from the R package SILM."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rrsim import Intervals, Problem
+from rrsim._checks import flag, whole_number
+from rrsim._types import Floats
+
+from ._cross_validation import Folds, checked_folds
+from ._draws import quantiles, tail_probability
+from ._lasso import require_residuals, square_root_lasso
+from ._nodewise import Nodewise
+
+
+@dataclass(frozen=True, kw_only=True)
+class SILM:
+    """The desparsified Lasso, with critical values from Gaussian multipliers.
+
+    Parameters
+    ----------
+    draws : int
+    nodewise_folds : int or array of shape (n,)
+        A number of folds, or each row's fold, for the nodewise Lasso.
+    simultaneous : bool
+        Make the intervals cover all targets at once, and the p-values family-wise.
+    """
+
+    draws: int = 1000
+    nodewise_folds: Folds = 10
+    simultaneous: bool = False
+
+    def __post_init__(self) -> None:
+        whole_number("draws", self.draws, 2)
+        flag("simultaneous", self.simultaneous)
+        folds = checked_folds("nodewise_folds", self.nodewise_folds)
+        object.__setattr__(self, "nodewise_folds", folds)
+
+    def __call__(self, problem: Problem) -> Intervals:
+        X, y, targets = problem.X, problem.y, problem.targets
+        coefficients = square_root_lasso(problem)
+        residuals = require_residuals(y - X @ coefficients, y)
+        noise = np.sqrt(residuals @ residuals / max(len(y) - np.count_nonzero(coefficients), 1))
+
+        key = ("silm weights", self.nodewise_folds, targets.tobytes())
+        weights = problem.shared(key, lambda: self._weights(problem))
+        estimate = coefficients[targets] + weights @ residuals
+        standard_error = noise * np.linalg.norm(weights, axis=1)
+
+        # With Wᵀ = QR, the law of Wξ is that of Rᵀξ′, which needs only one normal per target.
+        factor = np.linalg.qr(weights.T, mode="r").T
+        multipliers = problem.rng.standard_normal((factor.shape[1], self.draws))
+        studentized = np.abs(factor @ multipliers) * (noise / standard_error)[:, None]
+        if self.simultaneous:
+            studentized = studentized.max(axis=0)
+        half_length = standard_error * quantiles(studentized, problem.level)[0]
+        p_value = tail_probability(studentized, np.abs(estimate) / standard_error)
+        return Intervals(estimate, estimate - half_length, estimate + half_length, p_value)
+
+    def _weights(self, problem: Problem) -> Floats:
+        """w_j for each target, (targets, n): those of least squares when there are few columns."""
+        X, (n, p) = problem.X, problem.X.shape
+        if p <= n / 2 and np.linalg.matrix_rank(X) == p:
+            return np.asarray(np.linalg.pinv(X)[problem.targets])
+        nodewise = Nodewise(problem, self.nodewise_folds, standardized=False)
+        return nodewise.weights(nodewise.variance_rule_level(), X)

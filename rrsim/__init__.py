@@ -1,0 +1,2 @@
+from rrsim._errors import *
+from rrsim._problem import Intervals, Problem

@@ -1,0 +1,21 @@
+"""The errors and warnings that rrsim raises on purpose."""
+
+
+class RRSimError(Exception):
+    """Base class. The command line prints these as one line, without a traceback."""
+
+
+class InputError(RRSimError, ValueError):
+    """A setting, an argument or a data file is not acceptable."""
+
+
+class DegenerateFitError(RRSimError, ValueError):
+    """A method has no meaningful answer on these data."""
+
+
+class StudyError(RRSimError, RuntimeError):
+    """A study could not run to its end, or its folder cannot be read or written."""
+
+
+class RRSimWarning(UserWarning):
+    """A result was produced, but needs care."""

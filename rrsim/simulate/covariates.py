@@ -1,0 +1,82 @@
+"""Covariate laws: functions of (rng, n, p) and their options that return X, (n, p)."""
+
+import numpy as np
+from scipy import special
+
+from rrsim._checks import number, whole_number
+from rrsim._types import Floats
+from rrsim.simulate import _marginals
+
+__all__ = [
+    "block",
+    "clustered",
+    "factor",
+    "gamma",
+    "gamma_copula",
+    "mixture",
+    "normal",
+    "student",
+    "weibull",
+]
+
+Rng = np.random.Generator
+
+
+def normal(rng: Rng, n: int, p: int, correlation: float = 0.0) -> Floats:
+    """Rows N(0, Σ) with Σ_ij = correlation^|i − j|."""
+    number("correlation", correlation, -1, 1)
+    X = rng.standard_normal((n, p))
+    if correlation:
+        for j in range(1, p):  # a stationary autoregression along each row
+            X[:, j] = correlation * X[:, j - 1] + np.sqrt(1 - correlation**2) * X[:, j]
+    return X
+
+
+def gamma(rng: Rng, n: int, p: int, shape: float = 1.0) -> Floats:
+    """Independent Gamma(shape, 1) entries, less their mean."""
+    return _marginals.gamma(rng, (n, p), shape)
+
+
+def gamma_copula(rng: Rng, n: int, p: int, correlation: float = 0.8, shape: float = 1.0) -> Floats:
+    """`normal` rows mapped to centred Gamma(shape, 1) margins."""
+    latent = normal(rng, n, p, correlation)
+    if number("shape", shape, 0) == 1:  # the exponential law has a closed-form quantile
+        return np.asarray(-special.log_ndtr(-latent) - 1)
+    return np.asarray(special.gammainccinv(shape, special.ndtr(-latent)) - shape)
+
+
+def mixture(rng: Rng, n: int, p: int, shift: float = 2.0) -> Floats:
+    """Independent entries ±shift + N(0, 1)."""
+    return _marginals.two_points(rng, (n, p), shift) + rng.standard_normal((n, p))
+
+
+def weibull(rng: Rng, n: int, p: int, shape: float = 0.5, centred: bool = True) -> Floats:
+    """Independent Weibull entries less their mean, or less 1 if not `centred`."""
+    return _marginals.weibull(rng, (n, p), shape, centred)
+
+
+def student(rng: Rng, n: int, p: int, df: float = 3.0) -> Floats:
+    """Independent t entries, scaled to variance 1."""
+    return _marginals.student(rng, (n, p), df)
+
+
+def block(rng: Rng, n: int, p: int, correlation: float = 0.6, size: int = 10) -> Floats:
+    """Standard normal columns, equally correlated within blocks of `size` neighbours."""
+    number("correlation", correlation, 0, 1, closed=True)
+    common = rng.standard_normal((n, p))[:, np.arange(p) // whole_number("size", size, 1)]
+    own = rng.standard_normal((n, p))
+    return np.asarray(np.sqrt(correlation) * common + np.sqrt(1 - correlation) * own)
+
+
+def factor(rng: Rng, n: int, p: int, factors: int = 3, share: float = 0.5) -> Floats:
+    """Standard normal columns that owe `share` of their variance to a few common factors."""
+    number("share", share, 0, 1, closed=True)
+    loadings = rng.standard_normal((whole_number("factors", factors, 1), p))
+    common = rng.standard_normal((n, factors)) @ (loadings / np.linalg.norm(loadings, axis=0))
+    return np.asarray(np.sqrt(share) * common + np.sqrt(1 - share) * rng.standard_normal((n, p)))
+
+
+def clustered(rng: Rng, n: int, p: int, correlation: float = 0.5, cluster_size: int = 10) -> Floats:
+    """Independent standard normal columns, whose rows are correlated within clusters."""
+    whole_number("cluster_size", cluster_size, 2)
+    return np.ascontiguousarray(block(rng, p, n, correlation, cluster_size).T)

@@ -1,0 +1,169 @@
+"""The exact Lasso path, and what is read off it.
+
+The Lasso minimises ‖y − Xb‖²/(2n) + λ Σ penalty_j |b_j|. Its solution is piecewise linear in λ,
+and each kernel here walks down the pieces from b = 0. The columns of X must have mean square 1.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rrsim._errors import DegenerateFitError
+from rrsim._types import Floats, Ints
+from rrsim.solvers.gram import Gram
+from rrsim.solvers.jit import inlined, kernel, step
+from rrsim.solvers.tableau import (
+    CURVATURE,
+    NORM,
+    RSS,
+    Tableau,
+    cross_knot,
+    make_tableau,
+    next_knot,
+    read_coefficients,
+    reset,
+)
+
+
+class Responses(NamedTuple):
+    """Several responses on one design, as the kernels need them."""
+
+    correlations: Floats  #: (count, width): Xᵀy/n, then the held-out entries of y
+    mean_squares: Floats  #: yᵀy/n
+    excluded: Ints  #: a column that the response's fit may not use, or −1
+
+
+def require_progress(finished: bool) -> None:
+    """Turn a kernel's report that it gave up into an error."""
+    if not finished:
+        raise DegenerateFitError("the Lasso path cycles: too many columns of X are tied")
+
+
+@inlined
+def _begin(tableau: Tableau, responses: Responses, i: int) -> None:
+    reset(tableau, responses.correlations[i], responses.mean_squares[i])
+
+
+@inlined
+def _set_penalty(tableau: Tableau, j: int, penalty: float) -> float:
+    """Change the penalty of column j (none if j is −1), and return the previous one."""
+    if j < 0:
+        return 0.0
+    previous: float = tableau.penalty[j]
+    tableau.penalty[j] = penalty
+    return previous
+
+
+@step
+def descend(tableau: Tableau, gram: Gram, level: float) -> tuple[bool, float]:
+    """Walk to the segment that holds λ = `level`. Returns success, and the segment's lower end."""
+    while True:
+        knot, j = next_knot(tableau)
+        if knot <= level:
+            return True, knot
+        if not cross_knot(tableau, gram, j):
+            return False, knot
+
+
+@kernel
+def _coefficients(
+    tableau: Tableau, gram: Gram, responses: Responses, levels: Floats, out: Floats
+) -> bool:
+    for i in range(len(levels)):
+        penalty = _set_penalty(tableau, responses.excluded[i], np.inf)
+        _begin(tableau, responses, i)
+        for g in range(levels.shape[1]):
+            if not descend(tableau, gram, levels[i, g])[0]:
+                return False
+            read_coefficients(tableau, levels[i, g], out[i, g])
+        _set_penalty(tableau, responses.excluded[i], penalty)
+    return True
+
+
+def lasso_coefficients(gram: Gram, penalty: Floats, responses: Responses, levels: Floats) -> Floats:
+    """The solutions, (count, m, p), at each response's decreasing `levels`, (count, m)."""
+    out = np.empty((*levels.shape, len(penalty)))
+    levels = np.array(levels, order="C")
+    require_progress(_coefficients(make_tableau(gram, penalty), gram, responses, levels, out))
+    return out
+
+
+@inlined
+def _held_out_squares(tableau: Tableau, gram: Gram, level: float) -> float:
+    p, extra = gram.held_out.shape
+    value, slope = tableau.value[p:], tableau.slope[p:]
+    squares = 0.0
+    for i in range(extra):
+        squares += (value[i] - level * slope[i]) ** 2
+    return squares
+
+
+@kernel
+def _profile(
+    tableau: Tableau, gram: Gram, responses: Responses, levels: Floats, depths: Ints, out: Floats
+) -> bool:
+    for i in range(len(levels)):
+        penalty = _set_penalty(tableau, responses.excluded[i], np.inf)
+        _begin(tableau, responses, i)
+        knot, refitted = np.inf, 0.0
+        for g in range(depths[i]):
+            level = levels[i, g]
+            if level < knot:
+                finished, knot = descend(tableau, gram, level)
+                if not finished:
+                    return False
+                refitted = _held_out_squares(tableau, gram, 0.0)
+            out[0, i, g] = tableau.sums[RSS] + level * level * tableau.sums[CURVATURE]
+            out[1, i, g] = tableau.sums[NORM] - level * tableau.sums[CURVATURE]
+            out[2, i, g] = _held_out_squares(tableau, gram, level)
+            out[3, i, g] = refitted
+        _set_penalty(tableau, responses.excluded[i], penalty)
+    return True
+
+
+class Profile(NamedTuple):
+    """Summaries of each response's fit at each of its levels, (count, m)."""
+
+    mean_square: Floats  #: of the training residuals
+    norm: Floats  #: the weighted ℓ₁ norm of the coefficients
+    held_out: Floats  #: the sum of squares of the held-out residuals
+    held_out_refitted: Floats  #: the same for least squares on the selected columns
+
+
+def lasso_profile(
+    gram: Gram, penalty: Floats, responses: Responses, levels: Floats, depths: Ints | None = None
+) -> Profile:
+    """Summarise the fits at the first `depths` of the decreasing `levels`; zeros follow."""
+    out = np.zeros((4, *levels.shape))
+    levels = np.require(levels, requirements="CW")
+    depths = np.full(len(levels), levels.shape[1]) if depths is None else depths
+    require_progress(_profile(make_tableau(gram, penalty), gram, responses, levels, depths, out))
+    return Profile(*out)
+
+
+@kernel
+def _square_root(
+    tableau: Tableau, gram: Gram, response: Responses, base_level: float, out: Floats
+) -> bool:
+    _begin(tableau, response, 0)
+    previous = np.inf
+    while True:
+        knot, j = next_knot(tableau)
+        # On this segment λ² = λ₀²(RSS + λ²·CURVATURE) has a closed-form root.
+        room = 1.0 - base_level**2 * tableau.sums[CURVATURE]
+        level = base_level * np.sqrt(max(tableau.sums[RSS], 0.0) / room) if room > 0 else previous
+        if level >= knot:
+            read_coefficients(tableau, min(level, previous), out)
+            return True
+        if not cross_knot(tableau, gram, j):
+            return False
+        previous = min(knot, previous)
+
+
+def square_root_lasso(
+    gram: Gram, penalty: Floats, response: Responses, base_level: float
+) -> Floats:
+    """Minimise ‖y − Xb‖/√n + λ₀ Σ penalty_j |b_j|: the point of the path where λ = λ₀σ̂."""
+    out = np.empty(len(penalty))
+    require_progress(_square_root(make_tableau(gram, penalty), gram, response, base_level, out))
+    return out

@@ -1,0 +1,123 @@
+"""Vector operations on padded arrays, from which the kernels are built.
+
+The last axis of every array is padded with zeros to a multiple of `PAD`, so no loop has a remainder.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from rrsim._types import Floats, Ints
+from rrsim.solvers.jit import inlined, step
+from rrsim.solvers.lanes import full, largest, load, store, total, where_greater
+
+PAD = 16
+_CACHE_LINE = 64
+
+
+def padded_empty(*shape: int) -> Floats:
+    """An uninitialised array with a padded last axis and rows that start on a cache line."""
+    width = -(-shape[-1] // PAD) * PAD
+    size = width * (shape[0] if len(shape) == 2 else 1)
+    buffer = np.empty(size + _CACHE_LINE // 8)
+    start = -buffer.ctypes.data % _CACHE_LINE // 8
+    return buffer[start : start + size].reshape(*shape[:-1], width)
+
+
+def padded_zeros(*shape: int) -> Floats:
+    """`padded_empty`, filled with zeros."""
+    array = padded_empty(*shape)
+    array.fill(0.0)
+    return array
+
+
+def padded(array: Floats, width: int = 0, fill: float = 0.0) -> Floats:
+    """A padded copy of a vector or matrix, at least `width` wide."""
+    used = array.shape[-1]
+    result = padded_empty(*array.shape[:-1], max(width, used))
+    result[..., :used] = array
+    result[..., used:] = fill
+    return result
+
+
+@inlined
+def round_up(count: int) -> int:
+    """The padded length of `count` elements."""
+    return (count + PAD - 1) & -PAD
+
+
+@inlined
+def clear(out: Floats) -> None:
+    """out = 0."""
+    for i in range(0, len(out), PAD):
+        store(out, i, full(0.0, PAD))
+
+
+@inlined
+def assign(out: Floats, factor: float, vector: Floats) -> None:
+    """out = factor · vector."""
+    for i in range(0, len(out), PAD):
+        store(out, i, factor * load(vector, i, PAD))
+
+
+@inlined
+def add(out: Floats, factor: float, vector: Floats, stop: int) -> None:
+    """out += factor · vector, on the first `stop` elements, rounded up."""
+    for i in range(0, stop, PAD):
+        store(out, i, load(out, i, PAD) + factor * load(vector, i, PAD))
+
+
+@inlined
+def dot(left: Floats, right: Floats, stop: int) -> float:
+    """The inner product of the first `stop` elements, rounded up."""
+    sums = full(0.0, PAD)
+    for i in range(0, stop, PAD):
+        sums = sums + load(left, i, PAD) * load(right, i, PAD)
+    result: float = total(sums)
+    return result
+
+
+@step
+def add_rows(
+    out: Floats, matrix: Floats, rows: Ints, weights: Floats, count: int, start: int, stop: int
+) -> None:
+    """out[start:stop] += weights[:count] @ matrix[rows[:count], start:stop].
+
+    Nearly all the time of a study is spent here. Each block of `out` stays in registers while the
+    rows stream past: 48 columns fill twelve of AVX2's sixteen.
+    """
+    stride = matrix.shape[1]
+    while stop - start >= 48 and stop - start != 64:
+        left, right = load(out, start, 32), load(out, start + 32, 16)
+        for i in range(count):
+            offset = rows[i] * stride + start
+            left = left + weights[i] * load(matrix, offset, 32)
+            right = right + weights[i] * load(matrix, offset + 32, 16)
+        store(out, start, left)
+        store(out, start + 32, right)
+        start += 48
+    while stop - start >= 32:
+        medium = load(out, start, 32)
+        for i in range(count):
+            medium = medium + weights[i] * load(matrix, rows[i] * stride + start, 32)
+        store(out, start, medium)
+        start += 32
+    if start < stop:
+        narrow = load(out, start, 16)
+        for i in range(count):
+            narrow = narrow + weights[i] * load(matrix, rows[i] * stride + start, 16)
+        store(out, start, narrow)
+
+
+@inlined
+def magnitude(lanes: Any) -> Any:
+    """The absolute value of each lane."""
+    negated = 0.0 - lanes
+    return where_greater(lanes, negated, lanes, negated)
+
+
+@inlined
+def winner(scores: Any, positions: Any) -> tuple[float, int]:
+    """The largest score among the lanes, and the smallest position that attains it."""
+    best = largest(scores)
+    return best, int(-largest(where_greater(best, scores, -np.inf, 0.0 - positions)))

@@ -1,0 +1,207 @@
+"""Checking a composed config, and turning it into a `Study`."""
+
+import itertools
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import joblib
+
+from rrsim._checks import choice, flag, number, refuse, suggestion, whole_number
+from rrsim._errors import InputError
+from rrsim._limits import require_size
+from rrsim._problem import INVARIANCES
+from rrsim.study.components import Component, Source, find_source
+from rrsim.study.generate import Generators, Replicate
+from rrsim.study.plan import Cell, Design, Execution, Recipe, Series, Study
+from rrsim.study.sources import digest, own_code_digest
+
+FIGURES = ("intervals", "overview", "simultaneous", "power", "delta")
+#: How many positional arguments each group's callables take before their options.
+ARGUMENTS = {"covariates": 3, "errors": 2, "patterns": 3, "methods": 1}
+_SETTINGS = (
+    *ARGUMENTS,
+    *("sizes", "sparsity", "invariances", "misspecified", "replicates", "replicate_limits"),
+    *("level", "seed", "name", "output", "figures", "baseline"),
+    *("jobs", "backend", "scheduler", "shard", "dry_run"),
+)
+_MAX_REPLICATES = 10**7
+
+
+def build_study(
+    config: dict[str, Any],
+    folder: Path | None = None,
+    sources: Mapping[str, Source] | None = None,
+) -> Study:
+    """The study that `config` describes, or an `InputError` before any work is done.
+
+    Files are looked for in the working folder and the config `folder`. `sources` are those of
+    methods that have been found already, by label.
+    """
+    for key in config.keys() - set(_SETTINGS):
+        raise InputError(
+            f"unknown setting {key}{suggestion(key, _SETTINGS)}; "
+            f"the config has {', '.join(_SETTINGS)}"
+        )
+    for key in set(_SETTINGS) - config.keys():
+        raise InputError(f"{key} needs a value" + (": choose at least one" * (key in ARGUMENTS)))
+    execution = _execution(config)
+    for figure in _listed("figures", config["figures"], empty=True):
+        choice("figures", figure, FIGURES)
+    recipe = build_recipe(config, folder, sources)
+    if config["baseline"] is not None:
+        choice("baseline", config["baseline"], recipe.methods)
+    return Study(recipe, tuple(_series(config, recipe)), execution, config)
+
+
+def build_recipe(
+    config: dict[str, Any],
+    folder: Path | None = None,
+    sources: Mapping[str, Source] | None = None,
+) -> Recipe:
+    """The laws, patterns and methods of `config`. Their paths in it are made absolute."""
+    seed, level = whole_number("seed", config["seed"], 0), number("level", config["level"], 0, 1)
+    groups = {}
+    for group in ARGUMENTS:
+        folders = [folder / group, folder, Path.cwd()] if folder else [Path.cwd()]
+        known = (sources or {}) if group == "methods" else {}
+        groups[group] = _components(group, config[group], folders, known)
+    return Recipe(seed, level, **groups)
+
+
+def _components(
+    group: str, entries: Any, folders: Sequence[Path], sources: Mapping[str, Source]
+) -> dict[str, Component]:
+    if not isinstance(entries, dict):
+        refuse(group, "a list of names", entries)
+    components = {}
+    for label, entry in entries.items():
+        if not isinstance(entry, dict) or "_target_" not in entry or not isinstance(label, str):
+            raise InputError(
+                f"{group}.{label} has no _target_; a file {group}/NAME.yaml must begin with "
+                f"'# @package {group}.NAME' and give one"
+            )
+        reserved = ("_target_", "_partial_", *(["invariances"] if group == "errors" else []))
+        options = {key: value for key, value in entry.items() if key not in reserved}
+        try:
+            source = sources.get(label) or find_source(entry["_target_"], folders)
+            components[label] = Component.create(label, source, options, ARGUMENTS[group])
+        except (TypeError, ValueError) as error:
+            is_option = str(error).partition(" ")[0] in options
+            raise InputError(f"{group}.{label}{'.' if is_option else ': '}{error}") from error
+        entry["_target_"] = source.target
+        if components[label].loaded:
+            entry["path"] = str(Path(entry["path"]).expanduser().resolve())
+    return components
+
+
+def _listed(name: str, value: Any, *, empty: bool = False) -> list[Any]:
+    """A list without repeats; a single value counts as a list of one."""
+    items = value if isinstance(value, list) else [value]
+    if not items and not empty:
+        refuse(name, "a list with at least one entry", value)
+    return [item for i, item in enumerate(items) if item not in items[:i]]
+
+
+def _sizes(value: Any) -> list[tuple[int, int]]:
+    pairs = _listed("sizes", value)
+    if not all(isinstance(pair, list) and len(pair) == 2 for pair in pairs):
+        refuse("sizes", "a list of [n, p] pairs, such as [[50,100]]", value)
+    sizes = [(whole_number("n in sizes", n, 4), whole_number("p in sizes", p, 1)) for n, p in pairs]
+    for n, p in sizes:
+        require_size(n, p, "sizes")
+    return sizes
+
+
+def _cells(config: Mapping[str, Any], generators: Generators) -> dict[Cell, tuple[str, ...]]:
+    """Each valid cell with the names of its targets. One draw of each tries out its laws."""
+    sparsity = [whole_number("sparsity", s, 0) for s in _listed("sparsity", config["sparsity"])]
+    wanted = _listed("invariances", config["invariances"])
+    wanted = [choice("invariances", name, INVARIANCES) for name in wanted]
+    misspecified = flag("misspecified", config["misspecified"])
+    held = {}
+    for label, entry in config["errors"].items():
+        name = f"errors.{label}.invariances"
+        held[label] = [choice(name, item, INVARIANCES) for item in _listed(name, entry.get("invariances"))]
+
+    cells = {}
+    for (n, p), covariates in itertools.product(_sizes(config["sizes"]), config["covariates"]):
+        replicate = Replicate(generators, Design(n, p, covariates), 0)
+        for s, pattern, errors in itertools.product(sparsity, config["patterns"], held):
+            if s > p:
+                refuse("sparsity", f"at most p = {p}", s)
+            for invariance in wanted:
+                cell = Cell(n, p, s, covariates, errors, pattern, invariance)
+                sample = replicate.sample(cell)
+                lacks_groups = invariance == "cluster" and sample.groups is None
+                if invariance in held[errors] and lacks_groups:
+                    raise InputError(f"errors.{errors} is clustered, so it must return (errors, groups)")
+                if invariance in held[errors] or (misspecified and not lacks_groups):
+                    cells[cell] = sample.names
+    if not cells:
+        have = "; ".join(f"{label} has {', '.join(names)}" for label, names in held.items())
+        raise InputError(
+            f"no valid cell: none of the errors has one of invariances={','.join(wanted)} ({have}); "
+            "change either, or set misspecified=true"
+        )
+    return cells
+
+
+def _replicate_limits(limits: Any) -> dict[tuple[str, str | None], int]:
+    """The limit for each (method, size); a size of None stands for all."""
+    if not isinstance(limits, dict):
+        refuse("replicate_limits", "a mapping from methods to counts", limits)
+    result = {}
+    for method, limit in limits.items():
+        for size, count in limit.items() if isinstance(limit, dict) else [(None, limit)]:
+            if size is not None and not re.fullmatch(r"n\d+_p\d+", str(size)):
+                refuse(f"a size in replicate_limits.{method}", "written like n50_p100", size)
+            if count is not None:
+                result[method, size] = whole_number(f"replicate_limits.{method}", count, 0)
+    return result
+
+
+def _series(config: Mapping[str, Any], recipe: Recipe) -> Iterator[Series]:
+    replicates = whole_number("replicates", config["replicates"], 1, _MAX_REPLICATES)
+    limits = _replicate_limits(config["replicate_limits"])
+    for group in ARGUMENTS:
+        if not config[group]:
+            refuse(group, "a list with at least one entry", [])
+    simulation = own_code_digest("rrsim.study.generate", skipping="rrsim.study.plan")
+    found = False
+    for cell, targets in _cells(config, Generators(recipe)).items():
+        laws = (recipe.covariates[cell.covariates], recipe.errors[cell.errors], recipe.patterns[cell.pattern])
+        data = digest(simulation, recipe.seed, recipe.level, cell, [law.digest for law in laws])
+        for label, method in recipe.methods.items():
+            limit = limits.get((label, f"n{cell.n}_p{cell.p}"), limits.get((label, None), replicates))
+            if limit:
+                found = True
+                yield Series(cell, label, digest(data, label, method.digest), min(limit, replicates), targets)
+    if not found:
+        raise InputError("replicate_limits leaves no method with a replicate to run")
+
+
+def _execution(config: Mapping[str, Any]) -> Execution:
+    output, jobs, scheduler = config["output"], config["jobs"], config["scheduler"]
+    if isinstance(output, bool) or not isinstance(output, str | int) or output == "":
+        refuse("output", "the path of a folder", output)
+    if type(jobs) is not int or not (jobs == -1 or 1 <= jobs <= 10_000):
+        refuse("jobs", "a whole number of at least 1, or -1 for one per core", jobs)
+    backend = choice("backend", config["backend"], ("loky", "dask"))
+    if scheduler is not None:
+        if not isinstance(scheduler, str) or not re.fullmatch(r"(\w+://)?[^/\s]+:\d+", scheduler):
+            refuse("scheduler", "an address like tcp://HOST:PORT", scheduler)
+        if backend != "dask":
+            raise InputError("scheduler needs backend=dask")
+    match = re.fullmatch(r"(\d+)/(\d+)", "1/1" if config["shard"] is None else str(config["shard"]))
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        refuse("shard", "I/N with I from 1 to N, such as 2/8", config["shard"])
+    return Execution(
+        output=Path(str(output)).expanduser(),
+        jobs=joblib.cpu_count() if jobs == -1 else jobs,
+        backend=backend,
+        scheduler=scheduler,
+        shard=(int(match[1]), int(match[2])),
+        dry_run=flag("dry_run", config["dry_run"]),
+    )

@@ -1,0 +1,124 @@
+"""Reading a study's trials back, one design at a time."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from rrsim._errors import StudyError
+from rrsim._types import Floats, Ints
+from rrsim.study.manifest import Manifest
+from rrsim.study.plan import Cell, Design, Series
+from rrsim.study.store import VALUES, Inventory, codes
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """The stored trials of one series. Arrays have a row per replicate, and a column per target."""
+
+    series: Series
+    replicates: Ints
+    truth: Floats
+    estimate: Floats
+    lower: Floats
+    upper: Floats
+    seconds: Floats
+    errors: np.ndarray  #: each replicate's message; empty if it succeeded
+
+    def select(self, rows: np.ndarray) -> "Outcomes":
+        """Some of the replicates."""
+        arrays = {name: value[rows] for name, value in vars(self).items() if name != "series"}
+        return Outcomes(self.series, **arrays)
+
+    def successes(self) -> "Outcomes":
+        """The replicates in which the method did not fail."""
+        return self.select(self.errors == "")
+
+
+def read_outcomes(series: Sequence[Series], inventory: Inventory) -> Iterator[list[Outcomes]]:
+    """For each design, the outcomes of its series. A trial that is stored twice counts once."""
+    by_design = defaultdict(list)
+    for one in series:
+        by_design[one.cell.design].append(one)
+    for design, members in by_design.items():
+        yield _read_design(design, members, inventory)
+
+
+def _read_design(design: Design, series: Sequence[Series], inventory: Inventory) -> list[Outcomes]:
+    # Every trial has a place reserved in flat arrays. The last entry stands for unknown keys.
+    place = {one.key: i for i, one in enumerate(series)}
+    counts = np.array([min(one.replicates, len(inventory.stored.get(one.key, ()))) for one in series] + [0])
+    widths = np.array([len(one.targets) for one in series] + [0])
+    first_trial = np.cumsum(counts) - counts
+    first_row = np.cumsum(counts * widths) - counts * widths
+    values = np.empty((len(VALUES), first_row[-1]))
+    seconds = np.full(first_trial[-1], np.nan)
+    errors = np.full(first_trial[-1], "", dtype=object)
+
+    for table in inventory.read(design, ["key", "replicate", "slot", "seconds", "error", *VALUES]):
+        (key_codes, keys), (error_codes, messages) = codes(table, "key"), codes(table, "error")
+        owner = np.array([place.get(key, -1) for key in keys])[key_codes]
+        replicate = table["replicate"].to_numpy()
+        kept = replicate < counts[owner]
+        owner, replicate = owner[kept], replicate[kept]
+        rows = first_row[owner] + replicate * widths[owner] + table["slot"].to_numpy()[kept]
+        for target, name in zip(values, VALUES, strict=True):
+            target[rows] = table[name].to_numpy()[kept]
+        seconds[first_trial[owner] + replicate] = table["seconds"].to_numpy()[kept]
+        errors[first_trial[owner] + replicate] = np.array(messages, dtype=object)[error_codes[kept]]
+
+    outcomes = []
+    for i, one in enumerate(series):
+        trials = slice(first_trial[i], first_trial[i + 1])
+        block = values[:, first_row[i] : first_row[i + 1]].reshape(len(VALUES), counts[i], widths[i])
+        truth, estimate, lower, upper = block
+        reserved = Outcomes(one, np.arange(counts[i]), truth, estimate, lower, upper, seconds[trials], errors[trials])
+        present = ~np.isnan(reserved.seconds)
+        outcomes.append(reserved if present.all() else reserved.select(present))
+    return outcomes
+
+
+def _frame(outcomes: Sequence[Outcomes], timing: bool) -> pd.DataFrame:
+    owner = np.repeat(np.arange(len(outcomes)), [one.truth.size for one in outcomes])
+    labels = [(*one.series.cell, one.series.method) for one in outcomes]
+    frame = pd.DataFrame(labels, columns=[*Cell._fields, "method"]).take(owner)
+
+    def per_trial(name: str) -> np.ndarray:
+        return np.concatenate([np.repeat(getattr(one, name), one.truth.shape[1]) for one in outcomes])
+
+    names = [np.tile(np.array(one.series.targets, dtype=object), len(one.truth)) for one in outcomes]
+    frame["target"] = np.concatenate(names)
+    frame["replicate"] = per_trial("replicates")
+    for name in VALUES:
+        frame[name] = np.concatenate([getattr(one, name).ravel() for one in outcomes])
+    frame["error"] = per_trial("errors")
+    if timing:
+        frame["seconds"] = per_trial("seconds")
+    return frame
+
+
+def load_trials(folder: str | PathLike[str], *, timing: bool = False) -> pd.DataFrame:
+    """A study's trials, with a row per cell, method, replicate and target.
+
+    Parameters
+    ----------
+    folder : path
+        The study's folder. Trials that it keeps for other settings are left out.
+    timing : bool
+        Add each trial's `seconds`, the one column that differs between two runs.
+
+    Returns
+    -------
+    DataFrame
+        With the columns n, p, s, covariates, errors, pattern, invariance, method, target,
+        replicate, truth, estimate, lower, upper and error, which is empty unless the method failed.
+    """
+    manifest, inventory = Manifest.read(Path(folder)), Inventory.scan(Path(folder))
+    for path in inventory.damaged:
+        raise StudyError(f"{path} is damaged; run the study's command again to recompute its trials")
+    frames = [_frame(outcomes, timing) for outcomes in read_outcomes(manifest.series, inventory)]
+    return pd.concat(frames, ignore_index=True)
