@@ -15,7 +15,7 @@ from ._lasso import LassoDesign
 Folds = int | tuple[int, ...]
 
 #: Pruning is tried only if the first folds put the minimum in this top part of the grid.
-_WORTH_PRUNING = 0.6
+_WORTH_PRUNING = 0.75
 
 
 def checked_folds(name: str, folds: Any) -> Folds:

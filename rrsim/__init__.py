@@ -1,2 +1,53 @@
-from rrsim._errors import *
+"""Residual randomization for high-dimensional linear models, and its simulation study.
+
+The public interface is `__all__` here and in `rrsim.methods`, the laws and patterns that configs
+name in `rrsim.simulate`, the command line and the config keys. Everything else is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from rrsim._errors import DegenerateFitError, InputError, RRSimError, RRSimWarning, StudyError
 from rrsim._problem import Intervals, Problem
+
+if TYPE_CHECKING:
+    from rrsim._api import compare, run
+    from rrsim.analysis.inference import infer
+    from rrsim.report.summary import load_summary
+    from rrsim.study.results import load_trials
+
+__all__ = [
+    "DegenerateFitError",
+    "InputError",
+    "Intervals",
+    "Problem",
+    "RRSimError",
+    "RRSimWarning",
+    "StudyError",
+    "compare",
+    "infer",
+    "load_summary",
+    "load_trials",
+    "run",
+]
+
+# These are imported on first use, so that a worker loads neither pandas, Hydra nor Matplotlib.
+_LAZY = {
+    "compare": "rrsim._api",
+    "run": "rrsim._api",
+    "infer": "rrsim.analysis.inference",
+    "load_summary": "rrsim.report.summary",
+    "load_trials": "rrsim.study.results",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "methods":
+        return import_module("rrsim.methods")
+    if name in _LAZY:
+        return getattr(import_module(_LAZY[name]), name)
+    raise AttributeError(f"module 'rrsim' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "methods"]

@@ -1,0 +1,1 @@
+"""The command line: argument handling and messages only. Private to rrsim."""

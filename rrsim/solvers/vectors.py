@@ -14,6 +14,10 @@ from rrsim.solvers.lanes import full, largest, load, store, total, where_greater
 PAD = 16
 _CACHE_LINE = 64
 
+# glibc returns freed arrays to the system unless it has seen a larger one freed (up to 32 MB), and
+# faulting their pages in again takes a quarter of a bootstrap's time. So show it a large one.
+np.empty(30 * 2**20, dtype=np.uint8)
+
 
 def padded_empty(*shape: int) -> Floats:
     """An uninitialised array with a padded last axis and rows that start on a cache line."""

@@ -47,8 +47,8 @@ def build_study(
     for key in set(_SETTINGS) - config.keys():
         raise InputError(f"{key} needs a value" + (": choose at least one" * (key in ARGUMENTS)))
     execution = _execution(config)
-    for figure in _listed("figures", config["figures"], empty=True):
-        choice("figures", figure, FIGURES)
+    figures = _listed("figures", config["figures"], empty=True)
+    config["figures"] = [choice("figures", figure, FIGURES) for figure in figures]
     recipe = build_recipe(config, folder, sources)
     if config["baseline"] is not None:
         choice("baseline", config["baseline"], recipe.methods)

@@ -37,12 +37,7 @@ class Manifest:
         """The manifest of a study that is about to run."""
         versions = {"python": platform.python_version()}
         versions |= {name: metadata.version(name) for name in _PACKAGES}
-        digests = {
-            f"{group}.{label}": component.digest
-            for group in ("covariates", "errors", "patterns", "methods")
-            for label, component in getattr(study.recipe, group).items()
-        }
-        return cls(command, study.config, versions, digests, study.series)
+        return cls(command, study.config, versions, study.recipe.digests(), study.series)
 
     @classmethod
     def read(cls, folder: Path) -> "Manifest":

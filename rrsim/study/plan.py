@@ -61,6 +61,14 @@ class Recipe:
     patterns: Mapping[str, Component]
     methods: Mapping[str, Component]
 
+    def digests(self) -> dict[str, str]:
+        """The digest of each law, pattern and method, by its place in the config."""
+        return {
+            f"{group}.{label}": component.digest
+            for group in ("covariates", "errors", "patterns", "methods")
+            for label, component in getattr(self, group).items()
+        }
+
 
 @dataclass(frozen=True)
 class Execution:

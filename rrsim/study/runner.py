@@ -128,13 +128,13 @@ def describe_folder(study: Study, inventory: Inventory, manifest: Manifest) -> l
 
 def run_study(
     study: Study,
-    command: str,
+    manifest: Manifest,
     tell: Callable[[str], None],
     progress: Callable[[int, int], None],
 ) -> None:
     """Bring the study's folder up to date. `progress` is told the trials done and to do."""
     folder = study.execution.output
-    manifest, inventory = Manifest.of(study, command), Inventory.scan(folder)
+    inventory = Inventory.scan(folder)
     for note in describe_folder(study, inventory, manifest):
         tell(note)
     manifest.write(folder)

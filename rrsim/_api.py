@@ -1,0 +1,126 @@
+"""Studies from Python."""
+
+import shlex
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from rrsim._errors import InputError
+from rrsim._terminal import Terminal
+from rrsim._workflow import carry_out
+from rrsim.report.page import Report
+from rrsim.study.compose import as_override
+from rrsim.study.request import OwnMethod, Request, method_label
+
+Argument = OwnMethod | Iterable[OwnMethod]
+Methods = Argument | Mapping[str, OwnMethod]
+
+
+def run(
+    *arguments: Argument,
+    methods: Methods | None = None,
+    overrides: Iterable[str] = (),
+    config_dir: str | PathLike[str] | None = None,
+    quiet: bool = False,
+    **settings: Any,
+) -> pd.DataFrame:
+    """Run a study and write its report, as `rrsim run` does.
+
+    Parameters
+    ----------
+    *arguments : str, callable, or lists of them
+        Overrides in Hydra's grammar, and methods of your own to compare with `rr`.
+    methods : list or dict, optional
+        Exactly the methods to run: built-in names, callables and "FILE.py:NAME". The keys of a
+        dict are labels. If `rr` is among them, your own are compared with it.
+    overrides : list of str
+        Further overrides.
+    config_dir : path, optional
+        A folder with config groups of your own.
+    quiet : bool
+        Print nothing.
+    **settings
+        Overrides as Python values, such as ``replicates=200`` or ``covariates=["N1", "NT"]``.
+
+    Returns
+    -------
+    DataFrame
+        The summary: a row per cell, method and target. It is empty for a dry run or a shard.
+    """
+    request = _request([*arguments, list(overrides)], methods, config_dir, settings, comparing=False)
+    report = _carry_out(request, quiet)
+    return pd.DataFrame() if report is None else report.summary
+
+
+def compare(
+    *arguments: Argument,
+    methods: Methods | None = None,
+    overrides: Iterable[str] = (),
+    config_dir: str | PathLike[str] | None = None,
+    quiet: bool = False,
+    **settings: Any,
+) -> pd.DataFrame:
+    """`run` with `rr` always included, returning the paired comparison with it instead.
+
+    Returns
+    -------
+    DataFrame
+        The rows of comparison.csv: per cell and method, for all targets and for each group.
+    """
+    request = _request([*arguments, list(overrides)], methods, config_dir, settings, comparing=True)
+    if not request.own:
+        raise InputError("compare needs a method of your own: a callable, or 'FILE.py:NAME'")
+    report = _carry_out(request, quiet)
+    return pd.DataFrame() if report is None or report.comparison is None else report.comparison
+
+
+def _carry_out(request: Request, quiet: bool) -> Report | None:
+    command = f"Python: {shlex.join([*request.own, *request.overrides])}"
+    return carry_out(request.study(), command, Terminal(quiet))
+
+
+def _flatten(items: Any) -> list[Any]:
+    if isinstance(items, str) or callable(items):
+        return [items]
+    if not isinstance(items, list | tuple):
+        raise InputError(f"expected an override, a method or a list of them, not {items!r}")
+    return [leaf for item in items for leaf in _flatten(item)]
+
+
+def _is_own(item: Any) -> bool:
+    return callable(item) or (isinstance(item, str) and ".py:" in item and "=" not in item)
+
+
+def _request(
+    arguments: list[Argument],
+    methods: Methods | None,
+    folder: str | PathLike[str] | None,
+    settings: Mapping[str, Any],
+    *,
+    comparing: bool,
+) -> Request:
+    items = _flatten(arguments)
+    overrides = [item for item in items if not _is_own(item)]
+    overrides += [as_override(key, value) for key, value in settings.items()]
+    labelled = [(method_label(item), item) for item in items if _is_own(item)]
+    comparing = comparing or bool(labelled)
+    if methods is not None:
+        if not isinstance(methods, Mapping):
+            pairs = [(method_label(item), item) for item in _flatten(methods)]
+        else:
+            pairs = [(str(label), item) for label, item in methods.items()]
+        names = [item for label, item in pairs if label == item]
+        renamed = [f"+methods@methods.{label}={item}" for label, item in pairs if label != item and not _is_own(item)]
+        labelled += [(label, item) for label, item in pairs if _is_own(item)]
+        if not any(text.startswith("methods=") for text in overrides):
+            overrides.insert(0, f"methods=[{','.join(map(str, names))}]")
+        elif names:
+            raise InputError("methods is given both as an override and as an argument")
+        overrides += renamed
+    own = dict(labelled)
+    if len(own) < len(labelled):
+        raise InputError("two methods have the same name; pass methods={label: method} to tell them apart")
+    return Request(overrides, None if folder is None else Path(folder), own, comparing)

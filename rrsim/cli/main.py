@@ -1,0 +1,140 @@
+"""The `rrsim` command: its arguments, and how it ends."""
+
+import argparse
+import os
+import shlex
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module, metadata
+from pathlib import Path
+from typing import Any, NoReturn
+
+from rrsim._errors import InputError, RRSimError
+from rrsim._problem import INVARIANCES
+from rrsim._terminal import printable
+
+_OVERRIDES_HELP = """\
+Overrides use Hydra's grammar. Quote the ones with brackets.
+
+  experiment=NAME         a ready-made study; quick by default
+  'covariates=[N1,NT]'    likewise errors, patterns and methods
+  'sizes=[[50,100]]'      'sparsity=[4,15]'  'invariances=[sign]'
+  replicates=200          seed=0  level=0.95  output=DIR  jobs=2
+  methods.rr.delta=1000   an option of a method, a law or a pattern
+  dry_run=true            list the work and estimate its time
+  shard=I/N               backend=dask scheduler=tcp://HOST:PORT
+
+"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+    def format_help(self) -> str:
+        text = super().format_help()
+        if self.epilog != _OVERRIDES_HELP:
+            return text
+        from rrsim.study.compose import GROUPS, available
+
+        return text + "\n" + "".join(f"{group}: {', '.join(available(group))}\n" for group in GROUPS)
+
+
+def _add_study_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog, parser.formatter_class = _OVERRIDES_HELP, argparse.RawDescriptionHelpFormatter
+    add = parser.add_argument
+    add("overrides", nargs="*", metavar="OVERRIDE", help="KEY=VALUE")
+    add("--cfg", "-c", choices=["job"], help="print the config instead of running it")
+    add("--resolve", action="store_true", help=argparse.SUPPRESS)  # Hydra's flag; always in effect
+    add("--multirun", "-m", action="store_true", help="a study for each value of KEY=A,B")
+    add("--config-dir", "-cd", type=Path, metavar="DIR", help="a folder with config groups of your own")
+
+
+def _add_replay_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", type=Path, metavar="DIR")
+    for name in ("method", "covariates", "errors", "pattern", "invariance"):
+        add(f"--{name}", metavar="LABEL")
+    for name in ("n", "p", "s", "replicate"):
+        add(f"--{name}", type=int, metavar="N")
+    add("--save", type=Path, metavar="FILE", help="write the trial's X and y as .csv or .npz")
+    add("--config-dir", type=Path, metavar="DIR", help="where the study's own modules are")
+
+
+def _add_infer_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("data", type=Path, metavar="DATA", help="CSV or TSV (also gzipped), Parquet or xlsx")
+    add("--response", required=True, metavar="COLUMN")
+    add("--method", default="rr", metavar="M", help="a built-in method (default rr) or FILE.py:NAME")
+    add("--targets", action="append", metavar="A,B", help="the columns to report; all by default")
+    add("--exclude", action="append", metavar="A,B", help="columns that are not covariates")
+    add("--groups", metavar="COLUMN", help="cluster labels; implies --invariance cluster")
+    add("--invariance", choices=INVARIANCES, help="what the errors allow; exchangeable by default")
+    add("--level", type=float, default=0.95, help="default 0.95")
+    add("--option", action="append", default=[], metavar="KEY=VALUE", help="an option of the method")
+    add("--no-intercept", dest="intercept", action="store_false")
+    add("--no-standardize", dest="standardize", action="store_false")
+    add("--drop-incomplete", action="store_true", help="leave out rows with missing values")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',', if the file leaves doubt")
+    add("--encoding", help="of a text file that is not Unicode; cp1252 by default")
+    add("--sheet", help="of a workbook")
+    add("--seed", type=int, default=0)
+    add("--jobs", "--workers", type=int, default=-1, metavar="N", help="threads; one per core by default")
+    add("--top", type=int, default=20, metavar="N", help="how many results to print and plot")
+    add("--output", type=Path, metavar="OUT.csv", help="write all the results")
+    add("--plot", type=Path, metavar="FILE", help="draw the strongest intervals: .png, .pdf or .svg")
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(prog="rrsim", description="Residual randomization and its simulation study.")
+    parser.add_argument("--version", action="version", version=f"rrsim {metadata.version('rrsim')}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, module: str, text: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+        added.set_defaults(command=name, module=module)
+        return added
+
+    _add_study_arguments(command("run", "run", "Run a study, then report it."))
+    compare = command("compare", "run", "Run your method beside rr and say who wins where.")
+    compare.add_argument("method", metavar="FILE.py:NAME")
+    _add_study_arguments(compare)
+    report = command("report", "report", "Redraw a study; without DIR, the shipped paper results.")
+    report.add_argument("folder", nargs="?", type=Path, metavar="DIR")
+    report.add_argument("--output", type=Path, metavar="OUT", help="DIR by default")
+    about = "Recompute one trial: the one you name, or the first failure among those that match."
+    _add_replay_arguments(command("replay", "replay", about))
+    _add_infer_arguments(command("infer", "infer", "Intervals and p-values on your own table."))
+
+    if argv and argv[0] in commands.choices:  # lets flags stand between overrides
+        return commands.choices[argv[0]].parse_intermixed_args(argv[1:])
+    return parser.parse_args(argv)
+
+
+def _interrupt(*_: Any) -> NoReturn:
+    raise KeyboardInterrupt
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status: 2 for bad input, 1 for a failure, 130 if stopped."""
+    argv = sys.argv[1:] if argv is None else list(argv)
+    previous = signal.signal(signal.SIGTERM, _interrupt)  # as a batch system sends it
+    try:
+        arguments = _parse(argv)
+        arguments.command_line = shlex.join(["rrsim", *argv])
+        status: int = import_module(f"rrsim.cli.{arguments.module}").execute(arguments)
+    except RRSimError as error:
+        print(f"rrsim: error: {printable(error)}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        resumes = argv[:1] in (["run"], ["compare"])
+        hint = "; the finished trials are stored, so the same command goes on from here" * resumes
+        print(f"rrsim: interrupted{hint}", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # the reader of the output has gone
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    return status

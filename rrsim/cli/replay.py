@@ -1,0 +1,61 @@
+"""`rrsim replay`."""
+
+import argparse
+import io
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from rrsim._errors import InputError
+from rrsim._files import write_atomically
+from rrsim._terminal import Terminal
+from rrsim.report.tables import write_csv
+from rrsim.study.generate import Replicate
+from rrsim.study.plan import Cell
+from rrsim.study.replay import Replay
+from rrsim.study.store import VALUES
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    """Recompute the trial. The status is 1 if its method fails."""
+    if arguments.save and arguments.save.suffix not in (".csv", ".npz"):
+        raise InputError(f"--save must end in .csv or .npz, not {arguments.save.name!r}")
+    given = {name: getattr(arguments, name) for name in (*Cell._fields, "method")}
+    wanted = {name: value for name, value in given.items() if value is not None}
+    replay, terminal = Replay.find(arguments.folder, wanted, arguments.replicate), Terminal()
+    terminal.say(f"{replay.series.method} in replicate {replay.index} of {replay.series.cell}")
+    if arguments.save:
+        data = replay.data(replay.recipe(arguments.config_dir, with_method=False))
+        _save(arguments.save, data, replay.series.cell)
+        terminal.say(f"Wrote X and y, as the method sees them, to {arguments.save}")
+
+    recipe = replay.recipe(arguments.config_dir, with_method=True)
+    if changes := replay.changes(recipe):
+        terminal.notice(f"Changed since the study ran: {', '.join(changes)}.")
+    trial = replay.compute(recipe)
+    if trial.error:
+        terminal.notice(trial.traceback.rstrip())
+        return 1
+    table = pd.DataFrame(trial.values.T, columns=list(VALUES)).map("{:.6g}".format)
+    terminal.table(table.assign(target=replay.series.targets)[["target", *VALUES]])
+    stored = np.array([getattr(replay.stored, name) for name in VALUES])
+    if not stored.size:
+        terminal.say("This trial has not been stored yet.")
+    elif np.allclose(stored[:, 0], trial.values, rtol=1e-9, atol=1e-12):
+        terminal.say("This matches the stored trial.")
+    else:
+        terminal.say(f"This differs from the stored trial. {replay.stored.errors[0]}".strip())
+    return 0
+
+
+def _save(path: Path, data: Replicate, cell: Cell) -> None:
+    sample = data.sample(cell)
+    groups = {} if sample.groups is None else {"groups": sample.groups}
+    if path.suffix == ".csv":
+        table = pd.DataFrame(data.X).add_prefix("x")
+        write_csv(path, pd.concat([pd.DataFrame({"y": sample.y, **groups}), table], axis=1))
+        return
+    arrays = {"X": data.X, "y": sample.y, "targets": sample.targets, "truth": sample.truth}
+    np.savez(buffer := io.BytesIO(), allow_pickle=False, scale=data.scale, **arrays, **groups)
+    write_atomically(path, buffer.getvalue())

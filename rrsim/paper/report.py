@@ -1,0 +1,1 @@
+SHIPPED=report_paper=None

@@ -1,0 +1,103 @@
+"""The short tables that people read, made from a summary."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from rrsim.report.summary import CELL, by_group, pooled
+from rrsim.report.tables import with_error
+from rrsim.study.plan import Cell
+from rrsim.study.results import Outcomes
+
+CAPTION = (
+    "Mean coverage of the active and the inactive targets, over the trials that succeeded; the "
+    "lowest mean of either in one cell; and the geometric mean of the median lengths. "
+    "± is a Monte Carlo standard error, bounded from above where cells are pooled."
+)
+_LISTED = 6
+
+
+def pooled_length(rows: pd.DataFrame) -> str:
+    """The geometric mean of the median lengths in some rows of `by_group`."""
+    mean, error = pooled(rows, "log_length")
+    return with_error(np.exp(mean), np.exp(mean) * error, 2)
+
+
+def count_range(counts: pd.Series) -> str:
+    """One count, or the range of several."""
+    low, high = counts.min(), counts.max()
+    return f"{low:,}" if low == high else f"{low:,}–{high:,}"
+
+
+def method_table(summary: pd.DataFrame) -> pd.DataFrame:
+    """A row for each size, sparsity and method."""
+    rows = []
+    grouped = by_group(summary[summary.replicates > 0])
+    for (n, p, s, method), block in grouped.groupby(["n", "p", "s", "method"], sort=False):
+        lowest = block.sort_values("coverage").iloc[0]
+        trials = block.drop_duplicates(CELL)
+        rows.append(
+            {
+                "n, p, s": f"{n}, {p}, {s}",
+                "method": method,
+                "active": with_error(*pooled(block[block.group == "active"], "coverage")),
+                "inactive": with_error(*pooled(block[block.group == "inactive"], "coverage")),
+                "lowest": with_error(lowest.coverage, lowest.coverage_se),
+                "length": pooled_length(block),
+                "replicates": count_range(trials.replicates),
+                "failures": f"{trials.failures.sum():,}",
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def cell_table(summary: pd.DataFrame) -> pd.DataFrame:
+    """A row for each cell, method and group of targets."""
+    rows = by_group(summary[summary.replicates > 0])
+    length = np.exp(rows.log_length)
+    return rows[[*CELL, "method", "group"]].assign(
+        coverage=list(map(with_error, rows.coverage, rows.coverage_se)),
+        length=list(map(with_error, length, length * rows.log_length_se)),
+        replicates=rows.replicates,
+        failures=rows.failures,
+    )
+
+
+def failure_rows(outcomes: Iterable[Outcomes]) -> list[tuple[str, str, int, str]]:
+    """For each series with failures: its method, commonest messages, counts and first cases."""
+    rows = []
+    for one in outcomes:
+        for message, count in Counter(one.errors[one.errors != ""]).most_common(_LISTED):
+            first = one.replicates[one.errors == message][0]
+            rows.append((one.series.method, message, count, f"{one.series.cell}, replicate {first}"))
+    return rows
+
+
+def failure_table(rows: list[tuple[str, str, int, str]]) -> pd.DataFrame:
+    """The commonest messages of each method, from `failure_rows`."""
+    table = pd.DataFrame(rows, columns=["method", "message", "trials", "example"])
+    merged = table.groupby(["method", "message"], as_index=False).agg({"trials": "sum", "example": "first"})
+    return merged.sort_values("trials", ascending=False, kind="stable").groupby("method").head(20)
+
+
+def describe_missing(summary: pd.DataFrame) -> str:
+    """Which of the planned trials the summary lacks; empty if it is complete."""
+    series = summary.drop_duplicates([*CELL, "method"])
+    series = series.assign(missing=series.planned - series.replicates)
+    lacking = series[series.missing > 0]
+    if lacking.empty:
+        return ""
+    designs = lacking.groupby(["n", "p", "covariates"], sort=False).missing.sum()
+    where = [f"{count:,} for {law} at ({n}, {p})" for (n, p, law), count in designs.items()]
+    more = f", and {len(where) - _LISTED} more designs" if len(where) > _LISTED else ""
+    return (
+        f"{lacking.missing.sum():,} of {series.planned.sum():,} trials are still missing, of "
+        f"{', '.join(lacking.method.unique())}: {', '.join(where[:_LISTED])}{more}."
+    )
+
+
+def cell_names(rows: pd.DataFrame) -> list[str]:
+    """Each row's cell in words."""
+    return [str(Cell._make(row)) for row in rows[CELL].itertuples(index=False)]

@@ -1,0 +1,140 @@
+"""Figures of merit for each cell, method and target, each with its Monte Carlo standard error."""
+
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from rrsim._errors import StudyError
+from rrsim._types import Floats
+from rrsim.report.tables import read_csv
+from rrsim.study.plan import Cell
+from rrsim.study.results import Outcomes
+
+CELL = list(Cell._fields)
+LABELS = ["covariates", "errors", "pattern", "invariance", "method", "target", "group"]
+_QUANTILES = (25, 50, 75, 99)
+
+
+def target_group(name: str) -> str:
+    """Whether a target is reported with the "inactive" ones or the "active" ones."""
+    return "inactive" if name.startswith("inactive") else "active"
+
+
+def covered(trials: Outcomes) -> np.ndarray:
+    """Whether each interval contains the truth."""
+    return (trials.lower <= trials.truth) & (trials.truth <= trials.upper)
+
+
+def rejected(trials: Outcomes) -> np.ndarray:
+    """Whether each interval excludes zero."""
+    return (trials.lower > 0) | (trials.upper < 0)
+
+
+def interval_score(trials: Outcomes, level: float) -> Floats:
+    """Gneiting and Raftery's score: the length, plus 2/α times any distance to the truth."""
+    miss = np.maximum(trials.lower - trials.truth, 0) + np.maximum(trials.truth - trials.upper, 0)
+    return np.asarray(trials.upper - trials.lower + 2 / (1 - level) * miss)
+
+
+def mean_and_error(values: np.ndarray) -> tuple[Floats, Floats]:
+    """The mean over replicates and its standard error; √(p(1 − p)/R) for a rate p."""
+    count = len(values)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = values.sum(axis=0) / np.float64(count)
+        divisor = count * (count if values.dtype == bool else count - 1)
+        return mean, np.sqrt(((values - mean) ** 2).sum(axis=0) / np.float64(divisor))
+
+
+def _quantile(ordered: Floats, probability: float) -> Floats:
+    """`np.quantile` of sorted columns that may hold infinities, or nothing."""
+    if not len(ordered):
+        return np.full(ordered.shape[1], np.nan)
+    position = np.clip(probability, 0, 1) * (len(ordered) - 1)
+    low, high = ordered[int(position)], ordered[int(np.ceil(position))]
+    with np.errstate(invalid="ignore"):
+        return np.where(low == high, low, low + (position % 1) * (high - low))
+
+
+def _merits(outcomes: Outcomes, level: float) -> dict[str, np.ndarray]:
+    series, trials = outcomes.series, outcomes.successes()
+    groups = np.array([target_group(name) for name in series.targets])
+    hits, count = covered(trials), len(trials.replicates)
+    row = {
+        **series.cell._asdict(),
+        "method": series.method,
+        "target": np.array(series.targets, dtype=object),
+        "group": groups,
+        "level": level,
+        "planned": series.replicates,
+        "replicates": len(outcomes.replicates),
+        "failures": len(outcomes.replicates) - count,
+        "signal": mean_and_error(np.abs(outcomes.truth))[0],
+    }
+    row["coverage"], row["coverage_se"] = mean_and_error(hits)
+    ordered = np.sort(trials.upper - trials.lower, axis=0)
+    for percent in _QUANTILES:
+        # The order statistics one binomial standard deviation either side give the error.
+        share = percent / 100
+        spread = np.sqrt(share * (1 - share) / max(count, 1))
+        row[f"length_q{percent}"] = _quantile(ordered, share)
+        with np.errstate(invalid="ignore"):
+            width = _quantile(ordered, share + spread) - _quantile(ordered, share - spread)
+        row[f"length_q{percent}_se"] = width / 2
+    row["bias"], row["bias_se"] = mean_and_error(trials.estimate - trials.truth)
+    row["power"], row["power_se"] = mean_and_error(rejected(trials))
+    row["score"], row["score_se"] = mean_and_error(interval_score(trials, level))
+    row["joint_coverage"], row["joint_coverage_se"] = mean_and_error(hits.all(axis=1))
+    errors = {g: mean_and_error(hits[:, groups == g].mean(axis=1))[1] for g in set(groups)}
+    row["group_coverage_se"] = np.array([errors[group] for group in groups])
+    return {name: np.broadcast_to(value, len(groups)) for name, value in row.items()}
+
+
+def summarise(outcomes: Iterable[Outcomes], level: float) -> pd.DataFrame:
+    """The rows of summary.csv. All figures of merit are over the trials that succeeded."""
+    blocks = [_merits(one, level) for one in outcomes]
+    return pd.DataFrame({name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]})
+
+
+def load_summary(folder: str | PathLike[str]) -> pd.DataFrame:
+    """A study's summary.csv, with its labels read as text whatever they look like."""
+    path = Path(folder) / "summary.csv"
+    try:
+        summary = read_csv(path, LABELS)
+    except (OSError, ValueError) as error:
+        raise StudyError(f"cannot read {path}: {error}") from error
+    for column in {*CELL, *LABELS, "coverage", "group_coverage_se"} - set(summary):
+        raise StudyError(f"{path} is not a study's summary: it has no column {column}")
+    return summary
+
+
+def by_group(summary: pd.DataFrame) -> pd.DataFrame:
+    """A row per cell, method and group of targets, with their mean coverage and median length."""
+    with np.errstate(divide="ignore"):
+        rows = summary.assign(
+            log_length=np.log(summary.length_q50), log_se=summary.length_q50_se / summary.length_q50
+        )
+    grouped = rows.groupby([*CELL, "method", "group"], sort=False).agg(
+        coverage=("coverage", "mean"),
+        coverage_se=("group_coverage_se", "first"),
+        log_length=("log_length", "mean"),
+        log_length_se=("log_se", "mean"),
+        replicates=("replicates", "first"),
+        failures=("failures", "first"),
+    )
+    return grouped.reset_index()
+
+
+def pooled(rows: pd.DataFrame, column: str) -> tuple[float, float]:
+    """The mean of a column over cells, and an upper bound on its standard error.
+
+    Cells with the same design share their X, so they are taken to be perfectly correlated.
+    Different designs are independent.
+    """
+    rows = rows[rows[column].notna()]
+    if rows.empty:
+        return np.nan, np.nan
+    errors = rows.groupby(["n", "p", "covariates"])[f"{column}_se"].sum(min_count=1)
+    return float(rows[column].mean()), float(np.sqrt(np.sum(errors.to_numpy() ** 2)) / len(rows))

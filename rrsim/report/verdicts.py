@@ -1,0 +1,93 @@
+"""A comparison in plain words, and as a table."""
+
+import numpy as np
+import pandas as pd
+
+from rrsim.report.comparison import FAMILY_ERROR
+from rrsim.report.digest import cell_names
+from rrsim.report.summary import CELL, pooled
+from rrsim.report.tables import with_error
+
+LABELS = ["covariates", "errors", "pattern", "invariance", "method", "baseline", "targets"]
+LABELS += ["verdict", "reason"]
+CAPTION = (
+    "Paired over the replicates in which both methods succeeded, for all targets together. Brackets "
+    "are pointwise 95% Monte Carlo intervals. The interval score is the length plus 2/α times any "
+    "miss, so lower is better. Power is for the active targets. Pairs of figures are this method's "
+    "and the baseline's."
+)
+_NAMED_CELLS = 4
+
+
+def _where(cells: pd.DataFrame, everywhere: pd.DataFrame) -> str:
+    """Some of the cells, by what they have in common or else by name."""
+    if len(cells) == len(everywhere):
+        return ""
+    varying = [column for column in CELL if everywhere[column].nunique() > 1]
+    for column in varying:
+        values = cells[column].unique()
+        if everywhere[column].isin(values).sum() == len(cells):
+            return f": all with {column} = {', '.join(map(str, values))}"
+    names = [
+        " ".join(f"{name}={row[name]}" if name in "nps" else str(row[name]) for name in varying)
+        for _, row in cells.head(_NAMED_CELLS).iterrows()
+    ]
+    more = f"; and {len(cells) - _NAMED_CELLS} more" if len(cells) > _NAMED_CELLS else ""
+    return f": {'; '.join(names)}{more}"
+
+
+def verdict_lines(comparison: pd.DataFrame) -> list[str]:
+    """A few lines for each method on where it beats, ties with or loses to the baseline."""
+    overall = comparison[comparison.targets == "all"]
+    lines = []
+    for (method, baseline), cells in overall.groupby(["method", "baseline"], sort=False):
+        wins, ties, losses = (sum(cells.verdict == verdict) for verdict in ("beats", "ties", "loses"))
+        lines.append(
+            f"{method} beats {baseline} in {wins} of {len(cells)} cells, ties in {ties} and loses in {losses}."
+        )
+        for (verdict, reason), some in cells.groupby(["verdict", "reason"]):
+            lines.append(f"  {verdict.capitalize()} in {len(some)}, {reason}{_where(some, cells)}.")
+        own, other = (with_error(*pooled(cells, name)) for name in ("coverage", "baseline_coverage"))
+        with np.errstate(divide="ignore"):
+            ratio = np.exp(np.log(cells.length_ratio).mean())
+        lines.append(
+            f"  Overall: coverage {own} against {other}, {ratio:.2f} times the length, "
+            f"{cells.seconds.sum() / cells.baseline_seconds.sum():.2g} times the time, "
+            f"{cells.failures.sum():,} failures against {cells.baseline_failures.sum():,}."
+        )
+    lines.append(
+        f"Verdicts allow for all {len(overall)} comparisons (Bonferroni, {FAMILY_ERROR:.0%}). "
+        "More replicates can settle a tie."
+    )
+    return lines
+
+
+def comparison_table(comparison: pd.DataFrame) -> pd.DataFrame:
+    """A row for each cell and method."""
+    rows = comparison[comparison.targets == "all"]
+    active = comparison[comparison.targets == "active"]
+    power = rows[[*CELL, "method"]].merge(active, how="left")
+
+    def bracketed(table: pd.DataFrame, name: str, form: str) -> list[str]:
+        limits = table[[name, f"{name}_lower", f"{name}_upper"]].to_numpy()
+        texts = [f"{value:{form}} [{low:{form}}, {high:{form}}]" for value, low, high in limits]
+        return [text.replace("-", "−").replace("+nan", "–").replace("nan", "–") for text in texts]
+
+    def pairs(name: str, factor: float, form: str) -> list[str]:
+        values = rows[[name, f"baseline_{name}"]].to_numpy() * factor
+        return [f"{own:{form}} / {other:{form}}" for own, other in values]
+
+    return pd.DataFrame(
+        {
+            "cell": cell_names(rows),
+            "method": rows.method.to_numpy(),
+            "verdict": (rows.verdict + ": " + rows.reason).to_numpy(),
+            "coverage": list(map(with_error, rows.coverage, rows.coverage_se)),
+            "coverage difference": bracketed(rows, "coverage_difference", "+.3f"),
+            "length ratio": bracketed(rows, "length_ratio", ".2f"),
+            "score difference": bracketed(rows, "score_difference", "+.2f"),
+            "power difference": bracketed(power, "power_difference", "+.2f"),
+            "failures": pairs("failures", 1, "d"),
+            "ms per trial": pairs("seconds", 1000, ".1f"),
+        }
+    )

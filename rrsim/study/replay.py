@@ -1,0 +1,84 @@
+"""Recomputing one stored trial."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rrsim._errors import InputError
+from rrsim.study.config import build_recipe
+from rrsim.study.generate import Generators, Replicate
+from rrsim.study.manifest import Manifest
+from rrsim.study.plan import Recipe, Series
+from rrsim.study.results import Outcomes, read_outcomes
+from rrsim.study.store import Inventory
+from rrsim.study.worker import Simulator, Trial, trial_environment
+
+
+@dataclass(frozen=True)
+class Replay:
+    """One trial of a study's folder, ready to be computed again."""
+
+    manifest: Manifest
+    series: Series
+    index: int
+    stored: Outcomes  #: one replicate, or none if the trial has not been stored
+
+    @classmethod
+    def find(cls, folder: Path, wanted: Mapping[str, Any], index: int | None) -> "Replay":
+        """The trial that `wanted` (cell fields and method) and `index` single out.
+
+        If several match, it is the first of them that failed.
+        """
+        manifest = Manifest.read(folder)
+        matches = list(manifest.series)
+        for name, value in wanted.items():
+            known = list(dict.fromkeys(_field(series, name) for series in matches))
+            if value not in known:
+                raise InputError(f"no trial has {name} {value}; there are: {', '.join(map(str, known))}")
+            matches = [series for series in matches if _field(series, name) == value]
+        most = max(series.replicates for series in matches)
+        if index is not None and not 0 <= index < most:
+            raise InputError(f"replicate must be from 0 to {most - 1}, not {index}")
+        for outcomes in read_outcomes(matches, Inventory.scan(folder)):
+            for one in outcomes:
+                if index is not None:
+                    one = one.select(one.replicates == index)
+                    if len(matches) == 1:
+                        return cls(manifest, one.series, index, one)
+                failed = one.select(np.flatnonzero(one.errors != "")[:1])
+                if len(failed.replicates):
+                    return cls(manifest, one.series, int(failed.replicates[0]), failed)
+        fields = (*matches[0].cell._fields, "method")
+        open_fields = [name for name in fields if len({_field(one, name) for one in matches}) > 1]
+        options = ", ".join(f"--{name}" for name in open_fields + ["replicate"] * (index is None))
+        raise InputError(f"several trials match and none of them failed; choose one with {options}")
+
+    def recipe(self, folder: Path | None, *, with_method: bool) -> Recipe:
+        """The laws of this trial, and its method, from the files as they are now."""
+        config, cell = copy.deepcopy(dict(self.manifest.config)), self.series.cell
+        labels = {"covariates": cell.covariates, "errors": cell.errors, "patterns": cell.pattern}
+        for group, label in (labels | {"methods": self.series.method}).items():
+            config[group] = {label: config[group][label]} if group in labels or with_method else {}
+        return build_recipe(config, folder)
+
+    def changes(self, recipe: Recipe) -> list[str]:
+        """The laws or the method whose code differs from what the stored trial came from."""
+        return [name for name, value in recipe.digests().items() if self.manifest.digests[name] != value]
+
+    def data(self, recipe: Recipe) -> Replicate:
+        """The trial's design, from which its problem is drawn."""
+        with trial_environment():
+            return Replicate(Generators(recipe), self.series.cell.design, self.index)
+
+    def compute(self, recipe: Recipe) -> Trial:
+        """Run the method."""
+        with trial_environment():
+            return Simulator(recipe).trial(self.data(recipe), self.series, self.index)
+
+
+def _field(series: Series, name: str) -> Any:
+    return series.method if name == "method" else getattr(series.cell, name)
