@@ -1,3 +1,7 @@
+"""The built-in methods. Each is a callable from a `Problem` to `Intervals`, as a user's would be."""
+
+from typing import TYPE_CHECKING, Any
+
 from .blpr import BLPR
 from .dlasso import DebiasedLasso
 from .hdi import HDI
@@ -5,3 +9,25 @@ from .rr import RR
 from .rr_published import RRPublished
 from .rr_tuning_free import RRTuningFree
 from .silm import SILM
+
+if TYPE_CHECKING:
+    from .estimator import ResidualRandomization
+
+__all__ = [
+    "BLPR",
+    "HDI",
+    "RR",
+    "SILM",
+    "DebiasedLasso",
+    "RRPublished",
+    "RRTuningFree",
+    "ResidualRandomization",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "ResidualRandomization":  # on first use, so that workers do not load scikit-learn
+        from .estimator import ResidualRandomization
+
+        return ResidualRandomization
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

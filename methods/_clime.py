@@ -13,8 +13,9 @@ from rrsim.solvers.gram import make_gram
 #: A column position j, standing for a = e_j, or the vector a itself.
 Contrast = int | Floats
 
-#: Paths are large, so they are kept for other cells and methods only when targets are this few.
-_KEPT_PATHS = 32
+#: Paths are large. They are kept for other cells and methods only if targets · n · min(n, p) is
+#: below this, which is about 30 MB of them.
+_KEPT_ENTRIES = 400_000
 
 
 class Correction(NamedTuple):
@@ -48,7 +49,9 @@ class ClimeDesign:
                 "constant within every cluster, or duplicates"
             )
         factor = size / self._variance
-        return ClimePath(path.levels * size, path.norms * factor, path.positions, path.values * factor)
+        return ClimePath(
+            path.levels * size, path.norms * factor, path.positions, path.values * factor
+        )
 
     def correction(self, m: Floats, level: float) -> Correction:
         """What residual randomization needs to know of m."""
@@ -69,7 +72,7 @@ def choose_on_paths(
 ) -> list[Correction]:
     """The correction for each contrast, where `choose` picks (m, λ) from its path."""
     design = clime_design(problem)
-    keep = len(contrasts) <= _KEPT_PATHS
+    keep = len(contrasts) * len(problem.X) * min(problem.X.shape) <= _KEPT_ENTRIES
     kept: dict[int, ClimePath] = {}
     if keep and all(isinstance(contrast, int) for contrast in contrasts):
         paths = problem.shared(
@@ -81,4 +84,4 @@ def choose_on_paths(
     def correct(i: int) -> Correction:
         return design.correction(*choose(kept.get(i) or design.path(contrasts[i], whole=whole)))
 
-    return problem.map(correct, range(len(contrasts)), "corrections")
+    return problem.map(correct, range(len(contrasts)), "targets")

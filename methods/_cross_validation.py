@@ -111,7 +111,9 @@ def one_standard_error_levels(design: LassoDesign, folds: list[LassoDesign], Y: 
     responses = [fold.responses(Y) for fold in folds]
 
     def fold_error(fold: int, depths: Ints) -> Floats:
-        return np.asarray(folds[fold].profile(responses[fold], grids, depths).held_out / sizes[fold])
+        return np.asarray(
+            folds[fold].profile(responses[fold], grids, depths).held_out / sizes[fold]
+        )
 
     errors, mean = pruned_errors(fold_error, weights, (len(Y), grids.shape[1]))
     each, best = np.arange(len(Y)), cut_minimiser(design, Y, grids, mean)

@@ -138,4 +138,6 @@ def require_residuals(residuals: Floats, y: Floats) -> Floats:
 def require_variation(problem: Problem, design: LassoDesign) -> None:
     """Refuse a target whose column is constant."""
     for target in problem.targets[~design.usable[problem.targets]]:
-        raise DegenerateFitError(f"column {target} is constant, so it has no coefficient to estimate")
+        raise DegenerateFitError(
+            f"column {target} is constant, so it has no coefficient to estimate"
+        )

@@ -53,7 +53,9 @@ class HDI:
 
         def desparsify(Y: Floats, level: float | None) -> tuple[Floats, Floats, Floats, Floats]:
             """For each row of Y: the Lasso at the targets, its residuals, θ̂ and σ̂."""
-            levels = np.full(len(Y), level) if level else one_standard_error_levels(design, folds, Y)
+            levels = (
+                np.full(len(Y), level) if level else one_standard_error_levels(design, folds, Y)
+            )
             fits = design.fit_resampled(design.responses(Y), levels[:, None])[:, 0]
             residuals = Y - Y.mean(axis=1, keepdims=True) - fits @ design.X.T
             freedom = np.maximum(len(y) - np.count_nonzero(fits, axis=1) - 1, 1)
@@ -84,4 +86,6 @@ class HDI:
 
     def _weights(self, problem: Problem) -> Floats:
         nodewise = Nodewise(problem, self.nodewise_folds, standardized=True)
-        return nodewise.weights(nodewise.cross_validated_level(), problem.X - problem.X.mean(axis=0))
+        return nodewise.weights(
+            nodewise.cross_validated_level(), problem.X - problem.X.mean(axis=0)
+        )

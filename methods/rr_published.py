@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from rrsim import InputError, Problem
-from rrsim._types import Floats, Ints
+from rrsim import DegenerateFitError, InputError, Problem
+from rrsim._types import Floats
 
 from ._clime import Contrast, Correction, clime_design
 from ._lasso import lasso_design, quantile_level
@@ -18,7 +19,7 @@ class RRPublished(Randomization):
     """Residual randomization with the end of each CLIME path, and M made symmetric.
 
     Of M_ij and M_ji the one of smaller magnitude is kept, so ‖a − Sm‖∞ can be far above the path's
-    λ. The square-root Lasso weights each penalty by its column's standard deviation.
+    λ, which is the one reported. The square-root Lasso weights each penalty by its column's standard deviation.
 
     Parameters
     ----------
@@ -34,31 +35,35 @@ class RRPublished(Randomization):
         targets = [contrast for contrast in contrasts if isinstance(contrast, int)]
         if len(targets) < len(contrasts):
             raise InputError("rr_published handles single coefficients only, not contrasts")
-        design, (n, p) = clime_design(problem), problem.X.shape
         ends = _path_ends(problem, targets)
         # Where M_ij is zero it stays zero, so only the rows in the targets' supports are needed.
-        ends = _path_ends(problem, sorted({j for i in targets for j in ends[i]}))
+        ends = _path_ends(problem, sorted({j for i in targets for j in ends[i].entries}))
 
         def symmetrised(i: int) -> Correction:
-            m = np.zeros(p)
-            for j, own in ends[i].items():
-                m[j] = min(own, ends[j].get(i, 0.0), key=abs)
-            reached = problem.X.T @ (problem.X @ m) / n - np.eye(1, p, i)[0]
-            return design.correction(m, np.abs(reached).max())
+            m = np.zeros(problem.X.shape[1])
+            for j, own in ends[i].entries.items():
+                m[j] = min(own, ends[j].entries.get(i, 0.0), key=abs)
+            if not m.any():
+                raise DegenerateFitError(f"symmetrising leaves nothing of row {i} of M")
+            return clime_design(problem).correction(m, ends[i].level)
 
         return [symmetrised(target) for target in targets]
 
 
-def _path_ends(problem: Problem, rows: list[int]) -> dict[int, dict[int, float]]:
-    """The non-zero entries of M before symmetrising: for `rows`, and any solved earlier."""
-    design = clime_design(problem)
-    ends: dict[int, dict[int, float]] = problem.shared("clime ends", dict)
+class _PathEnd(NamedTuple):
+    level: float
+    entries: dict[int, float]  #: the non-zero entries of a row of M, before symmetrising
 
-    def solve(row: int) -> dict[int, float]:
+
+def _path_ends(problem: Problem, rows: list[int]) -> dict[int, _PathEnd]:
+    """The ends of the paths of `rows`, and of any that were solved earlier for this X."""
+    design = clime_design(problem)
+    ends: dict[int, _PathEnd] = problem.shared("clime ends", dict)
+
+    def solve(row: int) -> _PathEnd:
         path = design.path(row, keep=False)
-        positions: Ints = path.positions[0]
-        nonzero = path.values[0] != 0
-        return dict(zip(positions[nonzero].tolist(), path.values[0, nonzero].tolist(), strict=True))
+        pairs = zip(path.positions[0].tolist(), path.values[0].tolist(), strict=True)
+        return _PathEnd(path.levels[-1], {j: value for j, value in pairs if value})
 
     missing = [row for row in rows if row not in ends]
     ends.update(zip(missing, problem.map(solve, missing, "CLIME paths"), strict=True))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrsim import Problem
+from rrsim import DegenerateFitError, Problem
 from rrsim._checks import number, whole_number
 from rrsim._types import Floats
 from rrsim.solvers.clime import ClimePath
@@ -15,6 +15,7 @@ from ._clime import Contrast, Correction, choose_on_paths
 from .rr import Randomization
 
 _TOLERANCE = 1e-10
+_MAX_EVALUATIONS = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,7 +83,7 @@ def _search(
     λ that this bound does not rule out. A handful of evaluations reach the exact answer.
     """
     level = float(path.levels[-1])
-    while True:
+    for _ in range(_MAX_EVALUATIONS):
         m = _solution_at(path, level, X.shape[1])
         spread, gradient = _spread(X, m, actions, inverses)
         if level + spread <= limit * (1 + _TOLERANCE) or level >= ceiling:
@@ -97,3 +98,4 @@ def _search(
             segment = slice(allowed[-1], allowed[-1] + 2)
             crossing = float(np.interp(limit, bound[segment], levels[segment]))
         level = min(max(crossing, level * (1 + _TOLERANCE)), ceiling)
+    raise DegenerateFitError("the search for the smallest λ does not end")

@@ -50,7 +50,9 @@ def run(
     DataFrame
         The summary: a row per cell, method and target. It is empty for a dry run or a shard.
     """
-    request = _request([*arguments, list(overrides)], methods, config_dir, settings, comparing=False)
+    request = _request(
+        [*arguments, list(overrides)], methods, config_dir, settings, comparing=False
+    )
     report = _carry_out(request, quiet)
     return pd.DataFrame() if report is None else report.summary
 
@@ -113,7 +115,11 @@ def _request(
         else:
             pairs = [(str(label), item) for label, item in methods.items()]
         names = [item for label, item in pairs if label == item]
-        renamed = [f"+methods@methods.{label}={item}" for label, item in pairs if label != item and not _is_own(item)]
+        renamed = [
+            f"+methods@methods.{label}={item}"
+            for label, item in pairs
+            if label != item and not _is_own(item)
+        ]
         labelled += [(label, item) for label, item in pairs if _is_own(item)]
         if not any(text.startswith("methods=") for text in overrides):
             overrides.insert(0, f"methods=[{','.join(map(str, names))}]")
@@ -122,5 +128,7 @@ def _request(
         overrides += renamed
     own = dict(labelled)
     if len(own) < len(labelled):
-        raise InputError("two methods have the same name; pass methods={label: method} to tell them apart")
+        raise InputError(
+            "two methods have the same name; pass methods={label: method} to tell them apart"
+        )
     return Request(overrides, None if folder is None else Path(folder), own, comparing)

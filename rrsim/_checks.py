@@ -16,7 +16,11 @@ def refuse(name: str, allowed: str, value: object) -> NoReturn:
 
 def whole_number(name: str, value: Any, minimum: int, maximum: float = math.inf) -> int:
     """`value`, if it is an integer from `minimum` to `maximum`."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or not minimum <= value <= maximum:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not minimum <= value <= maximum
+    ):
         limits = f"of at least {minimum}" if maximum == math.inf else f"from {minimum} to {maximum}"
         refuse(name, f"a whole number {limits}", value)
     return int(value)

@@ -6,20 +6,22 @@ from rrsim._errors import InputError
 MAX_MEMORY = 16 * 10**9
 
 
-def memory_needed(n: int, p: int, draws: int = 1000) -> int:
-    """A rough bound, in bytes, on what the hungriest method needs for n rows and p columns.
+def memory_needed(n: int, p: int, method: object = None) -> int:
+    """A generous estimate, in bytes, of what a method needs for n rows and p columns.
 
-    Cross-validation keeps about five arrays the size of X for each of twenty folds, and a
-    bootstrap about eight with a row for each draw.
+    Any method keeps some copies of X, and a few arrays with a row for each draw. Cross-validation
+    keeps copies for each fold too.
     """
-    return 8 * (100 * n * p + 8 * draws * (n + p))
+    draws = getattr(method, "draws", 1000)
+    copies = 100 if hasattr(method, "folds") or hasattr(method, "nodewise_folds") else 20
+    return 8 * (copies * n * p + 6 * draws * (n + p))
 
 
-def require_size(n: int, p: int, what: str, draws: int = 1000) -> None:
+def require_size(n: int, p: int, what: str, method: object = None) -> None:
     """Refuse a problem that is past the limit, before any memory is spent on it."""
-    needed = memory_needed(n, p, draws)
+    needed = memory_needed(n, p, method)
     if needed > MAX_MEMORY:
         raise InputError(
-            f"{what}: {n:,} rows and {p:,} columns with {draws:,} draws would need up to "
+            f"{what} is too large: {n:,} rows and {p:,} columns would need about "
             f"{needed / 1e9:,.0f} GB of memory, and the limit is {MAX_MEMORY / 1e9:.0f} GB"
         )

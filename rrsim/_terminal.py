@@ -71,7 +71,9 @@ class Terminal:
             progress.TimeRemainingColumn(),
             progress.TextColumn("left"),
         )
-        with progress.Progress(*columns, console=self._err, transient=True, speed_estimate_period=300) as bar:
+        with progress.Progress(
+            *columns, console=self._err, transient=True, speed_estimate_period=300
+        ) as bar:
             task = bar.add_task(label, total=None)
             yield lambda done, total: bar.update(task, completed=done, total=total)
 

@@ -23,7 +23,9 @@ def carry_out(study: Study, command: str, terminal: Terminal) -> Report | None:
         run_study(study, manifest, terminal.notice, progress)
     if execution.shard != (1, 1):
         index, count = execution.shard
-        terminal.say(f"Shard {index}/{count} is done. For the study so far: rrsim report {execution.output}")
+        terminal.say(
+            f"Shard {index}/{count} is done. For the study so far: rrsim report {execution.output}"
+        )
         return None
     report = report_folder(execution.output, execution.output, manifest)
     show(report, terminal)
@@ -54,7 +56,9 @@ def _dry_run(study: Study, manifest: Manifest, terminal: Terminal) -> None:
     table = table.groupby(list(Cell._fields), sort=False, as_index=False).sum()
     terminal.table(table)
     total = table["trials to do"].sum()
-    terminal.say(f"{len(table)} cells, {total:,} trials to do, of {', '.join(study.recipe.methods)}.")
+    terminal.say(
+        f"{len(table)} cells, {total:,} trials to do, of {', '.join(study.recipe.methods)}."
+    )
     if total:
         seconds = estimate_seconds(study, missing)
         terminal.say(

@@ -6,3 +6,6 @@ exclude: []
 neighbours: false
 standardize: true
 drop_incomplete: false
+decimal: null
+encoding: null
+sheet: null

@@ -38,7 +38,9 @@ class _Parser(argparse.ArgumentParser):
             return text
         from rrsim.study.compose import GROUPS, available
 
-        return text + "\n" + "".join(f"{group}: {', '.join(available(group))}\n" for group in GROUPS)
+        return (
+            text + "\n" + "".join(f"{group}: {', '.join(available(group))}\n" for group in GROUPS)
+        )
 
 
 def _add_study_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,7 +50,13 @@ def _add_study_arguments(parser: argparse.ArgumentParser) -> None:
     add("--cfg", "-c", choices=["job"], help="print the config instead of running it")
     add("--resolve", action="store_true", help=argparse.SUPPRESS)  # Hydra's flag; always in effect
     add("--multirun", "-m", action="store_true", help="a study for each value of KEY=A,B")
-    add("--config-dir", "-cd", type=Path, metavar="DIR", help="a folder with config groups of your own")
+    add(
+        "--config-dir",
+        "-cd",
+        type=Path,
+        metavar="DIR",
+        help="a folder with config groups of your own",
+    )
 
 
 def _add_replay_arguments(parser: argparse.ArgumentParser) -> None:
@@ -66,24 +74,39 @@ def _add_infer_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("data", type=Path, metavar="DATA", help="CSV or TSV (also gzipped), Parquet or xlsx")
     add("--response", required=True, metavar="COLUMN")
-    add("--method", default="rr", metavar="M", help="a built-in method (default rr) or FILE.py:NAME")
+    add(
+        "--method", default="rr", metavar="M", help="a built-in method (default rr) or FILE.py:NAME"
+    )
     add("--targets", action="append", metavar="A,B", help="the columns to report; all by default")
     add("--exclude", action="append", metavar="A,B", help="columns that are not covariates")
     add("--groups", metavar="COLUMN", help="cluster labels; implies --invariance cluster")
     add("--invariance", choices=INVARIANCES, help="what the errors allow; exchangeable by default")
     add("--level", type=float, default=0.95, help="default 0.95")
-    add("--option", action="append", default=[], metavar="KEY=VALUE", help="an option of the method")
+    add(
+        "--option", action="append", default=[], metavar="KEY=VALUE", help="an option of the method"
+    )
     add("--no-intercept", dest="intercept", action="store_false")
     add("--no-standardize", dest="standardize", action="store_false")
     add("--drop-incomplete", action="store_true", help="leave out rows with missing values")
-    add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',', if the file leaves doubt")
+    add(
+        "--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',', if the file leaves doubt"
+    )
     add("--encoding", help="of a text file that is not Unicode; cp1252 by default")
     add("--sheet", help="of a workbook")
     add("--seed", type=int, default=0)
-    add("--jobs", "--workers", type=int, default=-1, metavar="N", help="threads; one per core by default")
+    add(
+        "--jobs",
+        "--workers",
+        type=int,
+        default=-1,
+        metavar="N",
+        help="threads; one per core by default",
+    )
     add("--top", type=int, default=20, metavar="N", help="how many results to print and plot")
     add("--output", type=Path, metavar="OUT.csv", help="write all the results")
-    add("--plot", type=Path, metavar="FILE", help="draw the strongest intervals: .png, .pdf or .svg")
+    add(
+        "--plot", type=Path, metavar="FILE", help="draw the strongest intervals: .png, .pdf or .svg"
+    )
 
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:

@@ -28,7 +28,9 @@ def execute(arguments: argparse.Namespace) -> int:
         if not request.is_variant_sweep(override)
     ]
     fixed = [override for override in request.overrides if override not in sweeps]
-    runs = [(values, replace(request, overrides=[*fixed, *values])) for values in expand_sweeps(sweeps)]
+    runs = [
+        (values, replace(request, overrides=[*fixed, *values])) for values in expand_sweeps(sweeps)
+    ]
     if arguments.cfg:
         terminal.say("---\n".join(to_yaml(one.config()[0]) for _, one in runs).rstrip())
         return 0

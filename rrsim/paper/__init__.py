@@ -1,0 +1,1 @@
+"""The paper's figures and claims, made from the shipped summaries. Private to rrsim."""

@@ -60,16 +60,24 @@ def assemble(manifest: Manifest, summary: pd.DataFrame, comparison: pd.DataFrame
         report.notices.append(missing)
     if not summary.replicates.any():
         return report
-    report.tables.append(Table("methods", "Coverage and length", digest.CAPTION, digest.method_table(summary)))
+    report.tables.append(
+        Table("methods", "Coverage and length", digest.CAPTION, digest.method_table(summary))
+    )
     if comparison is not None:
         report.findings = verdicts.verdict_lines(comparison)
         rows = verdicts.comparison_table(comparison)
         title = f"Comparison with {comparison.baseline.iloc[0]}, cell by cell"
-        report.tables.append(Table("comparison", title, verdicts.CAPTION, rows, folded=len(rows) > 12))
+        report.tables.append(
+            Table("comparison", title, verdicts.CAPTION, rows, folded=len(rows) > 12)
+        )
     cells = digest.cell_table(summary)
     if len(cells) <= _MAX_TABLE_ROWS:
-        caption = "Means over the targets and the trials that succeeded, ± a Monte Carlo standard error."
-        report.tables.append(Table("cells", "Coverage and length, cell by cell", caption, cells, folded=True))
+        caption = (
+            "Means over the targets and the trials that succeeded, ± a Monte Carlo standard error."
+        )
+        report.tables.append(
+            Table("cells", "Coverage and length, cell by cell", caption, cells, folded=True)
+        )
     return report
 
 

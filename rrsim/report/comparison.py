@@ -85,7 +85,7 @@ def _judge(
         trade = better and np.isfinite(ratio)
         return ("ties", "covers better but is longer") if trade else ("loses", "longer")
     if not shorter and not better:
-        return "ties", "no clear difference"
+        return "ties", "too few replicates" if lowest == 0 else "no clear difference"
     advantage = "shorter" if shorter else "covers better"
     if not all(_holds_level(mine, level) for mine, _ in hits):
         return "ties", f"{advantage} but not shown to hold its level"
@@ -126,7 +126,9 @@ def _typical_seconds(outcomes: Sequence[Outcomes]) -> dict[str, float]:
     for method in {one.series.method for one in outcomes}:
         own = [one for one in outcomes if one.series.method == method]
         seconds = pd.Series(np.concatenate([one.seconds for one in own]))
-        result[method] = seconds.groupby(np.concatenate([one.replicates for one in own])).mean().median()
+        result[method] = (
+            seconds.groupby(np.concatenate([one.replicates for one in own])).mean().median()
+        )
     return result
 
 

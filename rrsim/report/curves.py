@@ -23,7 +23,9 @@ def _panels(count: int, columns: int, size: tuple[float, float]) -> tuple[Figure
 
 
 def _method_legend(figure: Figure, summary: pd.DataFrame, palette: Mapping[str, str]) -> None:
-    entries = [style.swatch(colour, style.method_label(one, summary)) for one, colour in palette.items()]
+    entries = [
+        style.swatch(colour, style.method_label(one, summary)) for one, colour in palette.items()
+    ]
     style.add_legend(figure, entries)
 
 
@@ -36,32 +38,64 @@ def power_plots(summary: pd.DataFrame) -> Iterator[Plot]:
         for axes, ((covariates, errors, invariance), cell) in zip(panels, cells, strict=True):
             for method, own in cell.groupby("method"):
                 curve = own.groupby("signal")[["power", "power_se"]].mean()
-                axes.errorbar(curve.index, curve.power, 1.96 * curve.power_se, color=palette[method], marker="o", markersize=3, linewidth=1.2)
+                axes.errorbar(
+                    curve.index,
+                    curve.power,
+                    1.96 * curve.power_se,
+                    color=palette[method],
+                    marker="o",
+                    markersize=3,
+                    linewidth=1.2,
+                )
             axes.axhline(1 - rows.level.iloc[0], color=style.INK, linewidth=0.8, linestyle="--")
-            axes.set(title=style.shorten(f"{covariates}-{errors}, {invariance}", 32), ylim=(0, 1.02))
+            axes.set(
+                title=style.shorten(f"{covariates}-{errors}, {invariance}", 32), ylim=(0, 1.02)
+            )
             axes.set(xlabel="Size of the coefficient", ylabel="Rejection rate")
             axes.grid()
-        figure.suptitle(f"Power for the active targets, n = {n}, p = {p}, s = {s}", fontweight="bold")
+        figure.suptitle(
+            f"Power for the active targets, n = {n}, p = {p}, s = {s}", fontweight="bold"
+        )
         _method_legend(figure, rows, palette)
-        caption = f"How often an interval excludes zero. The dashed line is the nominal size. {_BARS}"
+        caption = (
+            f"How often an interval excludes zero. The dashed line is the nominal size. {_BARS}"
+        )
         yield Plot(f"power_n{n}_p{p}_s{s}", caption, figure)
 
 
 def simultaneous_plots(summary: pd.DataFrame) -> Iterator[Plot]:
     """How often all of a trial's intervals cover at once, and how long they are."""
     palette = style.colours(summary.method)
-    merits = {"joint_coverage": "first", "joint_coverage_se": "first", "length_q50": "median", "target": "size"}
+    merits = {
+        "joint_coverage": "first",
+        "joint_coverage_se": "first",
+        "length_q50": "median",
+        "target": "size",
+    }
     for (n, p, s), rows in summary.groupby(["n", "p", "s"]):
         series = rows.groupby([*CELL, "method"], sort=False, as_index=False).agg(merits)
         series["label"] = series.covariates + "-" + series.errors + ", " + series.invariance
-        labels, patterns = series.label.unique().tolist(), list(series.groupby("pattern", sort=False))
-        figure = Figure(figsize=(max(7, 2.4 + 4.6 * len(patterns)), 1.7 + 0.3 * len(labels)), layout="constrained")
-        grid = figure.subplots(1, 2 * len(patterns), sharey=True, width_ratios=[3, 2] * len(patterns))
+        labels, patterns = (
+            series.label.unique().tolist(),
+            list(series.groupby("pattern", sort=False)),
+        )
+        figure = Figure(
+            figsize=(max(7, 2.4 + 4.6 * len(patterns)), 1.7 + 0.3 * len(labels)),
+            layout="constrained",
+        )
+        grid = figure.subplots(
+            1, 2 * len(patterns), sharey=True, width_ratios=[3, 2] * len(patterns)
+        )
         for (_, block), left, right in zip(patterns, grid[::2], grid[1::2], strict=True):
             for i, (method, colour) in enumerate(palette.items()):
                 own = block[block.method == method]
                 y = own.label.map(labels.index) + (i - (len(palette) - 1) / 2) * 0.5 / len(palette)
-                dots: dict[str, Any] = {"color": colour, "marker": "o", "markersize": 4, "linestyle": ""}
+                dots: dict[str, Any] = {
+                    "color": colour,
+                    "marker": "o",
+                    "markersize": 4,
+                    "linestyle": "",
+                }
                 left.errorbar(own.joint_coverage, y, xerr=1.96 * own.joint_coverage_se, **dots)
                 right.plot(own.length_q50, y, **dots)
             left.axvline(rows.level.iloc[0], color=style.INK, linewidth=0.8)
@@ -89,10 +123,17 @@ def delta_plots(summary: pd.DataFrame, methods: Mapping[str, Any]) -> Iterator[P
         for (s, block), (top, bottom) in zip(rows.groupby("s"), grid.T, strict=True):
             for law, own in block.groupby("covariates"):
                 points = dict(list(own.groupby("delta")))
-                line: dict[str, Any] = {"color": palette[law], "marker": "o", "markersize": 3, "linewidth": 1.2}
+                line: dict[str, Any] = {
+                    "color": palette[law],
+                    "marker": "o",
+                    "markersize": 3,
+                    "linewidth": 1.2,
+                }
                 coverage, error = np.transpose([pooled(one, "coverage") for one in points.values()])
                 top.errorbar(list(points), coverage, 1.96 * error, **line)
-                bottom.plot(list(points), [np.exp(one.log_length.mean()) for one in points.values()], **line)
+                bottom.plot(
+                    list(points), [np.exp(one.log_length.mean()) for one in points.values()], **line
+                )
             top.axhline(summary.level.iloc[0], color=style.INK, linewidth=0.8)
             top.set(title=f"s = {s}", ylabel="Coverage", xscale="log")
             bottom.set(xlabel="δ", ylabel="Median length (log scale)", yscale="log")
@@ -102,6 +143,8 @@ def delta_plots(summary: pd.DataFrame, methods: Mapping[str, Any]) -> Iterator[P
             bottom.grid()
         counts = f"R = {style.count_range(rows.replicates)}, {rows.failures.sum():,} failed"
         figure.suptitle(f"Active targets against δ, n = {n}, p = {p} ({counts})", fontweight="bold")
-        style.add_legend(figure, [style.swatch(c, style.shorten(law)) for law, c in palette.items()])
+        style.add_legend(
+            figure, [style.swatch(c, style.shorten(law)) for law, c in palette.items()]
+        )
         caption = f"A line per covariate law, averaged over its error laws and invariances. {_BARS}"
         yield Plot(f"delta_n{n}_p{p}", caption, figure)

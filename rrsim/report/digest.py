@@ -27,6 +27,8 @@ def pooled_length(rows: pd.DataFrame) -> str:
 
 def count_range(counts: pd.Series) -> str:
     """One count, or the range of several."""
+    if counts.empty:
+        return "0"
     low, high = counts.min(), counts.max()
     return f"{low:,}" if low == high else f"{low:,}–{high:,}"
 
@@ -71,14 +73,18 @@ def failure_rows(outcomes: Iterable[Outcomes]) -> list[tuple[str, str, int, str]
     for one in outcomes:
         for message, count in Counter(one.errors[one.errors != ""]).most_common(_LISTED):
             first = one.replicates[one.errors == message][0]
-            rows.append((one.series.method, message, count, f"{one.series.cell}, replicate {first}"))
+            rows.append(
+                (one.series.method, message, count, f"{one.series.cell}, replicate {first}")
+            )
     return rows
 
 
 def failure_table(rows: list[tuple[str, str, int, str]]) -> pd.DataFrame:
     """The commonest messages of each method, from `failure_rows`."""
     table = pd.DataFrame(rows, columns=["method", "message", "trials", "example"])
-    merged = table.groupby(["method", "message"], as_index=False).agg({"trials": "sum", "example": "first"})
+    merged = table.groupby(["method", "message"], as_index=False).agg(
+        {"trials": "sum", "example": "first"}
+    )
     return merged.sort_values("trials", ascending=False, kind="stable").groupby("method").head(20)
 
 

@@ -20,7 +20,9 @@ def forest_plot(results: pd.DataFrame, title: str) -> Figure:
     axes.hlines(y, results.lower.clip(*limits), results.upper.clip(*limits), colours, linewidth=1.8)
     axes.scatter(results.estimate, y, 22, colours, zorder=3)
     axes.set_yticks(y, [style.shorten(name, 30) for name in results.index])
-    axes.set(xlim=limits, ylim=(len(results) - 0.4, -0.6), xlabel="Coefficient, in the data's units")
+    axes.set(
+        xlim=limits, ylim=(len(results) - 0.4, -0.6), xlabel="Coefficient, in the data's units"
+    )
     axes.grid()
     figure.suptitle(style.wrapped(title, 6.5), fontsize=11)
     entries = [style.swatch("#D55E00", "excludes zero"), style.swatch("#777777", "includes zero")]

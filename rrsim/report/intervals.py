@@ -38,7 +38,9 @@ def interval_plots(summary: pd.DataFrame) -> Iterator[Plot]:
 def interval_plot(name: str, rows: pd.DataFrame, palette: dict[str, str]) -> Plot:
     """One figure, from rows that differ only in laws, s, method and target."""
     first = rows.iloc[0]
-    errors = {"sign": "sign-symmetric", "cluster": "clustered"}.get(first.invariance, first.invariance)
+    errors = {"sign": "sign-symmetric", "cluster": "clustered"}.get(
+        first.invariance, first.invariance
+    )
     pattern = "" if first.pattern == "paper" else f", pattern {style.shorten(first.pattern)}"
     title = f"{first.group.capitalize()} targets, n = {first.n}, p = {first.p}, {errors} errors{pattern}"
 
@@ -54,8 +56,15 @@ def interval_plot(name: str, rows: pd.DataFrame, palette: dict[str, str]) -> Plo
         [style.swatch(palette[method], style.method_label(method, rows)) for method in methods],
         _symbol_entries(markers, rows),
     ]
-    labels = [style.shorten(f"{x}-{e}", 30) for x, e in cells.itertuples(index=False)]
-    figure, panels = _layout(width, style.wrapped(title, width - 0.5), legends, labels, rows.s.nunique())
+    labels = ["-".join(map(style.law_label, cell)) for cell in cells.itertuples(index=False)]
+    figure, panels = _layout(
+        width, style.wrapped(title, width - 0.5), legends, labels, rows.s.nunique()
+    )
+    figure.supxlabel(
+        f"Covariates-errors{style.law_footnote(cells)}",
+        y=0.08 / figure.get_figheight(),
+        fontsize=10,
+    )
     for (s, block), (top, bottom) in zip(rows.groupby("s"), panels, strict=True):
         top.set_title(f"s = {s}", fontweight="bold", pad=4)
         _draw_coverage(top, block, palette, markers)
@@ -71,7 +80,9 @@ def _layout(
     """The title, the legends, and a pair of empty panels for each s."""
     longest = 0.075 * max(map(len, labels))
     upright = longest + 0.1 < (width - _LEFT - _RIGHT) / len(labels)
-    legend_heights = [_LINE * -(-len(one) // style.legend_columns(one, width - 0.3)) for one in legends]
+    legend_heights = [
+        _LINE * -(-len(one) // style.legend_columns(one, width - 0.3)) for one in legends
+    ]
     title_height = 0.1 + _LINE * (1 + title.count("\n"))
     block = _HEADING + _COVERAGE + _GAP + _LENGTH
     footer = 0.5 + (0.12 if upright else longest)
@@ -81,18 +92,23 @@ def _layout(
     figure.suptitle(title, y=1 - 0.1 / height, fontsize=11, fontweight="bold")
     y = height - title_height
     for entries, used in zip(legends, legend_heights, strict=True):
-        style.add_legend(figure, entries, loc="upper center", bbox_to_anchor=(0.5, (y + 0.06) / height))
+        style.add_legend(
+            figure, entries, loc="upper center", bbox_to_anchor=(0.5, (y + 0.06) / height)
+        )
         y -= used + 0.05
 
     def panel(bottom: float, size: float) -> Axes:
-        axes = figure.add_axes((_LEFT / width, bottom / height, 1 - (_LEFT + _RIGHT) / width, size / height))
+        axes = figure.add_axes(
+            (_LEFT / width, bottom / height, 1 - (_LEFT + _RIGHT) / width, size / height)
+        )
         axes.set_xticks([])
         return axes
 
     bottoms = y - block * np.arange(1, blocks + 1)
-    panels = [(panel(bottom + _LENGTH + _GAP, _COVERAGE), panel(bottom, _LENGTH)) for bottom in bottoms]
+    panels = [
+        (panel(bottom + _LENGTH + _GAP, _COVERAGE), panel(bottom, _LENGTH)) for bottom in bottoms
+    ]
     panels[-1][1].set_xticks(range(len(labels)), labels, rotation=0 if upright else 90, fontsize=9)
-    figure.supxlabel("Covariates-errors", y=0.08 / height, fontsize=10)
     return figure, panels
 
 
@@ -115,7 +131,12 @@ def _floor(rows: pd.DataFrame) -> float:
 def _symbol_entries(markers: dict[str, str], rows: pd.DataFrame) -> list[Line2D]:
     named = {marker: target.partition("active_")[2] or target for target, marker in markers.items()}
     entries = [
-        style.swatch(style.INK, "a target" if marker == "." else style.shorten(name), marker, markerfacecolor="none")
+        style.swatch(
+            style.INK,
+            "a target" if marker == "." else style.shorten(name),
+            marker,
+            markerfacecolor="none",
+        )
         for marker, name in named.items()
     ]
     entries.append(style.swatch(style.BAND, "95% Monte Carlo band", linewidth=8))
@@ -143,11 +164,27 @@ def _draw_coverage(
     colour = rows.method.map(palette)
     for marker, points in rows[rows.coverage >= floor].groupby(rows.target.map(markers)):
         edges = colour[points.index].tolist()
-        axes.scatter(points.x, points.coverage, 20, marker=marker, facecolors="none", edgecolors=edges, linewidths=0.9, zorder=3)
+        axes.scatter(
+            points.x,
+            points.coverage,
+            20,
+            marker=marker,
+            facecolors="none",
+            edgecolors=edges,
+            linewidths=0.9,
+            zorder=3,
+        )
     for marker, points in (("v", rows[rows.coverage < floor]), ("x", rows[rows.coverage.isna()])):
         points = points.drop_duplicates("x")
         if len(points):
-            axes.scatter(points.x, [edge] * len(points), 18, colour[points.index].tolist(), marker=marker, zorder=3)
+            axes.scatter(
+                points.x,
+                [edge] * len(points),
+                18,
+                colour[points.index].tolist(),
+                marker=marker,
+                zorder=3,
+            )
     step = 0.1 if 1 - floor > 0.26 else 0.05
     axes.set_yticks(np.arange(1, floor - 1e-9, -step))
     axes.set_ylim(2 * edge - floor, 1 + 0.04 * (1 - floor))
@@ -172,7 +209,14 @@ def _draw_lengths(axes: Axes, rows: pd.DataFrame, palette: dict[str, str]) -> No
         axes.vlines(bars.x, first, third, colour.tolist(), linewidth=2.5, capstyle="projecting")
     for marker, chosen in ((".", ~unbounded), ("*", unbounded)):
         if chosen.any():
-            axes.scatter(bars.x[chosen], last[chosen], 18, colour[chosen].tolist(), marker=marker, clip_on=False)
+            axes.scatter(
+                bars.x[chosen],
+                last[chosen],
+                18,
+                colour[chosen].tolist(),
+                marker=marker,
+                clip_on=False,
+            )
     style.log_ticks(axes.yaxis, low, high)
     axes.set_ylabel("Length (log scale)")
 
@@ -182,6 +226,8 @@ def _frame_cells(axes: Axes, covariates: list[str]) -> None:
     changes = [a != b for a, b in itertools.pairwise(covariates)]
     shades = ["#999999" if change else "#E4E4E4" for change in changes]
     edges = np.arange(len(changes)) + 0.5
-    axes.vlines(edges, 0, 1, shades, linewidth=0.6, transform=axes.get_xaxis_transform(), zorder=1.5)
+    axes.vlines(
+        edges, 0, 1, shades, linewidth=0.6, transform=axes.get_xaxis_transform(), zorder=1.5
+    )
     axes.set_xlim(-0.5, len(covariates) - 0.5)
     axes.grid(axis="y")

@@ -25,7 +25,10 @@ def overview_plots(summary: pd.DataFrame) -> Iterator[Plot]:
     blocks = list(rows.groupby(["n", "p", "s", "pattern"], sort=False))
     groups = rows.group.unique()
     heights = [block.method.nunique() for _, block in blocks]
-    size = (max(4 + 0.115 * len(columns) * len(groups), 8), 2.6 + 0.19 * sum(heights) + 0.3 * len(blocks))
+    size = (
+        max(4 + 0.115 * len(columns) * len(groups), 8),
+        2.6 + 0.19 * sum(heights) + 0.3 * len(blocks),
+    )
     figure = Figure(figsize=size, layout="constrained")
     grid = figure.subplots(len(blocks), len(groups), squeeze=False, height_ratios=heights)
     limits = np.unique(np.clip([0, *(1 - _MISS_RATIOS * (1 - level)), 1], 0, 1))
@@ -35,20 +38,39 @@ def overview_plots(summary: pd.DataFrame) -> Iterator[Plot]:
     for line, ((n, p, s, pattern), block) in zip(grid, blocks, strict=True):
         methods = block.method.unique()
         for axes, group in zip(line, groups, strict=True):
-            tiles = block[block.group == group].pivot(index="method", columns=_COLUMN, values="coverage")
+            tiles = block[block.group == group].pivot(
+                index="method", columns=_COLUMN, values="coverage"
+            )
             tiles = tiles.reindex(index=methods, columns=pd.MultiIndex.from_frame(columns))
-            mesh = axes.pcolormesh(tiles.to_numpy(), cmap=shades, norm=norm, edgecolors="white", linewidth=0.3)
+            mesh = axes.pcolormesh(
+                tiles.to_numpy(), cmap=shades, norm=norm, edgecolors="white", linewidth=0.3
+            )
             detail = "" if pattern == "paper" else f", {style.shorten(pattern, 20)}"
-            axes.set_title(f"{group.capitalize()} targets: n = {n}, p = {p}, s = {s}{detail}", pad=3)
+            axes.set_title(
+                f"{group.capitalize()} targets: n = {n}, p = {p}, s = {s}{detail}", pad=3
+            )
             axes.set(xticks=[], yticks=[], ylim=(len(methods), 0), frame_on=False)
             axes.tick_params(length=0)
             _separate(axes, columns, labelled=axes in grid[-1])
         labels = [style.method_label(method, block) for method in methods]
         line[0].set_yticks(np.arange(len(methods)) + 0.5, labels, fontsize=9)
 
-    bar = figure.colorbar(mesh, ax=grid, location="top", shrink=0.45, aspect=40, pad=0.015)
+    bar = figure.colorbar(
+        mesh,
+        ax=grid,
+        location="top",
+        shrink=0.45,
+        aspect=40,
+        fraction=0.3 / size[1],
+        pad=0.25 / size[1],
+    )
     bar.set_ticks(limits - 1e-9, labels=[f"{limit:.3g}" for limit in limits])
-    bar.set_label(f"Coverage of nominal {level:.0%} intervals, mean over the targets", fontweight="bold")
+    bar.set_label(
+        f"Coverage of nominal {level:.0%} intervals, mean over the targets", fontweight="bold"
+    )
+    figure.supxlabel(
+        f"Error law, covariate law and invariance{style.law_footnote(columns)}", fontsize=10
+    )
     caption = (
         "A tile per cell and method, over the trials that succeeded. Grey is near nominal, red is too "
         "low and blue is conservative. The Monte Carlo standard error of a tile near nominal is at "
@@ -61,15 +83,20 @@ def _separate(axes: Axes, columns: pd.DataFrame, *, labelled: bool) -> None:
     """Gaps between covariate laws and between invariances, and labels under the last row."""
     positions = columns.assign(x=np.arange(len(columns)) + 0.5)
     if labelled:
-        errors = [style.shorten(label, 14) for label in columns.errors]
+        errors = columns.errors.map(style.law_label).tolist()
         axes.set_xticks(positions.x, errors, rotation=90, fontsize=7)
-    depth = 8 + 4.4 * min(max(map(len, columns.errors)), 14)
-    for keys, gap, offset in ((["invariance", "covariates"], 2, depth), (["invariance"], 6, depth + 22)):
+    depth = 8 + 4.8 * columns.errors.map(style.law_label).str.len().max()
+    for keys, gap, offset in (
+        (["invariance", "covariates"], 2, depth),
+        (["invariance"], 6, depth + 12),
+    ):
         for key, span in positions.groupby(keys, sort=False).x:
             if span.min() > 1:
                 axes.axvline(span.min() - 0.5, color="white", linewidth=gap)
             if labelled:
-                text = style.shorten(key[-1], 20).replace("_", "\n", 1)
+                text = style.law_label(key[-1])
                 anchor = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
                 font = {"fontsize": 7 if len(keys) == 2 else 9, "fontweight": "bold"}
-                axes.annotate(text, (span.mean(), 0), (0, -offset), ha="center", va="top", **anchor, **font)
+                axes.annotate(
+                    text, (span.mean(), 0), (0, -offset), ha="center", va="top", **anchor, **font
+                )

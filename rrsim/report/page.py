@@ -67,6 +67,8 @@ def publish(report: Report, plots: Iterable[Plot], output: Path) -> None:
                 path.unlink(missing_ok=True)
 
     environment = jinja2.Environment(autoescape=True, trim_blocks=True)
-    template = environment.from_string((resources.files("rrsim.report") / "page.html").read_text("utf-8"))
+    template = environment.from_string(
+        (resources.files("rrsim.report") / "page.html").read_text("utf-8")
+    )
     page = template.render(report=report, images=images, config=to_yaml(report.manifest.config))
     write_atomically(output / "report.html", page)

@@ -88,6 +88,16 @@ def shorten(label: object, width: int = 40) -> str:
     return text if len(text) <= width else f"{text[: width // 2]}…{text[-width // 2 + 1 :]}"
 
 
+def law_label(label: str) -> str:
+    """A law's name on an axis, where WB_published is too long."""
+    return shorten("WB*" if label == "WB_published" else label, 14)
+
+
+def law_footnote(rows: pd.DataFrame) -> str:
+    """What `law_label` has abbreviated in these rows."""
+    return " (WB* is WB_published)" * ("WB_published" in {*rows.covariates, *rows.errors})
+
+
 def file_name(*parts: object, keeping: str = "") -> str:
     """A name that is safe on any file system, and distinct for distinct parts."""
     text = "_".join(map(str, parts))
@@ -104,7 +114,11 @@ def method_label(method: str, rows: pd.DataFrame) -> str:
 
 def swatch(colour: str, label: str, marker: str = "", **style: Any) -> Line2D:
     """A legend entry: a bar of colour, or a marker."""
-    line = {"linestyle": "", "marker": marker} if marker else {"linewidth": 5, "solid_capstyle": "butt"}
+    line = (
+        {"linestyle": "", "marker": marker}
+        if marker
+        else {"linewidth": 5, "solid_capstyle": "butt"}
+    )
     return Line2D([], [], color=colour, label=label, **(line | style))
 
 

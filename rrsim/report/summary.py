@@ -95,7 +95,9 @@ def _merits(outcomes: Outcomes, level: float) -> dict[str, np.ndarray]:
 def summarise(outcomes: Iterable[Outcomes], level: float) -> pd.DataFrame:
     """The rows of summary.csv. All figures of merit are over the trials that succeeded."""
     blocks = [_merits(one, level) for one in outcomes]
-    return pd.DataFrame({name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]})
+    return pd.DataFrame(
+        {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+    )
 
 
 def load_summary(folder: str | PathLike[str]) -> pd.DataFrame:

@@ -88,7 +88,9 @@ def to_latex(table: pd.DataFrame) -> str:
         for row in _rows(table)
     )
     opening = rf"\begin{{tabular}}{{{'l' * table.shape[1]}}}"
-    return "\n".join([opening, r"\toprule", header, r"\midrule", *body, r"\bottomrule", "\\end{tabular}\n"])
+    return "\n".join(
+        [opening, r"\toprule", header, r"\midrule", *body, r"\bottomrule", "\\end{tabular}\n"]
+    )
 
 
 def write_table(stem: Path, table: pd.DataFrame) -> None:

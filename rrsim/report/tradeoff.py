@@ -35,7 +35,9 @@ def tradeoff_plots(comparison: pd.DataFrame, level: float) -> Iterator[Plot]:
             axes.set_xlabel(f"Length relative to {style.shorten(baseline, 20)} (log scale)")
         line[0].set_ylabel("Coverage")
     name = style.shorten(baseline, 20)
-    entries = [style.swatch(colour, verdict, marker) for verdict, (colour, marker) in _VERDICTS.items()]
+    entries = [
+        style.swatch(colour, verdict, marker) for verdict, (colour, marker) in _VERDICTS.items()
+    ]
     entries.append(style.swatch("black", f"{name} in the same cells", "_"))
     entries.append(style.swatch(style.INK, "nominal level", linewidth=0.8, linestyle="--"))
     style.add_legend(figure, entries)

@@ -41,13 +41,17 @@ def verdict_lines(comparison: pd.DataFrame) -> list[str]:
     overall = comparison[comparison.targets == "all"]
     lines = []
     for (method, baseline), cells in overall.groupby(["method", "baseline"], sort=False):
-        wins, ties, losses = (sum(cells.verdict == verdict) for verdict in ("beats", "ties", "loses"))
+        wins, ties, losses = (
+            sum(cells.verdict == verdict) for verdict in ("beats", "ties", "loses")
+        )
         lines.append(
             f"{method} beats {baseline} in {wins} of {len(cells)} cells, ties in {ties} and loses in {losses}."
         )
         for (verdict, reason), some in cells.groupby(["verdict", "reason"]):
             lines.append(f"  {verdict.capitalize()} in {len(some)}, {reason}{_where(some, cells)}.")
-        own, other = (with_error(*pooled(cells, name)) for name in ("coverage", "baseline_coverage"))
+        own, other = (
+            with_error(*pooled(cells, name)) for name in ("coverage", "baseline_coverage")
+        )
         with np.errstate(divide="ignore"):
             ratio = np.exp(np.log(cells.length_ratio).mean())
         lines.append(

@@ -1,4 +1,4 @@
 """Covariate laws, error laws and sparsity patterns.
 
-The functions in `covariates`, `errors` and `patterns` are public as the `_target_` of a YAML file.
+What `covariates`, `errors`, `patterns` and `table` export is public, as `_target_` of a YAML file.
 """

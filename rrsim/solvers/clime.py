@@ -77,39 +77,54 @@ def clime_path(
     """Follow the path until λ ≤ `floor`, `max_breakpoints` are listed, or it ends.
 
     The start counts as a breakpoint. Without `keep`, only the last solution is returned, though
-    all the levels and norms are. S should have a diagonal of order 1.
+    all the levels and norms are. S should have a diagonal of order 1. Where columns are so nearly
+    collinear that the optimality conditions cannot be met in double precision, the path ends.
     """
-    capacity, width = gram.rank + 1, gram.dense.shape[1]
-    basis = make_basis(capacity)
+    contrast = np.asarray(contrast, dtype=np.float64)
+    path, sound = _trace(gram, contrast, floor, max_breakpoints, _CHECK_EVERY, keep)
+    if not sound:  # go over it again, to find the last breakpoint that can be trusted
+        path, _ = _trace(gram, contrast, floor, len(path.levels) + _CHECK_EVERY, 1, keep)
+    return path if keep else path._replace(positions=path.positions[-1:], values=path.values[-1:])
+
+
+def _start(gram: Gram, contrast: Floats) -> _State:
     state = _State._make(
         [
-            *padded_zeros(6, width),
-            *padded_zeros(6, capacity),
+            *padded_zeros(6, gram.dense.shape[1]),
+            *padded_zeros(6, gram.rank + 1),
             gram_scratch(gram),
-            np.array([np.abs(contrast).max()], dtype=np.float64),
+            np.array([np.abs(contrast).max()]),
             np.zeros(1, dtype=np.int64),
         ]
     )
     state.residual[: len(contrast)] = contrast
     state.slack[: len(contrast)] = state.free[: len(contrast)] = 1.0
-    contrast = padded(contrast)
+    return state
 
+
+def _trace(
+    gram: Gram, contrast: Floats, floor: float, max_breakpoints: int, stride: int, keep: bool
+) -> tuple[ClimePath, bool]:
+    """The path up to its last check that passed, and whether all did. Checks are `stride` apart."""
+    capacity = gram.rank + 1
+    state, basis = _start(gram, contrast), make_basis(capacity)
+    contrast = padded(contrast)
     pieces = [_blank(1, capacity, 1)]
     pieces[0].levels[0] = state.level[0]
-    listed, ended = 1, False
+    listed, ended, sound = 1, False, True
     while not ended and listed < max_breakpoints:
-        room = min(_CHECK_EVERY, max_breakpoints - listed)
+        room = min(stride, max_breakpoints - listed)
         piece = _blank(room, capacity, room if keep else 1)
         count, ended = _follow(state, basis, gram, floor, piece)
         if _violation(state, basis, gram, contrast) > _DRIFT:
-            _refactorise(state, basis, gram, contrast)
+            if not (sound := _refactorise(state, basis, gram, contrast)):
+                break
             _record(state, basis, piece, count - 1)
         if not ended and count == _CHECK_EVERY and _is_cycling(piece):
             raise DegenerateFitError("the CLIME path cycles: too many columns of X are tied")
         pieces.append(ClimePath._make(array[:count] for array in piece))
         listed += count
-    path = ClimePath._make(np.concatenate(arrays) for arrays in zip(*pieces, strict=True))
-    return path if keep else path._replace(positions=path.positions[-1:], values=path.values[-1:])
+    return ClimePath._make(np.concatenate(arrays) for arrays in zip(*pieces, strict=True)), sound
 
 
 def _blank(breakpoints: int, capacity: int, kept: int) -> ClimePath:
@@ -129,24 +144,19 @@ def _block(gram: Gram, rows: Ints, columns: Ints) -> Floats:
     return gram.columns[rows] @ gram.columns[columns].T
 
 
-def _refactorise(state: _State, basis: Basis, gram: Gram, contrast: Floats) -> None:
-    """Invert B afresh, and recompute from it everything that the pivots have been updating."""
+def _refactorise(state: _State, basis: Basis, gram: Gram, contrast: Floats) -> bool:
+    """Invert B afresh and recompute the solutions from it. False if they are still not optimal."""
     size = state.size[0]
     tight, signs = basis.tight[:size], state.row_sign[:size]
     block = _block(gram, tight, basis.active[:size])
+    sides = np.column_stack([contrast[tight] - state.level[0] * signs, signs])
     try:
         basis.inverse[:size, :size] = np.linalg.inv(block)
-        sides = np.column_stack([contrast[tight] - state.level[0] * signs, signs])
         state.solution[:size], state.solution_rate[:size] = np.linalg.solve(block, sides).T
         state.multiplier[:size] = np.linalg.solve(block.T, state.column_sign[:size])
-        sound = _violation(state, basis, gram, contrast) < _BROKEN
     except np.linalg.LinAlgError:
-        sound = False
-    if not sound:
-        raise DegenerateFitError(
-            "the CLIME path lost its accuracy: columns of X are nearly collinear, "
-            "or on very different scales"
-        )
+        return False
+    return _violation(state, basis, gram, contrast) < _BROKEN
 
 
 @kernel
@@ -162,7 +172,7 @@ def _violation(state: _State, basis: Basis, gram: Gram, contrast: Floats) -> flo
     for i in range(size):
         worst = max(worst, abs(state.residual[basis.tight[i]] - level * state.row_sign[i]))
         worst = max(worst, abs(state.pressure[basis.active[i]] - state.column_sign[i]))
-    return worst
+    return worst if np.isfinite(dot(state.residual, state.pressure, len(contrast))) else np.inf
 
 
 @step
@@ -311,7 +321,9 @@ def _release(state: _State, basis: Basis, position: int, last: int) -> None:
 
 
 @inlined
-def _change_basis(state: _State, basis: Basis, gram: Gram, vanished: int, column: int, released: int) -> None:
+def _change_basis(
+    state: _State, basis: Basis, gram: Gram, vanished: int, column: int, released: int
+) -> None:
     """Update B⁻¹ and B⁻¹·row_sign for one of the four kinds of pivot."""
     size = state.size[0]
     # The rate at which the condition that caused this breakpoint would have been violated.

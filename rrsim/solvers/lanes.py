@@ -131,10 +131,7 @@ def _reduction(combine: Callable[..., Any]) -> Any:
             while width > 1:
                 width //= 2
                 masks = (range(width), range(width, 2 * width))
-                halves = [
-                    builder.shuffle_vector(vector, vector, _mask(mask))
-                    for mask in masks
-                ]
+                halves = [builder.shuffle_vector(vector, vector, _mask(mask)) for mask in masks]
                 vector = combine(builder, *halves)
             return builder.extract_element(vector, _INDEX(0))
 

@@ -45,7 +45,9 @@ def _dask_client(execution: Execution) -> Iterator[tuple[type[BaseException], ..
         import distributed
         from distributed.comm import CommClosedError
     except ImportError as error:
-        raise InputError('backend=dask needs the extra: pip install ".[dask]" in a clone') from error
+        raise InputError(
+            'backend=dask needs the extra: pip install ".[dask]" in a clone'
+        ) from error
     with contextlib.ExitStack() as stack:
         address = execution.scheduler or stack.enter_context(
             distributed.LocalCluster(

@@ -71,7 +71,9 @@ def live_source(function: Callable[..., Any]) -> Source:
 def find_source(target: Any, folders: Sequence[Path]) -> Source:
     """The source of `FILE.py:NAME` or `module.name`, looked for in `folders` first."""
     if target == LIVE:
-        raise InputError("it was passed to rrsim.run as an object, and only that can supply it again")
+        raise InputError(
+            "it was passed to rrsim.run as an object, and only that can supply it again"
+        )
     if not isinstance(target, str) or not target.replace(":", ".").rpartition(".")[0]:
         refuse("_target_", "FILE.py:NAME or module.name", target)
     try:
@@ -138,7 +140,7 @@ def with_options(function: Any, options: Mapping[str, Any]) -> Any:
     """An instance of a class, or a function with its options filled in."""
     if inspect.isclass(function):
         return function(**options)
-    return functools.partial(function, **options)
+    return functools.partial(function, **options) if options else function
 
 
 def _canonical(value: Any) -> Any:

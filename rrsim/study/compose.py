@@ -98,11 +98,15 @@ def compose(
         try:
             lines = [*choices, *setup]
             config = hydra.compose("config", [*lines, *(str(item.input_line) for item in values)])
-            return cast(dict[str, Any], OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
+            return cast(
+                dict[str, Any], OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+            )
         except MissingMandatoryValue as error:
             raise InputError(f"{error.full_key} needs a value") from error
         except MissingConfigException as error:
-            raise InputError(f"a config names {error.missing_cfg_file}, which does not exist") from error
+            raise InputError(
+                f"a config names {error.missing_cfg_file}, which does not exist"
+            ) from error
         except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:
             raise InputError(_explain(error, lines, values)) from error
 

@@ -6,12 +6,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import joblib
-
 from rrsim._checks import choice, flag, number, refuse, suggestion, whole_number
 from rrsim._errors import InputError
 from rrsim._limits import require_size
 from rrsim._problem import INVARIANCES
+from rrsim._threads import worker_count
 from rrsim.study.components import Component, Source, find_source
 from rrsim.study.generate import Generators, Replicate
 from rrsim.study.plan import Cell, Design, Execution, Recipe, Series, Study
@@ -104,17 +103,17 @@ def _listed(name: str, value: Any, *, empty: bool = False) -> list[Any]:
     return [item for i, item in enumerate(items) if item not in items[:i]]
 
 
-def _sizes(value: Any) -> list[tuple[int, int]]:
+def _sizes(value: Any, methods: Sequence[object]) -> list[tuple[int, int]]:
     pairs = _listed("sizes", value)
     if not all(isinstance(pair, list) and len(pair) == 2 for pair in pairs):
         refuse("sizes", "a list of [n, p] pairs, such as [[50,100]]", value)
     sizes = [(whole_number("n in sizes", n, 4), whole_number("p in sizes", p, 1)) for n, p in pairs]
-    for n, p in sizes:
-        require_size(n, p, "sizes")
+    for (n, p), method in itertools.product(sizes, methods):
+        require_size(n, p, "a size in sizes", method)
     return sizes
 
 
-def _cells(config: Mapping[str, Any], generators: Generators) -> dict[Cell, tuple[str, ...]]:
+def _cells(config: Mapping[str, Any], recipe: Recipe) -> dict[Cell, tuple[str, ...]]:
     """Each valid cell with the names of its targets. One draw of each tries out its laws."""
     sparsity = [whole_number("sparsity", s, 0) for s in _listed("sparsity", config["sparsity"])]
     wanted = _listed("invariances", config["invariances"])
@@ -123,10 +122,13 @@ def _cells(config: Mapping[str, Any], generators: Generators) -> dict[Cell, tupl
     held = {}
     for label, entry in config["errors"].items():
         name = f"errors.{label}.invariances"
-        held[label] = [choice(name, item, INVARIANCES) for item in _listed(name, entry.get("invariances"))]
+        held[label] = [
+            choice(name, item, INVARIANCES) for item in _listed(name, entry.get("invariances"))
+        ]
 
-    cells = {}
-    for (n, p), covariates in itertools.product(_sizes(config["sizes"]), config["covariates"]):
+    cells, generators = {}, Generators(recipe)
+    sizes = _sizes(config["sizes"], [method.build() for method in recipe.methods.values()])
+    for (n, p), covariates in itertools.product(sizes, config["covariates"]):
         replicate = Replicate(generators, Design(n, p, covariates), 0)
         for s, pattern, errors in itertools.product(sparsity, config["patterns"], held):
             if s > p:
@@ -136,7 +138,9 @@ def _cells(config: Mapping[str, Any], generators: Generators) -> dict[Cell, tupl
                 sample = replicate.sample(cell)
                 lacks_groups = invariance == "cluster" and sample.groups is None
                 if invariance in held[errors] and lacks_groups:
-                    raise InputError(f"errors.{errors} is clustered, so it must return (errors, groups)")
+                    raise InputError(
+                        f"errors.{errors} is clustered, so it must return (errors, groups)"
+                    )
                 if invariance in held[errors] or (misspecified and not lacks_groups):
                     cells[cell] = sample.names
     if not cells:
@@ -170,14 +174,22 @@ def _series(config: Mapping[str, Any], recipe: Recipe) -> Iterator[Series]:
             refuse(group, "a list with at least one entry", [])
     simulation = own_code_digest("rrsim.study.generate", skipping="rrsim.study.plan")
     found = False
-    for cell, targets in _cells(config, Generators(recipe)).items():
-        laws = (recipe.covariates[cell.covariates], recipe.errors[cell.errors], recipe.patterns[cell.pattern])
+    for cell, targets in _cells(config, recipe).items():
+        laws = (
+            recipe.covariates[cell.covariates],
+            recipe.errors[cell.errors],
+            recipe.patterns[cell.pattern],
+        )
         data = digest(simulation, recipe.seed, recipe.level, cell, [law.digest for law in laws])
         for label, method in recipe.methods.items():
-            limit = limits.get((label, f"n{cell.n}_p{cell.p}"), limits.get((label, None), replicates))
+            limit = limits.get(
+                (label, f"n{cell.n}_p{cell.p}"), limits.get((label, None), replicates)
+            )
             if limit:
                 found = True
-                yield Series(cell, label, digest(data, label, method.digest), min(limit, replicates), targets)
+                yield Series(
+                    cell, label, digest(data, label, method.digest), min(limit, replicates), targets
+                )
     if not found:
         raise InputError("replicate_limits leaves no method with a replicate to run")
 
@@ -186,8 +198,6 @@ def _execution(config: Mapping[str, Any]) -> Execution:
     output, jobs, scheduler = config["output"], config["jobs"], config["scheduler"]
     if isinstance(output, bool) or not isinstance(output, str | int) or output == "":
         refuse("output", "the path of a folder", output)
-    if type(jobs) is not int or not (jobs == -1 or 1 <= jobs <= 10_000):
-        refuse("jobs", "a whole number of at least 1, or -1 for one per core", jobs)
     backend = choice("backend", config["backend"], ("loky", "dask"))
     if scheduler is not None:
         if not isinstance(scheduler, str) or not re.fullmatch(r"(\w+://)?[^/\s]+:\d+", scheduler):
@@ -199,7 +209,7 @@ def _execution(config: Mapping[str, Any]) -> Execution:
         refuse("shard", "I/N with I from 1 to N, such as 2/8", config["shard"])
     return Execution(
         output=Path(str(output)).expanduser(),
-        jobs=joblib.cpu_count() if jobs == -1 else jobs,
+        jobs=worker_count("jobs", jobs),
         backend=backend,
         scheduler=scheduler,
         shard=(int(match[1]), int(match[2])),

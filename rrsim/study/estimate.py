@@ -19,7 +19,9 @@ _SAMPLE_SECONDS = 1.5
 def estimate_seconds(study: Study, missing: Mapping[Series, Bools]) -> float:
     """Processor time for the missing trials. Nothing that is computed here is stored."""
     simulator = Simulator(study.recipe)
-    by_size: dict[tuple[int, int], dict[Design, list[Series]]] = defaultdict(lambda: defaultdict(list))
+    by_size: dict[tuple[int, int], dict[Design, list[Series]]] = defaultdict(
+        lambda: defaultdict(list)
+    )
     for series, lacking in missing.items():
         if lacking.any():
             by_size[series.cell.n, series.cell.p][series.cell.design].append(series)
@@ -34,18 +36,24 @@ def estimate_seconds(study: Study, missing: Mapping[Series, Bools]) -> float:
             # Methods go in order of their replicates, so the one that needs shared work longest pays.
             replicate = Replicate(simulator.generators, design, 0)
             everywhere = [series for group in designs.values() for series in group]
-            for method in dict.fromkeys(one.method for one in sorted(members, key=lambda one: -missing[one].sum())):
+            for method in dict.fromkeys(
+                one.method for one in sorted(members, key=lambda one: -missing[one].sum())
+            ):
                 own = [series for series in members if series.method == method]
                 per_design, per_trial = _sample(simulator, replicate, own)
                 counts: dict[Design, list[int]] = defaultdict(list)
                 for series in everywhere:
                     if series.method == method:
                         counts[series.cell.design].append(int(missing[series].sum()))
-                total += sum(per_design * max(trials) + per_trial * sum(trials) for trials in counts.values())
+                total += sum(
+                    per_design * max(trials) + per_trial * sum(trials) for trials in counts.values()
+                )
     return total
 
 
-def _sample(simulator: Simulator, replicate: Replicate, series: list[Series]) -> tuple[float, float]:
+def _sample(
+    simulator: Simulator, replicate: Replicate, series: list[Series]
+) -> tuple[float, float]:
     """One method's seconds of shared work per design matrix, and of its own per trial."""
     shared, own, started = 0.0, [], time.perf_counter()
     for position in np.random.default_rng(0).permutation(len(series)):

@@ -88,19 +88,32 @@ class Replicate:
         sample, level = self.sample(cell), self._generators.level
         rng = stream(*self._key, "method", *cell, method)
         return Problem(
-            self.X, sample.y, sample.targets, level, cell.invariance, sample.groups, rng, self.shared
+            self.X,
+            sample.y,
+            sample.targets,
+            level,
+            cell.invariance,
+            sample.groups,
+            rng,
+            self.shared,
         )
 
     def _coefficients(self, cell: Cell) -> Any:
         def check(result: Any) -> tuple[Floats, Mapping[str, int]]:
-            if not isinstance(result, tuple) or len(result) != 2 or not isinstance(result[1], Mapping):
+            if (
+                not isinstance(result, tuple)
+                or len(result) != 2
+                or not isinstance(result[1], Mapping)
+            ):
                 raise InputError("a pattern must return (beta, {target name: position})")
             beta, targets = result
             if not targets or not all(isinstance(name, str) for name in targets):
                 raise InputError("a pattern must name at least one target, with a string")
             for name, position in targets.items():
                 if not isinstance(position, int | np.integer) or not 0 <= position < cell.p:
-                    raise InputError(f"target {name} must be from 0 to {cell.p - 1}, not {position}")
+                    raise InputError(
+                        f"target {name} must be from 0 to {cell.p - 1}, not {position}"
+                    )
             return _finite("beta", beta, (cell.p,)), targets
 
         rng = stream(*self._key, "patterns", cell.pattern, cell.s)

@@ -77,14 +77,18 @@ class Manifest:
     def write(self, folder: Path) -> None:
         """Make this the folder's manifest, with a copy that explains its trials once it is not."""
         text = self.to_json()
-        write_atomically(folder / "settings" / f"{digest([one.key for one in self.series])}.json", text)
+        write_atomically(
+            folder / "settings" / f"{digest([one.key for one in self.series])}.json", text
+        )
         write_atomically(folder / "manifest.json", text)
 
     def changes_since(self, previous: "Manifest") -> list[str]:
         """The settings, laws and methods that both have, but in different form."""
         scalars = [key for key in ("seed", "level") if self.config[key] != previous.config[key]]
         return scalars + [
-            name for name, value in self.digests.items() if previous.digests.get(name, value) != value
+            name
+            for name, value in self.digests.items()
+            if previous.digests.get(name, value) != value
         ]
 
 

@@ -32,7 +32,9 @@ def is_local(module: ModuleType | None) -> bool:
 def module_bundle(module: ModuleType) -> Bundle:
     """The source of a local module, rooted where its top-level package is imported from."""
     path = Path(inspect.getfile(module)).resolve()
-    return Bundle.collect(path, path.parents[module.__name__.count(".") + (path.stem == "__init__")])
+    return Bundle.collect(
+        path, path.parents[module.__name__.count(".") + (path.stem == "__init__")]
+    )
 
 
 def library_version(name: str) -> str:
@@ -108,7 +110,9 @@ class _Description:
             return self.of(value.fget)
         if hasattr(value, "__wrapped__"):  # a decorated function, Numba's for one
             return self.of(value.__wrapped__)
-        if hasattr(value, "__dict__") and (callable(value) or is_local(inspect.getmodule(type(value)))):
+        if hasattr(value, "__dict__") and (
+            callable(value) or is_local(inspect.getmodule(type(value)))
+        ):
             return self.of((type(value), vars(value), getattr(value, "__name__", None)))
         try:
             return joblib.hash(value)

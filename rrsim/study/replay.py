@@ -38,7 +38,9 @@ class Replay:
         for name, value in wanted.items():
             known = list(dict.fromkeys(_field(series, name) for series in matches))
             if value not in known:
-                raise InputError(f"no trial has {name} {value}; there are: {', '.join(map(str, known))}")
+                raise InputError(
+                    f"no trial has {name} {value}; there are: {', '.join(map(str, known))}"
+                )
             matches = [series for series in matches if _field(series, name) == value]
         most = max(series.replicates for series in matches)
         if index is not None and not 0 <= index < most:
@@ -67,7 +69,9 @@ class Replay:
 
     def changes(self, recipe: Recipe) -> list[str]:
         """The laws or the method whose code differs from what the stored trial came from."""
-        return [name for name, value in recipe.digests().items() if self.manifest.digests[name] != value]
+        return [
+            name for name, value in recipe.digests().items() if self.manifest.digests[name] != value
+        ]
 
     def data(self, recipe: Recipe) -> Replicate:
         """The trial's design, from which its problem is drawn."""

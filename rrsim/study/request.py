@@ -105,7 +105,9 @@ class Request:
         if not self.own:
             return overrides
         parsed = {override: parse(override) for override in overrides}
-        given = {item.key_or_group: item.value() for item in parsed.values() if item.package is None}
+        given = {
+            item.key_or_group: item.value() for item in parsed.values() if item.package is None
+        }
         listed = given.get("methods", [])
         names = [str(name) for name in (listed if isinstance(listed, list) else [listed])]
         baseline = given.get("baseline", "rr" if self.comparing or "rr" in names else None)

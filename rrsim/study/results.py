@@ -51,7 +51,9 @@ def read_outcomes(series: Sequence[Series], inventory: Inventory) -> Iterator[li
 def _read_design(design: Design, series: Sequence[Series], inventory: Inventory) -> list[Outcomes]:
     # Every trial has a place reserved in flat arrays. The last entry stands for unknown keys.
     place = {one.key: i for i, one in enumerate(series)}
-    counts = np.array([min(one.replicates, len(inventory.stored.get(one.key, ()))) for one in series] + [0])
+    counts = np.array(
+        [min(one.replicates, len(inventory.stored.get(one.key, ()))) for one in series] + [0]
+    )
     widths = np.array([len(one.targets) for one in series] + [0])
     first_trial = np.cumsum(counts) - counts
     first_row = np.cumsum(counts * widths) - counts * widths
@@ -74,9 +76,20 @@ def _read_design(design: Design, series: Sequence[Series], inventory: Inventory)
     outcomes = []
     for i, one in enumerate(series):
         trials = slice(first_trial[i], first_trial[i + 1])
-        block = values[:, first_row[i] : first_row[i + 1]].reshape(len(VALUES), counts[i], widths[i])
+        block = values[:, first_row[i] : first_row[i + 1]].reshape(
+            len(VALUES), counts[i], widths[i]
+        )
         truth, estimate, lower, upper = block
-        reserved = Outcomes(one, np.arange(counts[i]), truth, estimate, lower, upper, seconds[trials], errors[trials])
+        reserved = Outcomes(
+            one,
+            np.arange(counts[i]),
+            truth,
+            estimate,
+            lower,
+            upper,
+            seconds[trials],
+            errors[trials],
+        )
         present = ~np.isnan(reserved.seconds)
         outcomes.append(reserved if present.all() else reserved.select(present))
     return outcomes
@@ -88,9 +101,13 @@ def _frame(outcomes: Sequence[Outcomes], timing: bool) -> pd.DataFrame:
     frame = pd.DataFrame(labels, columns=[*Cell._fields, "method"]).take(owner)
 
     def per_trial(name: str) -> np.ndarray:
-        return np.concatenate([np.repeat(getattr(one, name), one.truth.shape[1]) for one in outcomes])
+        return np.concatenate(
+            [np.repeat(getattr(one, name), one.truth.shape[1]) for one in outcomes]
+        )
 
-    names = [np.tile(np.array(one.series.targets, dtype=object), len(one.truth)) for one in outcomes]
+    names = [
+        np.tile(np.array(one.series.targets, dtype=object), len(one.truth)) for one in outcomes
+    ]
     frame["target"] = np.concatenate(names)
     frame["replicate"] = per_trial("replicates")
     for name in VALUES:
@@ -119,6 +136,8 @@ def load_trials(folder: str | PathLike[str], *, timing: bool = False) -> pd.Data
     """
     manifest, inventory = Manifest.read(Path(folder)), Inventory.scan(Path(folder))
     for path in inventory.damaged:
-        raise StudyError(f"{path} is damaged; run the study's command again to recompute its trials")
+        raise StudyError(
+            f"{path} is damaged; run the study's command again to recompute its trials"
+        )
     frames = [_frame(outcomes, timing) for outcomes in read_outcomes(manifest.series, inventory)]
     return pd.concat(frames, ignore_index=True)

@@ -81,7 +81,10 @@ class _Probation:
     def review(self) -> None:
         """Stop the run if a method has had its chances."""
         for method, failed in self._held.items():
-            if len(failed) >= min(_FIRST_TRIALS, self._planned[method]) and not self._untried[method]:
+            if (
+                len(failed) >= min(_FIRST_TRIALS, self._planned[method])
+                and not self._untried[method]
+            ):
                 raise MethodFailedError(
                     f"{method} failed on all of its first {len(failed)} trials, so the run was "
                     f"stopped. In replicate {failed[0].replicate} of "
@@ -143,9 +146,13 @@ def run_study(
 
     missing = missing_trials(study.series, inventory.stored, study.execution.shard)
     total = sum(int(lacking.sum()) for lacking in missing.values())
-    planned = sum(int(one.sum()) for one in missing_trials(study.series, {}, study.execution.shard).values())
+    planned = sum(
+        int(one.sum()) for one in missing_trials(study.series, {}, study.execution.shard).values()
+    )
     cells, methods = len({series.cell for series in study.series}), len(study.recipe.methods)
-    tell(f"Cells: {cells}. Methods: {methods}. Trials: {planned - total:,} stored, {total:,} to compute.")
+    tell(
+        f"Cells: {cells}. Methods: {methods}. Trials: {planned - total:,} stored, {total:,} to compute."
+    )
     if not total:
         return
 
@@ -155,7 +162,9 @@ def run_study(
     try:
         with dispatcher(study.execution, study.recipe) as dispatch:
             while done < total:  # a task that ran out of time leaves trials for the next round
-                with contextlib.closing(dispatch(make_tasks(missing, study.execution.jobs))) as results:
+                with contextlib.closing(
+                    dispatch(make_tasks(missing, study.execution.jobs))
+                ) as results:
                     for trials in results:
                         for trial in trials:
                             by_key[trial.key][trial.replicate] = False
@@ -166,6 +175,8 @@ def run_study(
     except MethodFailedError:
         raise
     except StudyError as error:
-        raise StudyError(f"{error}. What was stored is safe: run the same command again to go on") from error
+        raise StudyError(
+            f"{error}. What was stored is safe: run the same command again to go on"
+        ) from error
     finally:
         writer.flush()

@@ -45,7 +45,9 @@ def _own_module(name: str) -> tuple[str, tuple[str, ...]]:
         return "", ()
     tree = ast.parse(Path(spec.origin).read_bytes())
     for node in ast.walk(tree):
-        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(node):
+        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(
+            node
+        ):
             node.body[0] = ast.Pass()
     imports = _imported_names(tree, spec.parent or "")
     return ast.unparse(tree), tuple(other for other in imports if other.startswith("rrsim."))
@@ -100,7 +102,10 @@ class Bundle:
     def _materialise(self) -> Path:
         """A folder with exactly these files: the original, or else a temporary copy."""
         folder = Path(self.folder)
-        if all((folder / name).is_file() and (folder / name).read_bytes() == content for name, content in self.files):
+        if all(
+            (folder / name).is_file() and (folder / name).read_bytes() == content
+            for name, content in self.files
+        ):
             return folder
         folder = Path(tempfile.mkdtemp(prefix="rrsim-"))
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
@@ -119,7 +124,9 @@ class Bundle:
         importlib.invalidate_caches()
         for file, _ in self.files:  # an earlier version of a neighbour may be loaded, or compiled
             if file != self.main:
-                sys.modules.pop(file.removesuffix(".py").removesuffix("/__init__").replace("/", "."), None)
+                sys.modules.pop(
+                    file.removesuffix(".py").removesuffix("/__init__").replace("/", "."), None
+                )
                 _remove_bytecode(folder / file)
         module = sys.modules[name] = ModuleType(name)
         module.__file__ = str(folder / self.main)

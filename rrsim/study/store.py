@@ -55,7 +55,9 @@ def write_trials(folder: Path, trials: Sequence[Trial], series: Mapping[str, Ser
         by_design[series[trial.key].cell.design].append(trial)
     tables = [_table(group, series) for group in by_design.values()]
     sink = pa.BufferOutputStream()
-    with pq.ParquetWriter(sink, tables[0].schema, compression="zstd", write_statistics=False) as writer:
+    with pq.ParquetWriter(
+        sink, tables[0].schema, compression="zstd", write_statistics=False
+    ) as writer:
         for table in tables:
             writer.write_table(table)
     content = sink.getvalue().to_pybytes()
@@ -110,11 +112,16 @@ class Inventory:
             longer[: len(shorter)] |= shorter
             self.stored[key] = longer
         if "" in errors:
-            self.succeeded.update(keys[i] for i in np.unique(key_codes[error_codes == errors.index("")]))
+            self.succeeded.update(
+                keys[i] for i in np.unique(key_codes[error_codes == errors.index("")])
+            )
         if not self.owners.keys() >= set(keys):
             labels = file.read_row_group(group, [*Cell._fields, "method", "key"], use_threads=False)
             for row in labels.take(np.unique(key_codes, return_index=True)[1]).to_pylist():
-                self.owners[row["key"]] = Cell._make(row[name] for name in Cell._fields), row["method"]
+                self.owners[row["key"]] = (
+                    Cell._make(row[name] for name in Cell._fields),
+                    row["method"],
+                )
         return self.owners[keys[0]][0].design
 
     def read(self, design: Design, columns: Sequence[str] | None = None) -> Iterator[pa.Table]:

@@ -66,7 +66,9 @@ def _design_tasks(
     for one in series:
         lacking[: one.replicates] |= missing[one]
     replicates = np.flatnonzero(lacking).tolist()
-    size = min(_TRIALS_PER_TASK // len(series), _MAX_REPLICATES_PER_TASK, len(replicates) // (8 * jobs))
+    size = min(
+        _TRIALS_PER_TASK // len(series), _MAX_REPLICATES_PER_TASK, len(replicates) // (8 * jobs)
+    )
     start = 0
     while start < len(replicates):
         batch = replicates[start : start + max(1, min(size, start))]  # small at first

@@ -61,7 +61,9 @@ class Simulator:
         """Run one method. Whatever goes wrong in it fails this trial alone."""
         sample = replicate.sample(series.cell)
         if sample.names != series.targets:
-            raise InputError(f"patterns.{series.cell.pattern} must name the same targets every time")
+            raise InputError(
+                f"patterns.{series.cell.pattern} must name the same targets every time"
+            )
         problem = replicate.problem(series.cell, series.method)
         values = np.full((4, len(sample.truth)), np.nan)
         values[0] = sample.truth

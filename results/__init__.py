@@ -1,0 +1,1 @@
+"""The shipped summaries, from which `rrsim report` redraws the paper."""

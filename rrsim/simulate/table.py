@@ -1,0 +1,93 @@
+"""A covariate law that draws from the user's own table."""
+
+import hashlib
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from rrsim._checks import flag, refuse
+from rrsim._errors import InputError
+from rrsim._limits import require_size
+from rrsim._types import Floats
+
+__all__ = ["TableRows"]
+
+
+class TableRows:
+    """n rows and p columns of a table, each drawn without replacement.
+
+    Only columns that vary in the drawn rows are eligible.
+
+    Parameters
+    ----------
+    path : str
+        Any file that `rrsim infer` reads.
+    exclude : list of str
+        Columns that are not covariates, such as the response.
+    neighbours : bool
+        Take a run of adjacent columns, for tables whose order matters, as with genotypes.
+    standardize : bool
+        Centre each column and scale it to variance 1 over the whole table, so that a signal has
+        the size that it has under the other laws.
+    drop_incomplete : bool
+        Leave out rows with missing values instead of refusing them.
+    decimal, encoding, sheet : str, optional
+        As the options of `rrsim infer`.
+    """
+
+    def __init__(
+        self,
+        path: str,
+        exclude: Sequence[str] = (),
+        neighbours: bool = False,
+        standardize: bool = True,
+        drop_incomplete: bool = False,
+        decimal: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+    ) -> None:
+        from rrsim.analysis.table import read_table  # workers get the numbers, and never need it
+
+        if not isinstance(path, str):
+            refuse("path", "the path of a file", path)
+        if decimal not in (None, ".", ","):
+            refuse("decimal", "'.' or ','", decimal)
+        names = exclude if isinstance(exclude, list | tuple) else [exclude]
+        table = read_table(
+            Path(path).expanduser(),
+            lambda n, p: require_size(n, p, "the table"),
+            str(names[0]) if names else None,
+            encoding=encoding,
+            sheet=sheet,
+        )
+        columns = table.others([table.find(str(name)) for name in names])
+        drop = flag("drop_incomplete", drop_incomplete)
+        values, complete = table.numbers(columns, decimal, drop_incomplete=drop)
+        if complete.sum() < 2:
+            raise InputError("the table has fewer than two complete rows")
+        values = values[complete]
+        values = values[:, np.ptp(values, axis=0) > 0]
+        if flag("standardize", standardize):
+            values = (values - values.mean(axis=0)) / values.std(axis=0)
+        self._values, self._neighbours = (
+            np.ascontiguousarray(values),
+            flag("neighbours", neighbours),
+        )
+        #: Identifies the law by its numbers, so that an edit to the file is noticed.
+        self.data_digest = (
+            f"{values.shape} {neighbours} {hashlib.sha256(self._values.data).hexdigest()}"
+        )
+
+    def __call__(self, rng: np.random.Generator, n: int, p: int) -> Floats:
+        if n > len(self._values):
+            refuse("n in sizes", f"at most the table's {len(self._values)} rows", n)
+        rows = self._values[rng.choice(len(self._values), n, replace=False)]
+        eligible = np.flatnonzero(np.ptp(rows, axis=0) > 0)
+        if p > len(eligible):
+            refuse(
+                "p in sizes", f"at most the {len(eligible)} columns that vary in the drawn rows", p
+            )
+        if self._neighbours:
+            return rows[:, eligible[rng.integers(len(eligible) - p + 1) :][:p]]
+        return rows[:, rng.choice(eligible, p, replace=False)]

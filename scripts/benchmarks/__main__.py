@@ -1,0 +1,63 @@
+"""Print the benchmarks as Markdown tables."""
+
+import argparse
+import platform
+from collections.abc import Callable
+from functools import partial
+from importlib import metadata
+from pathlib import Path
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from rrsim.paper.tables import timing_table
+from rrsim.report.tables import to_markdown, write_csv
+
+from . import single, studies
+
+
+def main() -> None:
+    def table1() -> pd.DataFrame:
+        timing = single.all_coordinates()
+        if arguments.timing:
+            write_csv(arguments.timing, timing, 4)
+        return timing_table(timing)
+
+    sections: dict[str, Callable[[], pd.DataFrame]] = {
+        "small": partial(single.methods, 50, 100),
+        "large": partial(single.methods, 100, 300),
+        "table1": table1,
+        "scaling": single.scaling,
+        "design": studies.design_cost,
+        "workers": studies.throughput,
+        "memory": studies.memory,
+        "report": studies.large_report,
+        "riboflavin": lambda: single.riboflavin(arguments.riboflavin),
+    }
+    parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
+    parser.add_argument(
+        "sections", nargs="*", metavar="SECTION", help=f"of {', '.join(sections)}; all by default"
+    )
+    parser.add_argument(
+        "--riboflavin", type=Path, metavar="FILE", help="the data, with the response in column y"
+    )
+    parser.add_argument(
+        "--timing", type=Path, metavar="FILE", help="save table1, as results/paper/timing.csv"
+    )
+    arguments = parser.parse_args()
+    if not arguments.riboflavin:
+        del sections["riboflavin"]
+    for name in set(arguments.sections) - set(sections):
+        parser.error(f"cannot run {name}; choose from {', '.join(sections)}, or give --riboflavin")
+
+    versions = ", ".join(
+        f"{name} {metadata.version(name)}" for name in ("numpy", "numba", "scikit-learn")
+    )
+    print(f"{platform.machine()}, Python {platform.python_version()}, {versions}")
+    with threadpool_limits(1):
+        for name in arguments.sections or sections:
+            print(f"\n## {name}\n\n{to_markdown(sections[name]())}", end="", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,149 @@
+"""Whole studies: the cost of a design matrix, the gain from a second worker, and memory."""
+
+import itertools
+import pickle
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from joblib.externals.loky import get_reusable_executor
+
+import rrsim
+from rrsim.study.backends import dispatcher
+from rrsim.study.manifest import Manifest
+from rrsim.study.plan import Study
+from rrsim.study.request import Request
+from rrsim.study.store import write_trials
+from rrsim.study.tasks import Task, make_tasks, missing_trials
+from rrsim.study.worker import Trial, run_task
+
+from .tools import against, in_new_process, paper_data, peak_megabytes, seconds, unit
+
+
+def _paper(n: int, p: int, *overrides: str) -> Study:
+    """The paper's study at one size, with every method but hdi."""
+    return Request(
+        ["experiment=paper", f"sizes=[[{n},{p}]]", "replicate_limits.hdi=0", *overrides]
+    ).study()
+
+
+def _tasks(study: Study) -> list[Task]:
+    return list(make_tasks(missing_trials(study.series, {}), study.execution.jobs))
+
+
+def design_cost() -> pd.DataFrame:
+    """Processor time for one design matrix and its 16 cells: the mean over the six covariate laws."""
+    rows = []
+    for n, p, target in ((50, 100, 18), (100, 300, 45)):
+        study = _paper(n, p, "replicates=1")
+        recipe, tasks = pickle.dumps(study.recipe), [pickle.dumps(task) for task in _tasks(study)]
+        if n == 50:
+            run_task(recipe, tasks[0])
+        times, units = [], []
+        for seed, task in enumerate(tasks):
+            units.append(unit(paper_data(n, p, seed)))
+            started = time.process_time()
+            run_task(recipe, task)
+            times.append(time.process_time() - started)
+        cost = float(np.mean(times) / np.median(units))
+        rows.append((f"({n}, {p})", f"{np.mean(times):.2f}", f"{cost:.1f}", against(cost, target)))
+    return pd.DataFrame(rows, columns=["size", "seconds", "U", "target"])
+
+
+def throughput() -> pd.DataFrame:
+    """Trials per second at (50, 100) with one worker and with two, alternately, once started."""
+    rates: dict[int, list[float]] = {1: [], 2: []}
+    for jobs in (1, 2) * 3:
+        study = _paper(50, 100, f"jobs={jobs}", f"replicates={3 * jobs}")
+        with dispatcher(study.execution, study.recipe) as dispatch:
+            list(dispatch(_tasks(study)[:jobs] * jobs))
+            started = time.perf_counter()
+            trials = sum(map(len, dispatch(_tasks(study))))
+            rates[jobs].append(trials / (time.perf_counter() - started))
+    gain = float(np.median(np.divide(rates[2], rates[1])))
+    row = (
+        *(round(np.median(rates[jobs])) for jobs in rates),
+        f"{gain:.2f}",
+        against(gain, 1.8, at_least=True),
+    )
+    return pd.DataFrame([row], columns=["trials/s, one worker", "two workers", "ratio", "target"])
+
+
+def _instant(problem: rrsim.Problem) -> tuple[np.ndarray, ...]:
+    estimate = problem.rng.standard_normal(len(problem.targets))
+    return estimate, estimate - 2, estimate + 2
+
+
+def _main_process_peak(replicates: int) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        methods = dict.fromkeys("abc", _instant)
+        rrsim.run(methods=methods, replicates=replicates, jobs=2, output=folder, quiet=True)
+    get_reusable_executor().shutdown()
+    return peak_megabytes()
+
+
+def _worker_peak() -> float:
+    study = _paper(100, 300, "replicates=1", "covariates=[NT]")
+    return in_new_process(
+        _peak_after_task, pickle.dumps(study.recipe), pickle.dumps(_tasks(study)[0])
+    )
+
+
+def _peak_after_task(recipe: bytes, task: bytes) -> float:
+    run_task(recipe, task)
+    return peak_megabytes()
+
+
+def memory() -> pd.DataFrame:
+    """Peak memory. The main process runs and reports 48 cells of three instant methods."""
+    rows = [
+        (f"main process, {count:,} replicates", in_new_process(_main_process_peak, count))
+        for count in (100, 1000)
+    ]
+    rows.append(("worker at (100, 300)", _worker_peak()))
+    return pd.DataFrame(rows, columns=["process", "peak MB"]).round().astype({"peak MB": int})
+
+
+def _report(folder: Path) -> tuple[float, float]:
+    from rrsim.report.build import report_folder
+
+    return seconds(report_folder, folder, folder), peak_megabytes()
+
+
+def large_report() -> pd.DataFrame:
+    """`rrsim report` on a folder as large as the paper's, filled with random numbers."""
+    study, rng = (
+        Request(["experiment=paper", "replicate_limits.hdi=0"]).study(),
+        np.random.default_rng(0),
+    )
+    by_key = {series.key: series for series in study.series}
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        Manifest.of(study, "benchmark").write(folder)
+        for first in range(0, 1000, 2):  # 500 files, as a run of three hours leaves
+            keys = list(itertools.product(by_key, (first, first + 1)))
+            values = rng.standard_normal((len(keys), 4, 6)) * [[0], [1], [1], [1]] + [
+                [0],
+                [0],
+                [-2],
+                [2],
+            ]
+            values[:, 2:].sort(axis=1)
+            write_trials(
+                folder,
+                [Trial(*key, one, 0.001) for key, one in zip(keys, values, strict=True)],
+                by_key,
+            )
+        taken, peak = in_new_process(_report, folder)
+    row = (
+        f"{6000 * len(by_key):,}",
+        round(taken),
+        against(taken, 60),
+        round(peak),
+        against(peak, 2000),
+    )
+    return pd.DataFrame(
+        [row], columns=["trial rows", "seconds", "target (s)", "peak MB", "target (MB)"]
+    )

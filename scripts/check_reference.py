@@ -1,0 +1,101 @@
+"""Check every method against the outputs of the original R code.
+
+Usage: python scripts/check_reference.py FOLDER, where FOLDER has NAME.csv.gz and NAME.json for each
+case. tests/data/reference holds three of them.
+"""
+
+import json
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from rrsim.methods._clime import ClimeDesign
+
+import rrsim
+from rrsim._types import Floats
+
+METHODS = ("rr_published", "dlasso", "silm", "blpr", "hdi_shortcut", "hdi")
+#: The reference documents this one: an exact Lasso path leads to a λ 17% below R's.
+KNOWN_EXCEPTION = ("n50_s15_N1_HM", "blpr")
+
+
+class Case(NamedTuple):
+    """A data set with what R returned on it."""
+
+    name: str
+    X: Floats
+    y: Floats
+    expected: dict[str, Any]
+
+
+def cases(folder: Path) -> Iterator[Case]:
+    """The cases in a folder."""
+    for path in sorted(folder.glob("*.json")):
+        data = pd.read_csv(path.with_suffix(".csv.gz")).to_numpy()
+        yield Case(path.stem, data[:, 1:], data[:, 0], json.loads(path.read_text()))
+
+
+def agreement(case: Case, method: str) -> tuple[float, float, bool]:
+    """The largest shift of an estimate in R's interval lengths, the median ratio of lengths, and
+    whether both are within the reference's tolerances."""
+    expected = case.expected[method]
+    folds = {name: expected[name] for name in ("folds", "nodewise_folds") if name in expected}
+    result = rrsim.infer(
+        case.X,
+        case.y,
+        method,
+        case.expected["targets"],
+        invariance=case.expected["invariance"],
+        intercept=False,
+        standardize=False,
+        **folds,
+    )
+    length = np.subtract(expected["upper"], expected["lower"])
+    shift = float(np.max(np.abs(result.estimate - expected["estimate"]) / length))
+    ratio = float(np.median((result.upper - result.lower) / length))
+    return shift, ratio, shift <= 0.05 and 0.88 <= ratio <= 1.12
+
+
+def path_ends_agree(case: Case) -> bool:
+    """Whether each target's CLIME path has R's number of breakpoints, last λ and last ‖m‖₁."""
+    design, expected = ClimeDesign(case.X), case.expected["clime_path_end"]
+    paths = [design.path(target) for target in case.expected["targets"]]
+    return (
+        [len(path.levels) for path in paths] == expected["breakpoints"]
+        and np.allclose([path.levels[-1] for path in paths], expected["lambda"], rtol=1e-7, atol=0)
+        and np.allclose([path.norms[-1] for path in paths], expected["l1_norm"], rtol=1e-7, atol=0)
+    )
+
+
+def main(folder: Path) -> int:
+    rows = []
+    for case in cases(folder):
+        rows.append((case.name, "CLIME path ends", np.nan, np.nan, path_ends_agree(case)))
+        rows += [(case.name, one, *agreement(case, one)) for one in METHODS if one in case.expected]
+    if not rows:
+        sys.exit(f"there are no cases in {folder}")
+    table = pd.DataFrame(rows, columns=["case", "method", "shift", "ratio", "agrees"])
+    excused = (table.case == KNOWN_EXCEPTION[0]) & (table.method == KNOWN_EXCEPTION[1])
+    overall = (
+        table[~excused]
+        .groupby("method", sort=False)
+        .agg(
+            cases=("agrees", "size"),
+            agree=("agrees", "sum"),
+            largest_shift=("shift", "max"),
+            lowest_ratio=("ratio", "min"),
+            highest_ratio=("ratio", "max"),
+        )
+    )
+    print(overall.round(3).to_string(na_rep=""))
+    for title, chosen in (("Known exception", excused), ("DISAGREES", ~table.agrees & ~excused)):
+        if chosen.any():
+            print(f"\n{title}:\n{table[chosen].round(3).to_string(index=False)}")
+    return int(not (table.agrees | excused).all())
+
+
+if __name__ == "__main__":
+    sys.exit(main(Path(sys.argv[1])) if len(sys.argv) == 2 else __doc__)

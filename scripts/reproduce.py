@@ -1,0 +1,226 @@
+"""Recompute the results under results/, a part at a time.
+
+Trials are kept in results/local, so the script can be stopped at any time and run again. After each
+part, its rows replace those in the shipped summary.
+"""
+
+import argparse
+import fnmatch
+import sys
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rrsim import RRSimError, load_summary
+from rrsim._terminal import Terminal
+from rrsim.paper.report import report_paper
+from rrsim.report import build, verdicts
+from rrsim.report.comparison import compare_design
+from rrsim.report.page import publish
+from rrsim.report.summary import CELL, LABELS, summarise
+from rrsim.report.tables import read_csv, write_csv
+from rrsim.study.manifest import Manifest
+from rrsim.study.plan import Series, Study
+from rrsim.study.request import Request
+from rrsim.study.results import Outcomes, read_outcomes
+from rrsim.study.runner import run_study
+from rrsim.study.store import Inventory
+
+RESULTS = Path("results")
+#: Each experiment, and the folder under results/ that ships it.
+EXPERIMENTS = {
+    "delta": "paper/delta",
+    "weibull": "paper/weibull",
+    "paper": "paper",
+    "clusters": "clusters",
+    "simultaneous": "simultaneous",
+    "power": "power",
+}
+_DIGITS = 6
+
+
+class Part(NamedTuple):
+    """Some of an experiment's series, which are computed and shipped together."""
+
+    name: str
+    study: Study
+    series: tuple[Series, ...]
+
+    @property
+    def folder(self) -> Path:
+        """Where the experiment is shipped."""
+        return RESULTS / EXPERIMENTS[self.study.config["name"]]
+
+    @property
+    def manifest(self) -> Manifest:
+        """Of the whole experiment."""
+        return Manifest.of(self.study, f"rrsim run experiment={self.study.config['name']}")
+
+
+def parts(jobs: int) -> Iterator[Part]:
+    """The paper by size and covariate law, with hdi last. Any other experiment is one part."""
+    for experiment in EXPERIMENTS:
+        study = Request([f"experiment={experiment}", f"jobs={jobs}"]).study()
+        groups = defaultdict(list)
+        for series in sorted(study.series, key=lambda one: one.method == "hdi"):
+            prefix = "hdi" if series.method == "hdi" else "paper"
+            name = f"{prefix}/n{series.cell.n}/{series.cell.covariates}"
+            groups[name if experiment == "paper" else experiment].append(series)
+        yield from (Part(name, study, tuple(series)) for name, series in groups.items())
+
+
+def shipped_replicates(part: Part) -> list[int]:
+    """How many replicates each of the part's series has in the shipped summary."""
+    if not (part.folder / "summary.csv").exists():
+        return [0] * len(part.series)
+    counts = load_summary(part.folder).groupby([*CELL, "method"]).replicates.first().to_dict()
+    return [counts.get((*series.cell, series.method), 0) for series in part.series]
+
+
+def compute(part: Part, limit: int | None, terminal: Terminal) -> None:
+    """Store the part's trials, up to `limit` replicates."""
+    series = list(part.series)
+    if part.name.startswith("hdi"):  # it is compared with the shortcut on the same data
+        counts = {one.cell: one.replicates for one in part.series}
+        shortcut = [one for one in part.study.series if one.method == "hdi_shortcut"]
+        series += [
+            one._replace(replicates=counts[one.cell]) for one in shortcut if one.cell in counts
+        ]
+    capped = tuple(
+        one._replace(replicates=min(one.replicates, limit or one.replicates)) for one in series
+    )
+    with terminal.progress(part.name) as progress:
+        run_study(replace(part.study, series=capped), part.manifest, lambda _: None, progress)
+
+
+def merge(path: Path, rows: pd.DataFrame, text: Sequence[str], study: Study) -> None:
+    """Replace the rows of the same series in a shipped table, keeping the study's order."""
+    keys = [*CELL, "method"]
+    if path.exists():
+        old = read_csv(path, text)
+        rows = pd.concat([old[~old.set_index(keys).index.isin(rows.set_index(keys).index)], rows])
+    order = pd.DataFrame([(*one.cell, one.method) for one in study.series], columns=keys)
+    write_csv(path, order.merge(rows)[rows.columns], _DIGITS)
+
+
+def probe_rows(outcomes: Sequence[Outcomes], design: int) -> pd.DataFrame:
+    """One stored trial of each method, for the test that the shipped results are not stale."""
+    rows = []
+    for i, method in enumerate(dict.fromkeys(one.series.method for one in outcomes)):
+        own = [one for one in outcomes if one.series.method == method]
+        one = own[(5 * design + 3 * i) % len(own)].successes()
+        ends = {"lower": one.lower[0].sum(), "upper": one.upper[0].sum()}
+        rows.append(
+            {**one.series.cell._asdict(), "method": method, "replicate": one.replicates[0], **ends}
+        )
+    return pd.DataFrame(rows)
+
+
+def ship(part: Part, inventory: Inventory) -> int:
+    """Put the part's stored trials into the shipped tables, unless those rest on more.
+
+    Only the replicates from 0 that all its series have are used, so that `replicates=R` gives the
+    same rows again. Returns that number.
+    """
+    study, level = part.study, part.study.recipe.level
+    stored = [inventory.stored.get(one.key, np.zeros(0, dtype=bool)) for one in part.series]
+    count = min(int(np.append(present, False).argmin()) for present in stored)
+    count = min(count, *(one.replicates for one in part.series))
+    if count == 0 or count < max(shipped_replicates(part)):
+        return 0
+    if not (part.folder / "summary.csv").exists():  # a row for every series shows what is missing
+        nothing = [one for block in read_outcomes(study.series, Inventory()) for one in block]
+        write_csv(part.folder / "summary.csv", summarise(nothing, level))
+    is_hdi = part.name.startswith("hdi")
+    baseline, table = (
+        ("hdi_shortcut", "hdi_comparison") if is_hdi else (study.config["baseline"], "comparison")
+    )
+    cells, designs = (
+        {one.cell for one in part.series},
+        list(dict.fromkeys(one.cell.design for one in study.series)),
+    )
+    needed = [
+        one
+        for one in study.series
+        if one in part.series or (one.method == baseline and one.cell in cells)
+    ]
+    for block in read_outcomes(needed, inventory):
+        block = [one.select(one.replicates < count) for one in block]
+        own = [one for one in block if one.series in part.series]
+        merge(part.folder / "summary.csv", summarise(own, level), LABELS, study)
+        merge(
+            part.folder / "probe.csv",
+            probe_rows(own, designs.index(own[0].series.cell.design)),
+            LABELS,
+            study,
+        )
+        if baseline:
+            comparisons = len({one.cell for one in study.series}) * (
+                1 if is_hdi else len(study.recipe.methods) - 1
+            )
+            compared = pd.DataFrame(compare_design(block, baseline, level, comparisons))
+            merge(part.folder / f"{table}.csv", compared, verdicts.LABELS, study)
+    (part.folder / "manifest.json").write_text(part.manifest.to_json())
+    return count
+
+
+def redraw(folder: Path) -> None:
+    """The figures and tables of a shipped folder."""
+    if folder == RESULTS / "paper":
+        report_paper(folder, folder)
+    else:
+        report = build.from_summary(folder, Manifest.read(folder))
+        report.tables = [table for table in report.tables if not table.folded]
+        publish(report, build.plots(report), folder)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="scripts/reproduce", description=__doc__)
+    add = parser.add_argument
+    add(
+        "patterns",
+        nargs="*",
+        metavar="PART",
+        help="a name or a pattern such as 'paper/n100/*'; all by default",
+    )
+    add("--list", action="store_true", help="show the parts and their shipped replicates")
+    add("--missing", action="store_true", help="skip the parts that are shipped in full")
+    add("--replicates", type=int, metavar="R", help="stop each part at R replicates")
+    add("--stored", action="store_true", help="ship the trials that are stored, and compute none")
+    add("--jobs", type=int, default=-1)
+    arguments, terminal = parser.parse_args(), Terminal()
+    patterns = arguments.patterns or ["*"]
+    chosen = [
+        part
+        for part in parts(arguments.jobs)
+        if any(fnmatch.fnmatch(part.name, one) for one in patterns)
+    ]
+    if not chosen:
+        parser.error("no part has such a name; see --list")
+    changed = set()
+    for part in chosen:
+        shipped, planned = min(shipped_replicates(part)), part.series[0].replicates
+        if not arguments.list and not (arguments.missing and shipped >= planned):
+            if not arguments.stored:
+                compute(part, arguments.replicates, terminal)
+            shipped = ship(part, Inventory.scan(part.study.execution.output)) or shipped
+            changed.add(
+                RESULTS / "paper" if part.folder.is_relative_to(RESULTS / "paper") else part.folder
+            )
+        terminal.say(f"{part.name}: {shipped:,} of {planned:,} replicates shipped")
+    for folder in changed:
+        redraw(folder)
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except KeyboardInterrupt:
+        sys.exit("Stopped. Run the same command to go on.")
+    except RRSimError as error:
+        sys.exit(f"error: {error}")
