@@ -1,4 +1,4 @@
-"""The built-in methods. Each is a callable from a `Problem` to `Intervals`, as a user's would be."""
+"""The built-in methods. Each is a callable from a `Problem` to `Intervals`, like a user's."""
 
 from typing import TYPE_CHECKING, Any
 

@@ -15,7 +15,7 @@ _BLOCK = 512
 class Actions:
     """Random actions G, one a row: permutations, with (Gv)_i = v[table_i], or else signs."""
 
-    table: Ints | Floats
+    table: np.ndarray
 
     @property
     def flips_signs(self) -> bool:

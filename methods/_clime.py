@@ -73,10 +73,11 @@ def choose_on_paths(
     """The correction for each contrast, where `choose` picks (m, λ) from its path."""
     design = clime_design(problem)
     keep = len(contrasts) * len(problem.X) * min(problem.X.shape) <= _KEPT_ENTRIES
+    columns = tuple(contrast for contrast in contrasts if isinstance(contrast, int))
     kept: dict[int, ClimePath] = {}
-    if keep and all(isinstance(contrast, int) for contrast in contrasts):
+    if keep and len(columns) == len(contrasts):
         paths = problem.shared(
-            ("clime paths", tuple(contrasts), whole),
+            ("clime paths", columns, whole),
             lambda: problem.map(lambda a: design.path(a, whole=whole), contrasts, "CLIME paths"),
         )
         kept = dict(enumerate(paths))

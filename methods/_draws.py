@@ -40,7 +40,7 @@ class ErrorDraws:
         greater = tail_probability(self.draws, observed)
         less = tail_probability(-self.draws, -observed)
         if alternative == "two-sided":
-            return np.minimum(1.0, 2 * np.minimum(greater, less))
+            return np.asarray(np.minimum(1.0, 2 * np.minimum(greater, less)))
         return greater if alternative == "greater" else less
 
     def adjusted_p_values(self, null: Floats | float = 0.0) -> Floats:

@@ -97,10 +97,17 @@ class LassoDesign:
         fit = lasso.lasso_coefficients(self.gram, weights, self.responses(y[None]), levels)
         return np.asarray(fit[0, 0] / self.scale)
 
-    def square_root_fit(self, y: Floats, penalty: Floats | float) -> Floats:
-        """Minimise ‖y − Xb‖/√n + Σ penalty_j |b_j|, in the units of the original columns."""
+    def square_root_fit(
+        self, y: Floats, penalty: Floats | float, excluded: Ints | None = None
+    ) -> Floats:
+        """Minimise ‖y − Xb‖/√n + Σ penalty_j |b_j|, in the units of the original columns.
+
+        y may have a response in each row, and `excluded` a column for each that its fit leaves out.
+        """
         weights = self.penalty * np.maximum(penalty / self.scale, _ROUNDING)
-        return lasso.square_root_lasso(self.gram, weights, self.responses(y[None]), 1) / self.scale
+        responses = self.responses(np.atleast_2d(y), excluded)
+        fits = lasso.square_root_lasso(self.gram, weights, responses) / self.scale
+        return fits if y.ndim == 2 else fits.ravel()
 
 
 def lasso_design(problem: Problem, *, intercept: bool) -> LassoDesign:

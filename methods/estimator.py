@@ -46,7 +46,7 @@ class JointTest(NamedTuple):
 
 
 class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
-    """Tests and intervals for y = Xβ + ε that rest on an invariance of the errors, not on their law.
+    """Tests and intervals for y = Xβ + ε that rest on an invariance of the errors alone.
 
     Parameters
     ----------
@@ -261,9 +261,7 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
         with one_blas_thread():
             draws = self._method._randomize(self._prepared.problem, vectors / sizes[:, None])
         if (draws.diagnostics["lambda"] >= AMBIGUOUS_LEVEL).any():
-            caution(
-                "these data cannot tell a contrast from the effects of other columns: λ stays near ½ or above"
-            )
+            caution("these data cannot tell a contrast from the effects of other columns")
         return draws, sizes
 
     def _vector(self, contrast: Any) -> Floats:

@@ -78,7 +78,7 @@ class Randomization:
         #    the share of the degrees of freedom that the Lasso has used.
         clustered = problem.invariance == "cluster"
         freedom = n - len(np.unique(cluster_labels(problem))) if clustered else n
-        inflation = np.sqrt(freedom / max(freedom - np.count_nonzero(coefficients), 1))
+        inflation = np.sqrt(freedom / max(freedom - int(np.count_nonzero(coefficients)), 1))
         draws = scores @ group_actions(problem, self.draws).apply(residuals * (inflation / n)).T
         return ErrorDraws(estimate, draws, {"lambda": levels, "m_norm": norms})
 

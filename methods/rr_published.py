@@ -19,7 +19,8 @@ class RRPublished(Randomization):
     """Residual randomization with the end of each CLIME path, and M made symmetric.
 
     Of M_ij and M_ji the one of smaller magnitude is kept, so ‖a − Sm‖∞ can be far above the path's
-    λ, which is the one reported. The square-root Lasso weights each penalty by its column's standard deviation.
+    λ, which is the one reported. The square-root Lasso weights each penalty by its column's
+    standard deviation.
 
     Parameters
     ----------

@@ -41,7 +41,9 @@ class SILM:
         X, y, targets = problem.X, problem.y, problem.targets
         coefficients = square_root_lasso(problem)
         residuals = require_residuals(y - X @ coefficients, y)
-        noise = np.sqrt(residuals @ residuals / max(len(y) - np.count_nonzero(coefficients), 1))
+        noise = np.sqrt(
+            residuals @ residuals / max(len(y) - int(np.count_nonzero(coefficients)), 1)
+        )
 
         key = ("silm weights", self.nodewise_folds, targets.tobytes())
         weights = problem.shared(key, lambda: self._weights(problem))
@@ -49,7 +51,7 @@ class SILM:
         standard_error = noise * np.linalg.norm(weights, axis=1)
 
         # With Wᵀ = QR, the law of Wξ is that of Rᵀξ′, which needs only one normal per target.
-        factor = np.linalg.qr(weights.T, mode="r").T
+        factor = np.transpose(np.linalg.qr(weights.T, mode="r"))
         multipliers = problem.rng.standard_normal((factor.shape[1], self.draws))
         studentized = np.abs(factor @ multipliers) * (noise / standard_error)[:, None]
         if self.simultaneous:

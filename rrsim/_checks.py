@@ -3,8 +3,10 @@
 import difflib
 import math
 from collections.abc import Iterable
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, NoReturn
+
+import numpy as np
 
 from rrsim._errors import InputError
 
@@ -18,7 +20,7 @@ def whole_number(name: str, value: Any, minimum: int, maximum: float = math.inf)
     """`value`, if it is an integer from `minimum` to `maximum`."""
     if (
         isinstance(value, bool)
-        or not isinstance(value, Integral)
+        or not isinstance(value, int | np.integer)
         or not minimum <= value <= maximum
     ):
         limits = f"of at least {minimum}" if maximum == math.inf else f"from {minimum} to {maximum}"

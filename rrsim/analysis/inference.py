@@ -113,9 +113,7 @@ def infer(
     problem = prepared.problem
     if groups is not None and type(built).__module__.startswith("rrsim."):
         if not hasattr(built, "invariance"):
-            caution(
-                "this method ignores groups; of the built-in ones, only rr and its versions use them"
-            )
+            caution("this method ignores groups; rr and its versions use them")
         elif invariance != "cluster":
             caution("groups is ignored unless invariance is 'cluster'")
     with one_blas_thread():

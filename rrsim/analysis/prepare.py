@@ -59,7 +59,7 @@ class Prepared:
     requested: Ints  #: the positions of the user's targets, any that were set aside included
 
     def restore(self, values: Floats, *, coefficients: bool = True) -> Floats:
-        """A value for each requested target from one for each of the problem's; NaN if set aside."""
+        """The problem's values for each requested target, with NaN for one set aside."""
         targets = self.problem.targets
         everywhere = np.full(len(self.names), np.nan)
         everywhere[self.kept[targets]] = values / self.scale[targets] if coefficients else values

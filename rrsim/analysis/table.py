@@ -70,7 +70,7 @@ class Table:
         for j, name in enumerate(self.names):
             if j not in self.indexes and first.setdefault(name, j) != j:
                 raise InputError(
-                    f"the header has the name {name!r} twice: in columns {first[name] + 1} and {j + 1}"
+                    f"the header has {name!r} twice: in columns {first[name] + 1} and {j + 1}"
                 )
 
     def _counts_rows(self, j: int) -> bool:
@@ -119,7 +119,7 @@ class Table:
             raise InputError(f"column {self.names[columns[j]]!r} has no values; exclude it")
         for row, j in [] if drop_incomplete else np.argwhere(unusable)[:1]:
             self._refuse_gap(row, columns[j], "missing" if np.isnan(values[row, j]) else "infinite")
-        return values, ~unusable.any(axis=1)
+        return values, np.asarray(~unusable.any(axis=1))
 
     def labels(self, column: int, *, drop_incomplete: bool) -> tuple[np.ndarray, Bools]:
         """The cells of a column as text, and which of them are there."""
@@ -137,7 +137,7 @@ class Table:
 
 
 def _header_position(grid: Grid, response: str | None) -> int:
-    """The header is the first row that is mostly filled. One that names the response comes first."""
+    """The header is a row that is mostly filled: one that names the response, or the first."""
     top = [row for _, row in grid.rows[:_HEADER_ROWS]]
     filled = [sum(not is_blank(cell) for cell in row) for row in top]
     usual = Counter(filled[len(filled) // 2 :]).most_common(1)[0][0]
@@ -175,7 +175,8 @@ def _from_grid(grid: Grid, response: str | None) -> Table:
     for i, (line, row) in enumerate(body):
         if not all(map(is_blank, row[len(names) :])) or (is_text and len(row) < needed):
             raise InputError(
-                f"{grid.unit} {line} has {len(row)} cells, but the header ({grid.unit} {grid.rows[start][0]}) has {len(names)}"
+                f"{grid.unit} {line} has {len(row)} cells, "
+                f"but the header ({grid.unit} {grid.rows[start][0]}) has {len(names)}"
             )
         cells[i, : len(row)] = row[: len(names)]
     return Table(names, cells, [line for line, _ in body], grid.unit, grid.delimiter, grid.notices)

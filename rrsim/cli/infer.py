@@ -61,7 +61,8 @@ def execute(arguments: argparse.Namespace) -> int:
     strongest = _strongest(results).head(arguments.top)
     n, p = data["X"].shape
     kind = "simultaneous " * getattr(method, "simultaneous", False)
-    title = f"{kind}{100 * arguments.level:g}% intervals by {arguments.method}, {invariance} errors, n = {n}, p = {p}"
+    title = f"{kind}{100 * arguments.level:g}% intervals by {arguments.method}"
+    title += f", {invariance} errors, n = {n}, p = {p}"
     if len(strongest) < len(results):
         title += f": the {len(strongest)} strongest of {len(results):,}"
     if arguments.output:

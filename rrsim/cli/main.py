@@ -140,7 +140,7 @@ def _interrupt(*_: Any) -> NoReturn:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit status: 2 for bad input, 1 for a failure, 130 if stopped."""
+    """Run a command. Its status is 2 for bad input, 1 for a failure and 130 if interrupted."""
     argv = sys.argv[1:] if argv is None else list(argv)
     previous = signal.signal(signal.SIGTERM, _interrupt)  # as a batch system sends it
     try:

@@ -30,7 +30,7 @@ def _plots(paper: Report, delta: Report, weibull: Report) -> Iterator[Plot]:
 
 
 def report_paper(folder: Path, output: Path) -> Report:
-    """Draw the figures and tables of the summaries in `folder`, which is laid out as results/paper."""
+    """Draw the figures and tables of a folder that is laid out as results/paper."""
     paper, delta, weibull = (
         build.from_summary(path, Manifest.read(path))
         for path in (folder, folder / "delta", folder / "weibull")

@@ -1,6 +1,6 @@
 """Reporting on a study's folder."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import pandas as pd
@@ -37,7 +37,7 @@ def from_trials(folder: Path, manifest: Manifest) -> Report:
     summary = pd.concat(summaries, ignore_index=True)
     report = assemble(manifest, summary, pd.DataFrame(compared) if compared else None)
     report.notices[:0] = [
-        f"{path.name} in trials/ is damaged and was left out; run the study's command again to mend it."
+        f"{path.name} in trials/ is damaged and left out; run the study again to mend it."
         for path in inventory.damaged
     ]
     if failures:
@@ -88,7 +88,7 @@ def plots(report: Report) -> Iterator[Plot]:
         return
     if report.comparison is not None:
         yield from tradeoff_plots(report.comparison, config["level"])
-    kinds = {
+    kinds: dict[str, Callable[[pd.DataFrame], Iterator[Plot]]] = {
         "overview": overview_plots,
         "intervals": interval_plots,
         "simultaneous": simultaneous_plots,

@@ -1,6 +1,6 @@
 """Paired comparison of methods with a baseline, on the replicates where both succeeded."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -97,7 +97,7 @@ def _judge(
 def _figures(own: Outcomes, base: Outcomes, targets: np.ndarray, level: float) -> dict[str, float]:
     """The paired figures for one set of targets, with pointwise 95% Monte Carlo intervals."""
     row: dict[str, float] = {}
-    measures = {
+    measures: dict[str, Callable[[Outcomes], np.ndarray]] = {
         "coverage": covered,
         "power": rejected,
         "score": lambda trials: interval_score(trials, level),

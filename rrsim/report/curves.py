@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rrsim.report import style
+from rrsim.report.digest import count_range
 from rrsim.report.style import Plot
 from rrsim.report.summary import CELL, by_group, pooled
 
@@ -141,7 +142,7 @@ def delta_plots(summary: pd.DataFrame, methods: Mapping[str, Any]) -> Iterator[P
             style.log_ticks(bottom.xaxis, *bottom.get_xlim())
             top.grid()
             bottom.grid()
-        counts = f"R = {style.count_range(rows.replicates)}, {rows.failures.sum():,} failed"
+        counts = f"R = {count_range(rows.replicates)}, {rows.failures.sum():,} failed"
         figure.suptitle(f"Active targets against δ, n = {n}, p = {p} ({counts})", fontweight="bold")
         style.add_legend(
             figure, [style.swatch(c, style.shorten(law)) for law, c in palette.items()]

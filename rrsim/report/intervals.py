@@ -14,8 +14,8 @@ from rrsim.report.style import Plot
 
 CAPTION = (
     "Coverage is over the trials that succeeded. The grey band is where 95% of the points of a "
-    "method with exact coverage would fall. A length bar spans the .25 to .75 quantiles and its dot "
-    "marks the .99 quantile, each the largest over the targets. R is the number of replicates."
+    "method with exact coverage would fall. A length bar spans the .25 to .75 quantiles and its "
+    "dot marks the .99 quantile, each the largest over the targets. R is the number of replicates."
 )
 _MARKERS = {"sandwiched": "^", "isolated": "s", "adjacent": "o"}
 _SPARE_MARKERS = "osD^PX"
@@ -42,7 +42,8 @@ def interval_plot(name: str, rows: pd.DataFrame, palette: dict[str, str]) -> Plo
         first.invariance, first.invariance
     )
     pattern = "" if first.pattern == "paper" else f", pattern {style.shorten(first.pattern)}"
-    title = f"{first.group.capitalize()} targets, n = {first.n}, p = {first.p}, {errors} errors{pattern}"
+    size = f"n = {first.n}, p = {first.p}"
+    title = f"{first.group.capitalize()} targets, {size}, {errors} errors{pattern}"
 
     cells = rows[["covariates", "errors"]].drop_duplicates().reset_index(drop=True)
     methods = [method for method in palette if method in set(rows.method)]

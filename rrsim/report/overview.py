@@ -1,6 +1,7 @@
 """Every cell and method in one picture of coverage."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -72,9 +73,9 @@ def overview_plots(summary: pd.DataFrame) -> Iterator[Plot]:
         f"Error law, covariate law and invariance{style.law_footnote(columns)}", fontsize=10
     )
     caption = (
-        "A tile per cell and method, over the trials that succeeded. Grey is near nominal, red is too "
-        "low and blue is conservative. The Monte Carlo standard error of a tile near nominal is at "
-        f"most √({level:g} · {1 - level:.2g}/R), for R replicates."
+        "A tile per cell and method, over the trials that succeeded. Grey is near nominal, red "
+        "is too low and blue is conservative. A tile near nominal has a Monte Carlo standard error "
+        f"of at most √({level:g} · {1 - level:.2g}/R), for R replicates."
     )
     yield Plot("overview", caption, figure)
 
@@ -95,8 +96,14 @@ def _separate(axes: Axes, columns: pd.DataFrame, *, labelled: bool) -> None:
                 axes.axvline(span.min() - 0.5, color="white", linewidth=gap)
             if labelled:
                 text = style.law_label(key[-1])
-                anchor = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
-                font = {"fontsize": 7 if len(keys) == 2 else 9, "fontweight": "bold"}
+                anchor: dict[str, Any] = {
+                    "xycoords": ("data", "axes fraction"),
+                    "textcoords": "offset points",
+                }
+                font: dict[str, Any] = {
+                    "fontsize": 7 if len(keys) == 2 else 9,
+                    "fontweight": "bold",
+                }
                 axes.annotate(
                     text, (span.mean(), 0), (0, -offset), ha="center", va="top", **anchor, **font
                 )

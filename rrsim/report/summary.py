@@ -55,7 +55,7 @@ def _quantile(ordered: Floats, probability: float) -> Floats:
     position = np.clip(probability, 0, 1) * (len(ordered) - 1)
     low, high = ordered[int(position)], ordered[int(np.ceil(position))]
     with np.errstate(invalid="ignore"):
-        return np.where(low == high, low, low + (position % 1) * (high - low))
+        return np.asarray(np.where(low == high, low, low + (position % 1) * (high - low)))
 
 
 def _merits(outcomes: Outcomes, level: float) -> dict[str, np.ndarray]:
@@ -86,7 +86,7 @@ def _merits(outcomes: Outcomes, level: float) -> dict[str, np.ndarray]:
     row["bias"], row["bias_se"] = mean_and_error(trials.estimate - trials.truth)
     row["power"], row["power_se"] = mean_and_error(rejected(trials))
     row["score"], row["score_se"] = mean_and_error(interval_score(trials, level))
-    row["joint_coverage"], row["joint_coverage_se"] = mean_and_error(hits.all(axis=1))
+    row["joint_coverage"], row["joint_coverage_se"] = mean_and_error(np.all(hits, axis=1))
     errors = {g: mean_and_error(hits[:, groups == g].mean(axis=1))[1] for g in set(groups)}
     row["group_coverage_se"] = np.array([errors[group] for group in groups])
     return {name: np.broadcast_to(value, len(groups)) for name, value in row.items()}

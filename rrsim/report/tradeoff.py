@@ -42,9 +42,9 @@ def tradeoff_plots(comparison: pd.DataFrame, level: float) -> Iterator[Plot]:
     entries.append(style.swatch(style.INK, "nominal level", linewidth=0.8, linestyle="--"))
     style.add_legend(figure, entries)
     caption = (
-        "A point per cell, coloured by the cell's verdict, with pointwise 95% Monte Carlo intervals. "
-        "The best place is on or above the dashed line, and to the left. Coverage is over the "
-        "replicates in which both methods succeeded."
+        "A point per cell, coloured by the cell's verdict, with pointwise 95% Monte Carlo "
+        "intervals. The best place is on or above the dashed line, and to the left. Coverage is "
+        "over the replicates in which both methods succeeded."
     )
     yield Plot("comparison", caption, figure)
 

@@ -11,7 +11,7 @@ from rrsim.report.tables import with_error
 LABELS = ["covariates", "errors", "pattern", "invariance", "method", "baseline", "targets"]
 LABELS += ["verdict", "reason"]
 CAPTION = (
-    "Paired over the replicates in which both methods succeeded, for all targets together. Brackets "
+    "Paired over the replicates in which both methods succeeded, for all targets. Brackets "
     "are pointwise 95% Monte Carlo intervals. The interval score is the length plus 2/α times any "
     "miss, so lower is better. Power is for the active targets. Pairs of figures are this method's "
     "and the baseline's."
@@ -45,7 +45,8 @@ def verdict_lines(comparison: pd.DataFrame) -> list[str]:
             sum(cells.verdict == verdict) for verdict in ("beats", "ties", "loses")
         )
         lines.append(
-            f"{method} beats {baseline} in {wins} of {len(cells)} cells, ties in {ties} and loses in {losses}."
+            f"{method} beats {baseline} in {wins} of {len(cells)} cells, "
+            f"ties in {ties} and loses in {losses}."
         )
         for (verdict, reason), some in cells.groupby(["verdict", "reason"]):
             lines.append(f"  {verdict.capitalize()} in {len(some)}, {reason}{_where(some, cells)}.")

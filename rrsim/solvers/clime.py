@@ -48,7 +48,8 @@ class ClimePath(NamedTuple):
 
     def solution(self, index: int, p: int) -> Floats:
         """m at one breakpoint."""
-        return np.bincount(self.positions[index], self.values[index], minlength=p)
+        m = np.bincount(self.positions[index], self.values[index], minlength=p)
+        return m.astype(float, copy=False)
 
 
 class _State(NamedTuple):
@@ -141,7 +142,7 @@ def _is_cycling(piece: ClimePath) -> bool:
 def _block(gram: Gram, rows: Ints, columns: Ints) -> Floats:
     if len(gram.dense):
         return gram.dense[np.ix_(rows, columns)]
-    return gram.columns[rows] @ gram.columns[columns].T
+    return np.asarray(gram.columns[rows] @ gram.columns[columns].T)
 
 
 def _refactorise(state: _State, basis: Basis, gram: Gram, contrast: Floats) -> bool:

@@ -135,35 +135,43 @@ def lasso_profile(
 ) -> Profile:
     """Summarise the fits at the first `depths` of the decreasing `levels`; zeros follow."""
     out = np.zeros((4, *levels.shape))
-    levels = np.require(levels, requirements="CW")
+    levels = np.require(levels, requirements=["C", "W"])
     depths = np.full(len(levels), levels.shape[1]) if depths is None else depths
     require_progress(_profile(make_tableau(gram, penalty), gram, responses, levels, depths, out))
     return Profile(*out)
 
 
-@kernel
-def _square_root(
-    tableau: Tableau, gram: Gram, response: Responses, base_level: float, out: Floats
-) -> bool:
-    _begin(tableau, response, 0)
+@inlined
+def _square_root_level(tableau: Tableau, gram: Gram) -> float:
+    """Walk to the segment on which λ equals σ̂, and return that λ; NaN if the path cycles."""
     previous = np.inf
     while True:
         knot, j = next_knot(tableau)
-        # On this segment λ² = λ₀²(RSS + λ²·CURVATURE) has a closed-form root.
-        room = 1.0 - base_level**2 * tableau.sums[CURVATURE]
-        level = base_level * np.sqrt(max(tableau.sums[RSS], 0.0) / room) if room > 0 else previous
+        # On this segment λ² = RSS + λ²·CURVATURE has a closed-form root.
+        room = 1.0 - tableau.sums[CURVATURE]
+        level = np.sqrt(max(tableau.sums[RSS], 0.0) / room) if room > 0 else previous
         if level >= knot:
-            read_coefficients(tableau, min(level, previous), out)
-            return True
+            return min(level, previous)
         if not cross_knot(tableau, gram, j):
-            return False
+            return np.nan
         previous = min(knot, previous)
 
 
-def square_root_lasso(
-    gram: Gram, penalty: Floats, response: Responses, base_level: float
-) -> Floats:
-    """Minimise ‖y − Xb‖/√n + λ₀ Σ penalty_j |b_j|: the point of the path where λ = λ₀σ̂."""
-    out = np.empty(len(penalty))
-    require_progress(_square_root(make_tableau(gram, penalty), gram, response, base_level, out))
+@kernel
+def _square_root(tableau: Tableau, gram: Gram, responses: Responses, out: Floats) -> bool:
+    for i in range(len(out)):
+        penalty = _set_penalty(tableau, responses.excluded[i], np.inf)
+        _begin(tableau, responses, i)
+        level = _square_root_level(tableau, gram)
+        if np.isnan(level):
+            return False
+        read_coefficients(tableau, level, out[i])
+        _set_penalty(tableau, responses.excluded[i], penalty)
+    return True
+
+
+def square_root_lasso(gram: Gram, penalty: Floats, responses: Responses) -> Floats:
+    """Minimise ‖y − Xb‖/√n + Σ penalty_j |b_j| for each response: the path's point where λ = σ̂."""
+    out = np.empty((len(responses.excluded), len(penalty)))
+    require_progress(_square_root(make_tableau(gram, penalty), gram, responses, out))
     return out

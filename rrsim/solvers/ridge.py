@@ -1,7 +1,7 @@
 """Partial ridge regression: a unit ridge penalty on every column outside a selected set.
 
 With H = S(S + I)⁻¹ and the plain ridge solution v, lifting the penalty from a set A changes v to
-v + (I − H)[:, A] x, where H[A, A] x = v[A] (Woodbury's identity). So each set costs one small solve.
+v + (I − H)[:, A] x, where H[A, A] x = v[A] (Woodbury's identity): one small solve for each set.
 """
 
 import numpy as np
@@ -43,7 +43,7 @@ class PartialRidge:
 def _solve_block(
     hat: Gram, ridge: Floats, chosen: Ints, size: int, work: tuple[Floats, Floats, Ints]
 ) -> None:
-    """Leave in `work` the x with H[A, A] x = v[A], by Gaussian elimination with v as a last column."""
+    """Solve H[A, A] x = v[A] into `work`, by Gaussian elimination with v as a last column."""
     upper, vectors, counting = work
     reciprocal, weights, solution = vectors[0], vectors[1], vectors[2]
     for i in range(size):

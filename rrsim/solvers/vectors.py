@@ -1,6 +1,6 @@
 """Vector operations on padded arrays, from which the kernels are built.
 
-The last axis of every array is padded with zeros to a multiple of `PAD`, so no loop has a remainder.
+The last axis of every array is padded with zeros to a multiple of `PAD`: no loop has a remainder.
 """
 
 from typing import Any

@@ -147,9 +147,10 @@ def _explain(error: Exception, choices: list[str], values: list[Override]) -> st
                     break
                 if part not in node:
                     known = [str(key) for key in node if not str(key).startswith("_")]
+                    parent = ".".join(parts[:depth]) or "the config"
                     return (
                         f"unknown setting {override.key_or_group}{suggestion(part, known)}; "
-                        f"{'.'.join(parts[:depth]) or 'the config'} has {', '.join(known) or 'no keys'}"
+                        f"{parent} has {', '.join(known) or 'no keys'}"
                     )
                 node = node[part]
     return re.sub(r"\s+", " ", f"{error} {error.__cause__ or ''}").strip()

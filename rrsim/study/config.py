@@ -146,8 +146,8 @@ def _cells(config: Mapping[str, Any], recipe: Recipe) -> dict[Cell, tuple[str, .
     if not cells:
         have = "; ".join(f"{label} has {', '.join(names)}" for label, names in held.items())
         raise InputError(
-            f"no valid cell: none of the errors has one of invariances={','.join(wanted)} ({have}); "
-            "change either, or set misspecified=true"
+            f"no valid cell: none of the errors has one of invariances={','.join(wanted)} "
+            f"({have}); change either, or set misspecified=true"
         )
     return cells
 

@@ -33,7 +33,7 @@ def estimate_seconds(study: Study, missing: Mapping[Series, Bools]) -> float:
                 if series.method not in warm:
                     warm.add(series.method)
                     simulator.trial(Replicate(simulator.generators, design, 1), series, 1)
-            # Methods go in order of their replicates, so the one that needs shared work longest pays.
+            # The method with the most replicates goes first, and pays for the work they share.
             replicate = Replicate(simulator.generators, design, 0)
             everywhere = [series for group in designs.values() for series in group]
             for method in dict.fromkeys(

@@ -46,7 +46,7 @@ def library_version(name: str) -> str:
 
 
 class _Description:
-    """Walks a callable's code, defaults, closure and globals into plain values that can be hashed."""
+    """A callable's code, defaults, closure and globals, as plain values that can be hashed."""
 
     def __init__(self) -> None:
         self.local_modules: set[ModuleType] = set()

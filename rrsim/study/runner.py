@@ -123,7 +123,7 @@ def describe_folder(study: Study, inventory: Inventory, manifest: Manifest) -> l
         )
     if outside:
         notes.append(
-            f"{outside:,} stored trials belong to cells or methods that this command does not name. "
+            f"{outside:,} stored trials belong to cells or methods that this command leaves out. "
             "They are kept, and will be reported again by a command that does."
         )
     return notes
@@ -151,7 +151,8 @@ def run_study(
     )
     cells, methods = len({series.cell for series in study.series}), len(study.recipe.methods)
     tell(
-        f"Cells: {cells}. Methods: {methods}. Trials: {planned - total:,} stored, {total:,} to compute."
+        f"Cells: {cells}. Methods: {methods}. "
+        f"Trials: {planned - total:,} stored, {total:,} to compute."
     )
     if not total:
         return

@@ -76,7 +76,7 @@ class Bundle:
 
     @classmethod
     def collect(cls, path: Path, folder: Path | None = None) -> "Bundle":
-        """Read `path`, and follow its imports as far as they stay in `folder` (by default its own)."""
+        """Read `path`, and follow its imports within `folder`, which by default is its own."""
         folder = folder or path.parent
         files: dict[str, bytes] = {}
         pending = [path]

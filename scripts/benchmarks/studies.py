@@ -34,7 +34,7 @@ def _tasks(study: Study) -> list[Task]:
 
 
 def design_cost() -> pd.DataFrame:
-    """Processor time for one design matrix and its 16 cells: the mean over the six covariate laws."""
+    """Processor time for one design matrix and its 16 cells, as a mean over the covariate laws."""
     rows = []
     for n, p, target in ((50, 100, 18), (100, 300, 45)):
         study = _paper(n, p, "replicates=1")
