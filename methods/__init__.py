@@ -1,11 +1,17 @@
-"""The built-in methods. Each is a callable from a `Problem` to `Intervals`, like a user's."""
+"""The built-in methods. Each is a callable from a `Problem` to `Intervals`, like a user's.
+
+`group_actions` and `square_root_lasso` are two of their steps, for building variants of your own.
+"""
 
 from typing import TYPE_CHECKING, Any
 
+from ._actions import group_actions
+from ._lasso import square_root_lasso
 from .blpr import BLPR
 from .dlasso import DebiasedLasso
 from .hdi import HDI
 from .rr import RR
+from .rr_plus import RRPlus
 from .rr_published import RRPublished
 from .rr_tuning_free import RRTuningFree
 from .silm import SILM
@@ -19,9 +25,12 @@ __all__ = [
     "RR",
     "SILM",
     "DebiasedLasso",
+    "RRPlus",
     "RRPublished",
     "RRTuningFree",
     "ResidualRandomization",
+    "group_actions",
+    "square_root_lasso",
 ]
 
 

@@ -79,8 +79,11 @@ def swap_within(rng: np.random.Generator, groups: Ints, count: int) -> Ints:
     return table
 
 
-def group_actions(problem: Problem, count: int) -> Actions:
-    """`count` actions for the problem's invariance, shared by all cells with this X."""
+def group_actions(problem: Problem, count: int = 1000) -> Actions:
+    """`count` actions for the problem's invariance: the ones that `rr` uses on this X.
+
+    `group_actions(problem).apply(v)` has Gv in each row.
+    """
 
     def draw() -> Actions:
         rng, n = problem.shared_rng(f"{problem.invariance} actions"), len(problem.X)
@@ -88,7 +91,8 @@ def group_actions(problem: Problem, count: int) -> Actions:
             return Actions(swap_within(rng, cluster_labels(problem), count))
         return Actions((flip_half if problem.invariance == "sign" else swap_halves)(rng, n, count))
 
-    return problem.shared(("actions", problem.invariance, count), draw)
+    clusters = cluster_labels(problem).tobytes() if problem.invariance == "cluster" else None
+    return problem.shared(("actions", problem.invariance, clusters, count), draw)
 
 
 def cluster_labels(problem: Problem) -> Ints:

@@ -17,6 +17,12 @@ GRID_SIZE = 100
 SATURATED = 0.999
 #: Variation below this fraction of a vector's size is rounding error.
 _ROUNDING = 1e-12
+_BATCH = 128
+
+
+def batches(columns: Ints) -> list[Ints]:
+    """Columns in groups small enough that a row of p numbers for each takes little memory."""
+    return np.array_split(columns, -(-len(columns) // _BATCH))
 
 
 def root_mean_square(values: Floats) -> Floats:
@@ -127,7 +133,7 @@ def quantile_level(n: int, p: int) -> float:
 
 
 def square_root_lasso(problem: Problem) -> Floats:
-    """The square-root Lasso without intercept, at the default λ₀."""
+    """The coefficients, (p,), of the square-root Lasso without intercept at the default λ₀."""
     design = lasso_design(problem, intercept=False)
     return design.square_root_fit(problem.y, quantile_level(*problem.X.shape))
 

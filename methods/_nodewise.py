@@ -15,12 +15,10 @@ from rrsim._types import Floats, Ints
 from rrsim.solvers.lasso import Responses
 
 from ._cross_validation import Folds, fold_designs, pruned_errors
-from ._lasso import GRID_SIZE, LassoDesign, lasso_design, require_variation
+from ._lasso import GRID_SIZE, LassoDesign, batches, lasso_design, require_variation
 
 Result = TypeVar("Result")
 
-#: Columns are regressed this many at a time, which bounds the memory when p is large.
-_BATCH = 128
 #: The variance rule lowers λ until the estimates' variance has grown by this factor.
 _VARIANCE_GROWTH = 1.25
 
@@ -81,8 +79,7 @@ class Nodewise:
             return function(design.responses(Y, excluded=batch))
 
         columns = np.flatnonzero(self._design.usable) if columns is None else columns
-        batches = np.array_split(columns, -(-len(columns) // _BATCH))
-        return self._problem.map(run, batches, "nodewise Lasso")
+        return self._problem.map(run, batches(columns), "nodewise Lasso")
 
     def _candidates_from_best(self) -> Floats:
         candidates, best = self._problem.shared(("nodewise", self._folds), self._cross_validate)

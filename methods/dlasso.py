@@ -9,10 +9,8 @@ from rrsim import Intervals, Problem
 from rrsim._types import Floats, Ints
 from rrsim.solvers.decorrelate import decorrelating_rows
 
-from ._lasso import LassoDesign, lasso_design, require_residuals, require_variation
+from ._lasso import LassoDesign, batches, lasso_design, require_residuals, require_variation
 
-#: Rows of M are found this many at a time, so that M is never p × p for large p.
-_BATCH = 128
 _MAD_TO_SD = 1.4826
 
 
@@ -61,8 +59,7 @@ def _scores(problem: Problem, design: LassoDesign) -> Floats:
     def solve(rows: Ints) -> Floats:
         return decorrelating_rows(design.gram, rows, start_level) @ X.T
 
-    batches = np.array_split(np.arange(p), -(-p // _BATCH))
-    return np.vstack(problem.map(solve, batches, "rows of M"))
+    return np.vstack(problem.map(solve, batches(np.arange(p)), "rows of M"))
 
 
 def _noise(estimate: Floats, variances: Floats, residuals: Floats) -> tuple[float, int]:
@@ -86,7 +83,7 @@ def _leakage(X: Floats, scores: Floats, targets: Ints, signals: int) -> Floats:
     """
     kept = slice(0, signals - 1) if signals else slice(1, None)
     norms = []
-    for batch in np.array_split(targets, -(-len(targets) // _BATCH)):
+    for batch in batches(targets):
         rows = scores[batch] @ X / len(X)
         rows[np.arange(len(batch)), batch] -= 1
         norms.append(np.linalg.norm(np.sort(np.abs(rows))[:, ::-1][:, kept], axis=1))

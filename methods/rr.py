@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -38,6 +39,8 @@ class Randomization:
     invariance: str | None = None
     lasso: str = "auto"
     simultaneous: bool = False
+
+    _uses_groups: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         whole_number("draws", self.draws, 2)

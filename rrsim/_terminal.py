@@ -78,13 +78,15 @@ class Terminal:
             yield lambda done, total: bar.update(task, completed=done, total=total)
 
     def _progress_log(self, label: str) -> Callable[[int, int], None]:
-        started = last = time.monotonic()
+        first, started, last = 0, 0.0, 0.0
 
         def log(done: int, total: int) -> None:
-            nonlocal last
+            nonlocal first, started, last
             now = time.monotonic()
-            if 0 < done < total and now - last > _LOG_SECONDS:
-                last, left = now, (now - started) * (total - done) / done
+            if not first and done:  # the wait for the first results is mostly compilation
+                first, started, last = done, now, now
+            elif first < done < total and now - last > _LOG_SECONDS:
+                last, left = now, (now - started) * (total - done) / (done - first)
                 self.notice(f"{label}: {done:,} of {total:,}, about {duration(left)} left")
 
         return log

@@ -40,6 +40,8 @@ EXPERIMENTS = {
     "clusters": "clusters",
     "simultaneous": "simultaneous",
     "power": "power",
+    "rr_plus": "rr_plus",
+    "rr_plus_designs": "rr_plus_designs",
 }
 _DIGITS = 6
 

@@ -8,7 +8,8 @@ defaults:
   - override /methods: [rr, dlasso, silm]
 
 name: clusters
-sizes: [[100, 300]]
+sizes: [[100, 150]]
+replicates: 500
 invariances: [cluster]
 methods:
   rr_sqrt_lasso: {lasso: square_root}

@@ -14,6 +14,7 @@ defaults:
   - override /methods: [rr, dlasso, silm, hdi_shortcut]
 
 name: power
+replicates: 500
 invariances: [sign]
 figures: [power]
 patterns:

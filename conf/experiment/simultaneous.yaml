@@ -11,6 +11,7 @@ defaults:
   - override /methods: []
 
 name: simultaneous
+replicates: 500
 figures: [simultaneous]
 patterns:
   all_targets: {all_targets: true}

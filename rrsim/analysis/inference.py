@@ -112,7 +112,7 @@ def infer(
     )
     problem = prepared.problem
     if groups is not None and type(built).__module__.startswith("rrsim."):
-        if not hasattr(built, "invariance"):
+        if not hasattr(built, "_uses_groups"):
             caution("this method ignores groups; rr and its versions use them")
         elif invariance != "cluster":
             caution("groups is ignored unless invariance is 'cluster'")
