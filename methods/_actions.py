@@ -95,6 +95,18 @@ def group_actions(problem: Problem, count: int = 1000) -> Actions:
     return problem.shared(("actions", problem.invariance, clusters, count), draw)
 
 
+def recentred(moved: Floats, vector: Floats, groups: Ints) -> Floats:
+    """Gv for cluster actions, freed of its pull towards −v. v has mean zero in each cluster.
+
+    In a cluster of even size J no row stays in place, so Gv has mean −v/(J − 1) over the actions.
+    More clusters do not dilute that: with clusters of four, a 5% test rejects about one time in
+    six. This removes the mean, and restores the variance that goes with it.
+    """
+    sizes = np.bincount(groups)[groups]
+    pull = np.where((sizes % 2 == 0) & (sizes > 2), 1 / np.maximum(sizes - 1, 1), 0.0)
+    return np.asarray((moved + pull * vector) / np.sqrt(1 - pull**2))
+
+
 def cluster_labels(problem: Problem) -> Ints:
     """The problem's groups, which the cluster invariance cannot do without."""
     if problem.groups is None:

@@ -12,7 +12,7 @@ from rrsim._problem import INVARIANCES
 from rrsim._types import Floats
 from rrsim.solvers.clime import ClimePath
 
-from ._actions import cluster_labels, group_actions, mean_action_norm
+from ._actions import cluster_labels, group_actions, mean_action_norm, recentred
 from ._clime import Contrast, Correction, choose_on_paths
 from ._clusters import cluster_lasso, within_clusters
 from ._draws import ErrorDraws
@@ -31,6 +31,8 @@ class Randomization:
         Assume this instead of the problem's invariance.
     lasso : {"auto", "square_root", "cluster"}
         The first fit. "auto" is the Cluster-Lasso under the cluster invariance (Theorem 2).
+    recentre : bool
+        Under the cluster invariance, remove the mean that Condition 5's actions leave in the draws.
     simultaneous : bool
         Make the intervals cover all targets at once, and the p-values family-wise (Remark 2).
     """
@@ -38,6 +40,7 @@ class Randomization:
     draws: int = 1000
     invariance: str | None = None
     lasso: str = "auto"
+    recentre: bool = True
     simultaneous: bool = False
 
     _uses_groups: ClassVar[bool] = True
@@ -45,6 +48,7 @@ class Randomization:
     def __post_init__(self) -> None:
         whole_number("draws", self.draws, 2)
         choice("lasso", self.lasso, ("auto", "square_root", "cluster"))
+        flag("recentre", self.recentre)
         flag("simultaneous", self.simultaneous)
         if self.invariance is not None:
             choice("invariance", self.invariance, INVARIANCES)
@@ -82,8 +86,11 @@ class Randomization:
         clustered = problem.invariance == "cluster"
         freedom = n - len(np.unique(cluster_labels(problem))) if clustered else n
         inflation = np.sqrt(freedom / max(freedom - int(np.count_nonzero(coefficients)), 1))
-        draws = scores @ group_actions(problem, self.draws).apply(residuals * (inflation / n)).T
-        return ErrorDraws(estimate, draws, {"lambda": levels, "m_norm": norms})
+        scaled = residuals * (inflation / n)
+        moved = group_actions(problem, self.draws).apply(scaled)
+        if clustered and self.recentre:
+            moved = recentred(moved, scaled, cluster_labels(problem))
+        return ErrorDraws(estimate, scores @ moved.T, {"lambda": levels, "m_norm": norms})
 
     def _fit_lasso(self, problem: Problem) -> Floats:
         if self.lasso == "cluster" or (self.lasso == "auto" and problem.invariance == "cluster"):
@@ -109,7 +116,7 @@ class RR(Randomization):
         δ, the weight on the bias.
     norm_draws : int or None
         How many of the actions c̄ = mean ‖XᵀGX/n‖∞ is taken over; None for all.
-    draws, invariance, lasso, simultaneous
+    draws, invariance, lasso, recentre, simultaneous
         See `Randomization`.
     """
 

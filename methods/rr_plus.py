@@ -13,7 +13,7 @@ from rrsim import Intervals, Problem
 from rrsim._checks import number, refuse, whole_number
 from rrsim._types import Floats, Ints
 
-from ._actions import group_actions
+from ._actions import cluster_labels, group_actions, recentred
 from ._clusters import within_clusters
 from ._draws import ErrorDraws
 from ._lasso import batches, lasso_design, quantile_level, require_residuals, require_variation
@@ -76,8 +76,10 @@ class RRPlus:
         # 3. The debiased estimate, and the same correction with Ge in place of e.
         estimate = coefficients[targets] + weights @ residuals
         widened = residuals * (1 + self.margin * np.sqrt(np.log(p) / n))
-        draws = weights @ group_actions(problem, self.draws).apply(widened).T
-        errors = ErrorDraws(estimate, draws)
+        moved = group_actions(problem, self.draws).apply(widened)
+        if problem.invariance == "cluster":
+            moved = recentred(moved, widened, cluster_labels(problem))
+        errors = ErrorDraws(estimate, weights @ moved.T)
         _, lower, upper = errors.intervals(problem.level)
         lower[~known], upper[~known] = -np.inf, np.inf
         return Intervals(estimate, lower, upper, np.where(known, errors.p_values(), 1.0))

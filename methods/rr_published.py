@@ -24,7 +24,7 @@ class RRPublished(Randomization):
 
     Parameters
     ----------
-    draws, invariance, lasso, simultaneous
+    draws, invariance, lasso, recentre, simultaneous
         See `Randomization`.
     """
 

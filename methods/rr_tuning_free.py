@@ -30,7 +30,7 @@ class RRTuningFree(Randomization):
         λ₁, as a fraction of ‖a‖∞.
     norm_draws : int or None
         How many of the actions the means in d and c̄ are taken over; None for all.
-    draws, invariance, lasso, simultaneous
+    draws, invariance, lasso, recentre, simultaneous
         See `Randomization`.
     """
 

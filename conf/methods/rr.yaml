@@ -6,4 +6,5 @@ norm_draws: 100
 draws: 1000
 invariance: null
 lasso: auto
+recentre: true
 simultaneous: false

@@ -4,4 +4,5 @@ _target_: rrsim.methods.RRPublished
 draws: 1000
 invariance: null
 lasso: auto
+recentre: true
 simultaneous: false

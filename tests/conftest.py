@@ -1,0 +1,21 @@
+import pytest
+
+from rrsim.cli.main import main
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command line in this process; returns its status and all that it printed."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        status = main([str(argument) for argument in arguments])
+        captured = capsys.readouterr()
+        return status, captured.out + captured.err
+
+    return run
+
+
+@pytest.fixture(autouse=True)
+def _own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

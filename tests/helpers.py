@@ -1,0 +1,62 @@
+"""Data and oracles that several test files use."""
+
+import textwrap
+import time
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import linprog
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+KINDS = ("normal", "toeplitz", "duplicates", "binary", "genotypes", "tall")
+#: Two cells that run in a moment.
+TINY = (
+    "sizes=[[20,24]]",
+    "covariates=[N1]",
+    "errors=[N1]",
+    "replicates=4",
+    "jobs=1",
+    "figures=[]",
+    "output=study",
+)
+
+
+def design(kind, seed):
+    """A small X with columns of mean square 1 and a response. n is odd for odd seeds."""
+    rng = np.random.default_rng([seed, KINDS.index(kind)])
+    n, p = (40 + seed % 2, 9) if kind == "tall" else (20 + seed % 2, 33)
+    X = rng.standard_normal((n, p))
+    if kind == "toeplitz":
+        X = X @ np.linalg.cholesky(0.8 ** np.abs(np.subtract.outer(range(p), range(p)))).T
+    elif kind == "duplicates":
+        X[:, 20:] = X[:, :13] * rng.choice([1, -1], 13)
+    elif kind == "binary":
+        X = (X > 0.3).astype(float)
+    elif kind == "genotypes":
+        X = rng.binomial(2, 0.35, (n, p)).astype(float)
+    X /= np.sqrt(np.mean(X**2, axis=0))
+    return X, 2 * X[:, 0] - X[:, 3] + rng.standard_normal(n)
+
+
+def solve_clime(X, contrast, level):
+    """The m of least ℓ₁ norm with ‖a − Sm‖∞ ≤ λ by HiGHS, or None if there is none."""
+    S = X.T @ X / len(X)
+    limits = np.concatenate([level + contrast, level - contrast])
+    result = linprog(np.ones(2 * len(S)), np.block([[S, -S], [-S, S]]), limits, method="highs")
+    return result.x[: len(S)] - result.x[len(S) :] if result.status == 0 else None
+
+
+def write(name, text):
+    """Write a file in the test's own folder."""
+    path = Path(name)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(textwrap.dedent(text))
+    return path
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.05)

@@ -1,0 +1,162 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+from helpers import TINY, write
+
+import rrsim
+from rrsim.study.compose import available
+from rrsim.study.request import Request
+
+
+def cells(*overrides):
+    return {series.cell for series in Request(overrides).study().series}
+
+
+def test_the_default_and_the_paper_have_their_cells():
+    study = Request().study()
+    assert len(cells()) == 48
+    assert {(one.method, one.replicates) for one in study.series} == {
+        ("rr", 100),
+        ("dlasso", 100),
+        ("silm", 100),
+    }
+    paper = Request(["experiment=paper"]).study().series
+    assert len({one.cell for one in paper}) == 192
+    assert {(one.cell.n, one.replicates) for one in paper if one.method == "hdi"} == {
+        (50, 200),
+        (100, 20),
+    }
+
+
+@pytest.mark.parametrize("experiment", available("experiment"))
+def test_every_experiment_is_valid(experiment):
+    assert Request([f"experiment={experiment}"]).study().config["name"] == experiment
+
+
+def test_misspecified_cells_run_only_on_request():
+    base = ["covariates=[N1]", "errors=[HN]"]
+    assert {cell.invariance for cell in cells(*base)} == {"sign"}
+    assert len(cells(*base, "misspecified=true")) == 2
+
+
+@pytest.mark.parametrize(
+    ("override", "message"),
+    [
+        ("covariates=[N3]", "covariates has no 'N3'"),
+        ("experiment=papre", "did you mean 'paper'"),
+        ("replicats=3", "did you mean 'replicates'"),
+        ("+colour=red", "unknown setting colour"),
+        ("methods.rr.detla=3", "methods.rr has delta"),
+        ("methods.hdi.draws=3", "methods has rr, dlasso, silm"),
+        ("+methods.rr.detla=3", "detla is not an option"),
+        ("methods.rr.delta=-1", "methods.rr.delta must be a finite number above 0"),
+        ("methods.rr.draws=many", "methods.rr.draws must be a whole number"),
+        ("covariates.NT.correlation=1", "covariates.NT: correlation must be"),
+        ("errors.HN.scale=0", "errors.HN: scale must be"),
+        ("covariates=[table]", "covariates.table.path needs a value"),
+        ("replicates=0", "replicates must be"),
+        ("replicates=1.5", "replicates must be"),
+        ("replicates=1,2", "--multirun"),
+        ("level=95", "level must be"),
+        ("seed=-1", "seed must be"),
+        ("jobs=0", "jobs must be"),
+        ("sizes=[50,100]", "[n, p] pairs"),
+        ("sizes=[[100000,100000]]", "GB of memory"),
+        ("sparsity=[98]", "from 4 to p − 3 = 97"),
+        ("sparsity=[]", "at least one"),
+        ("methods=[]", "at least one"),
+        ("invariances=[cluster]", "no valid cell"),
+        ("invariances=[signs]", "one of exchangeable, sign, cluster"),
+        ("shard=0/2", "I from 1"),
+        ("scheduler=tcp://127.0.0.1:1", "needs backend=dask"),
+        ("baseline=hdi", "baseline must be"),
+        ("level=${nothing}", "nothing"),
+        ("covariates=[N1", "cannot read"),
+        ("--frobnicate", "unrecognized"),
+    ],
+)
+def test_bad_settings_are_refused_in_one_line_before_any_work(cli, override, message):
+    status, output = cli("run", override)
+    assert status == 2
+    assert message in output
+    assert output.count("\n") == 1
+    assert not list(Path().iterdir())
+
+
+def test_cfg_prints_the_config_with_a_method_under_two_labels(cli):
+    status, output = cli(
+        "run", "+methods@methods.light=rr", "--cfg", "job", "methods.light.delta=10"
+    )
+    methods = yaml.safe_load(output)["methods"]
+    assert (status, methods["light"]["delta"], methods["rr"]["delta"]) == (0, 10, 10_000)
+
+
+def test_multirun_writes_a_folder_for_each_value(cli):
+    assert cli("run", "--multirun", *TINY, "methods=[rr]", "methods.rr.delta=1,1000")[0] == 0
+    short, long = (rrsim.load_summary(f"study/methods.rr.delta={delta}") for delta in (1, 1000))
+    assert (short.length_q50 < long.length_q50).all()
+
+
+def test_own_laws_and_patterns_come_from_the_users_folder(cli):
+    write(
+        "mine/laws.py",
+        """
+        import numpy as np
+        def uniform(rng, n, p, width=1.0):
+            return rng.uniform(-width, width, (n, p))
+        def laplace(rng, X):
+            return rng.laplace(size=len(X))
+        def last(rng, p, s):
+            return np.r_[np.zeros(p - s), np.full(s, 3.0)], {"active_last": p - 1}
+        """,
+    )
+    write(
+        "mine/covariates/U.yaml", "# @package covariates.U\n_target_: laws.py:uniform\nwidth: 1.0"
+    )
+    write("mine/errors/L.yaml", "# @package errors.L\n_target_: laws.laplace\ninvariances: [sign]")
+    write("mine/patterns/last.yaml", "# @package patterns.last\n_target_: laws.py:last")
+    choices = [
+        "covariates=[U]",
+        "errors=[L]",
+        "patterns=[last]",
+        "covariates.U.width=2",
+        "methods=[rr]",
+    ]
+    assert cli("run", "--config-dir", "mine", *TINY, *choices, "jobs=2")[0] == 0
+    trials = rrsim.load_trials("study")
+    assert trials[
+        ["covariates", "errors", "invariance", "target", "truth"]
+    ].drop_duplicates().values.tolist() == [["U", "L", "sign", "active_last", 3.0]]
+    assert "matches the stored" in cli("replay", "study", "--replicate", 1)[1]
+
+    write("mine/covariates/V.yaml", "_target_: laws.py:uniform")
+    assert "# @package covariates.NAME" in cli("run", "--config-dir", "mine", "covariates=[V]")[1]
+
+
+def test_a_study_on_the_users_table_notices_an_edit_to_it(cli):
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(40, 30))).add_prefix("g")
+    table.to_csv("my genes.csv", index=False)
+    command = [
+        "run",
+        *TINY,
+        "covariates=[table]",
+        "covariates.table.path=my genes.csv",
+        "methods=[rr]",
+    ]
+    assert cli(*command)[0] == 0
+    assert "0 to compute" in cli(*command)[1]
+    (table**3).to_csv("my genes.csv", index=False)
+    assert "Changed since the last run: covariates.table" in cli(*command)[1]
+
+
+def test_dry_run_counts_what_is_left_and_writes_nothing(cli):
+    cli("run", *TINY)
+    before = sorted(Path().rglob("*"))
+    status, output = cli("run", *TINY, "replicates=10", "dry_run=true")
+    assert status == 0
+    assert "2 cells, 36 trials to do" in output
+    assert "Estimated time" in output
+    assert sorted(Path().rglob("*")) == before

@@ -1,0 +1,128 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import TINY, write
+
+import rrsim
+
+MOODY = """
+    import os
+    import numpy as np
+
+    def moody(problem, fault="raise", rate=0.5):
+        ones = np.ones(len(problem.targets))
+        if problem.rng.random() >= rate:
+            return 0 * ones, -np.inf * ones, np.inf * ones
+        if fault == "raise":
+            raise ValueError("<b>$a_1$ & 5%</b>")
+        if fault == "exit":
+            raise SystemExit(3)
+        if fault == "write":
+            problem.X[0, 0] = 1
+        if fault == "crash" and os.path.exists("crash"):
+            os._exit(1)
+        return {"shape": (ones[1:],) * 3, "missing": (ones, ones * np.nan, ones), "order": (ones, ones, -ones)}.get(fault)
+"""
+COMMAND = ("compare", "moody.py:moody", *TINY, "replicates=10")
+
+
+@pytest.fixture(autouse=True)
+def _method(_own_folder):
+    write("moody.py", MOODY)
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ("raise", "ValueError: <b>"),
+        ("exit", "SystemExit"),
+        ("write", "read-only"),
+        ("shape", "shape (5,)"),
+        ("missing", "NaN"),
+        ("order", "lower > upper"),
+        ("none", "must return (estimate, lower, upper)"),
+    ],
+)
+def test_a_fault_fails_its_trial_alone(cli, fault, message):
+    status, output = cli(*COMMAND, f"methods.moody.fault={fault}", "baseline=null")
+    assert status == 0
+    assert message in output
+    trials, summary = rrsim.load_trials("study"), rrsim.load_summary("study")
+    failed = trials[trials.error != ""]
+    assert 0 < len(failed) < len(trials)
+    assert failed.error.str.contains(message, regex=False).all()
+    assert failed.lower.isna().all()
+    assert summary.failures.sum() == len(failed)
+    assert (summary.coverage == 1).all()  # over the successes, whose intervals are unbounded
+    assert np.isinf(summary.length_q50).all()
+
+
+def test_a_method_that_always_fails_stops_the_run_with_its_traceback(cli):
+    status, output = cli(*COMMAND, "replicates=1000", "methods.moody.rate=1")
+    assert status == 1
+    assert "moody failed on all of its first" in output
+    assert 'moody.py", line' in output
+    trials = rrsim.load_trials("study")
+    assert set(trials.method) == {"rr"}
+    assert trials.replicate.max() < 50
+
+
+def test_a_worker_that_dies_is_reported_and_the_rerun_heals_it(cli, tmp_path):
+    write("moody.py", MOODY.replace('"crash"):', f"{str(tmp_path / 'crash')!r}):"))
+    command = (*COMMAND, "methods.moody.fault=crash", "jobs=2", "baseline=null")
+    marker = write("crash", "")
+    status, output = cli(*command)
+    assert status == 1
+    assert "a worker died" in output
+    marker.unlink()
+    assert cli(*command)[0] == 0
+    assert (rrsim.load_summary("study").replicates == 10).all()
+
+
+def test_replay_shows_the_traceback_and_saves_the_data(cli):
+    cli(*COMMAND)
+    status, output = cli("replay", "study", "--save", "failed.csv")
+    assert status == 1
+    assert 'raise ValueError("<b>' in output
+    assert pd.read_csv("failed.csv").shape == (20, 25)
+
+    assert (
+        "choose one with --invariance"
+        in cli("replay", "study", "--method", "rr", "--replicate", 2)[1]
+    )
+    chosen = ["--method", "rr", "--invariance", "sign", "--replicate", 2, "--save", "trial.npz"]
+    assert "matches the stored trial" in cli("replay", "study", *chosen)[1]
+    saved = np.load("trial.npz")
+    again = rrsim.infer(
+        saved["X"], saved["y"], targets=saved["targets"], intercept=False, standardize=False
+    )
+    stored = rrsim.load_trials("study").query(
+        "method == 'rr' and invariance == 'sign' and replicate == 2"
+    )
+    np.testing.assert_allclose(
+        again.estimate / saved["scale"][saved["targets"]], stored.estimate, atol=0.05
+    )
+
+
+def test_labels_and_messages_stay_text():
+    namespace = {}
+    exec(Path("moody.py").read_text(), namespace)
+    label = "=_a<i>$\\frac$"
+    rrsim.compare(
+        *TINY, "figures=[intervals,overview]", methods={label: namespace["moody"]}, quiet=True
+    )
+    page, latex = (
+        Path("study/report.html").read_text(),
+        Path("study/tables/failures.tex").read_text(),
+    )
+    assert "<i>" not in page
+    assert "<b>" not in page
+    assert "&lt;b&gt;$a_1$ &amp; 5%" in page
+    assert r"=\_a\textless{}i\textgreater{}\$\textbackslash{}frac\$" in latex
+    assert r"\$a\_1\$ \& 5\%" in latex
+    assert r"\<b\>\$a_1\$" in Path("study/tables/failures.md").read_text()
+    assert f",'{label}," in Path("study/summary.csv").read_text()
+    assert label in set(rrsim.load_summary("study").method)
+    assert len(list(Path("study/figures").glob("*.png"))) == 6  # $\frac$ would not have parsed

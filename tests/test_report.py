@@ -1,0 +1,120 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import TINY
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from numpy.testing import assert_allclose
+
+import rrsim
+from rrsim.report import style
+from rrsim.report.curves import delta_plots, power_plots, simultaneous_plots
+from rrsim.report.intervals import interval_plots
+from rrsim.report.overview import overview_plots
+from rrsim.report.summary import CELL
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    path = tmp_path_factory.mktemp("study")
+    settings = {
+        "covariates": ["N1", "WB_published"],
+        "sparsity": [4, 9],
+        "patterns": ["paper", "random"],
+    }
+    rrsim.run(*TINY, "methods=[rr,dlasso]", replicates=12, output=path, quiet=True, **settings)
+    return path
+
+
+def test_summary_agrees_with_pandas_on_the_trials(folder):
+    trials = rrsim.load_trials(folder).eval(
+        """
+        length = upper - lower
+        coverage = (lower <= truth) & (truth <= upper)
+        bias = estimate - truth
+        power = (lower > 0) | (upper < 0)
+        """
+    )
+    missed = np.maximum(trials.lower - trials.truth, 0) + np.maximum(trials.truth - trials.upper, 0)
+    groups = trials.assign(score=trials.length + 40 * missed).groupby(
+        [*CELL, "method", "target"], sort=False
+    )
+    summary = rrsim.load_summary(folder)
+    for name in ("coverage", "bias", "power", "score"):
+        assert_allclose(summary[name], groups[name].mean())
+    assert_allclose(summary.bias_se, groups.bias.sem())
+    assert_allclose(summary.coverage_se, np.sqrt(summary.coverage * (1 - summary.coverage) / 12))
+    for percent in (25, 50, 75, 99):
+        assert_allclose(summary[f"length_q{percent}"], groups.length.quantile(percent / 100))
+    joint = trials.groupby([*CELL, "method", "replicate"], sort=False).coverage.all()
+    assert_allclose(
+        summary.joint_coverage[::6], joint.groupby([*CELL, "method"], sort=False).mean()
+    )
+
+
+def assert_nothing_is_cut_off(figure):
+    drawn = figure.get_tightbbox(FigureCanvasAgg(figure).get_renderer())
+    assert min(drawn.x0, drawn.y0) >= 0
+    assert drawn.x1 <= figure.get_figwidth()
+    assert drawn.y1 <= figure.get_figheight()
+
+
+@pytest.mark.parametrize(
+    "subset",
+    [
+        "s > 0",
+        "method == 'rr' and s == 4 and covariates == 'N1'",
+        "target == 'active_adjacent'",
+        "s == 9 or method == 'rr'",
+    ],
+)
+def test_figures_fit_for_any_subset(folder, subset):
+    rows = rrsim.load_summary(folder).query(
+        f"invariance == 'sign' and pattern == 'paper' and ({subset})"
+    )
+    with style.house_style():
+        for plots in (interval_plots(rows), overview_plots(rows)):
+            figure = next(plots).figure
+            FigureCanvasAgg(figure).draw()
+            assert_nothing_is_cut_off(figure)
+
+
+def test_experiment_figures_fit(folder):
+    rows = rrsim.load_summary(folder)
+    with style.house_style():
+        for plots in (
+            power_plots(rows),
+            simultaneous_plots(rows),
+            delta_plots(rows, {"rr": {"delta": 1}, "dlasso": {"delta": 9}}),
+        ):
+            figure = next(plots).figure
+            FigureCanvasAgg(figure).draw()
+            assert_nothing_is_cut_off(figure)
+
+
+def test_the_figure_shows_the_largest_quantiles_and_low_coverage_at_the_edge(folder):
+    rows = rrsim.load_summary(folder).query(
+        "invariance == 'sign' and pattern == 'paper' and method == 'rr' and s == 4 and covariates == 'N1' and group == 'active'"
+    )
+    rows = rows.assign(coverage=[0.1, 0.9, 0.95], failures=2)
+    with style.house_style():
+        figure = next(interval_plots(rows)).figure
+    top, bottom = figure.axes
+    heights = sorted(y for points in top.collections[:-1] for _, y in points.get_offsets())
+    assert top.get_ylim()[0] < heights[0] < 0.6
+    assert heights[1:] == [0.9, 0.95]
+    assert bottom.collections[1].get_segments()[0][:, 1].tolist() == [
+        rows.length_q25.max(),
+        rows.length_q75.max(),
+    ]
+    assert figure.legends[0].get_texts()[0].get_text() == "rr (R = 12, 2 failed)"
+
+
+def test_a_report_replaces_its_own_figures_and_leaves_the_users(cli):
+    cli("run", *TINY, "figures=[intervals]", "methods=[dlasso]")
+    Path("study/figures/mine.png").touch()
+    cli("run", *TINY, "figures=[intervals]", "methods=[dlasso]", "invariances=[sign]")
+    stems = [f"intervals_n20_p24_sign_{group}" for group in ("active", "inactive")]
+    expected = {"mine.png", *(f"{stem}.{kind}" for stem in stems for kind in ("png", "pdf"))}
+    assert {path.name for path in Path("study/figures").iterdir()} == expected
+    assert Path("study/report.html").read_text().count('src="data:image/png') == 2
