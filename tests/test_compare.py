@@ -97,7 +97,11 @@ def test_paired_intervals_agree_with_scipy():
 def test_options_can_be_overridden_and_swept(cli):
     write(
         "mine.py",
-        "def box(problem, width=1, shape=(1, 2)):\n    z = 0.0 * problem.targets\n    return z, z - width * shape[1], z + width",
+        """
+        def box(problem, width=1, shape=(1, 2)):
+            zeros = 0.0 * problem.targets
+            return zeros, zeros - width * shape[1], zeros + width
+        """,
     )
     status, output = cli(
         "compare", "mine.py:box", *TINY, "methods=[dlasso]", "methods.box.width=1,2"
@@ -145,7 +149,8 @@ def test_a_notebook_function_is_identified_by_its_code_and_what_it_uses():
         exec(source, namespace)
         return freeze(namespace["method"])[0]
 
-    source = "import numpy as np\nK = np.ones(2)\ndef helper(): return K * 2\ndef method(problem): return helper()"
+    source = "import numpy as np\nK = np.ones(2)\n"
+    source += "def helper(): return K * 2\ndef method(problem): return helper()"
     assert identity(source) == identity("\n\n" + source)
     assert (
         len(

@@ -23,7 +23,8 @@ MOODY = """
             problem.X[0, 0] = 1
         if fault == "crash" and os.path.exists("crash"):
             os._exit(1)
-        return {"shape": (ones[1:],) * 3, "missing": (ones, ones * np.nan, ones), "order": (ones, ones, -ones)}.get(fault)
+        answers = {"shape": (ones[1:],) * 3, "missing": (ones, ones * np.nan, ones)}
+        return (answers | {"order": (ones, ones, -ones)}).get(fault)
 """
 COMMAND = ("compare", "moody.py:moody", *TINY, "replicates=10")
 

@@ -117,6 +117,12 @@ def test_unused_groups_are_not_passed_over_in_silence(method, invariance):
         rrsim.infer(X, y, method, invariance=invariance, groups=np.arange(len(y)) // 5)
 
 
+def test_a_mistyped_cluster_label_is_pointed_out():
+    X, y = design("tall", 0)
+    with pytest.warns(RRSimWarning, match="check the labels Nort"):
+        rrsim.infer(X, y, invariance="cluster", groups=["Nort", *["North"] * 19, *["South"] * 20])
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

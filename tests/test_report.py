@@ -94,7 +94,8 @@ def test_experiment_figures_fit(folder):
 
 def test_the_figure_shows_the_largest_quantiles_and_low_coverage_at_the_edge(folder):
     rows = rrsim.load_summary(folder).query(
-        "invariance == 'sign' and pattern == 'paper' and method == 'rr' and s == 4 and covariates == 'N1' and group == 'active'"
+        "invariance == 'sign' and pattern == 'paper' and method == 'rr' and s == 4 "
+        "and covariates == 'N1' and group == 'active'"
     )
     rows = rows.assign(coverage=[0.1, 0.9, 0.95], failures=2)
     with style.house_style():

@@ -116,14 +116,19 @@ def _checked_data(X: Any, y: Any, method: Any) -> tuple[Floats, Floats, pd.Index
     return _numbers("X", X, names), _numbers("y", y, None).ravel(), names
 
 
-def _cluster_numbers(groups: Any, n: int) -> Ints:
+def _cluster_numbers(groups: Any, n: int, clustered: bool) -> Ints:
     if _shape("groups", groups) != (n,):
         raise InputError(
             f"groups must have a label for each of the {n} rows, not shape {np.shape(groups)}"
         )
-    numbers = pd.factorize(pd.Series(groups))[0]
+    numbers, labels = pd.factorize(pd.Series(groups))
     for row in np.flatnonzero(numbers < 0)[:1]:
         raise InputError(f"groups has a missing label in row {row}")
+    alone = labels[np.bincount(numbers) == 1]
+    if clustered and len(alone) == n:
+        raise InputError("groups puts every row in a cluster of its own: nothing can be exchanged")
+    if clustered and len(alone):
+        caution(f"clusters of one row carry no information; check the labels {listing(alone)}")
     return np.asarray(numbers)
 
 
@@ -157,11 +162,7 @@ def prepare(
     requested = np.arange(len(names)) if targets is None else find_columns(names, targets)
     if clustered and groups is None:
         raise InputError("invariance 'cluster' needs groups: a cluster label for each row")
-    groups = None if groups is None else _cluster_numbers(groups, len(y))
-    if clustered and np.bincount(groups).max() < 2:
-        raise InputError(
-            "groups puts every row in a cluster of its own, so nothing can be exchanged"
-        )
+    groups = None if groups is None else _cluster_numbers(groups, len(y), clustered)
 
     if intercept or clustered:
         useful = _varies(X, groups if clustered else None)

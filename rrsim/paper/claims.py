@@ -136,8 +136,7 @@ def same_order(data: Evidence, rr: str) -> Checks:
 
 def insensitive(data: Evidence, rr: str) -> Checks:
     """Results are insensitive to δ from 1,000 up."""
-    if rr == "rr_published":
-        yield Check("δ has no part in this method, so the change", Estimate(0.0, 0.0), True)
+    if rr == "rr_published":  # it takes the end of the path whatever δ is: nothing to measure
         return
     change = data.differences("rr_100000", "rr_1000")
     for column, name, limit in (
@@ -181,7 +180,9 @@ CLAIMS = (
 
 
 def verdict(checks: list[Check]) -> str:
-    """Reproduced, partly or not reproduced; or not run, if a figure is missing."""
+    """Reproduced, partly or not reproduced, unless there is nothing to judge."""
+    if not checks:
+        return "true by construction"
     if any(np.isnan(check.figure.value) for check in checks):
         return "not run"
     held = sum(check.holds for check in checks)
@@ -202,6 +203,7 @@ def judge(paper: pd.DataFrame, delta: pd.DataFrame) -> tuple[pd.DataFrame, pd.Da
             details += [
                 (number, subject, one.rule, str(one.figure), "yes" if one.holds else "no")
                 for one in checks
+                if not np.isnan(one.figure.value)
             ]
     return (
         pd.DataFrame(verdicts, columns=["#", "claim", "for", "verdict", "replicates"]),

@@ -50,7 +50,6 @@ def read_csv(path: Path, text_columns: Sequence[str]) -> pd.DataFrame:
         dtype=dict.fromkeys(text_columns, str),
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
     )
     for name in table.columns.intersection(list(text_columns)):
         table[name] = table[name].fillna("").str.replace(f"^'(?={_FORMULA})", "", regex=True)

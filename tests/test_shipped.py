@@ -1,0 +1,87 @@
+"""The results under results/ are those of this code, and say what the docs say."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import reproduce
+from helpers import ROOT, TINY
+
+import rrsim
+from rrsim.paper import claims
+from rrsim.paper.evidence import Estimate
+from rrsim.paper.figures import FIGURES
+from rrsim.report.summary import LABELS
+from rrsim.report.tables import read_csv
+from rrsim.study.generate import Replicate
+from rrsim.study.manifest import Manifest
+from rrsim.study.plan import Cell
+from rrsim.study.request import Request
+from rrsim.study.store import Inventory
+from rrsim.study.worker import Simulator, trial_environment
+
+RESULTS = ROOT / "results"
+
+
+@pytest.mark.parametrize(("experiment", "folder"), reproduce.EXPERIMENTS.items())
+def test_shipped_results_are_not_stale(experiment, folder):
+    """If this fails, results have changed: run scripts/reproduce, and update the docs."""
+    study = Request([f"experiment={experiment}"]).study()
+    assert Manifest.read(RESULTS / folder).config == study.config
+    series = {(one.cell, one.method): one for one in study.series}
+    probes = read_csv(RESULTS / folder / "probe.csv", LABELS)
+    slow = (probes.p >= 300) & ((probes.covariates != "NT") | (probes.method == "hdi"))
+    simulator, replicates = Simulator(study.recipe), {}
+    with trial_environment():
+        for row in probes[~slow].itertuples(index=False):
+            cell = Cell._make(row[: len(Cell._fields)])
+            key = (cell.design, row.replicate)
+            replicate = replicates.setdefault(key, Replicate(simulator.generators, *key))
+            trial = simulator.trial(replicate, series[cell, row.method], row.replicate)
+            assert trial.values[2:].sum(axis=1) == pytest.approx([row.lower, row.upper], rel=2e-5), row
+    assert set(probes.method) == set(study.recipe.methods)
+
+
+def test_report_without_a_folder_redraws_the_paper(cli):
+    status, output = cli("report", "--output", "redrawn")
+    assert status == 0
+    assert "reproduced" in output
+    drawn = {path.name for path in Path("redrawn/figures").iterdir()}
+    assert drawn >= {f"{figure.name}.{kind}" for figure in FIGURES for kind in ("png", "pdf")}
+    assert drawn == {path.name for path in (RESULTS / "paper/figures").iterdir()}
+    for table in Path("redrawn/tables").iterdir():
+        assert table.read_bytes() == (RESULTS / "paper/tables" / table.name).read_bytes()
+
+
+def test_the_docs_have_the_shipped_verdicts():
+    page = (ROOT / "docs/reproduction.md").read_text()
+    assert (RESULTS / "paper/tables/verdicts.md").read_text() in page
+
+
+def test_verdicts_follow_from_the_checks():
+    yes, no = (claims.Check("", Estimate(1, 0), holds) for holds in (True, False))
+    unknown = claims.Check("", Estimate(np.nan, np.nan), False)
+    verdicts = [claims.verdict(checks) for checks in ([yes, yes], [yes, no], [no], [yes, unknown])]
+    assert verdicts == ["reproduced", "partly", "not reproduced", "not run"]
+
+
+def test_a_claim_fails_when_the_summary_contradicts_it():
+    paper, delta = (rrsim.load_summary(RESULTS / name) for name in ("paper", "paper/delta"))
+    paper.loc[paper.method == "rr", "coverage"] = 0.8
+    verdicts = claims.judge(paper, delta)[0].set_index(["#", "for"]).verdict
+    assert (verdicts[1, "rr"], verdicts[1, "rr_published"]) == ("not reproduced", "reproduced")
+
+
+def test_shipping_in_parts_gives_the_rows_of_one_run():
+    overrides = [*TINY, "name=power", "covariates=[N1,NT]", "methods=[rr]"]
+    study, terminal = Request(overrides).study(), reproduce.Terminal(quiet=True)
+    for limit in (2, None, 1):  # the last must not replace rows that rest on more replicates
+        shutil.rmtree("study", ignore_errors=True)
+        for law in ("NT", "N1"):
+            part = reproduce.Part(law, study, tuple(one for one in study.series if one.cell.covariates == law))
+            reproduce.compute(part, limit, terminal)
+            reproduce.ship(part, Inventory.scan(Path("study")))
+    expected = rrsim.run(overrides, output="whole", quiet=True)
+    pd.testing.assert_frame_equal(rrsim.load_summary("results/power"), expected, check_dtype=False, rtol=1e-5)
