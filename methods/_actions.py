@@ -36,7 +36,7 @@ class Actions:
     def apply_each(self, vectors: Floats) -> Floats:
         """Each action applied to its own row of `vectors`."""
         if self.flips_signs:
-            return self.table * vectors
+            return np.asarray(self.table * vectors)
         return np.take_along_axis(vectors, self.table, axis=1)
 
     def inverse(self) -> "Actions":

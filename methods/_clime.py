@@ -7,8 +7,9 @@ import numpy as np
 
 from rrsim import DegenerateFitError, Problem
 from rrsim._types import Floats
-from rrsim.solvers.clime import ClimePath, clime_path
+from rrsim.solvers.clime import clime_path
 from rrsim.solvers.gram import make_gram
+from rrsim.solvers.simplex import ClimePath
 
 #: A column position j, standing for a = e_j, or the vector a itself.
 Contrast = int | Floats

@@ -14,14 +14,8 @@ from rrsim import InputError
 from rrsim._checks import choice, number
 from rrsim._threads import ThreadMapper, one_blas_thread, worker_count
 from rrsim._types import Floats
-from rrsim.analysis.prepare import (
-    AMBIGUOUS_LEVEL,
-    MIN_ROWS,
-    caution,
-    find_columns,
-    prepare,
-    warn_of_lookalikes,
-)
+from rrsim.analysis.lookalikes import AMBIGUOUS_LEVEL, warn_of_lookalikes
+from rrsim.analysis.prepare import MIN_ROWS, caution, find_columns, prepare
 
 from ._draws import ErrorDraws, quantiles
 from .rr import RR

@@ -10,7 +10,7 @@ from rrsim import Intervals, Problem
 from rrsim._checks import choice, flag, number, whole_number
 from rrsim._problem import INVARIANCES
 from rrsim._types import Floats
-from rrsim.solvers.clime import ClimePath
+from rrsim.solvers.simplex import ClimePath
 
 from ._actions import cluster_labels, group_actions, mean_action_norm, recentred
 from ._clime import Contrast, Correction, choose_on_paths

@@ -8,7 +8,7 @@ import numpy as np
 from rrsim import DegenerateFitError, Problem
 from rrsim._checks import number, whole_number
 from rrsim._types import Floats
-from rrsim.solvers.clime import ClimePath
+from rrsim.solvers.simplex import ClimePath
 
 from ._actions import Actions, group_actions, mean_action_norm
 from ._clime import Contrast, Correction, choose_on_paths

@@ -45,6 +45,13 @@ class Terminal:
         """Print something that the user should know."""
         self._err.print(printable(text), soft_wrap=True)
 
+    def mention_compilation(self) -> None:
+        """Explain the wait that a first run has."""
+        from rrsim.solvers.jit import nothing_compiled
+
+        if nothing_compiled():
+            self.notice("The kernels are compiled on first use, which takes up to a minute.")
+
     def table(self, rows: "pd.DataFrame") -> None:
         """Print a table. It is never cut to fit: a narrow terminal folds its lines instead."""
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, 1, 0, 0))

@@ -16,6 +16,7 @@ from rrsim.study.tasks import missing_trials
 def carry_out(study: Study, command: str, terminal: Terminal) -> Report | None:
     """Compute what is missing and report on it. A dry run or a shard has no report."""
     execution, manifest = study.execution, Manifest.of(study, command)
+    terminal.mention_compilation()
     if execution.dry_run:
         _dry_run(study, manifest, terminal)
         return None

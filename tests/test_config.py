@@ -60,6 +60,7 @@ def test_misspecified_cells_run_only_on_request():
         ("replicates=0", "replicates must be"),
         ("replicates=1.5", "replicates must be"),
         ("replicates=1,2", "--multirun"),
+        ("+replicate_limits.hid=5", "a key of replicate_limits must be one of rr"),
         ("level=95", "level must be"),
         ("seed=-1", "seed must be"),
         ("jobs=0", "jobs must be"),

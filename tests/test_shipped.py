@@ -40,7 +40,9 @@ def test_shipped_results_are_not_stale(experiment, folder):
             key = (cell.design, row.replicate)
             replicate = replicates.setdefault(key, Replicate(simulator.generators, *key))
             trial = simulator.trial(replicate, series[cell, row.method], row.replicate)
-            assert trial.values[2:].sum(axis=1) == pytest.approx([row.lower, row.upper], rel=2e-5), row
+            assert trial.values[2:].sum(axis=1) == pytest.approx(
+                [row.lower, row.upper], rel=2e-5
+            ), row
     assert set(probes.method) == set(study.recipe.methods)
 
 
@@ -80,8 +82,12 @@ def test_shipping_in_parts_gives_the_rows_of_one_run():
     for limit in (2, None, 1):  # the last must not replace rows that rest on more replicates
         shutil.rmtree("study", ignore_errors=True)
         for law in ("NT", "N1"):
-            part = reproduce.Part(law, study, tuple(one for one in study.series if one.cell.covariates == law))
+            part = reproduce.Part(
+                law, study, tuple(one for one in study.series if one.cell.covariates == law)
+            )
             reproduce.compute(part, limit, terminal)
             reproduce.ship(part, Inventory.scan(Path("study")))
     expected = rrsim.run(overrides, output="whole", quiet=True)
-    pd.testing.assert_frame_equal(rrsim.load_summary("results/power"), expected, check_dtype=False, rtol=1e-5)
+    pd.testing.assert_frame_equal(
+        rrsim.load_summary("results/power"), expected, check_dtype=False, rtol=1e-5
+    )

@@ -14,7 +14,8 @@ from rrsim._checks import suggestion
 from rrsim._errors import InputError
 from rrsim._problem import Method, checked_intervals
 from rrsim._threads import ThreadMapper, one_blas_thread, worker_count
-from rrsim.analysis.prepare import caution, prepare, warn_of_lookalikes
+from rrsim.analysis.lookalikes import warn_of_lookalikes
+from rrsim.analysis.prepare import caution, prepare
 from rrsim.study.components import check_options, find_source, with_options
 
 

@@ -41,6 +41,7 @@ def execute(arguments: argparse.Namespace) -> int:
     data = _select(table, arguments)
     for notice in table.notices:
         terminal.notice(f"Note: {notice}.")
+    terminal.mention_compilation()
     invariance = arguments.invariance or ("cluster" if arguments.groups else "exchangeable")
     with warnings.catch_warnings():
         warnings.simplefilter("always", RRSimWarning)

@@ -19,6 +19,11 @@ _CACHE = Path(numba.config.CACHE_DIR or _FOLDER / "__pycache__") / _SOURCES.hexd
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
+def nothing_compiled() -> bool:
+    """Whether the first calls to kernels are going to wait for the compiler."""
+    return _CACHE.is_dir() and not any(_CACHE.rglob("*.nbi"))
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls: cached on disk, and releasing the GIL."""
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE)

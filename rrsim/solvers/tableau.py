@@ -18,7 +18,16 @@ from rrsim._types import Floats, Ints
 from rrsim.solvers.gram import Gram, read_row
 from rrsim.solvers.jit import inlined, step
 from rrsim.solvers.lanes import full, load, ramp, where_greater
-from rrsim.solvers.vectors import add, add_rows, assign, clear, magnitude, padded_empty, winner
+from rrsim.solvers.vectors import (
+    add,
+    add_rows,
+    assign,
+    clear,
+    keep_best,
+    magnitude,
+    padded_empty,
+    winner,
+)
 
 #: A column with a smaller share of its variance outside the active columns' span cannot enter.
 DEPENDENT = 1e-10
@@ -213,15 +222,13 @@ def next_knot(tableau: Tableau) -> tuple[float, int]:
     A variable that has just left moves away from its bound, and so cannot come straight back.
     """
     noise = _NEGLIGIBLE * np.sqrt(tableau.sums[TOTAL])
-    best, best_at, at = full(0.0, 8), full(0.0, 8), ramp(8)
+    best, best_at = full(0.0, 8), full(0.0, 8)
     for i in range(0, len(tableau.value), 8):
         value = load(tableau.value, i, 8)
         bound = where_greater(value, 0.0, load(tableau.upper, i, 8), load(tableau.lower, i, 8))
         knot = value / (load(tableau.slope, i, 8) + bound)
         knot = where_greater(magnitude(value), noise, knot, 0.0)
-        best_at = where_greater(knot, best, at, best_at)
-        best = where_greater(knot, best, knot, best)
-        at = at + 8.0
+        best, best_at = keep_best(best, best_at, knot, ramp(8) + i)
     return winner(best, best_at)
 
 
@@ -229,15 +236,13 @@ def next_knot(tableau: Tableau) -> tuple[float, int]:
 def worst_violation(tableau: Tableau, level: float) -> int:
     """The entry furthest outside its bounds at λ = `level`, or −1 if the tableau is optimal."""
     noise = _NEGLIGIBLE * np.sqrt(tableau.sums[TOTAL])
-    best, best_at, at = full(noise, 8), full(-1.0, 8), ramp(8)
+    best, best_at = full(noise, 8), full(-1.0, 8)
     for i in range(0, len(tableau.value), 8):
         entry = load(tableau.value, i, 8) - level * load(tableau.slope, i, 8)
         above = entry - level * load(tableau.upper, i, 8)
         below = level * load(tableau.lower, i, 8) - entry
         excess = where_greater(above, below, above, below)
-        best_at = where_greater(excess, best, at, best_at)
-        best = where_greater(excess, best, excess, best)
-        at = at + 8.0
+        best, best_at = keep_best(best, best_at, excess, ramp(8) + i)
     return winner(best, best_at)[1]
 
 

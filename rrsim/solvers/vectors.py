@@ -121,6 +121,14 @@ def magnitude(lanes: Any) -> Any:
 
 
 @inlined
+def keep_best(best: Any, best_at: Any, scores: Any, positions: Any) -> tuple[Any, Any]:
+    """One step of an argmax: in each lane, the larger score so far and where it was."""
+    return where_greater(scores, best, scores, best), where_greater(
+        scores, best, positions, best_at
+    )
+
+
+@inlined
 def winner(scores: Any, positions: Any) -> tuple[float, int]:
     """The largest score among the lanes, and the smallest position that attains it."""
     best = largest(scores)

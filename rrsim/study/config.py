@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from rrsim._limits import require_size
 from rrsim._problem import INVARIANCES
 from rrsim._threads import worker_count
 from rrsim.study.components import Component, Source, find_source
+from rrsim.study.compose import available
 from rrsim.study.generate import Generators, Replicate
 from rrsim.study.plan import Cell, Design, Execution, Recipe, Series, Study
 from rrsim.study.sources import digest, own_code_digest
@@ -152,12 +153,16 @@ def _cells(config: Mapping[str, Any], recipe: Recipe) -> dict[Cell, tuple[str, .
     return cells
 
 
-def _replicate_limits(limits: Any) -> dict[tuple[str, str | None], int]:
+def _replicate_limits(limits: Any, methods: Iterable[str]) -> dict[tuple[str, str | None], int]:
     """The limit for each (method, size); a size of None stands for all."""
     if not isinstance(limits, dict):
         refuse("replicate_limits", "a mapping from methods to counts", limits)
     result = {}
     for method, limit in limits.items():
+        # A built-in name is allowed even if it is not run, so an experiment's limits can stay.
+        choice(
+            "a key of replicate_limits", method, dict.fromkeys([*methods, *available("methods")])
+        )
         for size, count in limit.items() if isinstance(limit, dict) else [(None, limit)]:
             if size is not None and not re.fullmatch(r"n\d+_p\d+", str(size)):
                 refuse(f"a size in replicate_limits.{method}", "written like n50_p100", size)
@@ -168,7 +173,7 @@ def _replicate_limits(limits: Any) -> dict[tuple[str, str | None], int]:
 
 def _series(config: Mapping[str, Any], recipe: Recipe) -> Iterator[Series]:
     replicates = whole_number("replicates", config["replicates"], 1, _MAX_REPLICATES)
-    limits = _replicate_limits(config["replicate_limits"])
+    limits = _replicate_limits(config["replicate_limits"], recipe.methods)
     for group in ARGUMENTS:
         if not config[group]:
             refuse(group, "a list with at least one entry", [])
