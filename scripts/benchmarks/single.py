@@ -18,7 +18,7 @@ import rrsim
 from .tools import Data, against, in_new_process, paper_data, peak_megabytes, seconds, unit
 
 #: In U at (50, 100).
-TARGETS = {
+TARGETS: dict[str, float | None] = {
     "rr": 0.25,
     "rr_tuning_free": 0.5,
     "rr_published": 1.5,
@@ -27,6 +27,7 @@ TARGETS = {
     "blpr": 0.7,
     "hdi_shortcut": 1.6,
     "hdi": 12,
+    "rr_plus": None,
 }
 #: The R packages' seconds, and U, as recorded with the reference outputs on another occasion.
 _R_METHODS = ("U", "rr_published", "dlasso", "silm", "blpr", "hdi_shortcut", "hdi")
