@@ -27,7 +27,7 @@ def overview_plots(summary: pd.DataFrame) -> Iterator[Plot]:
     groups = rows.group.unique()
     heights = [block.method.nunique() for _, block in blocks]
     size = (
-        max(4 + 0.115 * len(columns) * len(groups), 8),
+        max(4 + 0.115 * len(columns) * len(groups), 10),
         2.6 + 0.19 * sum(heights) + 0.3 * len(blocks),
     )
     figure = Figure(figsize=size, layout="constrained")

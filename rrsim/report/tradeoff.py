@@ -54,8 +54,8 @@ def _draw(axes: Axes, cells: pd.DataFrame, level: float, limits: tuple[float, fl
     axes.axhline(level, color=style.INK, linewidth=0.8, linestyle="--")
     axes.axvline(1, color=style.BAND, linewidth=1, zorder=1)
     axes.plot(np.ones(len(cells)), cells.baseline_coverage, "_", color="black", alpha=0.6)
-    for verdict, points in cells.groupby("verdict"):
-        colour, marker = _VERDICTS[verdict]
+    for verdict, (colour, marker) in _VERDICTS.items():  # losses are drawn last, on top
+        points = cells[cells.verdict == verdict]
         x, margin = points.length_ratio.clip(1 / _WIDEST, _WIDEST), 1.96 * points.coverage_se
         low, high = (points[f"length_ratio_{end}"].clip(*limits) for end in ("lower", "upper"))
         axes.hlines(points.coverage, low, high, colour, linewidth=0.6, alpha=0.4)
