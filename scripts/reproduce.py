@@ -6,6 +6,7 @@ part, its rows replace those in the shipped summary.
 
 import argparse
 import fnmatch
+import re
 import sys
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -32,6 +33,7 @@ from rrsim.study.runner import run_study
 from rrsim.study.store import Inventory
 
 RESULTS = Path("results")
+PAGE = Path("docs/reproduction.md")
 #: Each experiment, and the folder under results/ that ships it.
 EXPERIMENTS = {
     "delta": "paper/delta",
@@ -171,10 +173,20 @@ def ship(part: Part, inventory: Inventory) -> int:
     return count
 
 
+def with_tables(page: str, root: Path) -> str:
+    """A page in which each comment that names a Markdown table is followed by that table."""
+    return re.sub(
+        r"(<!-- (\S+\.md) -->\n\n)(?:\|.*\n)*",
+        lambda match: match[1] + (root / match[2]).read_text("utf-8"),
+        page,
+    )
+
+
 def redraw(folder: Path) -> None:
     """The figures and tables of a shipped folder."""
     if folder == RESULTS / "paper":
         report_paper(folder, folder)
+        PAGE.write_text(with_tables(PAGE.read_text("utf-8"), Path()), "utf-8")
     else:
         report = build.from_summary(folder, Manifest.read(folder))
         report.tables = [table for table in report.tables if not table.folded]

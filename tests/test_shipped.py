@@ -57,9 +57,11 @@ def test_report_without_a_folder_redraws_the_paper(cli):
         assert table.read_bytes() == (RESULTS / "paper/tables" / table.name).read_bytes()
 
 
-def test_the_docs_have_the_shipped_verdicts():
-    page = (ROOT / "docs/reproduction.md").read_text()
+def test_the_docs_have_the_shipped_tables():
+    page = (ROOT / reproduce.PAGE).read_text()
     assert (RESULTS / "paper/tables/verdicts.md").read_text() in page
+    assert reproduce.with_tables(page, ROOT) == page
+    assert reproduce.with_tables(page.replace("| reproduced |", "| partly |"), ROOT) == page
 
 
 def test_verdicts_follow_from_the_checks():

@@ -189,6 +189,14 @@ def verdict(checks: list[Check]) -> str:
     return "reproduced" if held == len(checks) else "partly" if held else "not reproduced"
 
 
+def _leading(checks: list[Check]) -> str:
+    """The first check that fails, or else the first."""
+    if not checks:
+        return "–"
+    check = min(checks, key=lambda one: bool(one.holds))
+    return f"{check.rule}? {'Yes' if check.holds else 'No'}: {check.figure}"
+
+
 def judge(paper: pd.DataFrame, delta: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A table of verdicts and a table of their checks, from the two experiments' summaries."""
     data = Evidence.of(pd.concat([paper, delta], ignore_index=True))
@@ -197,15 +205,14 @@ def judge(paper: pd.DataFrame, delta: pd.DataFrame) -> tuple[pd.DataFrame, pd.Da
         for subject in claim.subjects:
             checks = list(claim.checks(data, subject))
             counts = data.cells(subject, n=list(claim.sizes)).replicates
-            verdicts.append(
-                (number, claim.checks.__doc__, subject, verdict(checks), count_range(counts))
-            )
+            outcome = (verdict(checks), _leading(checks), count_range(counts))
+            verdicts.append((number, claim.checks.__doc__, subject, *outcome))
             details += [
                 (number, subject, one.rule, str(one.figure), "yes" if one.holds else "no")
                 for one in checks
                 if not np.isnan(one.figure.value)
             ]
     return (
-        pd.DataFrame(verdicts, columns=["#", "claim", "for", "verdict", "replicates"]),
+        pd.DataFrame(verdicts, columns=["#", "claim", "for", "verdict", "check", "replicates"]),
         pd.DataFrame(details, columns=["#", "for", "rule", "figure", "holds"]),
     )

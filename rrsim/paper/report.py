@@ -42,7 +42,7 @@ def report_paper(folder: Path, output: Path) -> Report:
         Table(
             "verdicts",
             "The paper's claims",
-            "Each verdict follows from the checks in report.html.",
+            f"The check shown is the first that fails, or else the first. {_ERRORS}",
             claims,
         ),
         Table("checks", "The checks behind each verdict", _ERRORS, checks, folded=True),

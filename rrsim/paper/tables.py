@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from rrsim.paper.evidence import Evidence
 from rrsim.report.digest import count_range, pooled_length
@@ -28,11 +29,10 @@ def timing_table(timing: pd.DataFrame) -> pd.DataFrame:
 
 def hdi_table(comparison: pd.DataFrame) -> pd.DataFrame:
     """hdi against hdi_shortcut, on the replicates that both have."""
-    rows = comparison[comparison.targets != "all"].assign(
-        coverage_difference_se=lambda t: (
-            (t.coverage_difference_upper - t.coverage_difference) / 1.96
-        )
-    )
+    rows = comparison[comparison.targets != "all"]
+    quantile = stdtrit(rows.pairs - 1, 0.975)  # the table has 95% intervals, not standard errors
+    margin = rows.coverage_difference_upper - rows.coverage_difference
+    rows = rows.assign(coverage_difference_se=margin / quantile)
     return pd.DataFrame(
         {
             "n, p, s": f"{n}, {p}, {s}",

@@ -120,7 +120,7 @@ def delta_plots(summary: pd.DataFrame, methods: Mapping[str, Any]) -> Iterator[P
     palette = style.colours(active.covariates)
     for (n, p), rows in active.groupby(["n", "p"]):
         figure = Figure(figsize=(max(7, 4.5 * rows.s.nunique()), 6), layout="constrained")
-        grid = figure.subplots(2, rows.s.nunique(), sharex=True, squeeze=False)
+        grid = figure.subplots(2, rows.s.nunique(), sharex=True, sharey="row", squeeze=False)
         for (s, block), (top, bottom) in zip(rows.groupby("s"), grid.T, strict=True):
             for law, own in block.groupby("covariates"):
                 points = dict(list(own.groupby("delta")))
@@ -138,10 +138,12 @@ def delta_plots(summary: pd.DataFrame, methods: Mapping[str, Any]) -> Iterator[P
             top.axhline(summary.level.iloc[0], color=style.INK, linewidth=0.8)
             top.set(title=f"s = {s}", ylabel="Coverage", xscale="log")
             bottom.set(xlabel="δ", ylabel="Median length (log scale)", yscale="log")
-            style.log_ticks(bottom.yaxis, *bottom.get_ylim())
-            style.log_ticks(bottom.xaxis, *bottom.get_xlim())
             top.grid()
             bottom.grid()
+        style.log_ticks(bottom.yaxis, *bottom.get_ylim())
+        style.log_ticks(bottom.xaxis, *bottom.get_xlim())
+        for axes in grid[:, 1:].flat:
+            axes.set_ylabel("")
         counts = f"R = {count_range(rows.replicates)}, {rows.failures.sum():,} failed"
         figure.suptitle(f"Active targets against δ, n = {n}, p = {p} ({counts})", fontweight="bold")
         style.add_legend(

@@ -22,7 +22,7 @@ _LISTED = 6
 def pooled_length(rows: pd.DataFrame) -> str:
     """The geometric mean of the median lengths in some rows of `by_group`."""
     mean, error = pooled(rows, "log_length")
-    return with_error(np.exp(mean), np.exp(mean) * error, 2)
+    return with_error(np.exp(mean), np.exp(mean) * error)
 
 
 def count_range(counts: pd.Series) -> str:

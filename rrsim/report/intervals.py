@@ -14,8 +14,9 @@ from rrsim.report.style import Plot
 
 CAPTION = (
     "Coverage is over the trials that succeeded. The grey band is where 95% of the points of a "
-    "method with exact coverage would fall. A length bar spans the .25 to .75 quantiles and its "
-    "dot marks the .99 quantile, each the largest over the targets. R is the number of replicates."
+    "method with exact coverage would fall, at the largest number of replicates R. A length bar "
+    "spans the .25 to .75 quantiles and its dot marks the .99 quantile, each the largest over the "
+    "targets."
 )
 _MARKERS = {"sandwiched": "^", "isolated": "s", "adjacent": "o"}
 _SPARE_MARKERS = "osD^PX"

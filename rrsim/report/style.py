@@ -154,7 +154,7 @@ def log_ticks(axis: Axis, low: float, high: float) -> None:
         if len(ticks) <= 7:
             break
     axis.set_major_locator(FixedLocator(ticks or [float(f"{np.sqrt(low * high):.3g}")], nbins=7))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
     axis.set_minor_locator(NullLocator())
 
 
