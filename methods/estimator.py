@@ -165,7 +165,9 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
     def p_values(self, *, adjusted: bool = False) -> pd.Series:
         """Two-sided p-values for coefficients of zero; `adjusted` ones are family-wise."""
         index = self.conf_int().index
-        values = self._draws.adjusted_p_values() if adjusted else self._draws.p_values()
+        values = self._draws.p_values()
+        if adjusted:  # a doubled tail can exceed the tail of the largest |t|, as at their floors
+            values = np.maximum(values, self._draws.adjusted_p_values())
         return pd.Series(self._prepared.restore(values, coefficients=False), index, name="p_value")
 
     def summary(self, level: float | None = None) -> pd.DataFrame:

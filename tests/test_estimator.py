@@ -29,6 +29,13 @@ def test_scikit_learn_conventions(estimator, check):
     check(estimator)
 
 
+def test_adjusting_never_lowers_a_p_value(model):
+    table = model.summary()
+    assert table.p_value.min() == 2 / 1001
+    assert (table.p_adjusted >= table.p_value).all()
+    assert (table.p_adjusted > table.p_value).any()
+
+
 def test_it_gives_the_answer_of_rr_under_the_columns_names(data, model):
     assert_frame_equal(
         model.summary().drop(columns="p_adjusted"), rrsim.infer(*data, diagnostics=True)

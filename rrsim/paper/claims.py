@@ -189,12 +189,12 @@ def verdict(checks: list[Check]) -> str:
     return "reproduced" if held == len(checks) else "partly" if held else "not reproduced"
 
 
-def _leading(checks: list[Check]) -> str:
-    """The first check that fails, or else the first."""
+def _leading(checks: list[Check]) -> tuple[str, str]:
+    """The rule and figure of the first check that fails, or else of the first."""
     if not checks:
-        return "–"
+        return "–", "–"
     check = min(checks, key=lambda one: bool(one.holds))
-    return f"{check.rule}? {'Yes' if check.holds else 'No'}: {check.figure}"
+    return check.rule, str(check.figure)
 
 
 def judge(paper: pd.DataFrame, delta: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -205,7 +205,7 @@ def judge(paper: pd.DataFrame, delta: pd.DataFrame) -> tuple[pd.DataFrame, pd.Da
         for subject in claim.subjects:
             checks = list(claim.checks(data, subject))
             counts = data.cells(subject, n=list(claim.sizes)).replicates
-            outcome = (verdict(checks), _leading(checks), count_range(counts))
+            outcome = (verdict(checks), *_leading(checks), count_range(counts))
             verdicts.append((number, claim.checks.__doc__, subject, *outcome))
             details += [
                 (number, subject, one.rule, str(one.figure), "yes" if one.holds else "no")
@@ -213,6 +213,8 @@ def judge(paper: pd.DataFrame, delta: pd.DataFrame) -> tuple[pd.DataFrame, pd.Da
                 if not np.isnan(one.figure.value)
             ]
     return (
-        pd.DataFrame(verdicts, columns=["#", "claim", "for", "verdict", "check", "replicates"]),
+        pd.DataFrame(
+            verdicts, columns=["#", "claim", "for", "verdict", "rule", "figure", "replicates"]
+        ),
         pd.DataFrame(details, columns=["#", "for", "rule", "figure", "holds"]),
     )
