@@ -77,7 +77,9 @@ def test_simultaneous_inference_is_consistent_with_itself(data, model):
     assert excluded[:3].all()
     everything = model.joint_test(np.eye(12))
     assert_allclose(everything.table[["lower", "upper"]], joint)
-    assert everything.p_value == model.p_values(adjusted=True).min()
+    adjusted = everything.table.p_adjusted.to_numpy()
+    assert everything.p_value == adjusted.min()
+    assert_allclose(model.p_values(adjusted=True), np.maximum(adjusted, model.p_values()))
     assert model.joint_test(["a", "b", {"d": 1, "e": -1}], [1, 1, 0]).p_value > 0.05
     assert_allclose(rrsim.infer(*data, simultaneous=True)[["lower", "upper"]], joint)
 
