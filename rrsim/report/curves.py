@@ -142,8 +142,8 @@ def delta_plots(summary: pd.DataFrame, methods: Mapping[str, Any]) -> Iterator[P
             bottom.grid()
         style.log_ticks(bottom.yaxis, *bottom.get_ylim())
         style.log_ticks(bottom.xaxis, *bottom.get_xlim())
-        for axes in grid[:, 1:].flat:
-            axes.set_ylabel("")
+        for axes in grid.flat:
+            axes.label_outer()
         counts = f"R = {count_range(rows.replicates)}, {rows.failures.sum():,} failed"
         figure.suptitle(f"Active targets against δ, n = {n}, p = {p} ({counts})", fontweight="bold")
         style.add_legend(
