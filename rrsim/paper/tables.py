@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from rrsim.paper.evidence import Evidence
 from rrsim.report.digest import count_range, pooled_length
@@ -28,11 +28,19 @@ def timing_table(timing: pd.DataFrame) -> pd.DataFrame:
 
 
 def hdi_table(comparison: pd.DataFrame) -> pd.DataFrame:
-    """hdi against hdi_shortcut, on the replicates that both have."""
+    """hdi against hdi_shortcut, on the replicates that both have.
+
+    A comparison has 95% intervals, and pooling cells takes standard errors. The t interval gives
+    its own back exactly. The sign test's is conservative, so its error is if anything too large.
+    """
     rows = comparison[comparison.targets != "all"]
-    quantile = stdtrit(rows.pairs - 1, 0.975)  # the table has 95% intervals, not standard errors
     margin = rows.coverage_difference_upper - rows.coverage_difference
-    rows = rows.assign(coverage_difference_se=margin / quantile)
+    log_width = np.log(rows.length_ratio_upper / rows.length_ratio_lower)
+    rows = rows.assign(
+        coverage_difference_se=margin / stdtrit(rows.pairs - 1, 0.975),
+        log_length=np.log(rows.length_ratio),
+        log_length_se=log_width / (2 * ndtri(0.975)),
+    )
     return pd.DataFrame(
         {
             "n, p, s": f"{n}, {p}, {s}",
@@ -40,7 +48,7 @@ def hdi_table(comparison: pd.DataFrame) -> pd.DataFrame:
             "hdi": with_error(*pooled(block, "coverage")),
             "hdi_shortcut": with_error(*pooled(block, "baseline_coverage")),
             "difference": with_error(*pooled(block, "coverage_difference")),
-            "length ratio": f"{np.exp(np.log(block.length_ratio).mean()):.2f}",
+            "length ratio": pooled_length(block),
             "cells": len(block),
             "replicates": count_range(block.pairs),
         }
