@@ -111,6 +111,27 @@ def test_the_figure_shows_the_largest_quantiles_and_low_coverage_at_the_edge(fol
     assert figure.legends[0].get_texts()[0].get_text() == "rr (R = 12, 2 failed)"
 
 
+def test_the_band_names_its_replicates_if_a_method_has_fewer(folder):
+    rows = rrsim.load_summary(folder)
+    fewer = rows.assign(replicates=rows.replicates.where(rows.method == "rr", 5))
+    for summary, label in ((rows, "band"), (fewer, "band for R = 12")):
+        texts = next(interval_plots(summary)).figure.legends[1].get_texts()
+        assert f"95% Monte Carlo {label}" in [text.get_text() for text in texts]
+
+
+def test_the_overview_has_a_tile_of_equal_width_for_each_cell(folder):
+    rows = rrsim.load_summary(folder).query(
+        "method == 'rr' and s == 4 and pattern == 'paper' and group == 'active'"
+    )
+    axes = next(overview_plots(rows)).figure.axes[0]
+    (mesh,) = axes.collections
+    tiles, edges = mesh.get_array()[0], mesh.get_coordinates()[0, :, 0]
+    expected = rows.groupby(["invariance", "covariates"]).coverage.mean()
+    assert_allclose(tiles.compressed(), expected)
+    assert_allclose(np.diff(edges)[~tiles.mask], 1)
+    assert_allclose(axes.get_xticks(), edges[:-1][~tiles.mask] + 0.5)
+
+
 def test_a_report_replaces_its_own_figures_and_leaves_the_users(cli):
     cli("run", *TINY, "figures=[intervals]", "methods=[dlasso]")
     Path("study/figures/mine.png").touch()

@@ -141,7 +141,10 @@ def _symbol_entries(markers: dict[str, str], rows: pd.DataFrame) -> list[Line2D]
         )
         for marker, name in named.items()
     ]
-    entries.append(style.swatch(style.BAND, "95% Monte Carlo band", linewidth=8))
+    most = rows.groupby("column").replicates.max()
+    only = most.nunique() == 1 and rows.replicates.nunique() > 1  # some methods have fewer
+    band = f"95% Monte Carlo band for R = {most.max():,}" if only else "95% Monte Carlo band"
+    entries.append(style.swatch(style.BAND, band, linewidth=8))
     if (rows.coverage < _floor(rows)).any():
         entries.append(style.swatch(style.INK, f"below {_floor(rows):g}", "v"))
     if rows.coverage.isna().any():

@@ -1,7 +1,6 @@
 """Every cell and method in one picture of coverage."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 
+from rrsim._types import Floats
 from rrsim.report import style
 from rrsim.report.style import Plot
 from rrsim.report.summary import by_group
@@ -17,12 +17,16 @@ from rrsim.report.summary import by_group
 _MISS_RATIOS = np.array([8, 4, 2, 1.4, 0.6])
 _COLOURS = ["#67001F", "#B2182B", "#E58368", "#FBD0B9", "#EFEFEF", "#92C5DE"]  # ColorBrewer's RdBu
 _COLUMN = ["invariance", "covariates", "errors"]
+#: The gaps between covariate laws and, on top of that, between invariances, in tile widths.
+_LAW_GAP, _INVARIANCE_GAP = 0.25, 0.5
 
 
 def overview_plots(summary: pd.DataFrame) -> Iterator[Plot]:
     """A tile for each cell, method and group of targets."""
     level, rows = summary.level.iloc[0], by_group(summary)
     columns = rows[_COLUMN].drop_duplicates().sort_values("invariance", kind="stable")
+    lefts = _left_edges(columns)
+    edges = np.column_stack([lefts, lefts + 1]).ravel()
     blocks = list(rows.groupby(["n", "p", "s", "pattern"], sort=False))
     groups = rows.group.unique()
     heights = [block.method.nunique() for _, block in blocks]
@@ -43,8 +47,15 @@ def overview_plots(summary: pd.DataFrame) -> Iterator[Plot]:
                 index="method", columns=_COLUMN, values="coverage"
             )
             tiles = tiles.reindex(index=methods, columns=pd.MultiIndex.from_frame(columns))
+            spaced = np.insert(tiles.to_numpy(), range(1, len(columns)), np.nan, axis=1)
             mesh = axes.pcolormesh(
-                tiles.to_numpy(), cmap=shades, norm=norm, edgecolors="white", linewidth=0.3
+                edges,
+                np.arange(len(methods) + 1),
+                spaced,
+                cmap=shades,
+                norm=norm,
+                edgecolors="white",
+                linewidth=0.3,
             )
             detail = "" if pattern == "paper" else f", {style.shorten(pattern, 20)}"
             axes.set_title(
@@ -52,9 +63,10 @@ def overview_plots(summary: pd.DataFrame) -> Iterator[Plot]:
             )
             axes.set(xticks=[], yticks=[], ylim=(len(methods), 0), frame_on=False)
             axes.tick_params(length=0)
-            _separate(axes, columns, labelled=axes in grid[-1])
         labels = [style.method_label(method, block) for method in methods]
         line[0].set_yticks(np.arange(len(methods)) + 0.5, labels, fontsize=9)
+    for axes in grid[-1]:
+        _label_columns(axes, columns.assign(x=lefts + 0.5))
 
     bar = figure.colorbar(
         mesh,
@@ -80,30 +92,29 @@ def overview_plots(summary: pd.DataFrame) -> Iterator[Plot]:
     yield Plot("overview", caption, figure)
 
 
-def _separate(axes: Axes, columns: pd.DataFrame, *, labelled: bool) -> None:
-    """Gaps between covariate laws and between invariances, and labels under the last row."""
-    positions = columns.assign(x=np.arange(len(columns)) + 0.5)
-    if labelled:
-        errors = columns.errors.map(style.law_label).tolist()
-        axes.set_xticks(positions.x, errors, rotation=90, fontsize=7)
-    depth = 8 + 4.8 * columns.errors.map(style.law_label).str.len().max()
-    for keys, gap, offset in (
-        (["invariance", "covariates"], 2, depth),
-        (["invariance"], 6, depth + 12),
-    ):
-        for key, span in positions.groupby(keys, sort=False).x:
-            if span.min() > 1:
-                axes.axvline(span.min() - 0.5, color="white", linewidth=gap)
-            if labelled:
-                text = style.law_label(key[-1])
-                anchor: dict[str, Any] = {
-                    "xycoords": ("data", "axes fraction"),
-                    "textcoords": "offset points",
-                }
-                font: dict[str, Any] = {
-                    "fontsize": 7 if len(keys) == 2 else 9,
-                    "fontweight": "bold",
-                }
-                axes.annotate(
-                    text, (span.mean(), 0), (0, -offset), ha="center", va="top", **anchor, **font
-                )
+def _left_edges(columns: pd.DataFrame) -> Floats:
+    """Where each column of tiles starts. Tiles are one unit wide."""
+    changed = columns.ne(columns.shift()).iloc[1:]
+    gaps = _LAW_GAP * (changed.covariates | changed.invariance)
+    gaps += _INVARIANCE_GAP * changed.invariance
+    return np.cumsum([0.0, *(1 + gaps)])
+
+
+def _label_columns(axes: Axes, columns: pd.DataFrame) -> None:
+    """Error laws, with the covariate laws and then the invariances below them."""
+    errors = columns.errors.map(style.law_label)
+    axes.set_xticks(columns.x, errors.tolist(), rotation=90, fontsize=7)
+    depth = 8 + 4.8 * errors.str.len().max()
+    for keys, size, offset in ((_COLUMN[:2], 7, depth), (_COLUMN[:1], 9, depth + 12)):
+        for key, span in columns.groupby(keys, sort=False).x:
+            axes.annotate(
+                style.law_label(key[-1]),
+                (span.mean(), 0),
+                (0, -offset),
+                xycoords=("data", "axes fraction"),
+                textcoords="offset points",
+                ha="center",
+                va="top",
+                fontsize=size,
+                fontweight="bold",
+            )
