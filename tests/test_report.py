@@ -132,6 +132,15 @@ def test_the_overview_has_a_tile_of_equal_width_for_each_cell(folder):
     assert_allclose(axes.get_xticks(), edges[:-1][~tiles.mask] + 0.5)
 
 
+def test_the_overview_parts_its_panels_more_than_its_wide_tiles(folder):
+    rows = rrsim.load_summary(folder).query("method == 'rr' and s == 4 and pattern == 'paper'")
+    figure = next(overview_plots(rows)).figure
+    figure.draw_without_rendering()
+    left, right = figure.axes[:2]
+    edges = left.transData.transform(left.collections[0].get_coordinates()[0])[:, 0]
+    assert 0 < np.diff(edges)[1::2].max() < right.bbox.x0 - left.bbox.x1
+
+
 def test_a_report_replaces_its_own_figures_and_leaves_the_users(cli):
     cli("run", *TINY, "figures=[intervals]", "methods=[dlasso]")
     Path("study/figures/mine.png").touch()

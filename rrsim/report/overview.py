@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from rrsim._types import Floats
 from rrsim.report import style
@@ -17,16 +18,15 @@ from rrsim.report.summary import by_group
 _MISS_RATIOS = np.array([8, 4, 2, 1.4, 0.6])
 _COLOURS = ["#67001F", "#B2182B", "#E58368", "#FBD0B9", "#EFEFEF", "#92C5DE"]  # ColorBrewer's RdBu
 _COLUMN = ["invariance", "covariates", "errors"]
-#: The gaps between covariate laws and, on top of that, between invariances, in tile widths.
-_LAW_GAP, _INVARIANCE_GAP = 0.25, 0.5
+#: The gaps between covariate laws and, on top of that, between invariances, in inches roughly.
+_LAW_GAP, _INVARIANCE_GAP = 0.035, 0.07
+_PANEL_GAP = 0.2
 
 
 def overview_plots(summary: pd.DataFrame) -> Iterator[Plot]:
     """A tile for each cell, method and group of targets."""
     level, rows = summary.level.iloc[0], by_group(summary)
     columns = rows[_COLUMN].drop_duplicates().sort_values("invariance", kind="stable")
-    lefts = _left_edges(columns)
-    edges = np.column_stack([lefts, lefts + 1]).ravel()
     blocks = list(rows.groupby(["n", "p", "s", "pattern"], sort=False))
     groups = rows.group.unique()
     heights = [block.method.nunique() for _, block in blocks]
@@ -34,7 +34,10 @@ def overview_plots(summary: pd.DataFrame) -> Iterator[Plot]:
         max(4 + 0.115 * len(columns) * len(groups), 10),
         2.6 + 0.19 * sum(heights) + 0.3 * len(blocks),
     )
-    figure = Figure(figsize=size, layout="constrained")
+    lefts = _left_edges(columns, tile_inches=size[0] / (len(columns) * len(groups)))
+    edges = np.column_stack([lefts, lefts + 1]).ravel()
+    layout = ConstrainedLayoutEngine(wspace=2 * _PANEL_GAP / size[0])
+    figure = Figure(figsize=size, layout=layout)
     grid = figure.subplots(len(blocks), len(groups), squeeze=False, height_ratios=heights)
     limits = np.unique(np.clip([0, *(1 - _MISS_RATIOS * (1 - level)), 1], 0, 1))
     shades = ListedColormap(_COLOURS[-(len(limits) - 1) :]).with_extremes(bad="white")
@@ -92,12 +95,12 @@ def overview_plots(summary: pd.DataFrame) -> Iterator[Plot]:
     yield Plot("overview", caption, figure)
 
 
-def _left_edges(columns: pd.DataFrame) -> Floats:
+def _left_edges(columns: pd.DataFrame, tile_inches: float) -> Floats:
     """Where each column of tiles starts. Tiles are one unit wide."""
     changed = columns.ne(columns.shift()).iloc[1:]
     gaps = _LAW_GAP * (changed.covariates | changed.invariance)
     gaps += _INVARIANCE_GAP * changed.invariance
-    return np.cumsum([0.0, *(1 + gaps)])
+    return np.cumsum([0.0, *(1 + gaps / tile_inches)])
 
 
 def _label_columns(axes: Axes, columns: pd.DataFrame) -> None:
