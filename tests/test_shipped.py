@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 import reproduce
 from helpers import ROOT, TINY
+from whole_path import WholePath
 
 import rrsim
-from rrsim.paper import claims
+from rrsim.paper import claims, tables
 from rrsim.paper.evidence import Estimate
 from rrsim.paper.figures import FIGURES
 from rrsim.report.summary import LABELS
@@ -92,4 +93,36 @@ def test_shipping_in_parts_gives_the_rows_of_one_run():
     expected = rrsim.run(overrides, output="whole", quiet=True)
     pd.testing.assert_frame_equal(
         rrsim.load_summary("results/power"), expected, check_dtype=False, rtol=1e-5
+    )
+
+
+def test_the_hdi_table_pools_the_errors_of_the_paired_trials():
+    rrsim.run(*TINY, "methods=[rr,dlasso]", baseline="rr", replicates=200, quiet=True)
+    comparison = pd.read_csv("study/comparison.csv").query("invariance == 'sign'")
+    row = tables.hdi_table(comparison).set_index("targets").loc["active"]
+    trials = rrsim.load_trials("study").query("invariance == 'sign'")
+    trials = trials[trials.target.str.startswith("active")].eval(
+        "hit = (lower <= truth) & (truth <= upper) \n log_length = log(upper - lower)"
+    )
+    means = trials.groupby(["method", "replicate"])[["hit", "log_length"]].mean()
+    paired = means.loc["dlasso"] - means.loc["rr"]
+    assert row["difference"] == str(Estimate(paired.hit.mean(), paired.hit.sem()))
+    ratios = np.exp(paired.log_length)
+    medians = np.median(np.random.default_rng(0).choice(ratios, (2000, len(ratios))), axis=1)
+    ratio, error = map(float, row["length ratio"].split(" ± "))
+    assert ratio == pytest.approx(ratios.median(), abs=5e-4)
+    assert error == pytest.approx(medians.std(), rel=0.5)
+
+
+@pytest.mark.parametrize(("n", "p", "cut"), [(50, 100, False), (100, 300, True)])
+def test_the_whole_path_differs_from_rr_only_where_the_limit_cuts_it(n, p, cut):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((n, p))
+    y = X[:, 0] + rng.standard_normal(n)
+    limited, whole = (
+        method(rrsim.Problem(X, y, np.arange(3), rng=np.random.default_rng(1))).diagnostics
+        for method in (rrsim.methods.RR(), WholePath())
+    )
+    assert np.all(
+        whole["lambda"] < limited["lambda"] if cut else whole["lambda"] == limited["lambda"]
     )
