@@ -1,3 +1,4 @@
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -7,11 +8,13 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from numpy.testing import assert_allclose
 
 import rrsim
-from rrsim.report import style
+from rrsim.report import build, style
 from rrsim.report.curves import delta_plots, power_plots, simultaneous_plots
 from rrsim.report.intervals import interval_plots
 from rrsim.report.overview import overview_plots
+from rrsim.report.page import publish
 from rrsim.report.summary import CELL
+from rrsim.study.manifest import Manifest
 
 
 @pytest.fixture(scope="module")
@@ -139,6 +142,20 @@ def test_the_overview_parts_its_panels_more_than_its_wide_tiles(folder):
     left, right = figure.axes[:2]
     edges = left.transData.transform(left.collections[0].get_coordinates()[0])[:, 0]
     assert 0 < np.diff(edges)[1::2].max() < right.bbox.x0 - left.bbox.x1
+
+
+def test_workers_render_the_same_report(folder):
+    report = build.from_summary(folder, Manifest.read(folder))
+    for jobs in (1, 2):
+        publish(
+            report, itertools.islice(interval_plots(report.summary), 2), Path(f"by{jobs}"), jobs
+        )
+    alone, shared = (
+        {path.name: path.read_bytes() for path in Path(name).rglob("*.*")}
+        for name in ("by1", "by2")
+    )
+    assert sum(name.endswith(".pdf") for name in alone) == 2
+    assert alone == shared
 
 
 def test_a_report_replaces_its_own_figures_and_leaves_the_users(cli):

@@ -5,6 +5,8 @@ from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 
+import joblib
+
 from rrsim.paper import tables
 from rrsim.paper.claims import judge
 from rrsim.paper.figures import drawable, figure_index, paper_plots
@@ -19,6 +21,8 @@ from rrsim.study.manifest import Manifest
 SHIPPED = Path(str(resources.files("rrsim.results"))) / "paper"
 
 _ERRORS = "± is a Monte Carlo standard error, bounded from above where cells are pooled."
+#: One process draws the figures, and cannot keep more than this many busy rendering them.
+_MOST_JOBS = 4
 
 
 def _plots(paper: Report, delta: Report, weibull: Report) -> Iterator[Plot]:
@@ -81,5 +85,5 @@ def report_paper(folder: Path, output: Path) -> Report:
         ),
     ]
     report = replace(paper, title="Wang, Lee, Toulis and Kolar (2021), reproduced", tables=shown)
-    publish(report, _plots(paper, delta, weibull), output)
+    publish(report, _plots(paper, delta, weibull), output, min(joblib.cpu_count(), _MOST_JOBS))
     return report

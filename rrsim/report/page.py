@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import jinja2
+import joblib
 import pandas as pd
 
 from rrsim._files import write_atomically
+from rrsim._processes import local_workers
 from rrsim.report import style
 from rrsim.report.style import Plot
 from rrsim.report.tables import write_table
@@ -51,14 +53,26 @@ class Report:
     tables: list[Table] = field(default_factory=list)
 
 
-def publish(report: Report, plots: Iterable[Plot], output: Path) -> None:
-    """Write figures/, tables/ and report.html. The plots are drawn as they are needed."""
-    images, current = [], {table.name for table in report.tables}
+def _render(plot: Plot) -> tuple[str, str, dict[str, bytes]]:
+    """The plot's name, its caption, and its file of each kind."""
     with style.house_style():
-        for plot in plots:
-            current.add(plot.name)
-            png = style.save(plot, output / "figures")
-            images.append((plot.caption, base64.b64encode(png).decode()))
+        files = {kind: style.render(plot.figure, kind) for kind in ("pdf", "png")}
+    return plot.name, plot.caption, files
+
+
+def publish(report: Report, plots: Iterable[Plot], output: Path, jobs: int = 1) -> None:
+    """Write figures/, tables/ and report.html.
+
+    The plots are drawn as they are needed, and rendered in `jobs` processes.
+    """
+    images, current = [], {table.name for table in report.tables}
+    with style.house_style(), joblib.parallel_config(**local_workers(jobs)):
+        rendered = joblib.Parallel(batch_size=1)(map(joblib.delayed(_render), plots))
+    for name, caption, files in rendered:
+        current.add(name)
+        for kind, content in files.items():
+            write_atomically(output / "figures" / f"{name}.{kind}", content)
+        images.append((caption, base64.b64encode(files["png"]).decode()))
     for table in report.tables:
         write_table(output / "tables" / table.name, table.rows)
     for folder, patterns in _GENERATED.items():

@@ -7,7 +7,6 @@ import re
 import textwrap
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import matplotlib
@@ -19,7 +18,6 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 from PIL import Image
 
-from rrsim._files import write_atomically
 from rrsim.report.digest import count_range
 from rrsim.report.summary import CELL
 from rrsim.study.sources import digest
@@ -167,10 +165,3 @@ def render(figure: Figure, kind: str) -> bytes:
         image = Image.open(buffer).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
         image.save(buffer := io.BytesIO(), format="png")
     return buffer.getvalue()
-
-
-def save(plot: Plot, folder: Path) -> bytes:
-    """Write the plot as PNG and PDF, and return the PNG."""
-    write_atomically(folder / f"{plot.name}.pdf", render(plot.figure, "pdf"))
-    write_atomically(folder / f"{plot.name}.png", png := render(plot.figure, "png"))
-    return png

@@ -2,20 +2,16 @@
 
 import contextlib
 import logging
-import os
 import pickle
-import signal
-import threading
-import time
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from concurrent.futures.process import BrokenProcessPool
-from typing import Any
 
 import joblib
 
 from rrsim._errors import InputError, StudyError
+from rrsim._processes import local_workers
 from rrsim.study.plan import Execution, Recipe
 from rrsim.study.tasks import Task
 from rrsim.study.worker import Trial, run_task
@@ -24,18 +20,6 @@ _CONNECT_SECONDS = 5
 _WORKER_WAIT_SECONDS = 60
 
 Dispatch = Callable[[Iterable[Task]], Generator[list[Trial], None, None]]
-
-
-def _start_worker(parent: int) -> None:
-    """Leave Ctrl-C to the main process, and do not outlive it if it is killed."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
 
 
 @contextlib.contextmanager
@@ -75,14 +59,11 @@ def dispatcher(execution: Execution, recipe: Recipe) -> Iterator[Dispatch]:
     """A function that runs tasks and yields each one's trials as it finishes."""
     payload = pickle.dumps(recipe)
     fatal: tuple[type[BaseException], ...] = (BrokenProcessPool,)
-    settings: dict[str, Any] = {"backend": "sequential"}
+    settings = local_workers(execution.jobs)
     with contextlib.ExitStack() as stack:
         if execution.backend == "dask":
             fatal = stack.enter_context(_dask_client(execution))
             settings = {"backend": "dask", "n_jobs": -1}
-        elif execution.jobs > 1:
-            settings = {"backend": "loky", "n_jobs": execution.jobs, "inner_max_num_threads": 1}
-            settings |= {"initializer": _start_worker, "initargs": (os.getpid(),)}
         stack.enter_context(joblib.parallel_config(**settings))
         stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", module="joblib")  # on tasks abandoned when a run stops
