@@ -123,6 +123,8 @@ class RR(Randomization):
     delta: float = 10_000.0
     norm_draws: int | None = 100
 
+    _whole_path: ClassVar[bool] = False
+
     def __post_init__(self) -> None:
         super().__post_init__()
         number("delta", self.delta, 0)
@@ -138,4 +140,4 @@ class RR(Randomization):
             best = int(objective.argmin())
             return path.solution(best, problem.X.shape[1]), path.levels[best]
 
-        return choose_on_paths(problem, contrasts, best_breakpoint)
+        return choose_on_paths(problem, contrasts, best_breakpoint, whole=self._whole_path)
