@@ -20,6 +20,7 @@ _COLOURS = ["#67001F", "#B2182B", "#E58368", "#FBD0B9", "#EFEFEF", "#92C5DE"]  #
 _COLUMN = ["invariance", "covariates", "errors"]
 #: The gaps between covariate laws and, on top of that, between invariances, in inches roughly.
 _LAW_GAP, _INVARIANCE_GAP = 0.035, 0.07
+#: The gap between the active and the inactive targets, likewise.
 _PANEL_GAP = 0.2
 
 
