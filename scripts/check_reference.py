@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from rrsim.methods._clime import ClimeDesign
 
 import rrsim
 from rrsim._types import Floats
+from rrsim.methods._clime import ClimeDesign
 
 METHODS = ("rr_published", "dlasso", "silm", "blpr", "hdi_shortcut", "hdi")
 #: The reference documents this one: an exact Lasso path leads to a λ 17% below R's.

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from helpers import KINDS, design, solve_clime
 from numpy.testing import assert_allclose
-from rrsim.methods import RR, RRTuningFree, group_actions
 
 from rrsim import Problem
+from rrsim.methods import RR, RRTuningFree, group_actions
 from rrsim.solvers import clime, gram
 from rrsim.solvers.clime import clime_path
 

@@ -3,12 +3,12 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
-from rrsim.methods import ResidualRandomization
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import rrsim
 from rrsim import InputError, RRSimWarning
+from rrsim.methods import ResidualRandomization
 
 
 @pytest.fixture(scope="module")

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from helpers import KINDS, design
 from numpy.testing import assert_allclose
-from rrsim.methods._cross_validation import one_standard_error_levels, pruned_errors
-from rrsim.methods._lasso import LassoDesign
 from sklearn.linear_model import Lasso, lars_path
 
 from rrsim import DegenerateFitError
+from rrsim.methods._cross_validation import one_standard_error_levels, pruned_errors
+from rrsim.methods._lasso import LassoDesign
 from rrsim.solvers import gram, lasso
 from rrsim.solvers.ridge import PartialRidge
 from rrsim.solvers.tableau import make_tableau

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 from helpers import design
 from numpy.testing import assert_allclose
+from scipy import stats
+
+import rrsim
+from rrsim import Problem
 from rrsim.methods import RR, group_actions, square_root_lasso
 from rrsim.methods._actions import flip_half, mean_action_norm, recentred, swap_halves, swap_within
 from rrsim.methods._clime import ClimeDesign
 from rrsim.methods._clusters import cluster_lasso, demeaned, within_clusters
 from rrsim.methods._draws import ErrorDraws
-from scipy import stats
-
-import rrsim
-from rrsim import Problem
 
 
 def cycle_lengths(permutation):

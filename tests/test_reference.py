@@ -4,11 +4,11 @@ import pytest
 from check_reference import METHODS, agreement, cases, path_ends_agree
 from helpers import DATA
 from numpy.testing import assert_allclose
+
+from rrsim import Problem
 from rrsim.methods import square_root_lasso
 from rrsim.methods._actions import mean_action_norm
 from rrsim.methods._nodewise import Nodewise
-
-from rrsim import Problem
 
 CASES = {case.name: case for case in cases(DATA / "reference")}
 

@@ -1,0 +1,3 @@
+# @package errors.L
+_target_: laws.laplace
+invariances: [sign]

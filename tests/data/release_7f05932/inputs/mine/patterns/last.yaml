@@ -1,0 +1,2 @@
+# @package patterns.last
+_target_: laws.py:last
