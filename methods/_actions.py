@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rrsim import InputError, Problem
+from rrsim._design import read_only
 from rrsim._types import Floats, Ints
 
 #: XᵀGX is formed in blocks of at most this many rows, so that it is never p × p for large p.
@@ -16,6 +17,9 @@ class Actions:
     """Random actions G, one a row: permutations, with (Gv)_i = v[table_i], or else signs."""
 
     table: np.ndarray
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "table", read_only(self.table))
 
     @property
     def flips_signs(self) -> bool:

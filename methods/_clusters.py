@@ -4,13 +4,10 @@ Belloni, Chernozhukov, Hansen and Kozbur (2016), "Inference in high-dimensional 
 application to gun control", as restated in the supplement of the residual randomization paper.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.special import ndtri
 
 from rrsim import DegenerateFitError, Problem
-from rrsim._design import SharedWork
 from rrsim._types import Floats, Ints
 
 from ._actions import cluster_labels
@@ -40,12 +37,8 @@ def within_clusters(problem: Problem) -> Problem:
     if np.bincount(groups).max() < 2:
         raise DegenerateFitError("every cluster has a single row, so nothing can be exchanged")
 
-    def prepare() -> tuple[Floats, SharedWork]:
-        parent = problem._shared
-        return demeaned(problem.X, groups), SharedWork((*parent.key, "within"), parent.mapper)
-
-    X, shared = problem.shared(("within clusters", groups.tobytes()), prepare)
-    return replace(problem, X=X, y=demeaned(problem.y, groups), _shared=shared)
+    X = problem.shared(("within clusters", groups.tobytes()), lambda: demeaned(problem.X, groups))
+    return problem.with_data(X=X, y=demeaned(problem.y, groups), streams="within")
 
 
 def cluster_lasso(problem: Problem) -> Floats:

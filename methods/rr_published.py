@@ -59,7 +59,7 @@ class _PathEnd(NamedTuple):
 def _path_ends(problem: Problem, rows: list[int]) -> dict[int, _PathEnd]:
     """The ends of the paths of `rows`, and of any that were solved earlier for this X."""
     design = clime_design(problem)
-    ends: dict[int, _PathEnd] = problem.shared("clime ends", dict)
+    ends: dict[int, _PathEnd] = problem.shared("clime ends", lambda: {})
 
     def solve(row: int) -> _PathEnd:
         path = design.path(row, keep=False)

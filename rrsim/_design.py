@@ -1,9 +1,15 @@
 """What all the problems on one design matrix have in common."""
 
 import time
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, field, is_dataclass
+from types import SimpleNamespace
 from typing import Any, Protocol, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rrsim._types import Floats
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -32,19 +38,66 @@ class Usage:
     seconds: float = 0.0
 
 
+def read_only(values: Any, dtype: type | None = None, order: Any = None) -> NDArray[Any]:
+    """An array that cannot change. It is a copy unless nothing can write to `values` either.
+
+    It is a view of a read-only array, so that `setflags` cannot make it writable again.
+    """
+    array = owner = np.asarray(values, dtype=dtype, order=order)
+    while not owner.flags.writeable and isinstance(owner.base, np.ndarray):
+        owner = owner.base
+    if owner.flags.writeable:
+        array = array.copy("K")
+        array.flags.writeable = False
+    return array.view()
+
+
+def _protect(result: Any, seen: set[int]) -> None:
+    """Make the arrays in a result's tuples, lists, dicts and dataclasses read-only."""
+    if id(result) in seen:
+        return
+    seen.add(id(result))
+    parts: Iterable[Any] = ()
+    if isinstance(result, np.ndarray):
+        result.flags.writeable = False
+    elif isinstance(result, tuple | list):
+        parts = result
+    elif isinstance(result, dict):
+        parts = result.values()
+    elif is_dataclass(result) or isinstance(result, SimpleNamespace):
+        parts = getattr(result, "__dict__", {}).values()
+    for part in parts:
+        _protect(part, seen)
+
+
 class SharedWork:
-    """Results that depend on X alone, each computed once.
+    """Results that depend on one X alone, each computed once.
 
     It also records what each result cost and who used it, so that a method can be charged for its
     shared work whether or not it was the first to ask.
     """
 
-    def __init__(self, key: tuple[str | int, ...] = (0,), mapper: Mapper = map_in_turn) -> None:
-        self.key = key
+    def __init__(
+        self, X: Floats, key: tuple[str | int, ...] = (0,), mapper: Mapper = map_in_turn
+    ) -> None:
+        self.X = read_only(X, float, "C")
+        self.key = key  #: names the random streams that belong to X
         self.mapper = mapper
         self.usage = Usage()
         self.cost: dict[Hashable, float] = {}
         self._results: dict[Hashable, tuple[Any, set[Hashable]]] = {}
+        self._derived: dict[Hashable, SharedWork] = {}
+
+    def for_design(self, X: Floats, streams: str | None = None) -> "SharedWork":
+        """The work that belongs to X. That of an X which is itself a shared result is kept."""
+        key = self.key if streams is None else (*self.key, streams)
+        if any(X is result for result, _ in self._results.values()):
+            if (id(X), key) not in self._derived:
+                self._derived[id(X), key] = SharedWork(X, key, self.mapper)
+            return self._derived[id(X), key]
+        if streams is None and np.array_equal(X, self.X):
+            return self
+        return SharedWork(X, key, self.mapper)
 
     def get(self, key: Hashable, compute: Callable[[], Result]) -> Result:
         """The result stored under `key`, computed if this is the first request."""
@@ -52,7 +105,11 @@ class SharedWork:
             outer, self.usage = self.usage, Usage({key})
             started = time.perf_counter()
             try:
-                self._results[key] = compute(), self.usage.keys
+                result: Any = compute()
+                if type(result) is np.ndarray:
+                    result = read_only(result)
+                _protect(result, set())
+                self._results[key] = result, self.usage.keys
                 elapsed = time.perf_counter() - started
                 self.cost[key] = elapsed - self.usage.seconds
                 outer.seconds += elapsed

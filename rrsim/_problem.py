@@ -1,12 +1,12 @@
 """The interface between rrsim and a method: a problem goes in, and intervals come out."""
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from rrsim._design import SharedWork
+from rrsim._design import SharedWork, read_only
 from rrsim._errors import DegenerateFitError
 from rrsim._streams import stream
 from rrsim._types import Floats, Ints
@@ -44,22 +44,38 @@ class Problem:
     invariance: str = "exchangeable"
     groups: Ints | None = None
     rng: np.random.Generator = field(default_factory=lambda: stream(0))
-    _shared: SharedWork = field(default_factory=SharedWork, repr=False)
+    _shared: SharedWork = field(default=cast(SharedWork, None), repr=False)
 
     def __post_init__(self) -> None:
-        for name, dtype in (("X", float), ("y", float), ("targets", int), ("groups", int)):
+        # `dataclasses.replace` passes on the work that was done for another X, so it is checked.
+        shared = SharedWork(self.X) if self._shared is None else self._shared.for_design(self.X)
+        object.__setattr__(self, "_shared", shared)
+        object.__setattr__(self, "X", shared.X.view())
+        for name, dtype in (("y", float), ("targets", int), ("groups", int)):
             if getattr(self, name) is not None:
-                view = np.ascontiguousarray(getattr(self, name), dtype=dtype).view()
-                view.flags.writeable = False
-                object.__setattr__(self, name, view)
+                array = read_only(np.atleast_1d(getattr(self, name)), dtype, "C")
+                object.__setattr__(self, name, array)
+
+    def with_data(
+        self, X: Floats | None = None, y: Floats | None = None, *, streams: str | None = None
+    ) -> "Problem":
+        """The same question about other data.
+
+        With the same X, the shared work is kept. Another X starts afresh, unless it came from
+        `shared`: then the work on it is shared in turn. `streams` gives `shared_rng` other numbers.
+        """
+        shared = self._shared.for_design(self.X if X is None else X, streams)
+        return replace(self, X=shared.X, y=self.y if y is None else y, _shared=shared)
 
     def shared(self, key: Hashable, compute: Callable[[], Result]) -> Result:
         """`compute()`, evaluated once for all the cells and methods that have this X.
 
         The result may depend only on X and on what `key` spells out: not on y, and not on `rng`.
-        Put the targets, the invariance and any option that matters into the key.
+        Put the targets, the invariance and any option that matters into the key. Each file has
+        keys of its own, and the arrays in a result are read-only.
         """
-        return self._shared.get(key, compute)
+        home = getattr(getattr(compute, "__code__", None), "co_filename", "")
+        return self._shared.get((home, key), compute)
 
     def shared_rng(self, purpose: str) -> np.random.Generator:
         """A fresh generator that is the same for all problems with this X, for use in `shared`."""

@@ -54,7 +54,7 @@ def _parse_strings(cells: np.ndarray, decimal: str | None, delimiter: str | None
     fits = {mark: _mask(pc.match_substring_regex(strings, _pattern(mark))) for mark in ".,"}
     decimal = decimal or _decimal_mark(strings, fits, delimiter)
     grouping = f"[{',' if decimal == '.' else '.'}{_SPACES}]|^[+]"
-    plain = pc.replace_substring_regex(strings.filter(fits[decimal]), grouping, "")
+    plain = pc.replace_substring_regex(strings.filter(pa.array(fits[decimal])), grouping, "")
     values = np.full(len(cells), np.nan)
     values[fits[decimal]] = pc.replace_substring(plain, ",", ".").cast(pa.float64()).to_numpy()
     others = np.flatnonzero(~fits[decimal])

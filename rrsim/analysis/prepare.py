@@ -185,6 +185,6 @@ def prepare(
         scale = largest * np.sqrt(np.sum((X / largest) ** 2, axis=0) / (len(y) - 1))
         X = X / scale
     working = np.searchsorted(kept, pd.unique(requested[useful[requested]]))
-    shared = SharedWork((int(seed),), mapper)
+    shared = SharedWork(X, (int(seed),), mapper)
     problem = Problem(X, y, working, level, invariance, groups, stream(int(seed), "method"), shared)
     return Prepared(problem, names, kept, scale, requested)

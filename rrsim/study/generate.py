@@ -70,7 +70,7 @@ class Replicate:
         #: Methods see X divided by this. Their intervals are divided by it too before scoring.
         self.scale: Floats = np.where(scale > 0, scale, 1.0)
         self.X: Floats = self.raw / self.scale
-        self.shared = SharedWork(self._key)
+        self.shared = SharedWork(self.X, self._key)
 
     def sample(self, cell: Cell) -> Sample:
         """The cell's data, which do not depend on its invariance."""

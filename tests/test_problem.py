@@ -1,0 +1,68 @@
+"""What one method does with its problem does not reach another's."""
+
+import dataclasses
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from helpers import design
+from numpy.testing import assert_array_equal
+
+from rrsim import Problem
+from rrsim.methods import RR, group_actions
+
+
+def rr(problem):
+    return np.array(list(RR()(problem)))
+
+
+@pytest.mark.parametrize("change", [dataclasses.replace, Problem.with_data])
+@pytest.mark.parametrize("changed_first", [True, False])
+def test_shared_work_belongs_to_its_design(change, changed_first):
+    (X, y), (other, _) = design("normal", 0), design("toeplitz", 0)
+    problem = Problem(X, y, [0, 1])
+    pairs = [(problem, X), (change(problem, X=other), other)]
+    for one, matrix in reversed(pairs) if changed_first else pairs:
+        assert_array_equal(rr(one), rr(Problem(matrix, y, [0, 1])))
+
+
+def test_work_is_kept_for_another_response_and_for_a_shared_design():
+    X, y = design("normal", 0)
+    problem = Problem(X, y, [0])
+
+    def token(one):
+        return one.shared("token", lambda: object())
+
+    def doubled():
+        return problem.with_data(X=problem.shared("doubled", lambda: 2 * X))
+
+    assert token(problem.with_data(y=2 * y)) is token(problem)
+    assert_array_equal(problem.with_data(y=2 * y).y, 2 * y)
+    assert token(doubled()) is token(doubled())
+    assert token(doubled()) is not token(problem)
+
+
+def test_a_problem_does_not_follow_the_arrays_that_it_was_made_from():
+    X, y = design("normal", 0)
+    problem, expected = Problem(X, y, [0]), rr(Problem(X.copy(), y.copy(), [0]))
+    X[:], y[:] = 0, 0
+    assert_array_equal(rr(problem), expected)
+
+
+def test_shared_arrays_cannot_be_written_to():
+    problem = Problem(*design("normal", 0), [0], invariance="sign")
+    bare = [problem.X, problem.y, problem.targets, group_actions(problem).table]
+    bare.append(problem.shared("bare", lambda: np.ones(2)))
+    nested = problem.shared("nested", lambda: [{"a": (SimpleNamespace(b=np.ones(2)),)}])
+    for array in (*bare, nested[0]["a"][0].b):
+        with pytest.raises(ValueError, match="read-only"):
+            array *= 2
+    for array in bare:
+        with pytest.raises(ValueError, match="WRITEABLE"):
+            array.setflags(write=True)
+
+
+def test_two_files_can_use_the_same_key():
+    problem = Problem(*design("normal", 0), [0])
+    first, second = (eval(compile(f"lambda: {n}", f"{n}.py", "eval")) for n in (1, 2))
+    assert [problem.shared("scores", compute) for compute in (first, second, first)] == [1, 2, 1]
