@@ -22,9 +22,12 @@ output: results/local/${name}
 figures: [intervals]
 baseline: null  # a method that the others are compared with, trial by trial
 
-# How to run. None of this changes a result.
+# How to run. None of this changes the result of a trial that succeeds.
 jobs: -1  # worker processes; -1 for one per core
 backend: loky  # or dask
 scheduler: null  # tcp://HOST:PORT of a Dask scheduler
 shard: null  # I/N, to compute the I-th of N shares
 dry_run: false
+timeout: null  # seconds after which a trial is stopped, and stored as failed
+recompute: []  # methods whose stored trials are computed again
+retry_failures: false  # compute the stored failures again

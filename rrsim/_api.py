@@ -12,7 +12,7 @@ from rrsim._errors import InputError
 from rrsim._terminal import Terminal
 from rrsim._workflow import carry_out
 from rrsim.report.page import Report
-from rrsim.study.compose import as_override
+from rrsim.study.compose import GROUPS, plain
 from rrsim.study.request import OwnMethod, Request, method_label
 
 Argument = OwnMethod | Iterable[OwnMethod]
@@ -80,7 +80,8 @@ def compare(
 
 
 def _carry_out(request: Request, quiet: bool) -> Report | None:
-    command = f"Python: {shlex.join([*request.own, *request.overrides])}"
+    values = [f"{key}={value}" for key, value in request.values.items()]
+    command = f"Python: {shlex.join([*request.own, *request.overrides, *values])}"
     return carry_out(request.study(), command, Terminal(quiet))
 
 
@@ -90,6 +91,10 @@ def _flatten(items: Any) -> list[Any]:
     if not isinstance(items, list | tuple):
         raise InputError(f"expected an override, a method or a list of them, not {items!r}")
     return [leaf for item in items for leaf in _flatten(item)]
+
+
+def _joined(names: Iterable[Any]) -> str:
+    return ",".join(map(str, names))
 
 
 def _is_own(item: Any) -> bool:
@@ -106,7 +111,11 @@ def _request(
 ) -> Request:
     items = _flatten(arguments)
     overrides = [item for item in items if not _is_own(item)]
-    overrides += [as_override(key, value) for key, value in settings.items()]
+    values = {key: plain(value) for key, value in settings.items()}
+    for key in [key for key in values if key.lstrip("+").partition("@")[0] in GROUPS]:
+        if not isinstance(values[key], dict):  # names of files, which only an override can choose
+            names = values.pop(key)
+            overrides.append(f"{key}={f'[{_joined(names)}]' if isinstance(names, list) else names}")
     labelled = [(method_label(item), item) for item in items if _is_own(item)]
     comparing = comparing or bool(labelled)
     if methods is not None:
@@ -122,13 +131,13 @@ def _request(
         ]
         labelled += [(label, item) for label, item in pairs if _is_own(item)]
         if not any(text.startswith("methods=") for text in overrides):
-            overrides.insert(0, f"methods=[{','.join(map(str, names))}]")
+            overrides.insert(0, f"methods=[{_joined(names)}]")
         elif names:
             raise InputError("methods is given both as an override and as an argument")
         overrides += renamed
     own = dict(labelled)
-    if len(own) < len(labelled):
+    if len(own) < len(labelled) or (methods is not None and own.keys() & set(names)):
         raise InputError(
             "two methods have the same name; pass methods={label: method} to tell them apart"
         )
-    return Request(overrides, None if folder is None else Path(folder), own, comparing)
+    return Request(overrides, None if folder is None else Path(folder), own, comparing, values)

@@ -1,7 +1,9 @@
-"""Worker processes on this machine."""
+"""Processes that render figures. Trials run on workers of their own; see `study/supervisor.py`."""
 
+import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from typing import Any
@@ -11,8 +13,11 @@ def _start_worker(parent: int) -> None:
     """Leave Ctrl-C to the main process, and do not outlive it if it is killed."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
+        if sys.platform == "win32":  # where an orphan keeps its parent's id
+            multiprocessing.parent_process().join()
+        else:
+            while os.getppid() == parent:
+                time.sleep(1)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -1,13 +1,14 @@
 """Messages, tables and progress bars. Nothing printed is read as markup."""
 
 import contextlib
+import math
 import re
 import time
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 from rich import box, progress
-from rich.console import Console
+from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
@@ -21,6 +22,11 @@ _LOG_SECONDS = 30
 def printable(text: object) -> str:
     """`text` without control characters, which a terminal would obey."""
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", str(text))
+
+
+def _encodable(text: object, console: Console) -> str:
+    """`printable`, with escapes such as \\u03b2 for what the console's encoding does not have."""
+    return printable(text).encode(console.encoding, "backslashreplace").decode(console.encoding)
 
 
 def duration(seconds: float) -> str:
@@ -39,11 +45,11 @@ class Terminal:
 
     def say(self, text: str) -> None:
         """Print a result."""
-        self._out.print(printable(text), soft_wrap=True)
+        self._out.print(_encodable(text, self._out), soft_wrap=True)
 
     def notice(self, text: str) -> None:
         """Print something that the user should know."""
-        self._err.print(printable(text), soft_wrap=True)
+        self._err.print(_encodable(text, self._err), soft_wrap=True)
 
     def mention_compilation(self) -> None:
         """Explain the wait that a first run has."""
@@ -56,44 +62,67 @@ class Terminal:
         """Print a table. It is never cut to fit: a narrow terminal folds its lines instead."""
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, 1, 0, 0))
         for name in rows.columns:
-            table.add_column(Text(printable(name)), no_wrap=True)
+            table.add_column(Text(_encodable(name, self._out)), no_wrap=True)
         for row in rows.itertuples(index=False):
-            table.add_row(*(Text(printable(cell)) for cell in row))
+            table.add_row(*(Text(_encodable(cell, self._out)) for cell in row))
         width = self._out.width
         self._out.width = 10_000
         self._out.print(table, crop=False)
         self._out.width = width
 
     @contextlib.contextmanager
-    def progress(self, label: str) -> Iterator[Callable[[int, int], None]]:
-        """A bar with the time remaining. Yields a function of the units done and their total."""
+    def progress(self, label: str) -> Iterator["Progress"]:
+        """A bar with the time remaining, or a line now and then if there is no terminal."""
         if not (self._err.is_terminal or self._err.is_jupyter):
-            yield self._progress_log(label)
+            yield Progress(label, self.notice)
             return
-        columns = (
+        with _Bar(
             progress.TextColumn(label, markup=False),
             progress.BarColumn(),
             progress.MofNCompleteColumn(),
             progress.TimeElapsedColumn(),
             progress.TimeRemainingColumn(),
             progress.TextColumn("left"),
-        )
-        with progress.Progress(
-            *columns, console=self._err, transient=True, speed_estimate_period=300
+            console=self._err,
+            transient=True,
+            speed_estimate_period=300,
         ) as bar:
-            task = bar.add_task(label, total=None)
-            yield lambda done, total: bar.update(task, completed=done, total=total)
+            yield Progress(label, self.notice, bar)
 
-    def _progress_log(self, label: str) -> Callable[[int, int], None]:
-        first, started, last = 0, 0.0, 0.0
 
-        def log(done: int, total: int) -> None:
-            nonlocal first, started, last
-            now = time.monotonic()
-            if not first and done:  # the wait for the first results is mostly compilation
-                first, started, last = done, now, now
-            elif first < done < total and now - last > _LOG_SECONDS:
-                last, left = now, (now - started) * (total - done) / (done - first)
-                self.notice(f"{label}: {done:,} of {total:,}, about {duration(left)} left")
+class _Bar(progress.Progress):
+    """A progress bar with a line of text below it."""
 
-        return log
+    status = ""
+
+    def get_renderables(self) -> Iterator[RenderableType]:
+        yield from super().get_renderables()
+        if self.status:
+            yield Text(_encodable(self.status, self.console))
+
+
+class Progress:
+    """Call it with the units done and their total."""
+
+    def __init__(self, label: str, notice: Callable[[str], None], bar: _Bar | None = None) -> None:
+        self.notice, self._label, self._bar = notice, label, bar
+        self._task = bar.add_task(label, total=None) if bar else progress.TaskID(0)
+        self._first, self._started, self._last, self._last_status = 0, 0.0, 0.0, -math.inf
+
+    def __call__(self, done: int, total: int) -> None:
+        now = time.monotonic()
+        if self._bar:
+            self._bar.update(self._task, completed=done, total=total)
+        elif not self._first and done:  # the wait for the first results is mostly compilation
+            self._first, self._started, self._last = done, now, now
+        elif self._first < done < total and now - self._last > _LOG_SECONDS:
+            self._last, left = now, (now - self._started) * (total - done) / (done - self._first)
+            self.notice(f"{self._label}: {done:,} of {total:,}, about {duration(left)} left")
+
+    def status(self, text: str) -> None:
+        """Show what holds the work up; nothing, for an empty text."""
+        if self._bar:
+            self._bar.status = text
+        elif text and time.monotonic() - self._last_status > _LOG_SECONDS:
+            self._last_status = time.monotonic()
+            self.notice(f"{self._label}: {text}")

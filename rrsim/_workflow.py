@@ -1,27 +1,31 @@
 """A study from start to report, as both the command line and `rrsim.run` carry it out."""
 
+import numpy as np
 import pandas as pd
 
 from rrsim._terminal import Terminal, duration
-from rrsim.report.build import report_folder
+from rrsim.report.build import report_folder, require_room
 from rrsim.report.page import Report
+from rrsim.study.backends import Backend
 from rrsim.study.estimate import estimate_seconds
-from rrsim.study.manifest import Manifest
 from rrsim.study.plan import Cell, Study
-from rrsim.study.runner import describe_folder, run_study
-from rrsim.study.store import Inventory
-from rrsim.study.tasks import missing_trials
+from rrsim.study.runner import Run
 
 
 def carry_out(study: Study, command: str, terminal: Terminal) -> Report | None:
     """Compute what is missing and report on it. A dry run or a shard has no report."""
-    execution, manifest = study.execution, Manifest.of(study, command)
-    terminal.mention_compilation()
-    if execution.dry_run:
-        _dry_run(study, manifest, terminal)
-        return None
+    execution = study.execution
     with terminal.progress("Trials") as progress:
-        run_study(study, manifest, terminal.notice, progress)
+        run = Run([study], progress)
+        (folder,) = run.folders
+        require_room(folder.manifest(command), execution.output)
+        terminal.mention_compilation()
+        with run.backend() as backend:
+            if execution.dry_run:
+                _dry_run(run, backend, terminal)
+                return None
+            folder.commit(manifest := folder.manifest(command))
+            run.compute(backend)
     if execution.shard != (1, 1):
         index, count = execution.shard
         terminal.say(
@@ -46,23 +50,18 @@ def show(report: Report, terminal: Terminal) -> None:
         terminal.say(notice)
 
 
-def _dry_run(study: Study, manifest: Manifest, terminal: Terminal) -> None:
-    execution = study.execution
-    inventory = Inventory.scan(execution.output)
-    for note in describe_folder(study, inventory, manifest):
-        terminal.notice(note)
-    missing = missing_trials(study.series, inventory.stored, execution.shard)
-    rows = [(*series.cell, int(lacking.sum())) for series, lacking in missing.items()]
+def _dry_run(run: Run, backend: Backend | None, terminal: Terminal) -> None:
+    missing, jobs = run.missing(), run.execution.jobs
+    rows = [(*one.cell, int(np.sum(missing.get(key, 0)))) for key, one in run.recipes.items()]
     table = pd.DataFrame(rows, columns=[*Cell._fields, "trials to do"])
     table = table.groupby(list(Cell._fields), sort=False, as_index=False).sum()
     terminal.table(table)
     total = table["trials to do"].sum()
-    terminal.say(
-        f"{len(table)} cells, {total:,} trials to do, of {', '.join(study.recipe.methods)}."
-    )
-    if total:
-        seconds = estimate_seconds(study, missing)
+    methods = dict.fromkeys(recipe.method.label for recipe in run.recipes.values())
+    terminal.say(f"{len(table)} cells, {total:,} trials to do, of {', '.join(methods)}.")
+    if total and backend:
+        seconds = estimate_seconds(missing, run.recipes, backend)
         terminal.say(
             f"Estimated time: {duration(seconds)} on one core, "
-            f"or {duration(seconds / execution.jobs)} with jobs={execution.jobs}."
+            f"or {duration(seconds / jobs)} with jobs={jobs}."
         )

@@ -25,11 +25,12 @@ from rrsim.report.comparison import compare_design
 from rrsim.report.page import publish
 from rrsim.report.summary import CELL, LABELS, summarise
 from rrsim.report.tables import read_csv, write_csv
+from rrsim.study.folder import Folder
 from rrsim.study.manifest import Manifest
 from rrsim.study.plan import Series, Study
 from rrsim.study.request import Request
 from rrsim.study.results import Outcomes, read_outcomes
-from rrsim.study.runner import run_study
+from rrsim.study.runner import Run
 from rrsim.study.store import Inventory
 
 RESULTS = Path("results")
@@ -99,7 +100,10 @@ def compute(part: Part, limit: int | None, terminal: Terminal) -> None:
         one._replace(replicates=min(one.replicates, limit or one.replicates)) for one in series
     )
     with terminal.progress(part.name) as progress:
-        run_study(replace(part.study, series=capped), part.manifest, lambda _: None, progress)
+        run = Run([replace(part.study, series=capped)], progress)
+        with run.backend() as backend:
+            run.folders[0].commit(run.folders[0].manifest(part.manifest.command))
+            run.compute(backend)
 
 
 def merge(path: Path, rows: pd.DataFrame, text: Sequence[str], study: Study) -> None:
@@ -125,14 +129,16 @@ def probe_rows(outcomes: Sequence[Outcomes], design: int) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def ship(part: Part, inventory: Inventory) -> int:
+def ship(part: Part) -> int:
     """Put the part's stored trials into the shipped tables, unless those rest on more.
 
     Only the replicates from 0 that all its series have are used, so that `replicates=R` gives the
     same rows again. Returns that number.
     """
-    study, level = part.study, part.study.recipe.level
-    stored = [inventory.stored.get(one.key, np.zeros(0, dtype=bool)) for one in part.series]
+    study, level = part.study, part.study.config["level"]
+    folder = Folder(study, lambda _: None)
+    inventory, keys = folder.inventory, {one.key for one in part.series}
+    stored = [inventory.present(one) for one in folder.series if one.key in keys]
     count = min(int(np.append(present, False).argmin()) for present in stored)
     count = min(count, *(one.replicates for one in part.series))
     if count == 0 or count < max(shipped_replicates(part)):
@@ -150,12 +156,12 @@ def ship(part: Part, inventory: Inventory) -> int:
     )
     needed = [
         one
-        for one in study.series
-        if one in part.series or (one.method == baseline and one.cell in cells)
+        for one in folder.series
+        if one.key in keys or (one.method == baseline and one.cell in cells)
     ]
     for block in read_outcomes(needed, inventory):
         block = [one.select(one.replicates < count) for one in block]
-        own = [one for one in block if one.series in part.series]
+        own = [one for one in block if one.series.key in keys]
         merge(part.folder / "summary.csv", summarise(own, level), LABELS, study)
         merge(
             part.folder / "probe.csv",
@@ -165,7 +171,7 @@ def ship(part: Part, inventory: Inventory) -> int:
         )
         if baseline:
             comparisons = len({one.cell for one in study.series}) * (
-                1 if is_hdi else len(study.recipe.methods) - 1
+                1 if is_hdi else len(study.config["methods"]) - 1
             )
             compared = pd.DataFrame(compare_design(block, baseline, level, comparisons))
             merge(part.folder / f"{table}.csv", compared, verdicts.LABELS, study)
@@ -222,7 +228,7 @@ def main() -> None:
         if not arguments.list and not (arguments.missing and shipped >= planned):
             if not arguments.stored:
                 compute(part, arguments.replicates, terminal)
-            shipped = ship(part, Inventory.scan(part.study.execution.output)) or shipped
+            shipped = ship(part) or shipped
             changed.add(
                 RESULTS / "paper" if part.folder.is_relative_to(RESULTS / "paper") else part.folder
             )

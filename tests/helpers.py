@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy.optimize import linprog
 
 ROOT = Path(__file__).parents[1]
@@ -56,8 +57,29 @@ def write(name, text):
     return path
 
 
+def files_in(folder):
+    """The content of every file below a folder."""
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
 def wait_until(condition, seconds=120):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.05)
+
+
+def assert_holds(released, now, where):
+    """`now` has all that was released. It may have more keys."""
+    if isinstance(released, dict):
+        assert released.keys() <= now.keys(), where
+        for key, value in released.items():
+            assert_holds(value, now[key], f"{where}/{key}")
+    elif isinstance(released, list):
+        assert len(now) == len(released), where
+        for position, value in enumerate(released):
+            assert_holds(value, now[position], f"{where}/{position}")
+    elif isinstance(released, float):
+        assert now == pytest.approx(released, rel=1e-6, abs=1e-10, nan_ok=True), where
+    else:
+        assert now == released, where

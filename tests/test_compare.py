@@ -10,7 +10,6 @@ from scipy import stats
 
 import rrsim
 from rrsim.report.comparison import compare_design, median_interval
-from rrsim.study.objects import freeze
 from rrsim.study.plan import Cell, Series
 from rrsim.study.results import Outcomes
 
@@ -143,32 +142,11 @@ def test_python_callables_run_on_workers_and_changes_to_them_are_noticed():
     np.testing.assert_allclose(lengths(2.0), 2 * lengths(1.0))
 
 
-def test_a_notebook_function_is_identified_by_its_code_and_what_it_uses():
-    def identity(source):
-        namespace = {"__name__": "__main__"}
-        exec(source, namespace)
-        return freeze(namespace["method"])[0]
-
-    source = "import numpy as np\nK = np.ones(2)\n"
-    source += "def helper(): return K * 2\ndef method(problem): return helper()"
-    assert identity(source) == identity("\n\n" + source)
-    assert (
-        len(
-            {
-                identity(source),
-                identity(source.replace("* 2", "* 3")),
-                identity(source.replace("ones", "zeros")),
-            }
-        )
-        == 3
-    )
-
-
 def code_blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
 
 
-def test_the_tutorial_leads_to_its_figure(cli):
+def test_the_tutorial_leads_to_its_figure(cli, monkeypatch, tmp_path):
     blocks = code_blocks("tutorial.md", "python")
     write("my.py", blocks[0])
     for block in code_blocks("tutorial.md", "sh"):
@@ -176,6 +154,7 @@ def test_the_tutorial_leads_to_its_figure(cli):
             if line.startswith("rrsim compare my.py"):
                 assert cli(*shlex.split(line)[1:], "replicates=3", "jobs=1", "figures=[]")[0] == 0
     assert Path("results/local/compare_double_selection/figures/comparison.png").exists()
+    monkeypatch.syspath_prepend(tmp_path)
     exec(blocks[1].replace("replicates=200", "replicates=3, jobs=1, figures=[]"), {})
     assert "double_selection" in set(rrsim.load_trials("results/local/notebook").method)
 

@@ -161,3 +161,54 @@ def test_dry_run_counts_what_is_left_and_writes_nothing(cli):
     assert "2 cells, 36 trials to do" in output
     assert "Estimated time" in output
     assert sorted(Path().rglob("*")) == before
+
+
+def config(cli, *arguments):
+    status, output = cli("run", "--cfg", "job", *arguments)
+    assert status == 0, output
+    return yaml.safe_load(output)
+
+
+@pytest.mark.parametrize("folder", [("--config-dir", "mine"), ("hydra.searchpath=[mine]",)])
+def test_the_users_file_wins_over_a_built_in_one(cli, folder):
+    entry = "_target_: rrsim.simulate.covariates.normal\ncorrelation: 0.3"
+    write("mine/covariates/NT.yaml", f"# @package covariates.NT\n{entry}")
+    write("mine/experiment/quick.yaml", "# @package _global_\nreplicates: 7")
+    write("mine/config.yaml", "of: another application")
+    found = config(cli, *folder)
+    assert (found["covariates"]["NT"]["correlation"], found["replicates"]) == (0.3, 7)
+    assert config(cli)["covariates"]["NT"]["correlation"] == 0.8
+
+
+def test_the_users_method_wins_the_label_of_a_built_in_one(cli):
+    write("mine.py", "def silm(problem): return [[0] * 6] * 3")
+    assert cli("compare", "mine.py:silm", *TINY, "methods=[silm,dlasso]")[0] == 0
+    lengths = rrsim.load_summary("study").groupby("method").length_q50.max()
+    assert lengths.silm == 0 < lengths.dlasso
+
+
+def test_hydras_run_folder_is_the_output(cli):
+    write("mine/experiment/e.yaml", "# @package _global_\nhydra: {run: {dir: 'out/${seed}'}}")
+    assert config(cli, "hydra.run.dir=my runs/1", "hydra.job.chdir=false")["output"] == "my runs/1"
+    assert config(cli, "-cd", "mine", "experiment=e", "seed=4")["output"] == "out/4"
+    assert config(cli, "-cd", "mine", "experiment=e", "output=here")["output"] == "here"
+    assert "only one of them" in cli("run", "hydra.run.dir=a", "output=b")[1]
+
+
+@pytest.mark.parametrize(
+    ("override", "setting", "message"),
+    [
+        ("hydra.job.chdir=true", "hydra: {job: {chdir: true}}", "hydra.job.chdir"),
+        ("hydra.verbose=true", "hydra: {verbose: true}", "hydra.verbose"),
+        ("+hydra.job.env_set.A=1", "hydra: {job: {env_set: {A: '1'}}}", "hydra.job.env_set"),
+        ("hydra.sweep.subdir=a", "hydra: {sweep: {subdir: a}}", "hydra.sweep.subdir"),
+        ("hydra.runtime.cwd=a", "hydra: {searchpath: [a]}", "hydra."),
+        ("hydra/launcher=submitit_slurm", "defaults: [override /hydra/launcher: x]", "shard=I/N"),
+    ],
+)
+def test_other_settings_of_hydras_are_refused(cli, override, setting, message):
+    write("mine/experiment/e.yaml", f"# @package _global_\n{setting}")
+    for arguments in ([override], ["-cd", "mine", "experiment=e"]):
+        status, output = cli("run", "--cfg", "job", *arguments)
+        assert status == 2
+        assert message in output

@@ -8,7 +8,6 @@ from helpers import TINY, write
 import rrsim
 
 MOODY = """
-    import os
     import numpy as np
 
     def moody(problem, fault="raise", rate=0.5):
@@ -21,8 +20,6 @@ MOODY = """
             raise SystemExit(3)
         if fault == "write":
             problem.X[0, 0] = 1
-        if fault == "crash" and os.path.exists("crash"):
-            os._exit(1)
         answers = {"shape": (ones[1:],) * 3, "missing": (ones, ones * np.nan, ones)}
         return (answers | {"order": (ones, ones, -ones)}).get(fault)
 """
@@ -68,18 +65,6 @@ def test_a_method_that_always_fails_stops_the_run_with_its_traceback(cli):
     trials = rrsim.load_trials("study")
     assert set(trials.method) == {"rr"}
     assert trials.replicate.max() < 50
-
-
-def test_a_worker_that_dies_is_reported_and_the_rerun_heals_it(cli, tmp_path):
-    write("moody.py", MOODY.replace('"crash"):', f"{str(tmp_path / 'crash')!r}):"))
-    command = (*COMMAND, "methods.moody.fault=crash", "jobs=2", "baseline=null")
-    marker = write("crash", "")
-    status, output = cli(*command)
-    assert status == 1
-    assert "a worker died" in output
-    marker.unlink()
-    assert cli(*command)[0] == 0
-    assert (rrsim.load_summary("study").replicates == 10).all()
 
 
 def test_replay_shows_the_traceback_and_saves_the_data(cli):

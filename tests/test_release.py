@@ -2,10 +2,13 @@
 
 import json
 import shutil
+from pathlib import Path
 
+import folders
+import numpy as np
 import program
 import pytest
-from helpers import RELEASE
+from helpers import RELEASE, assert_holds, write
 from pandas.testing import assert_frame_equal
 
 import rrsim
@@ -21,20 +24,8 @@ def _inputs(_own_folder):
         shutil.copytree(RELEASE / name, ".", dirs_exist_ok=True)
 
 
-def assert_holds(released, now, where):
-    """`now` has all that was released. It may have more keys."""
-    if isinstance(released, dict):
-        assert released.keys() <= now.keys(), where
-        for key, value in released.items():
-            assert_holds(value, now[key], f"{where}/{key}")
-    elif isinstance(released, list):
-        assert len(now) == len(released), where
-        for position, value in enumerate(released):
-            assert_holds(value, now[position], f"{where}/{position}")
-    elif isinstance(released, float):
-        assert now == pytest.approx(released, rel=1e-6, abs=1e-10, nan_ok=True), where
-    else:
-        assert now == released, where
+def stored_files(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*.parquet")}
 
 
 @pytest.mark.parametrize("part", program.PARTS)
@@ -52,3 +43,73 @@ def test_a_released_folder_opens_whole(cli, folder):
     assert len(rrsim.load_trials(folder)) == stored.replicates.sum()
     assert cli("report", folder)[0] == 0
     assert_frame_equal(rrsim.load_summary(folder)[stored.columns], stored)
+
+
+@pytest.mark.parametrize("name", [name for name in folders.NAMES if "shard" not in name])
+def test_a_released_command_computes_nothing_again_and_can_be_extended(name, capsys):
+    """This also guards `results_version`: raise that of a law or method whose results change."""
+    places = [path for path in STUDIES if path.parts[0] == name]
+    files, before = stored_files(name), [rrsim.load_trials(path, timing=True) for path in places]
+    folders.run(name)
+    messages = capsys.readouterr().err
+    assert ", 0 to compute" in messages
+    assert "not used" not in messages
+    assert stored_files(name) == files
+
+    folders.run(name, "replicates=7")
+    Path(name).rename("extended")
+    folders.run(name, "replicates=7")
+    for path, released in zip(places, before, strict=True):
+        extended = rrsim.load_trials(Path("extended", *path.parts[1:]), timing=True)
+        kept = extended[extended.replicate <= released.replicate.max()]
+        assert_frame_equal(kept.reset_index(drop=True), released, check_exact=True)
+        fresh = rrsim.load_trials(path)
+        assert_frame_equal(extended.drop(columns="seconds"), fresh, rtol=1e-6)
+
+
+def test_released_shards_of_two_pythons_combine(capsys):
+    shutil.copytree("shard_312", "shard", dirs_exist_ok=True)
+    folders.run("shard", "shard=null")
+    assert "8 stored, 0 to compute" in capsys.readouterr().err
+    assert (rrsim.load_summary("shard").replicates == 4).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "file", "edit", "changed", "count"),
+    [
+        ("file", "neighbour.py", ("1.5", "2.5"), "methods.variant", 6),
+        ("config", "data.csv", (",0.", ",1."), "covariates.table", 3),
+    ],
+)
+def test_released_trials_are_not_used_after_an_edit(capsys, name, file, edit, changed, count):
+    write(file, Path(file).read_text().replace(*edit))
+    folders.run(name)
+    messages = capsys.readouterr().err
+    assert f"Changed since the last run: {changed}." in messages
+    assert f", {count} to compute" in messages
+
+
+def test_released_trials_of_a_notebook_function_are_taken_only_once(capsys):
+    def run(method):
+        rrsim.run(*folders.QUIET.split(), methods={"marginal": method}, output="notebook")
+        return capsys.readouterr().err
+
+    assert ", 3 to compute" in run(lambda problem: 2 * np.array(folders.marginal(problem)))
+    assert ", 0 to compute" in run(folders.marginal)
+    assert ", 3 to compute" in run(lambda problem: folders.marginal(problem))
+
+
+def test_recomputing_a_released_folder_replaces_the_trials_of_its_shard(capsys):
+    folders.run("subclass", "recompute=[Wider]", "shard=1/3")
+    folders.run("subclass")
+    assert "3 stored, 0 to compute" in capsys.readouterr().err
+    released = rrsim.load_trials(RELEASE / "folders/subclass", timing=True)
+    assert rrsim.load_trials("subclass", timing=True).seconds.ne(released.seconds).sum() == 6
+
+
+def test_a_users_file_in_a_released_folder_is_safe(cli):
+    mine = [write(f"file/{name}", "mine") for name in ("figures/overview.pdf", "tables/hdi.csv")]
+    folders.run("file", "baseline=null")
+    assert [path.read_text() for path in mine] == ["mine", "mine"]
+    assert not Path("file/comparison.csv").exists()
+    assert not Path("file/figures/comparison.pdf").exists()

@@ -15,7 +15,7 @@ from helpers import DATA, TINY, wait_until, write
 from pandas.testing import assert_frame_equal
 
 import rrsim
-from rrsim.study import sources, worker
+from rrsim.study import tasks
 
 STUDY = (*TINY, "covariates=[N1,NT]", "errors=[N1,HN]", "sparsity=[4,6]", "replicates=6")
 SLOW = """
@@ -25,8 +25,8 @@ SLOW = """
 
     def slow(problem):
         if "TRACE" in os.environ:
-            open(os.path.join(os.environ["TRACE"], str(os.getpid())), "w").close()
-            time.sleep(0.04)
+            open(os.path.join(os.environ["TRACE"], str(os.getppid())), "w").close()
+            time.sleep(0.05)
         estimate = problem.rng.normal(size=len(problem.targets)) + np.random.normal()
         return estimate, estimate - WIDTH, estimate + WIDTH
 """
@@ -57,7 +57,10 @@ def start():
     def launch(*arguments, **options):
         environment = {**os.environ, "TRACE": str(Path("trace").resolve())}
         command = [sys.executable, "-m", *map(str, arguments)]
+        # A test run in the background ignores Ctrl-C, and its children would inherit that.
+        previous = signal.signal(signal.SIGINT, signal.default_int_handler)
         processes.append(subprocess.Popen(command, env=environment, **options))
+        signal.signal(signal.SIGINT, previous)
         return processes[-1]
 
     yield launch
@@ -96,7 +99,7 @@ def test_extended_in_replicates_methods_and_cells(cli, expected):
 
 
 def test_tasks_that_run_out_of_time_are_finished_in_later_rounds(cli, expected, monkeypatch):
-    monkeypatch.setattr(worker, "_TASK_SECONDS", 0.0)
+    monkeypatch.setattr(tasks, "_TASK_SECONDS", 0.0)
     assert cli("run", *STUDY, "replicates=1")[0] == 0
     assert_same(expected[expected.replicate == 0].reset_index(drop=True))
 
@@ -135,7 +138,7 @@ def test_two_runs_at_once(start, slow_expected):
     assert (rrsim.load_summary("study").replicates == 30).all()
 
 
-def test_dask_cluster_that_loses_a_worker_and_cannot_see_the_files(start, slow_expected):
+def test_dask_cluster_that_fills_up_loses_a_worker_and_cannot_see_the_files(start, slow_expected):
     options = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     start(
         "distributed.cli.dask_scheduler",
@@ -148,14 +151,18 @@ def test_dask_cluster_that_loses_a_worker_and_cannot_see_the_files(start, slow_e
     file = Path("scheduler.json")
     wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
     address = json.loads(file.read_text())["address"]
-    workers = [
-        start("distributed.cli.dask_worker", address, *options, "--nthreads", 1, "--no-nanny")
-        for _ in range(2)
-    ]
+
+    def join(threads):
+        arguments = (address, *options, "--nthreads", threads, "--no-nanny")
+        worker = start("distributed.cli.dask_worker", *arguments)
+        wait_until(Path(f"trace/{worker.pid}").exists)
+        return worker
+
     run = start("rrsim", *COMPARE, "backend=dask", f"scheduler={address}")
-    wait_until(Path("study/manifest.json").exists)
+    workers = [join(1)]
     shutil.rmtree("code")
-    wait_until(lambda: all(Path(f"trace/{one.pid}").exists() for one in workers))
+    workers.append(join(2))
+    assert not Path(f"trace/{run.pid}").exists()
     assert run.poll() is None
     workers[0].kill()
     assert run.wait(120) == 0
@@ -210,22 +217,6 @@ def test_an_edit_to_a_neighbour_of_the_users_method_is_noticed(cli, slow_expecte
         .eq(2)
         .all()
     )
-
-
-def test_a_change_to_built_in_code_recomputes_the_methods_that_use_it(cli, monkeypatch):
-    cli("run", *TINY)
-    read = sources._own_module
-
-    def edited(name):
-        code, imports = read(name)
-        return code + "x" * (name == "rrsim.solvers.clime"), imports
-
-    with monkeypatch.context() as patch:
-        patch.setattr(sources, "_own_module", edited)
-        sources.own_code_digest.cache_clear()
-        output = cli("run", *TINY)[1]
-    sources.own_code_digest.cache_clear()
-    assert "Changed since the last run: methods.rr. 8 stored trials of rr" in output
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,15 @@
 """The results under results/ are those of this code, and say what the docs say."""
 
 import shutil
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import reproduce
-from helpers import ROOT, TINY
+from helpers import ROOT, TINY, assert_holds
+from packaging.requirements import Requirement
 from whole_path import WholePath
 
 import rrsim
@@ -16,12 +18,11 @@ from rrsim.paper.evidence import Estimate
 from rrsim.paper.figures import FIGURES
 from rrsim.report.summary import LABELS
 from rrsim.report.tables import read_csv
-from rrsim.study.generate import Replicate
 from rrsim.study.manifest import Manifest
 from rrsim.study.plan import Cell
 from rrsim.study.request import Request
-from rrsim.study.store import Inventory
-from rrsim.study.worker import Simulator, trial_environment
+from rrsim.study.tasks import Step, Task
+from rrsim.study.trials import compute_trials, trial_environment
 
 RESULTS = ROOT / "results"
 
@@ -30,21 +31,19 @@ RESULTS = ROOT / "results"
 def test_shipped_results_are_not_stale(experiment, folder):
     """If this fails, results have changed: run scripts/reproduce, and update the docs."""
     study = Request([f"experiment={experiment}"]).study()
-    assert Manifest.read(RESULTS / folder).config == study.config
-    series = {(one.cell, one.method): one for one in study.series}
+    assert_holds(Manifest.read(RESULTS / folder).config, study.config, folder)
+    keys = {(one.cell, one.method): one.key for one in study.series}
     probes = read_csv(RESULTS / folder / "probe.csv", LABELS)
     slow = (probes.p >= 300) & ((probes.covariates != "NT") | (probes.method == "hdi"))
-    simulator, replicates = Simulator(study.recipe), {}
+    rows, steps = list(probes[~slow].itertuples(index=False)), []
+    for row in rows:
+        key = keys[Cell._make(row[: len(Cell._fields)]), row.method]
+        steps.append(Step(key, row.replicate, study.recipes[key]))
     with trial_environment():
-        for row in probes[~slow].itertuples(index=False):
-            cell = Cell._make(row[: len(Cell._fields)])
-            key = (cell.design, row.replicate)
-            replicate = replicates.setdefault(key, Replicate(simulator.generators, *key))
-            trial = simulator.trial(replicate, series[cell, row.method], row.replicate)
-            assert trial.values[2:].sum(axis=1) == pytest.approx(
-                [row.lower, row.upper], rel=2e-5
-            ), row
-    assert set(probes.method) == set(study.recipe.methods)
+        for row, trial in zip(rows, compute_trials(Task(tuple(steps))), strict=True):
+            ends = trial.values[2:].sum(axis=1)
+            assert ends == pytest.approx([row.lower, row.upper], rel=2e-5), row
+    assert set(probes.method) == set(study.config["methods"])
 
 
 def test_report_without_a_folder_redraws_the_paper(cli):
@@ -89,7 +88,7 @@ def test_shipping_in_parts_gives_the_rows_of_one_run():
                 law, study, tuple(one for one in study.series if one.cell.covariates == law)
             )
             reproduce.compute(part, limit, terminal)
-            reproduce.ship(part, Inventory.scan(Path("study")))
+            reproduce.ship(part)
     expected = rrsim.run(overrides, output="whole", quiet=True)
     pd.testing.assert_frame_equal(
         rrsim.load_summary("results/power"), expected, check_dtype=False, rtol=1e-5
@@ -126,3 +125,15 @@ def test_the_whole_path_differs_from_rr_only_where_the_limit_cuts_it(n, p, cut):
     assert np.all(
         whole["lambda"] < limited["lambda"] if cut else whole["lambda"] == limited["lambda"]
     )
+
+
+def test_the_lock_file_has_the_versions_behind_the_shipped_results():
+    lines = (ROOT / "requirements.lock").read_text().splitlines()
+    locked = dict(line.split("==") for line in lines if not line.startswith("#"))
+    for path in reproduce.EXPERIMENTS.values():
+        versions = Manifest.read(RESULTS / path).versions
+        for name in versions.keys() - {"python", "rrsim", "results"}:
+            assert locked[name] == versions[name], path
+    for line in tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]:
+        requirement = Requirement(line)
+        assert locked[requirement.name] in requirement.specifier

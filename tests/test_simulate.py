@@ -8,8 +8,8 @@ from rrsim import InputError
 from rrsim.simulate import patterns
 from rrsim.simulate.table import TableRows
 from rrsim.study.compose import compose
-from rrsim.study.config import build_recipe
-from rrsim.study.generate import Generators, Replicate
+from rrsim.study.config import load_components
+from rrsim.study.generate import Replicate
 from rrsim.study.plan import Cell
 from rrsim.study.request import Request
 
@@ -17,7 +17,9 @@ ROWS = 200_000
 
 
 def law(group, name, *overrides):
-    return getattr(build_recipe(compose([f"{group}=[{name}]", *overrides])), group)[name].build()
+    return load_components(compose([f"{group}=[{name}]", *overrides]).resolved())[group][
+        name
+    ].build()
 
 
 def assert_mean(values, expected):
@@ -137,12 +139,13 @@ def test_other_patterns_name_their_targets_truthfully(pattern):
 
 
 def test_cells_share_x_and_methods_see_it_scaled_but_not_centred():
-    generators = Generators(Request(["sparsity=[4,15]"]).study().recipe)
+    recipes = Request(["sparsity=[4,15]"]).study().recipes.values()
+    recipe = {(one.cell, one.method.label): one for one in recipes}
     cell = Cell(50, 100, 4, "G1", "N1", "paper", "sign")
-    first = Replicate(generators, cell.design, 3).problem(cell, "a")
-    second = Replicate(generators, cell.design, 3).problem(cell._replace(s=15, errors="HN"), "b")
+    one, other = recipe[cell, "rr"], recipe[cell._replace(s=15, errors="HN"), "silm"]
+    first, second = Replicate(one, 3).problem(one), Replicate(other, 3).problem(other)
     assert np.array_equal(first.X, second.X)
-    assert not np.array_equal(first.X, Replicate(generators, cell.design, 4).X)
+    assert not np.array_equal(first.X, Replicate(one, 4).X)
     assert_allclose(np.sum(first.X**2, axis=0), 49)
     assert np.abs(first.X.mean(axis=0)).max() > 0.1
     assert not first.X.flags.writeable

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Mapping
 from functools import cache
-from importlib import import_module, resources
+from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -29,21 +29,19 @@ def _builtin_methods() -> dict[str, dict[str, Any]]:
 
 def build_method(method: str | Callable[..., Any], options: Mapping[str, Any]) -> Method:
     """A built-in method by name, "FILE.py:NAME" or a callable, with its options checked."""
-    builtin, function = _builtin_methods(), method
-    if isinstance(method, str) and method in builtin:
-        options = {**builtin[method], **options}
-        module, _, name = options.pop("_target_").rpartition(".")
-        function = getattr(import_module(module), name)
-    elif isinstance(method, str) and ":" in method:
-        function = find_source(method, [Path.cwd()]).load()
-    elif not callable(method):
+    builtin = _builtin_methods()
+    if callable(method):
+        check_options(method, options, 1)
+        return cast(Method, with_options(method, options))
+    if not isinstance(method, str) or (method not in builtin and ":" not in method):
         raise InputError(
             f"there is no method {method!r}{suggestion(method, builtin)}; "
             f"choose from {', '.join(builtin)}, or give FILE.py:NAME"
         )
-    check_options(function, options, 1)
-    built: Method = with_options(function, options)
-    return built
+    options = {**builtin.get(method, {"_target_": method}), **options}
+    source = find_source(options.pop("_target_"), [Path.cwd()])
+    check_options(source.load(), options, 1)
+    return cast(Method, source.build(options))
 
 
 def infer(
@@ -112,7 +110,7 @@ def infer(
         mapper=ThreadMapper(worker_count("jobs", jobs), progress),
     )
     problem = prepared.problem
-    if groups is not None and type(built).__module__.startswith("rrsim."):
+    if groups is not None and type(built).__module__.startswith("rrsim.methods."):
         if not hasattr(built, "_uses_groups"):
             caution("this method ignores groups; rr and its versions use them")
         elif invariance != "cluster":

@@ -1,6 +1,7 @@
 """The `rrsim` command: its arguments, and how it ends."""
 
 import argparse
+import io
 import os
 import shlex
 import signal
@@ -22,6 +23,7 @@ Overrides use Hydra's grammar. Quote the ones with brackets.
   'sizes=[[50,100]]'      'sparsity=[4,15]'  'invariances=[sign]'
   replicates=200          seed=0  level=0.95  output=DIR  jobs=2
   methods.rr.delta=1000   an option of a method, a law or a pattern
+  timeout=SECONDS         'recompute=[LABEL]'  retry_failures=true
   dry_run=true            list the work and estimate its time
   shard=I/N               backend=dask scheduler=tcp://HOST:PORT
 
@@ -142,6 +144,8 @@ def _interrupt(*_: Any) -> NoReturn:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Its status is 2 for bad input, 1 for a failure and 130 if interrupted."""
     argv = sys.argv[1:] if argv is None else list(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # for what is printed on an old code page
+        sys.stdout.reconfigure(errors="backslashreplace")
     previous = signal.signal(signal.SIGTERM, _interrupt)  # as a batch system sends it
     try:
         arguments = _parse(argv)
@@ -152,8 +156,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
         resumes = argv[:1] in (["run"], ["compare"])
-        hint = "; the finished trials are stored, so the same command goes on from here" * resumes
-        print(f"rrsim: interrupted{hint}", file=sys.stderr)
+        hint = "; the finished trials are stored, so the same command goes on from here"
+        if any(argument.startswith("recompute=") for argument in argv):
+            hint += ", if you leave out recompute"
+        print(f"rrsim: interrupted{hint if resumes else ''}", file=sys.stderr)
         return 130
     except BrokenPipeError:  # the reader of the output has gone
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -11,9 +11,10 @@ from rrsim._errors import InputError
 from rrsim._files import write_atomically
 from rrsim._terminal import Terminal
 from rrsim.report.tables import write_csv
-from rrsim.study.generate import Replicate
+from rrsim.study.generate import Replicate, Sample
 from rrsim.study.plan import Cell
 from rrsim.study.replay import Replay
+from rrsim.study.reuse import agree
 from rrsim.study.store import VALUES
 
 
@@ -26,8 +27,7 @@ def execute(arguments: argparse.Namespace) -> int:
     replay, terminal = Replay.find(arguments.folder, wanted, arguments.replicate), Terminal()
     terminal.say(f"{replay.series.method} in replicate {replay.index} of {replay.series.cell}")
     if arguments.save:
-        data = replay.data(replay.recipe(arguments.config_dir, with_method=False))
-        _save(arguments.save, data, replay.series.cell)
+        _save(arguments.save, *replay.data(replay.recipe(arguments.config_dir, with_method=False)))
         terminal.say(f"Wrote X and y, as the method sees them, to {arguments.save}")
 
     recipe = replay.recipe(arguments.config_dir, with_method=True)
@@ -39,18 +39,17 @@ def execute(arguments: argparse.Namespace) -> int:
         return 1
     table = pd.DataFrame(trial.values.T, columns=list(VALUES)).map("{:.6g}".format)
     terminal.table(table.assign(target=replay.series.targets)[["target", *VALUES]])
-    stored = np.array([getattr(replay.stored, name) for name in VALUES])
-    if not stored.size:
+    stored = replay.stored.trials()
+    if not stored:
         terminal.say("This trial has not been stored yet.")
-    elif np.allclose(stored[:, 0], trial.values, rtol=1e-9, atol=1e-12):
+    elif agree(stored[0], trial):
         terminal.say("This matches the stored trial.")
     else:
         terminal.say(f"This differs from the stored trial. {replay.stored.errors[0]}".strip())
     return 0
 
 
-def _save(path: Path, data: Replicate, cell: Cell) -> None:
-    sample = data.sample(cell)
+def _save(path: Path, data: Replicate, sample: Sample) -> None:
     groups = {} if sample.groups is None else {"groups": sample.groups}
     if path.suffix == ".csv":
         table = pd.DataFrame(data.X).add_prefix("x")

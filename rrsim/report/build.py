@@ -5,19 +5,21 @@ from pathlib import Path
 
 import pandas as pd
 
+from rrsim._errors import InputError
 from rrsim.report import digest, verdicts
 from rrsim.report.comparison import compare_design
 from rrsim.report.curves import delta_plots, power_plots, simultaneous_plots
 from rrsim.report.intervals import interval_plots
+from rrsim.report.output import Output
 from rrsim.report.overview import overview_plots
 from rrsim.report.page import Report, Table, publish
 from rrsim.report.style import Plot
 from rrsim.report.summary import load_summary, summarise
-from rrsim.report.tables import read_csv, write_csv
+from rrsim.report.tables import read_csv
 from rrsim.report.tradeoff import tradeoff_plots
 from rrsim.study.manifest import Manifest
 from rrsim.study.results import read_outcomes
-from rrsim.study.store import Inventory
+from rrsim.study.store import Inventory, trial_files
 
 #: A table by cell is left to summary.csv when it would be longer than this.
 _MAX_TABLE_ROWS = 1000
@@ -37,7 +39,7 @@ def from_trials(folder: Path, manifest: Manifest) -> Report:
     summary = pd.concat(summaries, ignore_index=True)
     report = assemble(manifest, summary, pd.DataFrame(compared) if compared else None)
     report.notices[:0] = [
-        f"{path.name} in trials/ is damaged and left out; run the study again to mend it."
+        f"{path.name} in {path.parent.name}/ is damaged and left out; a rerun mends it."
         for path in inventory.damaged
     ]
     if failures:
@@ -49,7 +51,9 @@ def from_trials(folder: Path, manifest: Manifest) -> Report:
 def from_summary(folder: Path, manifest: Manifest) -> Report:
     """The report of a folder that has kept its summary but not its trials."""
     path = folder / "comparison.csv"
-    comparison = read_csv(path, verdicts.LABELS) if path.exists() else None
+    comparison = (
+        read_csv(path, verdicts.LABELS) if path.exists() and manifest.config["baseline"] else None
+    )
     return assemble(manifest, load_summary(folder), comparison)
 
 
@@ -100,24 +104,28 @@ def plots(report: Report) -> Iterator[Plot]:
             yield from draw(summary)
 
 
-def write_data(report: Report, output: Path, digits: int | None = None) -> None:
-    """Write summary.csv, and comparison.csv if there is a baseline."""
-    write_csv(output / "summary.csv", report.summary, digits)
-    if report.comparison is None:
-        (output / "comparison.csv").unlink(missing_ok=True)
-    else:
-        write_csv(output / "comparison.csv", report.comparison, digits)
+def require_room(manifest: Manifest, output: Path) -> None:
+    """Refuse now, before any work, if a file of the user's is in the way of the study's report."""
+    config = manifest.config
+    kinds = [*config["figures"], *(["comparison"] if config["baseline"] else [])]
+    names = ["summary.csv", "report.html", *(["comparison.csv"] if config["baseline"] else [])]
+    names += [
+        f"tables/{name}.{kind}" for name in ("methods", "cells") for kind in ("csv", "md", "tex")
+    ]
+    names += [f"figures/{name}.{kind}" for name in kinds for kind in ("png", "pdf")]
+    Output(output).require(names)
 
 
 def report_folder(folder: Path, output: Path, manifest: Manifest | None = None) -> Report:
     """Write the whole report of the study in `folder` to `output`."""
     manifest = manifest or Manifest.read(folder)
-    has_trials = any((folder / "trials").glob("*.parquet"))
+    has_trials = bool(trial_files(folder))
     if has_trials or not (folder / "summary.csv").exists():
         report = from_trials(folder, manifest)
     else:
         report = from_summary(folder, manifest)
-    if has_trials or output.resolve() != folder.resolve():
-        write_data(report, output)
-    publish(report, plots(report), output)
+    elsewhere = output.resolve() != folder.resolve()
+    if elsewhere and (output / "manifest.json").exists() and Manifest.history(output):
+        raise InputError(f"{output} holds another study, whose report would be replaced")
+    publish(report, plots(report), output, data=has_trials or elsewhere)
     return report

@@ -1,7 +1,6 @@
 """Writing a report: its figures, its tables, and one self-contained page with all of them."""
 
 import base64
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from importlib import resources
@@ -12,22 +11,13 @@ import jinja2
 import joblib
 import pandas as pd
 
-from rrsim._files import write_atomically
 from rrsim._processes import local_workers
 from rrsim.report import style
+from rrsim.report.output import Output
 from rrsim.report.style import Plot
-from rrsim.report.tables import write_table
+from rrsim.report.tables import table_files, to_csv
 from rrsim.study.compose import to_yaml
 from rrsim.study.manifest import Manifest
-
-#: What an earlier report into the same folder may have left. Other files are the user's.
-_GENERATED = {
-    "figures": (
-        r"(intervals|power|simultaneous|delta)_n\d+_p\d+[\w-]*\.(png|pdf)",
-        r"(overview|comparison)\.(png|pdf)",
-    ),
-    "tables": (r"(comparison|failures)\.(csv|md|tex)",),
-}
 
 
 class Table(NamedTuple):
@@ -60,29 +50,29 @@ def _render(plot: Plot) -> tuple[str, str, dict[str, bytes]]:
     return plot.name, plot.caption, files
 
 
-def publish(report: Report, plots: Iterable[Plot], output: Path, jobs: int = 1) -> None:
-    """Write figures/, tables/ and report.html.
+def publish(
+    report: Report, plots: Iterable[Plot], output: Path, jobs: int = 1, *, data: bool = False
+) -> None:
+    """Write figures/, tables/ and report.html; with `data` also summary.csv and comparison.csv.
 
     The plots are drawn as they are needed, and rendered in `jobs` processes.
     """
-    images, current = [], {table.name for table in report.tables}
+    images = []
+    files: dict[str, bytes] = {}
     with style.house_style(), joblib.parallel_config(**local_workers(jobs)):
         rendered = joblib.Parallel(batch_size=1)(map(joblib.delayed(_render), plots))
-    for name, caption, files in rendered:
-        current.add(name)
-        for kind, content in files.items():
-            write_atomically(output / "figures" / f"{name}.{kind}", content)
-        images.append((caption, base64.b64encode(files["png"]).decode()))
+    for name, caption, kinds in rendered:
+        files |= {f"figures/{name}.{kind}": content for kind, content in kinds.items()}
+        images.append((caption, base64.b64encode(kinds["png"]).decode()))
     for table in report.tables:
-        write_table(output / "tables" / table.name, table.rows)
-    for folder, patterns in _GENERATED.items():
-        for path in (output / folder).glob("*"):
-            if path.stem not in current and re.fullmatch("|".join(patterns), path.name):
-                path.unlink(missing_ok=True)
+        files |= table_files(table.name, table.rows)
+    sources = {"summary.csv": report.summary, "comparison.csv": report.comparison}
+    if data:
+        files |= {name: to_csv(rows) for name, rows in sources.items() if rows is not None}
 
     environment = jinja2.Environment(autoescape=True, trim_blocks=True)
     template = environment.from_string(
         (resources.files("rrsim.report") / "page.html").read_text("utf-8")
     )
     page = template.render(report=report, images=images, config=to_yaml(report.manifest.config))
-    write_atomically(output / "report.html", page)
+    Output(output).replace(files | {"report.html": page.encode()}, () if data else sources)

@@ -18,9 +18,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 from PIL import Image
 
+from rrsim._digest import digest
 from rrsim.report.digest import count_range
 from rrsim.report.summary import CELL
-from rrsim.study.sources import digest
 
 # Okabe and Ito's palette, extended with Paul Tol's. Both are made for colour-blind readers.
 _COLOURS = {

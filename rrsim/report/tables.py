@@ -32,15 +32,20 @@ _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
 }
 
 
-def write_csv(path: Path, table: pd.DataFrame, digits: int | None = None) -> None:
-    """Write a table, with an apostrophe before any text that looks like a formula."""
+def to_csv(table: pd.DataFrame, digits: int | None = None) -> bytes:
+    """A table, with an apostrophe before any text that looks like a formula."""
     text = table.select_dtypes(exclude=["number", "bool"]).astype(str)
     safe = {name: text[name].str.replace(f"^(?={_FORMULA})", "'", regex=True) for name in text}
-    content = table.assign(**safe).to_csv(
+    content: str = table.assign(**safe).to_csv(
         index=False, lineterminator="\n", float_format=f"%.{digits}g" if digits else None
     )
     # Excel reads UTF-8 correctly only after a byte-order mark.
-    write_atomically(path, content.encode("ascii" if content.isascii() else "utf-8-sig"))
+    return content.encode("ascii" if content.isascii() else "utf-8-sig")
+
+
+def write_csv(path: Path, table: pd.DataFrame, digits: int | None = None) -> None:
+    """Write `to_csv` to a file."""
+    write_atomically(path, to_csv(table, digits))
 
 
 def read_csv(path: Path, text_columns: Sequence[str]) -> pd.DataFrame:
@@ -92,8 +97,10 @@ def to_latex(table: pd.DataFrame) -> str:
     )
 
 
-def write_table(stem: Path, table: pd.DataFrame) -> None:
-    """Write a table for reading, in all three formats."""
-    write_csv(stem.with_suffix(".csv"), table)
-    write_atomically(stem.with_suffix(".md"), to_markdown(table))
-    write_atomically(stem.with_suffix(".tex"), to_latex(table))
+def table_files(name: str, table: pd.DataFrame) -> dict[str, bytes]:
+    """A table for reading, in all three formats."""
+    return {
+        f"tables/{name}.csv": to_csv(table),
+        f"tables/{name}.md": to_markdown(table).encode(),
+        f"tables/{name}.tex": to_latex(table).encode(),
+    }

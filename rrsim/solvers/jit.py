@@ -1,5 +1,6 @@
 """The ways in which this package compiles a function."""
 
+import contextlib
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
@@ -7,13 +8,13 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from rrsim._caches import cache_folder, caching_in
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _FOLDER = Path(__file__).parent
-# Numba checks only the file that holds a cached function, and would miss a change to a step that
-# is inlined from another file. Naming the cache after all the sources closes that gap.
 _SOURCES = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(_FOLDER.glob("*.py"))))
-_CACHE = Path(numba.config.CACHE_DIR or _FOLDER / "__pycache__") / _SOURCES.hexdigest()[:12]
+_CACHE = cache_folder(_FOLDER, _SOURCES.hexdigest()[:12])
 
 # The callers own all memory, so reference counting (`_nrt`) would be pure overhead.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -21,16 +22,13 @@ _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 def nothing_compiled() -> bool:
     """Whether the first calls to kernels are going to wait for the compiler."""
-    return _CACHE.is_dir() and not any(_CACHE.rglob("*.nbi"))
+    return _CACHE is None or not any(_CACHE.rglob("*.nbi"))
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls: cached on disk, and releasing the GIL."""
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE)
-    try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-    finally:
-        numba.config.CACHE_DIR = previous
+    """Compile a function that Python calls: releasing the GIL, and cached on disk if possible."""
+    with caching_in(_CACHE) if _CACHE else contextlib.nullcontext():
+        return cast(Function, numba.njit(cache=bool(_CACHE), nogil=True, **_OPTIONS)(function))
 
 
 def step(function: Function) -> Function:

@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from rrsim._checks import refuse, suggestion
+from rrsim._digest import digest
 from rrsim._errors import InputError, StudyError
-from rrsim.study.objects import freeze, is_local, library_version, module_bundle
-from rrsim.study.sources import Bundle, digest
+from rrsim.study.bundle import Bundle, Enclosed, modules_of
+from rrsim.study.objects import freeze, is_local
 
 #: The `_target_` of a callable that was handed over as an object.
 LIVE = "<object>"
@@ -21,10 +22,10 @@ LIVE = "<object>"
 
 @dataclass(frozen=True)
 class Source:
-    """Where a callable comes from."""
+    """Where a callable comes from: a user's files, a pickle, or else an installed package."""
 
     target: str  #: as the manifest records it
-    digest: str  #: changes whenever the code does
+    digest: str = ""  #: the hash of the user's code, or another package's version
     bundle: Bundle | None = None
     frozen: bytes | None = None
 
@@ -37,29 +38,21 @@ class Source:
         """The function or class itself."""
         if self.frozen is not None:
             return pickle.loads(self.frozen)
-        if self.bundle is not None:
-            name = self.target.replace(":", ".").rpartition(".")[2]
-            return _attribute(self.bundle.load(), name, self.bundle.main)
-        found = _import(self.target)
-        if library_version(_home(found, self.target)) != self.digest:
-            raise StudyError(f"a worker has a different version of {self.target}; install the same")
-        return found
+        home, _, name = self.target.replace(":", ".").rpartition(".")
+        module = modules_of(self.bundle).main if self.bundle else importlib.import_module(home)
+        if not callable(getattr(module, name, None)):
+            defined = [key for key, value in vars(module).items() if inspect.isfunction(value)]
+            where = self.bundle.main if self.bundle else home
+            raise InputError(f"{where} has no function {name!r}{suggestion(name, defined)}")
+        return getattr(module, name)
 
-
-def _attribute(module: Any, name: str, where: str) -> Any:
-    if not callable(getattr(module, name, None)):
-        defined = [key for key, value in vars(module).items() if inspect.isfunction(value)]
-        raise InputError(f"{where} has no function {name!r}{suggestion(name, defined)}")
-    return getattr(module, name)
-
-
-def _import(target: str) -> Any:
-    module, _, name = target.rpartition(".")
-    return _attribute(importlib.import_module(module), name, module)
-
-
-def _home(found: Any, target: str) -> str:
-    return str(getattr(found, "__module__", target.rpartition(".")[0]))
+    def build(self, options: Mapping[str, Any]) -> Any:
+        """The callable, with its options applied."""
+        if self.bundle is None:
+            return with_options(self.load(), options)
+        modules = modules_of(self.bundle)
+        with modules.active():
+            return Enclosed(with_options(self.load(), options), modules)
 
 
 def live_source(function: Callable[..., Any]) -> Source:
@@ -92,20 +85,23 @@ def _locate(target: str, folders: Sequence[Path]) -> Source:
         module, _, name = target.rpartition(".")
         if name == "py":
             raise InputError(f"name the function too, as {target}:NAME")
+        if target.startswith("rrsim."):
+            return Source(target)
         file = module.replace(".", "/") + ".py"
-    for folder in () if target.startswith("rrsim.") and not colon else folders:
+    for folder in folders:
         path = (folder / Path(file).expanduser()).resolve()
         if path.is_file():
-            bundle = Bundle.collect(path, None if colon else folder.resolve())
+            bundle = Bundle.collect(path, path.parent if colon else folder.resolve())
             recorded = f"{path}:{name}" if colon or "/" not in file else target
             return Source(recorded, digest(bundle.digest, name), bundle)
     if colon:
         raise InputError(f"there is no file {file}")
-    home = _home(_import(target), target)
-    if is_local(sys.modules[home]):
-        bundle = module_bundle(sys.modules[target.rpartition(".")[0]])
-        return Source(target, digest(bundle.digest, name), bundle)
-    return Source(target, library_version(home))
+    home = str(getattr(Source(target).load(), "__module__", module))
+    if not is_local(sys.modules[home]):
+        return Source(target, str(getattr(sys.modules[home.partition(".")[0]], "__version__", "")))
+    path = Path(inspect.getfile(sys.modules[module])).resolve()
+    bundle = Bundle.collect(path, path.parents[module.count(".") + (path.stem == "__init__")])
+    return Source(target, digest(bundle.digest, name), bundle)
 
 
 def option_parameters(function: Any, arguments: int) -> list[inspect.Parameter]:
@@ -138,28 +134,32 @@ def check_options(function: Any, options: Mapping[str, Any], arguments: int) -> 
 
 def with_options(function: Any, options: Mapping[str, Any]) -> Any:
     """An instance of a class, or a function with its options filled in."""
-    if inspect.isclass(function):
-        return function(**options)
-    return functools.partial(function, **options) if options else function
+    if not inspect.isclass(function):
+        return functools.partial(function, **options) if options else function
+    instance = function(**options)
+    if not callable(instance):
+        raise InputError(f"instances of {function.__name__} are not callable")
+    return instance
 
 
 def _canonical(value: Any) -> Any:
     """An option's value, with 1000 and 1000.0 made the same."""
     if isinstance(value, Mapping):
         return {str(key): _canonical(item) for key, item in value.items()}
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [_canonical(item) for item in value]
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Component:
     """A callable with its options, under the label that a study knows it by."""
 
     label: str
     source: Source
     options: Mapping[str, Any]
-    digest: str  #: changes with anything that could change a result
+    version: int  #: its `results_version`, which a subclass inherits
+    digest: str  #: of the three above. Trials are reused only if it is the same
     #: A built object that holds data read from a file, which workers may not be able to see.
     loaded: Any = None
 
@@ -170,14 +170,33 @@ class Component:
         """Check the options against a callable that takes `arguments` before them."""
         function = source.load()
         check_options(function, options, arguments)
-        built = with_options(function, options)
-        if not callable(built):
-            raise InputError(f"instances of {source.target} are not callable")
-        name = "" if source.bundle else source.target
+        built = source.build(options)
         data = getattr(built, "data_digest", None) if source.is_builtin else None
-        identity = digest(name, source.digest, data or _canonical(options))
-        return cls(label, source, options, identity, built if data else None)
+        version = getattr(function, "results_version", 1)
+        identity = digest(
+            "" if source.bundle else source.target,
+            source.digest,
+            data or telling_options(source, options),
+            *([] if version == 1 else [version]),
+        )
+        return cls(label, source, options, version, identity, built if data else None)
 
     def build(self) -> Any:
         """The callable, with its options applied."""
-        return self.loaded or with_options(self.source.load(), self.options)
+        if getattr(self.source.load(), "results_version", 1) != self.version:
+            raise StudyError(f"a worker has another version of {self.label}; install the same")
+        return self.loaded or self.source.build(self.options)
+
+
+def telling_options(source: Source, options: Mapping[str, Any]) -> Any:
+    """The options that identify a callable.
+
+    Those of a built-in one count only if they are not its defaults, so that it can gain an option
+    and keep its stored trials.
+    """
+    parameters = inspect.signature(source.load()).parameters if source.is_builtin else {}
+    return {
+        name: value
+        for name, value in _canonical(options).items()
+        if name not in parameters or value != _canonical(parameters[name].default)
+    }

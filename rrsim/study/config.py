@@ -13,9 +13,9 @@ from rrsim._problem import INVARIANCES
 from rrsim._threads import worker_count
 from rrsim.study.components import Component, Source, find_source
 from rrsim.study.compose import available
-from rrsim.study.generate import Generators, Replicate
-from rrsim.study.plan import Cell, Design, Execution, Recipe, Series, Study
-from rrsim.study.sources import digest, own_code_digest
+from rrsim.study.generate import Replicate, built
+from rrsim.study.plan import Cell, Execution, Recipe, Series, Study
+from rrsim.study.trials import trial_environment
 
 FIGURES = ("intervals", "overview", "simultaneous", "power", "delta")
 #: How many positional arguments each group's callables take before their options.
@@ -24,9 +24,12 @@ _SETTINGS = (
     *ARGUMENTS,
     *("sizes", "sparsity", "invariances", "misspecified", "replicates", "replicate_limits"),
     *("level", "seed", "name", "output", "figures", "baseline"),
-    *("jobs", "backend", "scheduler", "shard", "dry_run"),
+    *("jobs", "backend", "scheduler", "shard", "dry_run", "timeout", "recompute", "retry_failures"),
 )
 _MAX_REPLICATES = 10**7
+
+#: The laws, patterns and methods of a config, by group and then by label.
+Components = dict[str, dict[str, Component]]
 
 
 def build_study(
@@ -46,28 +49,50 @@ def build_study(
         )
     for key in set(_SETTINGS) - config.keys():
         raise InputError(f"{key} needs a value" + (": choose at least one" * (key in ARGUMENTS)))
-    execution = _execution(config)
     figures = _listed("figures", config["figures"], empty=True)
     config["figures"] = [choice("figures", figure, FIGURES) for figure in figures]
-    recipe = build_recipe(config, folder, sources)
+    whole_number("seed", config["seed"], 0)
+    number("level", config["level"], 0, 1)
+    components = load_components(config, folder, sources)
     if config["baseline"] is not None:
-        choice("baseline", config["baseline"], recipe.methods)
-    return Study(recipe, tuple(_series(config, recipe)), execution, config)
+        choice("baseline", config["baseline"], components["methods"])
+    with trial_environment():
+        planned = list(_series(config, components))
+    recipes = {series.key: recipe for series, recipe in planned}
+    return Study(tuple(series for series, _ in planned), recipes, _execution(config), config)
 
 
-def build_recipe(
+def load_components(
     config: dict[str, Any],
     folder: Path | None = None,
     sources: Mapping[str, Source] | None = None,
-) -> Recipe:
+) -> Components:
     """The laws, patterns and methods of `config`. Their paths in it are made absolute."""
-    seed, level = whole_number("seed", config["seed"], 0), number("level", config["level"], 0, 1)
     groups = {}
     for group in ARGUMENTS:
         folders = [folder / group, folder, Path.cwd()] if folder else [Path.cwd()]
         known = (sources or {}) if group == "methods" else {}
         groups[group] = _components(group, config[group], folders, known)
-    return Recipe(seed, level, **groups)
+    return groups
+
+
+def recipe_for(config: Mapping[str, Any], parts: Components, cell: Cell, method: str) -> Recipe:
+    """The recipe of one method in one cell."""
+    return Recipe(
+        config["seed"],
+        float(config["level"]),
+        cell,
+        parts["covariates"][cell.covariates],
+        parts["errors"][cell.errors],
+        parts["patterns"][cell.pattern],
+        parts["methods"][method],
+    )
+
+
+def options_of(group: str, entry: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of a config's entry that are passed on to its callable."""
+    reserved = ("_target_", "_partial_", *(["invariances"] if group == "errors" else []))
+    return {key: value for key, value in entry.items() if key not in reserved}
 
 
 def _components(
@@ -82,8 +107,7 @@ def _components(
                 f"{group}.{label} has no _target_; a file {group}/NAME.yaml must begin with "
                 f"'# @package {group}.NAME' and give one"
             )
-        reserved = ("_target_", "_partial_", *(["invariances"] if group == "errors" else []))
-        options = {key: value for key, value in entry.items() if key not in reserved}
+        options = options_of(group, entry)
         try:
             source = sources.get(label) or find_source(entry["_target_"], folders)
             components[label] = Component.create(label, source, options, ARGUMENTS[group])
@@ -114,7 +138,7 @@ def _sizes(value: Any, methods: Sequence[object]) -> list[tuple[int, int]]:
     return sizes
 
 
-def _cells(config: Mapping[str, Any], recipe: Recipe) -> dict[Cell, tuple[str, ...]]:
+def _cells(config: Mapping[str, Any], components: Components) -> dict[Cell, tuple[str, ...]]:
     """Each valid cell with the names of its targets. One draw of each tries out its laws."""
     sparsity = [whole_number("sparsity", s, 0) for s in _listed("sparsity", config["sparsity"])]
     wanted = _listed("invariances", config["invariances"])
@@ -127,16 +151,18 @@ def _cells(config: Mapping[str, Any], recipe: Recipe) -> dict[Cell, tuple[str, .
             choice(name, item, INVARIANCES) for item in _listed(name, entry.get("invariances"))
         ]
 
-    cells, generators = {}, Generators(recipe)
-    sizes = _sizes(config["sizes"], [method.build() for method in recipe.methods.values()])
+    cells, methods = {}, components["methods"]
+    sizes = _sizes(config["sizes"], [built(method) for method in methods.values()])
     for (n, p), covariates in itertools.product(sizes, config["covariates"]):
-        replicate = Replicate(generators, Design(n, p, covariates), 0)
+        replicate = None
         for s, pattern, errors in itertools.product(sparsity, config["patterns"], held):
             if s > p:
                 refuse("sparsity", f"at most p = {p}", s)
             for invariance in wanted:
                 cell = Cell(n, p, s, covariates, errors, pattern, invariance)
-                sample = replicate.sample(cell)
+                recipe = recipe_for(config, components, cell, next(iter(methods)))
+                replicate = replicate or Replicate(recipe, 0)
+                sample = replicate.sample(recipe)
                 lacks_groups = invariance == "cluster" and sample.groups is None
                 if invariance in held[errors] and lacks_groups:
                     raise InputError(
@@ -171,30 +197,22 @@ def _replicate_limits(limits: Any, methods: Iterable[str]) -> dict[tuple[str, st
     return result
 
 
-def _series(config: Mapping[str, Any], recipe: Recipe) -> Iterator[Series]:
+def _series(config: Mapping[str, Any], components: Components) -> Iterator[tuple[Series, Recipe]]:
     replicates = whole_number("replicates", config["replicates"], 1, _MAX_REPLICATES)
-    limits = _replicate_limits(config["replicate_limits"], recipe.methods)
+    limits = _replicate_limits(config["replicate_limits"], components["methods"])
     for group in ARGUMENTS:
         if not config[group]:
             refuse(group, "a list with at least one entry", [])
-    simulation = own_code_digest("rrsim.study.generate", skipping="rrsim.study.plan")
     found = False
-    for cell, targets in _cells(config, recipe).items():
-        laws = (
-            recipe.covariates[cell.covariates],
-            recipe.errors[cell.errors],
-            recipe.patterns[cell.pattern],
-        )
-        data = digest(simulation, recipe.seed, recipe.level, cell, [law.digest for law in laws])
-        for label, method in recipe.methods.items():
+    for cell, targets in _cells(config, components).items():
+        for label in components["methods"]:
             limit = limits.get(
                 (label, f"n{cell.n}_p{cell.p}"), limits.get((label, None), replicates)
             )
             if limit:
                 found = True
-                yield Series(
-                    cell, label, digest(data, label, method.digest), min(limit, replicates), targets
-                )
+                recipe = recipe_for(config, components, cell, label)._replace(targets=targets)
+                yield Series(cell, label, recipe.key, min(limit, replicates), targets), recipe
     if not found:
         raise InputError("replicate_limits leaves no method with a replicate to run")
 
@@ -212,6 +230,7 @@ def _execution(config: Mapping[str, Any]) -> Execution:
     match = re.fullmatch(r"(\d+)/(\d+)", "1/1" if config["shard"] is None else str(config["shard"]))
     if not match or not 1 <= int(match[1]) <= int(match[2]):
         refuse("shard", "I/N with I from 1 to N, such as 2/8", config["shard"])
+    timeout = config["timeout"]
     return Execution(
         output=Path(str(output)).expanduser(),
         jobs=worker_count("jobs", jobs),
@@ -219,4 +238,15 @@ def _execution(config: Mapping[str, Any]) -> Execution:
         scheduler=scheduler,
         shard=(int(match[1]), int(match[2])),
         dry_run=flag("dry_run", config["dry_run"]),
+        timeout=None if timeout is None else number("timeout", timeout, 0),
+        recompute=_recomputed(config["recompute"], config["methods"]),
+        retry_failures=flag("retry_failures", config["retry_failures"]),
     )
+
+
+def _recomputed(value: Any, labels: Iterable[str]) -> tuple[str, ...]:
+    """The labels that `recompute` names. A method's name stands for all its variants too."""
+    names = {label: (label, label.partition("[")[0]) for label in labels}
+    known = dict.fromkeys(itertools.chain(*names.values()))
+    wanted = {choice("recompute", name, known) for name in _listed("recompute", value, empty=True)}
+    return tuple(label for label, either in names.items() if wanted.intersection(either))

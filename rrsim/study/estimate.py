@@ -1,65 +1,49 @@
 """How long the missing trials will take, from a short sample."""
 
-import time
 from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
 
-from rrsim._design import Usage
 from rrsim._types import Bools
-from rrsim.study.generate import Replicate
-from rrsim.study.plan import Design, Series, Study
-from rrsim.study.worker import Simulator, trial_environment
+from rrsim.study.backends import Backend
+from rrsim.study.plan import Recipe
+from rrsim.study.tasks import Step, Task
+from rrsim.study.trials import Trial
 
-#: A sample of one method at one size stops after this many seconds, or after one trial.
+#: A method is timed in up to this many cells of each size, and in fewer if they take long.
+_SAMPLED_CELLS = 8
 _SAMPLE_SECONDS = 1.5
 
 
-def estimate_seconds(study: Study, missing: Mapping[Series, Bools]) -> float:
+def estimate_seconds(
+    missing: Mapping[str, Bools], recipes: Mapping[str, Recipe], backend: Backend
+) -> float:
     """Processor time for the missing trials. Nothing that is computed here is stored."""
-    simulator = Simulator(study.recipe)
-    by_size: dict[tuple[int, int], dict[Design, list[Series]]] = defaultdict(
-        lambda: defaultdict(list)
-    )
-    for series, lacking in missing.items():
-        if lacking.any():
-            by_size[series.cell.n, series.cell.p][series.cell.design].append(series)
-    total, warm = 0.0, set()
-    with trial_environment():
-        for _, designs in sorted(by_size.items()):
-            design, members = next(iter(designs.items()))
-            for series in members:  # the first call loads or compiles the kernels
-                if series.method not in warm:
-                    warm.add(series.method)
-                    simulator.trial(Replicate(simulator.generators, design, 1), series, 1)
-            # The method with the most replicates goes first, and pays for the work they share.
-            replicate = Replicate(simulator.generators, design, 0)
-            everywhere = [series for group in designs.values() for series in group]
-            for method in dict.fromkeys(
-                one.method for one in sorted(members, key=lambda one: -missing[one].sum())
-            ):
-                own = [series for series in members if series.method == method]
-                per_design, per_trial = _sample(simulator, replicate, own)
-                counts: dict[Design, list[int]] = defaultdict(list)
-                for series in everywhere:
-                    if series.method == method:
-                        counts[series.cell.design].append(int(missing[series].sum()))
-                total += sum(
-                    per_design * max(trials) + per_trial * sum(trials) for trials in counts.values()
-                )
+    counts = {key: int(lacking.sum()) for key, lacking in missing.items()}
+    by_size: dict[object, dict[object, list[str]]] = defaultdict(lambda: defaultdict(list))
+    # The method with the most replicates goes first, and pays for the work that they share.
+    for key in sorted(counts, key=lambda key: -counts[key]):
+        cell, method = recipes[key].cell, recipes[key].method
+        by_size[cell.n, cell.p][method.label, method.digest].append(key)
+
+    def run(keys: list[str], replicate: int) -> list[Trial]:
+        task = Task(tuple(Step(key, replicate, recipes[key]) for key in keys))
+        return [trial for trials in backend.dispatch([task]) for trial in trials]
+
+    total, rng = 0.0, np.random.default_rng(0)
+    for methods in by_size.values():
+        samples = []
+        for keys in methods.values():  # the first call loads or compiles the kernels
+            alike = [key for key in keys if recipes[key].matrix == recipes[keys[0]].matrix]
+            (first,) = run(alike[:1], 1)
+            count = int(np.clip(_SAMPLE_SECONDS / max(first.spent[0], 1e-6), 1, _SAMPLED_CELLS))
+            samples.append(rng.permutation(alike)[:count].tolist())
+        spent = {one.key: one.spent for one in run([key for keys in samples for key in keys], 0)}
+        for keys, sample in zip(methods.values(), samples, strict=True):
+            own, shared = np.transpose([spent[key] for key in sample])
+            matrices = {recipes[key].matrix: counts[key] for key in reversed(keys)}
+            total += shared.sum() * sum(matrices.values()) + own.mean() * sum(
+                map(counts.__getitem__, keys)
+            )
     return total
-
-
-def _sample(
-    simulator: Simulator, replicate: Replicate, series: list[Series]
-) -> tuple[float, float]:
-    """One method's seconds of shared work per design matrix, and of its own per trial."""
-    shared, own, started = 0.0, [], time.perf_counter()
-    for position in np.random.default_rng(0).permutation(len(series)):
-        usage = replicate.shared.usage = Usage()
-        own.append(simulator.trial(replicate, series[position], 0).seconds - usage.seconds)
-        shared += usage.seconds
-        if time.perf_counter() - started - shared > _SAMPLE_SECONDS:
-            break
-    return shared, float(np.mean(own))

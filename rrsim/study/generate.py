@@ -1,47 +1,53 @@
 """Drawing a study's data. Every stream is named by the seed and by what it is for."""
 
+import random
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from rrsim._design import SharedWork
+from rrsim._design import SharedWork, read_only
 from rrsim._errors import InputError
 from rrsim._problem import Problem
 from rrsim._streams import stream
 from rrsim._types import Floats, Ints
-from rrsim.study.plan import Cell, Design, Recipe
+from rrsim.study.components import Component
+from rrsim.study.plan import Recipe
 
 
-class Generators:
-    """A recipe's laws and patterns, built once."""
+@dataclass(frozen=True)
+class _Identity:
+    name: tuple[str, ...]
+    component: Component = field(compare=False)
 
-    def __init__(self, recipe: Recipe) -> None:
-        self.seed, self.level = recipe.seed, recipe.level
-        self._built = {
-            (group, label): component.build()
-            for group in ("covariates", "errors", "patterns")
-            for label, component in getattr(recipe, group).items()
-        }
 
-    def call(self, group: str, label: str, check: Callable[[Any], Any], *arguments: Any) -> Any:
-        """The checked result of one law or pattern. Any failure is reported under its name."""
-        try:
-            return check(self._built[group, label](*arguments))
-        except InputError as error:
-            raise InputError(f"{group}.{label}: {error}") from error
-        except Exception as error:
-            raise InputError(f"{group}.{label} raised {type(error).__name__}: {error}") from error
+@lru_cache(maxsize=256)
+def _build(identity: _Identity) -> Any:
+    return identity.component.build()
+
+
+def built(component: Component) -> Any:
+    """The component's callable, made once in a process although each task brings a copy."""
+    return _build(
+        _Identity((component.label, component.source.target, component.digest), component)
+    )
+
+
+def seed_global_state(*key: str | int) -> None:
+    """Much third-party code draws from the global generators. This makes it reproducible too."""
+    seed = int(stream(*key).integers(2**32))
+    np.random.seed(seed)  # noqa: NPY002
+    random.seed(seed)
 
 
 def _finite(name: str, values: Any, shape: tuple[int, ...]) -> Floats:
-    array = np.array(values, dtype=float, order="C")
+    array = read_only(values, float, "C")
     if array.shape != shape:
         raise InputError(f"{name} must have shape {shape}, not {array.shape}")
     if not np.isfinite(array).all():
         raise InputError(f"{name} has values that are missing or infinite")
-    array.flags.writeable = False
     return array
 
 
@@ -57,48 +63,73 @@ class Sample:
 
 
 class Replicate:
-    """One draw of a design's X, and the samples of the cells that share it."""
+    """One draw of X, and the samples of the recipes that share it."""
 
-    def __init__(self, generators: Generators, design: Design, index: int) -> None:
-        self._generators = generators
-        self._key = (generators.seed, *design, index)
-        self._samples: dict[tuple[int, str, str], Sample] = {}
-        n, p, law = design
-        rng = stream(*self._key, "covariates")
-        self.raw = generators.call("covariates", law, lambda X: _finite("X", X, (n, p)), rng, n, p)
+    def __init__(self, recipe: Recipe, index: int) -> None:
+        self.index = index
+        self._key = (recipe.seed, *recipe.cell.design, index)
+        self._samples: dict[tuple[int | str, ...], Sample] = {}
+        n, p, _ = recipe.cell.design
+        self.raw = self._draw(
+            "covariates", recipe.covariates, (), (n, p), lambda X: _finite("X", X, (n, p))
+        )
         scale = np.sqrt(np.sum(self.raw**2, axis=0) / (n - 1))
         #: Methods see X divided by this. Their intervals are divided by it too before scoring.
         self.scale: Floats = np.where(scale > 0, scale, 1.0)
-        self.X: Floats = self.raw / self.scale
-        self.shared = SharedWork(self.X, self._key)
+        self.shared = SharedWork(self.raw / self.scale, self._key)
+        self.X = self.shared.X
 
-    def sample(self, cell: Cell) -> Sample:
+    def sample(self, recipe: Recipe) -> Sample:
         """The cell's data, which do not depend on its invariance."""
-        key = (cell.s, cell.pattern, cell.errors)
+        cell = recipe.cell
+        key = (cell.s, cell.pattern, recipe.pattern.digest, cell.errors, recipe.errors.digest)
         if key not in self._samples:
-            beta, targets = self._coefficients(cell)
-            errors, groups = self._errors(cell)
+            beta, targets = self._coefficients(recipe)
+            errors, groups = self._errors(recipe)
             positions = np.array(list(targets.values()))
             y = self.raw @ beta + errors
             self._samples[key] = Sample(y, groups, tuple(targets), positions, beta[positions])
         return self._samples[key]
 
-    def problem(self, cell: Cell, method: str) -> Problem:
-        """What `method` is given in this cell."""
-        sample, level = self.sample(cell), self._generators.level
-        rng = stream(*self._key, "method", *cell, method)
+    def problem(self, recipe: Recipe) -> Problem:
+        """What the recipe's method is given."""
+        sample, cell = self.sample(recipe), recipe.cell
+        rng = stream(*self._key, "method", *cell, recipe.method.label)
         return Problem(
             self.X,
             sample.y,
             sample.targets,
-            level,
+            recipe.level,
             cell.invariance,
             sample.groups,
             rng,
             self.shared,
         )
 
-    def _coefficients(self, cell: Cell) -> Any:
+    def _draw(
+        self,
+        group: str,
+        law: Component,
+        purpose: tuple[str | int, ...],
+        arguments: tuple[Any, ...],
+        check: Callable[[Any], Any],
+    ) -> Any:
+        """The checked result of one law or pattern. Any failure is reported under its name."""
+        key = (*self._key, group, *purpose)
+        function = built(law)
+        if not law.source.is_builtin:
+            seed_global_state(*key, "global")
+        try:
+            return check(function(stream(*key), *arguments))
+        except (Exception, SystemExit) as error:
+            what = ":" if isinstance(error, InputError) else f" raised {type(error).__name__}:"
+            _, n, p, covariates, index = self._key
+            where = f"in replicate {index} of ({n}, {p}), {covariates}"
+            raise InputError(f"{group}.{law.label}{what} {error} ({where})") from error
+
+    def _coefficients(self, recipe: Recipe) -> Any:
+        cell = recipe.cell
+
         def check(result: Any) -> tuple[Floats, Mapping[str, int]]:
             if (
                 not isinstance(result, tuple)
@@ -114,12 +145,16 @@ class Replicate:
                     raise InputError(
                         f"target {name} must be from 0 to {cell.p - 1}, not {position}"
                     )
+            if recipe.targets not in ((), tuple(targets)):
+                raise InputError("a pattern must name the same targets every time")
             return _finite("beta", beta, (cell.p,)), targets
 
-        rng = stream(*self._key, "patterns", cell.pattern, cell.s)
-        return self._generators.call("patterns", cell.pattern, check, rng, cell.p, cell.s)
+        purpose = (cell.pattern, cell.s)
+        return self._draw("patterns", recipe.pattern, purpose, (cell.p, cell.s), check)
 
-    def _errors(self, cell: Cell) -> Any:
+    def _errors(self, recipe: Recipe) -> Any:
+        cell = recipe.cell
+
         def check(result: Any) -> tuple[Floats, Ints | None]:
             errors, groups = result if isinstance(result, tuple) else (result, None)
             if groups is not None:
@@ -127,5 +162,4 @@ class Replicate:
                 _finite("groups", groups, (cell.n,))
             return _finite("the errors", errors, (cell.n,)), groups
 
-        rng = stream(*self._key, "errors", cell.errors)
-        return self._generators.call("errors", cell.errors, check, rng, self.raw)
+        return self._draw("errors", recipe.errors, (cell.errors,), (self.raw,), check)

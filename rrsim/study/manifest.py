@@ -1,6 +1,8 @@
 """manifest.json: which of a folder's trials make up its study, and how they came about."""
 
+import contextlib
 import json
+import os
 import platform
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,12 +10,13 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from rrsim._digest import digest
 from rrsim._errors import StudyError
 from rrsim._files import write_atomically
-from rrsim.study.plan import Cell, Series, Study
-from rrsim.study.sources import digest
+from rrsim.study.plan import RESULTS_VERSION, Cell, Series, Study
+from rrsim.study.store import trial_files
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _HEAD = ("command", "versions", "config", "digests")
 _PACKAGES = ("rrsim", "numpy", "scipy", "numba", "joblib", "hydra-core", "pandas", "pyarrow")
 
@@ -31,13 +34,15 @@ class Manifest:
     versions: Mapping[str, str]
     digests: Mapping[str, str]  #: of each law, pattern and method, by its place in the config
     series: tuple[Series, ...]
+    format_version: int = FORMAT_VERSION
 
     @classmethod
     def of(cls, study: Study, command: str) -> "Manifest":
         """The manifest of a study that is about to run."""
-        versions = {"python": platform.python_version()}
+        versions = {"python": platform.python_version(), "results": str(RESULTS_VERSION)}
         versions |= {name: metadata.version(name) for name in _PACKAGES}
-        return cls(command, study.config, versions, study.recipe.digests(), study.series)
+        digests = {name: component.digest for name, component in study.components.items()}
+        return cls(command, study.config, versions, digests, study.series)
 
     @classmethod
     def read(cls, folder: Path) -> "Manifest":
@@ -45,22 +50,48 @@ class Manifest:
         path = folder / "manifest.json"
         if not path.is_file():
             raise DamagedManifestError(f"{folder} is not a study folder: it has no manifest.json")
+        return cls._parse(path)
+
+    @classmethod
+    def history(cls, folder: Path) -> list["Manifest"]:
+        """Every readable manifest that the folder has had, with the current one first.
+
+        Raises an error if its manifest.json is of a newer format, or not rrsim's.
+        """
+        current, found = folder / "manifest.json", []
+        for path in (current, *sorted(folder.glob(f"settings/{'[0-9a-f]' * 16}.json"))):
+            with contextlib.suppress(DamagedManifestError):
+                found.append(cls._parse(path))
+        if os.path.lexists(current) and not found and not trial_files(folder):
+            raise _foreign(current)
+        return found
+
+    @classmethod
+    def _parse(cls, path: Path) -> "Manifest":
         try:
             content = json.loads(path.read_bytes())
             version = content.get("format_version") if isinstance(content, dict) else None
             if not isinstance(version, int):
-                raise StudyError(f"{path} was not written by rrsim; choose another folder")
+                raise _foreign(path)
             if version > FORMAT_VERSION:
                 raise StudyError(
-                    f"{folder} has format version {version}, and this rrsim reads up to "
+                    f"{path} has format version {version}, and this rrsim reads up to "
                     f"{FORMAT_VERSION}; upgrade rrsim"
                 )
             series = tuple(one for entry in content["cells"] for one in _read_cell(entry))
-            return cls(**{name: content[name] for name in _HEAD}, series=series)
+            return cls(
+                **{name: content[name] for name in _HEAD}, series=series, format_version=version
+            )
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise DamagedManifestError(
                 f"{path} is damaged ({error}); run the study's command again to restore it"
             ) from error
+
+    @property
+    def is_comparable(self) -> bool:
+        """Whether a live object would have the same hash now as when this was written."""
+        python = self.versions["python"].split(".")[:2]
+        return self.format_version > 1 and python == list(platform.python_version_tuple()[:2])
 
     def to_json(self) -> str:
         """The file's text, with a line for each cell."""
@@ -69,7 +100,9 @@ class Manifest:
             blank = {**one.cell._asdict(), "targets": one.targets, "methods": {}}
             entry = cells.setdefault(one.cell, blank)
             entry["methods"][one.method] = {"key": one.key, "replicates": one.replicates}
-        head = {"format_version": FORMAT_VERSION}
+            if one.aliases:
+                entry["methods"][one.method]["aliases"] = one.aliases
+        head = {"format_version": self.format_version}
         head |= {name: getattr(self, name) for name in _HEAD}
         lines = ",\n".join(f"  {json.dumps(entry)}" for entry in cells.values())
         return f'{json.dumps(head, indent=1)[:-2]},\n "cells": [\n{lines}\n ]\n}}\n'
@@ -78,23 +111,18 @@ class Manifest:
         """Make this the folder's manifest, with a copy that explains its trials once it is not."""
         text = self.to_json()
         write_atomically(
-            folder / "settings" / f"{digest([one.key for one in self.series])}.json", text
+            folder / "settings" / f"{digest([one.keys for one in self.series])}.json", text
         )
         write_atomically(folder / "manifest.json", text)
 
-    def changes_since(self, previous: "Manifest") -> list[str]:
-        """The settings, laws and methods that both have, but in different form."""
-        scalars = [key for key in ("seed", "level") if self.config[key] != previous.config[key]]
-        return scalars + [
-            name
-            for name, value in self.digests.items()
-            if previous.digests.get(name, value) != value
-        ]
+
+def _foreign(path: Path) -> StudyError:
+    return StudyError(f"{path} was not written by rrsim; choose another folder")
 
 
 def _read_cell(entry: Mapping[str, Any]) -> list[Series]:
-    cell = Cell._make(entry[name] for name in Cell._fields)
+    cell, targets = Cell._make(entry[name] for name in Cell._fields), tuple(entry["targets"])
     return [
-        Series(cell, method, details["key"], details["replicates"], tuple(entry["targets"]))
-        for method, details in entry["methods"].items()
+        Series(cell, method, one["key"], one["replicates"], targets, tuple(one.get("aliases", ())))
+        for method, one in entry["methods"].items()
     ]

@@ -1,140 +1,72 @@
 """Callables that are handed over as live objects, as from a notebook."""
 
-import functools
-import inspect
+import hashlib
+import io
+import re
 import site
 import sys
 import sysconfig
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
-import joblib
 
 from rrsim._errors import InputError
-from rrsim.study.sources import Bundle, digest, own_code_digest
 
-_PLAIN = (type(None), bool, int, float, complex, str, bytes, type(Ellipsis))
+_LIBRARIES = (sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages())
+#: These say where code lies or what else is imported, and not what it does.
+_PLACES = {"__file__", "__cached__", "__path__", "__loader__", "__spec__", "__package__"}
+_PLACES |= {"__firstlineno__", "_cloudpickle_submodules"}
 
 
-def is_local(module: ModuleType | None) -> bool:
+def is_local(module: object) -> bool:
     """Whether a module is the user's own, and not part of Python or of an installed package."""
-    if module is None or module.__name__ == "__main__":
-        return True
-    file = getattr(module, "__file__", None)
-    if not file or module.__name__.partition(".")[0] == "rrsim":
+    file = vars(module).get("__file__") if isinstance(module, ModuleType) else None
+    if not isinstance(file, str) or not file.endswith(".py") or file.startswith(_LIBRARIES):
         return False
-    libraries = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
-    return not any(Path(file).is_relative_to(folder) for folder in libraries)
+    installed = {"site-packages", "dist-packages"}.intersection(Path(file).parts)
+    return not installed and str(getattr(module, "__name__", "")).partition(".")[0] != "rrsim"
 
 
-def module_bundle(module: ModuleType) -> Bundle:
-    """The source of a local module, rooted where its top-level package is imported from."""
-    path = Path(inspect.getfile(module)).resolve()
-    return Bundle.collect(
-        path, path.parents[module.__name__.count(".") + (path.stem == "__init__")]
-    )
+class _StablePickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Pickles for hashing only: it leaves out what differs between two runs of the same code."""
 
+    def persistent_id(self, value: Any) -> Any:
+        if isinstance(value, CodeType):  # without its file and line numbers
+            names = (value.co_names, value.co_varnames, value.co_freevars)
+            return repr((value.co_code, value.co_exceptiontable, names)), value.co_consts
+        if type(value) in (set, frozenset):  # whose order is random
+            return sorted(value, key=repr)
+        if type(value) is dict and not _PLACES.isdisjoint(value):
+            return {key: item for key, item in value.items() if key not in _PLACES}
+        if type(value) is str:  # equal strings count as the same, interned or not
+            return sys.intern(value)
+        if type(value).__module__.startswith("numba.") and hasattr(value, "py_func"):
+            return [value.py_func]  # without the dispatcher's random name
+        return None
 
-def library_version(name: str) -> str:
-    """What identifies the code of a module that is not the user's own."""
-    package = name.partition(".")[0]
-    if package == "rrsim":
-        return own_code_digest(name)
-    return str(getattr(sys.modules.get(package), "__version__", ""))
-
-
-class _Description:
-    """A callable's code, defaults, closure and globals, as plain values that can be hashed."""
-
-    def __init__(self) -> None:
-        self.local_modules: set[ModuleType] = set()
-        self._seen: dict[int, Any] = {}
-
-    def of(self, value: Any) -> Any:
-        if isinstance(value, _PLAIN):
-            return repr(value)
-        if isinstance(value, tuple):
-            return [self.of(item) for item in value]
-        if id(value) in self._seen:
-            return "seen"
-        self._seen[id(value)] = value
-        if isinstance(value, list):
-            return [self.of(item) for item in value]
-        if isinstance(value, set | frozenset):
-            return sorted(digest(self.of(item)) for item in value)
-        if isinstance(value, dict):
-            return [(self.of(key), self.of(item)) for key, item in value.items()]
-        if isinstance(value, CodeType):
-            return [value.co_code.hex(), value.co_names, self.of(value.co_consts)]
-        if isinstance(value, ModuleType):
-            return self._module(value)
-        if isinstance(value, FunctionType | type):
-            return self._definition(value)
-        return self._instance(value)
-
-    def _is_local(self, module: ModuleType | None) -> bool:
-        if module and module.__name__ != "__main__" and is_local(module):
-            self.local_modules.add(module)
-        return is_local(module)
-
-    def _module(self, module: ModuleType) -> Any:
-        if self._is_local(module) and getattr(module, "__file__", "").endswith(".py"):
-            # The file can have been edited since it was imported, so what is loaded counts too.
-            loaded = [item for item in vars(module).values() if isinstance(item, FunctionType)]
-            return [module_bundle(module).digest, self.of(loaded)]
-        return [module.__name__, library_version(module.__name__)]
-
-    def _definition(self, value: FunctionType | type) -> Any:
-        if not self._is_local(sys.modules.get(value.__module__)):
-            return [value.__module__, value.__qualname__, library_version(value.__module__)]
-        if isinstance(value, type):
-            members = {
-                name: member
-                for name, member in vars(value).items()
-                if isinstance(member, FunctionType) or not name.startswith(("__", "_abc_"))
-            }
-            return self.of((value.__bases__, members))
-        names = sorted(_names_used(value.__code__) & value.__globals__.keys())
-        used = tuple(value.__globals__[name] for name in names)
-        closure = tuple(cell.cell_contents for cell in value.__closure__ or ())
-        return self.of((value.__code__, value.__defaults__, value.__kwdefaults__, closure, used))
-
-    def _instance(self, value: Any) -> Any:
-        if isinstance(value, functools.partial):
-            return self.of((value.func, value.args, value.keywords))
-        if inspect.ismethod(value):
-            return self.of((value.__func__, value.__self__))
-        if isinstance(value, property):
-            return self.of(value.fget)
-        if hasattr(value, "__wrapped__"):  # a decorated function, Numba's for one
-            return self.of(value.__wrapped__)
-        if hasattr(value, "__dict__") and (
-            callable(value) or is_local(inspect.getmodule(type(value)))
-        ):
-            return self.of((type(value), vars(value), getattr(value, "__name__", None)))
-        try:
-            return joblib.hash(value)
-        except Exception:  # a lock or an open file: it has no state that a result depends on
-            return type(value).__name__
-
-
-def _names_used(code: CodeType) -> set[str]:
-    nested = (_names_used(item) for item in code.co_consts if isinstance(item, CodeType))
-    return set(code.co_names).union(*nested)
+    def reducer_override(self, value: Any) -> Any:
+        reduced = super().reducer_override(value)
+        if isinstance(value, type) and isinstance(reduced, tuple):  # without its random name
+            kept = (one for one in reduced[1] if not re.fullmatch("[0-9a-f]{32}", str(one)))
+            return reduced[0], tuple(kept), *reduced[2:]
+        return reduced
 
 
 def freeze(function: Any) -> tuple[str, bytes]:
-    """A hash of what a callable would compute, and a pickle that needs none of the user's files."""
-    description = _Description()
-    identity = digest(description.of(function))
+    """A hash of a callable with all that it refers to, and a pickle that needs no user's file."""
     registered = cloudpickle.list_registry_pickle_by_value()
-    modules = [module for module in description.local_modules if module.__name__ not in registered]
+    modules = [
+        module
+        for name, module in list(sys.modules.items())
+        if is_local(module) and module.__name__ == name and name not in registered
+    ]
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return identity, cloudpickle.dumps(function)
+        _StablePickler(stable := io.BytesIO()).dump(function)
+        return hashlib.sha256(stable.getbuffer()).hexdigest(), cloudpickle.dumps(function)
     except Exception as error:
         raise InputError(
             f"{function!r} cannot be sent to workers ({error}); "

@@ -1,11 +1,21 @@
 """What a study consists of, once its config has been checked."""
 
-from collections.abc import Mapping
+import zlib
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from rrsim._digest import digest
+from rrsim._types import Bools, Ints
 from rrsim.study.components import Component
+
+#: Raise this when trials change for a reason that lies in no law or method: the streams, the
+#: scaling of X, or the way that a method's answer is stored.
+RESULTS_VERSION = 1
+GROUPS = ("covariates", "errors", "patterns", "methods")
 
 
 class Design(NamedTuple):
@@ -45,34 +55,65 @@ class Series(NamedTuple):
 
     cell: Cell
     method: str
-    key: str  #: a hash of all that decides the trials; stored trials are reused only if it matches
+    key: str  #: its recipe's; stored trials are reused only if it matches
     replicates: int
     targets: tuple[str, ...]
+    aliases: tuple[str, ...] = ()  #: other keys, under which the same trials were stored earlier
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """All the keys that its stored trials can have."""
+        return (self.key, *self.aliases)
 
 
-@dataclass(frozen=True)
-class Recipe:
-    """All that a worker needs in order to compute any trial of a study."""
+class Recipe(NamedTuple):
+    """All that decides the trials of one series, and all that a worker needs to compute them."""
 
     seed: int
     level: float
-    covariates: Mapping[str, Component]
-    errors: Mapping[str, Component]
-    patterns: Mapping[str, Component]
-    methods: Mapping[str, Component]
+    cell: Cell
+    covariates: Component
+    errors: Component
+    pattern: Component
+    method: Component
+    targets: tuple[str, ...] = ()
 
-    def digests(self) -> dict[str, str]:
-        """The digest of each law, pattern and method, by its place in the config."""
-        return {
-            f"{group}.{label}": component.digest
-            for group in ("covariates", "errors", "patterns", "methods")
-            for label, component in getattr(self, group).items()
-        }
+    @property
+    def components(self) -> dict[str, Component]:
+        """The laws, the pattern and the method, by their place in the config."""
+        parts = (self.covariates, self.errors, self.pattern, self.method)
+        return {f"{group}.{one.label}": one for group, one in zip(GROUPS, parts, strict=True)}
+
+    @property
+    def key(self) -> str:
+        """Its hash. Labels count, since they name the random streams."""
+        digests = {name: component.digest for name, component in self.components.items()}
+        return digest(RESULTS_VERSION, self.seed, self.level, self.cell, digests)
+
+    @property
+    def matrix(self) -> tuple[int, Design, str]:
+        """What decides X. Recipes that agree in this share their work on it."""
+        return self.seed, self.cell.design, self.covariates.digest
+
+    def name(self, replicate: int) -> str:
+        """One of its trials, in words."""
+        return f"{self.method.label} in replicate {replicate} of {self.cell}"
+
+
+def in_shard(design: Design, replicates: Ints, shard: Sequence[int]) -> Bools:
+    """Which replicates belong to the shard I/N.
+
+    Shards divide the replicates of each design, so no work on an X is done twice. The division
+    depends neither on what is stored nor on what else the study contains.
+    """
+    index, count = shard
+    offset = zlib.crc32(repr(tuple(design)).encode())
+    return np.asarray((replicates + offset) % count == index - 1)
 
 
 @dataclass(frozen=True)
 class Execution:
-    """Where and how a study runs. None of it changes a result."""
+    """Where and how a study runs. None of it changes the result of a trial that succeeds."""
 
     output: Path
     jobs: int
@@ -80,13 +121,23 @@ class Execution:
     scheduler: str | None
     shard: tuple[int, int]
     dry_run: bool
+    timeout: float | None
+    recompute: tuple[str, ...]
+    retry_failures: bool
 
 
 @dataclass(frozen=True)
 class Study:
     """A checked config."""
 
-    recipe: Recipe
     series: tuple[Series, ...]
+    recipes: Mapping[str, Recipe]  #: by the key of their series
     execution: Execution
     config: Mapping[str, Any]  #: resolved, for the manifest
+
+    @property
+    def components(self) -> dict[str, Component]:
+        """Every law, pattern and method that has trials, by its place in the config."""
+        return {
+            name: one for recipe in self.recipes.values() for name, one in recipe.components.items()
+        }

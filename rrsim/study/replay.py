@@ -1,5 +1,6 @@
 """Recomputing one stored trial."""
 
+import contextlib
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,13 +10,16 @@ from typing import Any
 import numpy as np
 
 from rrsim._errors import InputError
-from rrsim.study.config import build_recipe
-from rrsim.study.generate import Generators, Replicate
+from rrsim.study.config import load_components, recipe_for
+from rrsim.study.generate import Replicate, Sample
 from rrsim.study.manifest import Manifest
-from rrsim.study.plan import Recipe, Series
+from rrsim.study.plan import GROUPS, Recipe, Series
 from rrsim.study.results import Outcomes, read_outcomes
+from rrsim.study.reuse import is_same
 from rrsim.study.store import Inventory
-from rrsim.study.worker import Simulator, Trial, trial_environment
+from rrsim.study.supervisor import DIED, TIMED_OUT, Supervisor
+from rrsim.study.tasks import Step, Task
+from rrsim.study.trials import Trial, compute_trials, trial_environment
 
 
 @dataclass(frozen=True)
@@ -61,27 +65,34 @@ class Replay:
 
     def recipe(self, folder: Path | None, *, with_method: bool) -> Recipe:
         """The laws of this trial, and its method, from the files as they are now."""
-        config, cell = copy.deepcopy(dict(self.manifest.config)), self.series.cell
-        labels = {"covariates": cell.covariates, "errors": cell.errors, "patterns": cell.pattern}
-        for group, label in (labels | {"methods": self.series.method}).items():
-            config[group] = {label: config[group][label]} if group in labels or with_method else {}
-        return build_recipe(config, folder)
+        config, (cell, method, *_) = copy.deepcopy(dict(self.manifest.config)), self.series
+        if not with_method:  # the data of a method that cannot be loaded can still be drawn
+            config["methods"][method] = {"_target_": "rrsim.methods.RR"}
+        labels = (cell.covariates, cell.errors, cell.pattern, method)
+        for group, label in zip(GROUPS, labels, strict=True):
+            config[group] = {label: config[group][label]}
+        recipe = recipe_for(config, load_components(config, folder), cell, method)
+        return recipe._replace(targets=self.series.targets)
 
     def changes(self, recipe: Recipe) -> list[str]:
         """The laws or the method whose code differs from what the stored trial came from."""
-        return [
-            name for name, value in recipe.digests().items() if self.manifest.digests[name] != value
-        ]
+        parts = recipe.components.items()
+        return [name for name, one in parts if is_same(name, one, self.manifest) is False]
 
-    def data(self, recipe: Recipe) -> Replicate:
-        """The trial's design, from which its problem is drawn."""
+    def data(self, recipe: Recipe) -> tuple[Replicate, Sample]:
+        """The trial's X and its response."""
         with trial_environment():
-            return Replicate(Generators(recipe), self.series.cell.design, self.index)
+            replicate = Replicate(recipe, self.index)
+            return replicate, replicate.sample(recipe)
 
     def compute(self, recipe: Recipe) -> Trial:
-        """Run the method."""
-        with trial_environment():
-            return Simulator(recipe).trial(self.data(recipe), self.series, self.index)
+        """Run the method: here, where a debugger can follow, unless it may crash or hang."""
+        task = Task((Step(self.series.key, self.index, recipe),))
+        if any(not error.startswith((DIED, TIMED_OUT)) for error in self.stored.errors):
+            with trial_environment():
+                return next(compute_trials(task))
+        with contextlib.closing(Supervisor(tracebacks=True)) as supervisor:
+            return supervisor.run(task, self.manifest.config.get("timeout"))[0]
 
 
 def _field(series: Series, name: str) -> Any:

@@ -66,6 +66,8 @@ class Request:
     own: Mapping[str, OwnMethod] = field(default_factory=dict)
     #: Whether to add the baseline to the methods even if `methods=` leaves it out.
     comparing: bool = False
+    #: Settings from Python, by their dotted keys. They take precedence over the overrides.
+    values: Mapping[str, Any] = field(default_factory=dict)
 
     def is_variant_sweep(self, override: str) -> bool:
         """Whether an override sweeps over an option of one of the user's methods."""
@@ -81,7 +83,9 @@ class Request:
         fixed = self._with_methods([item for item in self.overrides if item not in sweeps])
         methods: dict[str, Any] = {}
         for variant in expand_sweeps(sweeps):
-            config = compose([*fixed, *variant], self.folder, entries)
+            composed = compose([*fixed, *variant], self.folder, entries, self.values)
+            config = composed.resolved()
+            self._take_folder(config, composed.hydra, "run.dir")
             for label, entry in config.get("methods", {}).items():
                 name = _variant_label(label, variant)
                 if label in self.own:
@@ -94,6 +98,14 @@ class Request:
         """The checked study."""
         config, sources = self.config()
         return build_study(config, self.folder, sources)
+
+    def _take_folder(self, config: dict[str, Any], hydra: Mapping[str, Any], key: str) -> None:
+        """Let one of Hydra's folders be the output, unless the command overrides a YAML file's."""
+        given = {parse(item).key_or_group for item in self.overrides} | self.values.keys()
+        if {"output", f"hydra.{key}"} <= given:
+            raise InputError(f"hydra.{key} is another name for output; give only one of them")
+        if key in hydra and "output" not in given:
+            config["output"] = hydra[key]
 
     def _source(self, method: OwnMethod) -> Source:
         if isinstance(method, str):
@@ -108,15 +120,18 @@ class Request:
         given = {
             item.key_or_group: item.value() for item in parsed.values() if item.package is None
         }
+        given |= self.values
         listed = given.get("methods", [])
         names = [str(name) for name in (listed if isinstance(listed, list) else [listed])]
         baseline = given.get("baseline", "rr" if self.comparing or "rr" in names else None)
-        builtin = available("methods", self.folder)
+        builtin = available("methods", [self.folder] if self.folder else [])
         if self.comparing and baseline in builtin:
             names.insert(0, str(baseline))
-        for label in self.own:
-            if label in names and label in builtin:
-                raise InputError(f"a method named {label} is in this study already; rename yours")
+            if baseline in self.own and "baseline" not in given:
+                raise InputError(
+                    f"a method named {baseline} is in this study already; rename yours"
+                )
+        # The user's method wins its label, also if a later release gives that to a built-in one.
         names = [name for name in names if name not in self.own]
         first = [f"baseline={baseline or 'null'}"]
         if self.comparing:

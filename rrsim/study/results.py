@@ -14,6 +14,7 @@ from rrsim._types import Floats, Ints
 from rrsim.study.manifest import Manifest
 from rrsim.study.plan import Cell, Design, Series
 from rrsim.study.store import VALUES, Inventory, codes
+from rrsim.study.trials import Trial
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,12 @@ class Outcomes:
         """The replicates in which the method did not fail."""
         return self.select(self.errors == "")
 
+    def trials(self) -> list[Trial]:
+        """The replicates one by one, as a worker would have returned them."""
+        values = np.stack([getattr(self, name) for name in VALUES], axis=1)
+        rows = zip(self.replicates.tolist(), values, self.seconds, self.errors, strict=True)
+        return [Trial(self.series.key, *row) for row in rows]
+
 
 def read_outcomes(series: Sequence[Series], inventory: Inventory) -> Iterator[list[Outcomes]]:
     """For each design, the outcomes of its series. A trial that is stored twice counts once."""
@@ -50,10 +57,8 @@ def read_outcomes(series: Sequence[Series], inventory: Inventory) -> Iterator[li
 
 def _read_design(design: Design, series: Sequence[Series], inventory: Inventory) -> list[Outcomes]:
     # Every trial has a place reserved in flat arrays. The last entry stands for unknown keys.
-    place = {one.key: i for i, one in enumerate(series)}
-    counts = np.array(
-        [min(one.replicates, len(inventory.stored.get(one.key, ()))) for one in series] + [0]
-    )
+    place = {key: i for i, one in enumerate(series) for key in one.keys}
+    counts = np.array([len(np.trim_zeros(inventory.present(one), "b")) for one in series] + [0])
     widths = np.array([len(one.targets) for one in series] + [0])
     first_trial = np.cumsum(counts) - counts
     first_row = np.cumsum(counts * widths) - counts * widths

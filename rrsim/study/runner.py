@@ -3,16 +3,22 @@
 import contextlib
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from rrsim._errors import StudyError
+from rrsim._terminal import Progress
 from rrsim._types import Bools
-from rrsim.study.backends import dispatcher
-from rrsim.study.manifest import DamagedManifestError, Manifest
-from rrsim.study.plan import Series, Study
-from rrsim.study.store import Inventory, set_aside, write_trials
-from rrsim.study.tasks import make_tasks, missing_trials
-from rrsim.study.worker import Trial
+from rrsim.study.backends import Backend, UnreachableError, open_backend
+from rrsim.study.folder import Folder
+from rrsim.study.plan import Recipe, Study
+from rrsim.study.results import read_outcomes
+from rrsim.study.reuse import SpotCheck
+from rrsim.study.store import write_trials
+from rrsim.study.tasks import make_tasks
+from rrsim.study.trials import Trial
 
 #: Trials are written after a second, and then at doubling intervals up to this many seconds.
 _WRITE_SECONDS = 20.0
@@ -26,11 +32,12 @@ class MethodFailedError(StudyError):
 
 
 class _Writer:
-    """Collects trials, and writes them at intervals."""
+    """Collects trials, and at intervals writes each to the folders that lack it."""
 
-    def __init__(self, study: Study) -> None:
-        self._folder = study.execution.output
-        self._series = {series.key: series for series in study.series}
+    def __init__(self, folders: Sequence[Folder]) -> None:
+        self._folders = {
+            folder: {one.key: folder.missing(one) for one in folder.series} for folder in folders
+        }
         self._pending: list[Trial] = []
         self._rows, self._interval, self._last = 0, 1.0, time.monotonic()
 
@@ -42,8 +49,14 @@ class _Writer:
             self._interval = min(2 * self._interval, _WRITE_SECONDS)
 
     def flush(self) -> None:
-        if self._pending:
-            write_trials(self._folder, self._pending, self._series)
+        for folder, missing in self._folders.items():
+            wanted = []
+            for trial in self._pending:
+                if trial.key in missing and missing[trial.key][trial.replicate :][:1].any():
+                    missing[trial.key][trial.replicate] = False
+                    wanted.append(trial)
+            if wanted:
+                write_trials(folder.path, wanted, {one.key: one for one in folder.series})
         self._pending, self._rows, self._last = [], 0, time.monotonic()
 
 
@@ -54,130 +67,143 @@ class _Probation:
     is then stored, so the same command works once that is put right.
     """
 
-    def __init__(self, missing: Mapping[Series, Bools], succeeded: set[str]) -> None:
-        self._series = {series.key: series for series in missing}
-        self._passed = {series.method for series in missing if series.key in succeeded}
+    def __init__(self, run: "Run", missing: Mapping[str, Bools]) -> None:
+        self._recipes = run.recipes
+        self._passed = {
+            one.method
+            for folder in run.folders
+            for one in folder.series
+            if (folder.inventory.present(one) & ~folder.inventory.failures(one)).any()
+        }
         self._held: dict[str, list[Trial]] = defaultdict(list)
         self._planned: Counter[str] = Counter()
         self._untried = defaultdict(set)
-        for series, lacking in missing.items():
-            self._planned[series.method] += int(lacking.sum())
-            if lacking.any():
-                self._untried[series.method].add(series.cell.design)
+        for key, lacking in missing.items():
+            method = self._recipes[key].method
+            self._planned[method.label] += int(lacking.sum())
+            self._untried[method.label].add((self._recipes[key].matrix, method.digest))
 
     def release(self, trials: Iterable[Trial]) -> list[Trial]:
         """The trials that can be stored now."""
         released = []
         for trial in trials:
-            series = self._series[trial.key]
-            self._held[series.method].append(trial)
-            self._untried[series.method].discard(series.cell.design)
+            recipe = self._recipes[trial.key]
+            label = recipe.method.label
+            self._held[label].append(trial)
+            self._untried[label].discard((recipe.matrix, recipe.method.digest))
             if not trial.error:
-                self._passed.add(series.method)
-            if series.method in self._passed:
-                released += self._held.pop(series.method)
+                self._passed.add(label)
+            if label in self._passed:
+                released += self._held.pop(label)
         return released
 
     def review(self) -> None:
         """Stop the run if a method has had its chances."""
-        for method, failed in self._held.items():
-            if (
-                len(failed) >= min(_FIRST_TRIALS, self._planned[method])
-                and not self._untried[method]
-            ):
+        for label, failed in self._held.items():
+            if len(failed) >= min(_FIRST_TRIALS, self._planned[label]) and not self._untried[label]:
                 raise MethodFailedError(
-                    f"{method} failed on all of its first {len(failed)} trials, so the run was "
+                    f"{label} failed on all of its first {len(failed)} trials, so the run was "
                     f"stopped. In replicate {failed[0].replicate} of "
-                    f"{self._series[failed[0].key].cell}:\n{failed[0].traceback.rstrip()}"
+                    f"{self._recipes[failed[0].key].cell}:\n{failed[0].traceback.rstrip()}"
                 )
 
 
-def previous_manifest(study: Study) -> Manifest | None:
-    """The manifest that the output folder has now. One of a newer format is an error."""
-    try:
-        return Manifest.read(study.execution.output)
-    except DamagedManifestError:
-        return None
+class Run:
+    """Studies that run together, on one pool of workers. A trial that they share is computed once.
 
+    The first study's settings say how they run.
+    """
 
-def describe_folder(study: Study, inventory: Inventory, manifest: Manifest) -> list[str]:
-    """What the user should know about the trials that are stored already."""
-    previous = previous_manifest(study)
-    keys = {series.key for series in study.series}
-    current = {(series.cell, series.method) for series in study.series}
-    outdated: Counter[str] = Counter()
-    outside = 0
-    for key in inventory.stored.keys() - keys:
-        owner, count = inventory.owners[key], int(inventory.stored[key].sum())
-        if owner in current:
-            outdated[owner[1]] += count
-        else:
-            outside += count
-    notes = []
-    if outdated:
-        changes = manifest.changes_since(previous) if previous else []
-        cause = f"Changed since the last run: {', '.join(changes)}. " if changes else ""
-        notes.append(
-            f"{cause}{outdated.total():,} stored trials of {', '.join(sorted(outdated))} come from "
-            "other settings or code. They are kept but not used, and are recomputed as needed."
+    def __init__(self, studies: Sequence[Study], progress: Progress) -> None:
+        self.execution, self._progress = studies[0].execution, progress
+        self.folders = [Folder(study, progress.notice) for study in studies]
+        self.recipes: dict[str, Recipe] = {
+            key: recipe for study in studies for key, recipe in study.recipes.items()
+        }
+
+    @contextlib.contextmanager
+    def backend(self) -> Iterator[Backend | None]:
+        """Workers, once they have checked the stored trials. None if there is no need for any."""
+        execution = self.execution
+        if execution.dry_run:
+            execution = replace(execution, backend="loky")
+        with contextlib.ExitStack() as stack:
+            try:
+                backend = stack.enter_context(open_backend(execution, self._progress.status))
+            except UnreachableError as error:
+                if self.missing():
+                    raise
+                self._progress.notice(f"The stored trials are not checked: {error}.")
+                backend = None
+            check = backend and SpotCheck(backend, self.recipes)
+            for folder in self.folders:
+                if check:
+                    folder.verify(check)
+                folder.describe()
+            yield backend
+
+    def _announce(self, total: int) -> None:
+        planned: Counter[str] = Counter()
+        for folder in self.folders:
+            planned |= Counter({one.key: int(folder.planned(one).sum()) for one in folder.series})
+        cells = sum(len({one.cell for one in folder.series}) for folder in self.folders)
+        methods = len({recipe.method.label for recipe in self.recipes.values()})
+        self._progress.notice(
+            f"Cells: {cells}. Methods: {methods}. "
+            f"Trials: {planned.total() - total:,} stored, {total:,} to compute."
         )
-    if outside:
-        notes.append(
-            f"{outside:,} stored trials belong to cells or methods that this command leaves out. "
-            "They are kept, and will be reported again by a command that does."
-        )
-    return notes
 
+    def missing(self) -> dict[str, Bools]:
+        """By key, the replicates that some folder needs and none has."""
+        needed: dict[str, Bools] = {}
+        members = [(folder, one) for folder in self.folders for one in folder.series]
+        for folder, one in sorted(members, key=lambda member: -member[1].replicates):
+            needed.setdefault(one.key, folder.planned(one))
+            needed[one.key][: one.replicates] &= ~folder.inventory.present(one)
+        return {key: lacking for key, lacking in needed.items() if lacking.any()}
 
-def run_study(
-    study: Study,
-    manifest: Manifest,
-    tell: Callable[[str], None],
-    progress: Callable[[int, int], None],
-) -> None:
-    """Bring the study's folder up to date. `progress` is told the trials done and to do."""
-    folder = study.execution.output
-    inventory = Inventory.scan(folder)
-    for note in describe_folder(study, inventory, manifest):
-        tell(note)
-    manifest.write(folder)
-    for path in inventory.damaged:
-        tell(f"{path} is damaged. It is now {set_aside(folder, path)}; its trials are recomputed.")
-
-    missing = missing_trials(study.series, inventory.stored, study.execution.shard)
-    total = sum(int(lacking.sum()) for lacking in missing.values())
-    planned = sum(
-        int(one.sum()) for one in missing_trials(study.series, {}, study.execution.shard).values()
-    )
-    cells, methods = len({series.cell for series in study.series}), len(study.recipe.methods)
-    tell(
-        f"Cells: {cells}. Methods: {methods}. "
-        f"Trials: {planned - total:,} stored, {total:,} to compute."
-    )
-    if not total:
-        return
-
-    by_key = {series.key: lacking for series, lacking in missing.items()}
-    writer, probation, done = _Writer(study), _Probation(missing, inventory.succeeded), 0
-    progress(done, total)
-    try:
-        with dispatcher(study.execution, study.recipe) as dispatch:
-            while done < total:  # a task that ran out of time leaves trials for the next round
-                with contextlib.closing(
-                    dispatch(make_tasks(missing, study.execution.jobs))
-                ) as results:
+    def compute(self, backend: Backend | None) -> None:
+        """Bring every folder up to date."""
+        writer, missing = _Writer(self.folders), self.missing()
+        probation = _Probation(self, missing)
+        done, total = 0, sum(int(lacking.sum()) for lacking in missing.values())
+        self._announce(total)
+        try:
+            for trials in self._held_elsewhere():
+                writer.add(trials)
+            while backend and done < total:  # a task out of time leaves trials for the next round
+                self._progress(done, total)
+                tasks = make_tasks(missing, self.recipes, self.execution.jobs)
+                with contextlib.closing(backend.dispatch(tasks)) as results:
                     for trials in results:
                         for trial in trials:
-                            by_key[trial.key][trial.replicate] = False
+                            missing[trial.key][trial.replicate] = False
                         writer.add(probation.release(trials))
                         probation.review()
                         done += len(trials)
-                        progress(done, total)
-    except MethodFailedError:
-        raise
-    except StudyError as error:
-        raise StudyError(
-            f"{error}. What was stored is safe: run the same command again to go on"
-        ) from error
-    finally:
-        writer.flush()
+                        self._progress(done, total)
+        except MethodFailedError:
+            raise
+        except StudyError as error:
+            raise StudyError(
+                f"{error}. What was stored is safe: run the same command again to go on"
+            ) from error
+        finally:
+            writer.flush()
+
+    def _held_elsewhere(self) -> Iterator[list[Trial]]:
+        """The stored trials that another folder lacks."""
+        lacking = defaultdict(set)
+        for folder in self.folders if len(self.folders) > 1 else ():
+            for one in folder.series:
+                lacking[one.key].update(np.flatnonzero(folder.missing(one)).tolist())
+        for folder in self.folders:
+            useful = {}
+            for one in folder.series:
+                present = np.flatnonzero(folder.inventory.present(one)).tolist()
+                if replicates := lacking[one.key].intersection(present):
+                    useful[one] = sorted(replicates)
+                    lacking[one.key] -= replicates
+            for outcomes in read_outcomes(list(useful), folder.inventory):
+                for found in outcomes:
+                    yield found.select(np.isin(found.replicates, useful[found.series])).trials()

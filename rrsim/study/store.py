@@ -1,4 +1,4 @@
-"""The Parquet files under trials/.
+"""The Parquet files under trials/, and the records under retired/ of those no longer in use.
 
 A file is written once and never changed, and is named by the hash of its content. So runs can share
 a folder without a lock, folders can be copied together, and any damage shows. Within a file, each
@@ -6,9 +6,11 @@ row group holds the trials of one design, which lets a report read one design at
 """
 
 import hashlib
+import json
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -18,15 +20,27 @@ import pyarrow.parquet as pq
 from rrsim._errors import StudyError
 from rrsim._files import write_atomically
 from rrsim._types import Bools, Ints
-from rrsim.study.plan import Cell, Design, Series
-from rrsim.study.worker import Trial
+from rrsim.study.plan import Cell, Design, Series, in_shard
+from rrsim.study.trials import Trial
 
 VALUES = ("truth", "estimate", "lower", "upper")
 _TEXT = ("covariates", "errors", "pattern", "invariance", "method", "target", "error", "key")
+_HASH_LENGTH = 24
 
 
-def _file_name(content: bytes) -> str:
-    return f"{hashlib.sha256(content).hexdigest()[:24]}.parquet"
+def _hash(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:_HASH_LENGTH]
+
+
+def _own_files(folder: Path, suffix: str) -> list[Path]:
+    """The files that are named after a hash, also copies like "HASH (1)". Others are the user's."""
+    named = re.compile(f"[0-9a-f]{{{_HASH_LENGTH}}}(?![0-9a-f])")
+    return sorted(path for path in folder.glob(f"*{suffix}") if named.match(path.name))
+
+
+def trial_files(folder: Path) -> list[Path]:
+    """The files of trials in a study's folder."""
+    return _own_files(folder / "trials", ".parquet")
 
 
 def _table(trials: Sequence[Trial], series: Mapping[str, Series]) -> pa.Table:
@@ -61,7 +75,7 @@ def write_trials(folder: Path, trials: Sequence[Trial], series: Mapping[str, Ser
         for table in tables:
             writer.write_table(table)
     content = sink.getvalue().to_pybytes()
-    write_atomically(folder / "trials" / _file_name(content), content)
+    write_atomically(folder / "trials" / f"{_hash(content)}.parquet", content)
 
 
 def codes(table: pa.Table, column: str) -> tuple[Ints, list[str]]:
@@ -70,65 +84,134 @@ def codes(table: pa.Table, column: str) -> tuple[Ints, list[str]]:
     return array.indices.to_numpy(), array.dictionary.to_pylist()
 
 
+@dataclass(frozen=True)
+class Retirement:
+    """Stored trials that no longer count. They stay in their files, which are never changed."""
+
+    reason: str
+    files: list[str]  #: by their hashes; trials in later files are not affected
+    keys: list[str]
+    shard: Sequence[int] = (1, 1)
+    only_failures: bool = False
+
+    def write(self, folder: Path) -> None:
+        """Make it hold for all readers of the folder."""
+        content = json.dumps(asdict(self)).encode()
+        write_atomically(folder / "retired" / f"{_hash(content)}.json", content)
+
+    def covers(self, table: pa.Table, design: Design) -> Bools:
+        """Which rows it applies to, in a row group of one of its files."""
+        key_codes, keys = codes(table, "key")
+        rows = np.isin(keys, self.keys)[key_codes]
+        rows &= in_shard(design, table["replicate"].to_numpy(), self.shard)
+        return np.asarray(rows & _failed(table) if self.only_failures else rows)
+
+
+def _failed(table: pa.Table) -> Bools:
+    error_codes, errors = codes(table, "error")
+    return np.array([bool(error) for error in errors], dtype=bool)[error_codes]
+
+
+def _union(flags: Sequence[Bools], length: int) -> Bools:
+    result = np.zeros(length, dtype=bool)
+    for one in flags:
+        result[: len(one)] |= one[:length]
+    return result
+
+
 @dataclass
 class Inventory:
     """What a folder's files hold, found by reading a few of their columns."""
 
-    stored: dict[str, Bools] = field(default_factory=dict)  #: by key: which replicates
+    #: By key: which replicates are stored, and which of them failed.
+    stored: dict[str, Bools] = field(default_factory=dict)
+    failed: dict[str, Bools] = field(default_factory=dict)
     owners: dict[str, tuple[Cell, str]] = field(default_factory=dict)  #: by key: cell and method
-    succeeded: set[str] = field(default_factory=set)  #: the keys with a trial that did not fail
     damaged: list[Path] = field(default_factory=list)
     groups: dict[Design, list[tuple[Path, int]]] = field(default_factory=dict)
+    retirements: list[Retirement] = field(default_factory=list)
 
     @classmethod
-    def scan(cls, folder: Path) -> "Inventory":
+    def scan(cls, folder: Path, unwritten: Sequence[Retirement] = ()) -> "Inventory":
         """Check and index every file."""
-        inventory = cls()
-        for path in sorted((folder / "trials").glob("[!.]*.parquet")):
+        inventory = cls(retirements=list(unwritten))
+        # Listed first, so that new trials of another run are never seen without its retirements.
+        files = trial_files(folder)
+        for _, content in inventory._intact(_own_files(folder / "retired", ".json")):
+            inventory.retirements.append(Retirement(**json.loads(content)))
+        for path, content in inventory._intact(files):
+            file = pq.ParquetFile(pa.BufferReader(content), read_dictionary=_TEXT)
+            for group in range(file.num_row_groups):
+                inventory._add(path, file, group)
+        return inventory
+
+    def present(self, series: Series) -> Bools:
+        """Which of the series' replicates are stored."""
+        known = [self.stored[key] for key in series.keys if key in self.stored]
+        return _union(known, series.replicates)
+
+    def failures(self, series: Series) -> Bools:
+        """Which of the series' replicates are stored as failed."""
+        known = [self.failed[key] for key in series.keys if key in self.failed]
+        return _union(known, series.replicates)
+
+    def retirement(
+        self, series: Sequence[Series], reason: str, shard: Sequence[int], only_failures: bool
+    ) -> Retirement:
+        """The record that would retire the trials that these series have now."""
+        designs = {one.cell.design for one in series}
+        files = {
+            path.name[:_HASH_LENGTH] for one in designs for path, _ in self.groups.get(one, [])
+        }
+        keys = {key for one in series for key in one.keys}
+        return Retirement(reason, sorted(files), sorted(keys), shard, only_failures)
+
+    def read(self, design: Design, columns: Sequence[str]) -> Iterator[pa.Table]:
+        """The row groups of one design. The columns must include key, replicate and error."""
+        for path, group in self.groups.get(design, []):
+            with pq.ParquetFile(path, read_dictionary=_TEXT) as file:
+                table = file.read_row_group(group, columns, use_threads=False)
+            if len(table := self._in_use(table, path, design)):
+                yield table
+
+    def _intact(self, paths: Sequence[Path]) -> Iterator[tuple[Path, bytes]]:
+        for path in paths:
             try:
                 content = path.read_bytes()
             except FileNotFoundError:  # another run has just set it aside
                 continue
             except OSError as error:
                 raise StudyError(f"cannot read {path}: {error.strerror}") from error
-            if not path.name.startswith(_file_name(content).removesuffix(".parquet")):
-                inventory.damaged.append(path)
-                continue
-            file = pq.ParquetFile(pa.BufferReader(content), read_dictionary=_TEXT)
-            for group in range(file.num_row_groups):
-                design = inventory._add(file, group)
-                inventory.groups.setdefault(design, []).append((path, group))
-        return inventory
+            if path.name.startswith(_hash(content)):
+                yield path, content
+            else:
+                self.damaged.append(path)
 
-    def _add(self, file: pq.ParquetFile, group: int) -> Design:
+    def _in_use(self, table: pa.Table, path: Path, design: Design) -> pa.Table:
+        for retirement in self.retirements:
+            if path.name[:_HASH_LENGTH] in retirement.files and len(table):
+                table = table.filter(pa.array(~retirement.covers(table, design)))
+        return table
+
+    def _add(self, path: Path, file: pq.ParquetFile, group: int) -> None:
         table = file.read_row_group(group, ["key", "replicate", "error"], use_threads=False)
-        (key_codes, keys), (error_codes, errors) = codes(table, "key"), codes(table, "error")
-        replicates = table["replicate"].to_numpy()
-        present = np.zeros((len(keys), replicates.max() + 1), dtype=bool)
-        present[key_codes, replicates] = True
-        for key, new in zip(keys, present, strict=True):
-            old = self.stored.get(key, new[:0])
-            longer, shorter = (old, new) if len(old) >= len(new) else (new.copy(), old)
-            longer[: len(shorter)] |= shorter
-            self.stored[key] = longer
-        if "" in errors:
-            self.succeeded.update(
-                keys[i] for i in np.unique(key_codes[error_codes == errors.index("")])
-            )
+        key_codes, keys = codes(table, "key")
         if not self.owners.keys() >= set(keys):
             labels = file.read_row_group(group, [*Cell._fields, "method", "key"], use_threads=False)
             for row in labels.take(np.unique(key_codes, return_index=True)[1]).to_pylist():
-                self.owners[row["key"]] = (
-                    Cell._make(row[name] for name in Cell._fields),
-                    row["method"],
-                )
-        return self.owners[keys[0]][0].design
-
-    def read(self, design: Design, columns: Sequence[str] | None = None) -> Iterator[pa.Table]:
-        """The row groups of one design."""
-        for path, group in self.groups.get(design, []):
-            with pq.ParquetFile(path, read_dictionary=_TEXT) as file:
-                yield file.read_row_group(group, columns, use_threads=False)
+                cell = Cell._make(row[name] for name in Cell._fields)
+                self.owners[row["key"]] = cell, row["method"]
+        design = self.owners[keys[0]][0].design
+        if not len(table := self._in_use(table, path, design)):
+            return
+        self.groups.setdefault(design, []).append((path, group))
+        (key_codes, keys), replicates = codes(table, "key"), table["replicate"].to_numpy()
+        for index, rows in ((self.stored, slice(None)), (self.failed, _failed(table))):
+            found = np.zeros((len(keys), replicates.max() + 1), dtype=bool)
+            found[key_codes[rows], replicates[rows]] = True
+            for position in np.flatnonzero(found.any(axis=1)):
+                both = [found[position], index.get(keys[position], found[0, :0])]
+                index[keys[position]] = _union(both, max(map(len, both)))
 
 
 def set_aside(folder: Path, path: Path) -> Path:

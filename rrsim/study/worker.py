@@ -1,115 +1,112 @@
-"""Computing trials. This is all that runs on a worker."""
+"""The program of a worker process: tasks come in on standard input, and trials go out one by one.
+
+See `supervisor.py` for the other end.
+"""
 
 import contextlib
+import faulthandler
+import os
 import pickle
+import queue
+import signal
+import sys
+import threading
 import time
 import traceback
-from collections import defaultdict
-from collections.abc import Hashable, Iterator
-from functools import lru_cache
-from typing import NamedTuple
+from typing import IO, Any
 
-import numpy as np
-from threadpoolctl import threadpool_limits
+from rrsim._errors import RRSimError, StudyError
+from rrsim.study.trials import compute_trials
 
-from rrsim._design import Usage
-from rrsim._errors import InputError
-from rrsim._problem import checked_intervals
-from rrsim._streams import stream
-from rrsim._types import Floats
-from rrsim.study.generate import Generators, Replicate
-from rrsim.study.plan import Recipe, Series
-from rrsim.study.tasks import Task
-
-#: A task hands back what it has after this long, so that an interruption loses little.
-_TASK_SECONDS = 20.0
-_MAX_MESSAGE = 2000
+#: Marks the start of the messages, since Python's start-up can print things of its own.
+GREETING = b"\nrrsim worker\n"
+#: A worker that is left without work for this long ends, and frees its memory.
+_IDLE_SECONDS = 300
+_TICK_SECONDS = 0.1
+#: Time spent in these modules goes to importing and compiling, which a process does only once.
+_PREPARING = ("importlib._bootstrap", "numba.core.dispatcher")
 
 
-class Trial(NamedTuple):
-    """One method's answer in one cell and replicate."""
+class _Channel:
+    """Messages to the supervisor, each a kind and a content."""
 
-    key: str
-    replicate: int
-    values: Floats  #: (4, targets): truth, estimate, lower, upper
-    seconds: float  #: with any shared work that this is the method's first trial to use
-    error: str = ""
-    traceback: str = ""
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file, self._lock = file, threading.Lock()
+        file.write(GREETING)
 
-
-class Simulator:
-    """Computes the trials of one recipe."""
-
-    def __init__(self, recipe: Recipe) -> None:
-        self.generators = Generators(recipe)
-        self._recipe = recipe
-        self._methods = {label: method.build() for label, method in recipe.methods.items()}
-
-    def trials(self, task: Task) -> Iterator[Trial]:
-        """The task's trials, one at a time."""
-        for index, lacking in task.work:
-            replicate = Replicate(self.generators, task.design, index)
-            paid: dict[str, set[Hashable]] = defaultdict(set)
-            for series in lacking:
-                usage = replicate.shared.usage = Usage()
-                trial = self.trial(replicate, series, index)
-                owed = sum(replicate.shared.cost[key] for key in usage.keys - paid[series.method])
-                paid[series.method] |= usage.keys
-                yield trial._replace(seconds=trial.seconds - usage.seconds + owed)
-
-    def trial(self, replicate: Replicate, series: Series, index: int) -> Trial:
-        """Run one method. Whatever goes wrong in it fails this trial alone."""
-        sample = replicate.sample(series.cell)
-        if sample.names != series.targets:
-            raise InputError(
-                f"patterns.{series.cell.pattern} must name the same targets every time"
-            )
-        problem = replicate.problem(series.cell, series.method)
-        values = np.full((4, len(sample.truth)), np.nan)
-        values[0] = sample.truth
-        if not self._recipe.methods[series.method].source.is_builtin:
-            # Much third-party code draws from NumPy's global state. This makes it reproducible too.
-            key = (self._recipe.seed, *series.cell, index, series.method)
-            np.random.seed(stream(*key).integers(2**32))  # noqa: NPY002
-        started = time.perf_counter()
-        try:
-            answer = checked_intervals(self._methods[series.method](problem), len(sample.truth))
-        except (Exception, SystemExit) as error:
-            message = f"{type(error).__name__}: {error}"[:_MAX_MESSAGE]
-            message = message.encode(errors="replace").decode()
-            seconds = time.perf_counter() - started
-            return Trial(series.key, index, values, seconds, message, traceback.format_exc())
-        values[1:] = np.array(list(answer)) / replicate.scale[sample.targets]
-        return Trial(series.key, index, values, time.perf_counter() - started)
+    def send(self, kind: str, content: Any = None) -> None:
+        message = pickle.dumps((kind, content))
+        with self._lock:
+            try:
+                self._file.write(message)
+                self._file.flush()
+            except OSError:  # the supervisor has gone
+                os._exit(1)
 
 
-@contextlib.contextmanager
-def trial_environment() -> Iterator[None]:
-    """One BLAS thread, so that results do not depend on the machine's cores."""
-    state = np.random.get_state()  # noqa: NPY002
-    try:
-        with threadpool_limits(1):
-            yield
-    finally:
-        np.random.set_state(state)  # noqa: NPY002
+def _listen(file: IO[bytes], requests: "queue.SimpleQueue[Any]") -> None:
+    """Pass on requests. The input ends when the supervisor does, however it ends, on any system."""
+    with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
+        while True:
+            requests.put(pickle.load(file))
+    requests.put(None)
+    time.sleep(2)  # enough for an idle worker to end in good order
+    if sys.platform != "win32":
+        os.killpg(0, signal.SIGKILL)  # with any processes that a method has started
+    os._exit(1)
 
 
-@lru_cache(maxsize=1)
-def _simulator(recipe: bytes) -> Simulator:
-    return Simulator(pickle.loads(recipe))
+def _report_preparation(channel: _Channel) -> None:
+    """Tell the supervisor of time that should not count towards a trial's timeout."""
+    main, last = threading.main_thread().ident or 0, time.monotonic()
+    while True:
+        time.sleep(_TICK_SECONDS)
+        elapsed, last = time.monotonic() - last, time.monotonic()
+        frame = sys._current_frames().get(main)
+        while frame and frame.f_globals.get("__name__") not in _PREPARING:
+            frame = frame.f_back
+        if frame:
+            channel.send("excused", elapsed)
 
 
-def run_task(recipe: bytes, task: bytes) -> list[Trial]:
-    """As many of a task's trials as fit in the time allowed, and at least one.
+def _carry_out(
+    channel: _Channel, context: Any, task: bytes, timeout: float | None, tracebacks: bool
+) -> None:
+    (faulthandler.enable if tracebacks else faulthandler.disable)()
+    if context:
+        folder, sys.path[:], environment = context
+        os.chdir(folder)
+        os.environ.clear()
+        os.environ.update(environment)
 
-    The arguments are pickled so that Dask sends them with the task. It would otherwise park them
-    on one worker, and lose them with it.
-    """
-    simulator, trials = _simulator(recipe), []
-    deadline = time.monotonic() + _TASK_SECONDS
-    with trial_environment():
-        for trial in simulator.trials(pickle.loads(task)):
-            trials.append(trial)
-            if time.monotonic() > deadline:
-                break
-    return trials
+    def starting(truth: Any) -> None:
+        channel.send("started", truth.tolist())
+        if timeout and tracebacks:
+            faulthandler.dump_traceback_later(timeout)
+
+    for trial in compute_trials(pickle.loads(task), starting):
+        channel.send("trial", trial)
+    faulthandler.cancel_dump_traceback_later()
+
+
+def serve() -> None:
+    """Compute tasks until there are no more."""
+    incoming, channel = os.fdopen(os.dup(0), "rb"), _Channel(os.fdopen(os.dup(1), "wb"))
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)  # what a method prints must not get among the messages
+    sys.stdout = sys.stderr
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the main process
+    requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(incoming, requests), daemon=True).start()
+    threading.Thread(target=_report_preparation, args=(channel,), daemon=True).start()
+    with contextlib.suppress(queue.Empty):
+        while request := requests.get(timeout=_IDLE_SECONDS):
+            try:
+                _carry_out(channel, *request)
+            except RRSimError as error:
+                channel.send("error", error)
+            except (Exception, SystemExit):
+                reason = traceback.format_exc().rstrip()
+                channel.send("error", StudyError(f"a worker cannot load the study:\n{reason}\n"))
+            else:
+                channel.send("done")

@@ -1,23 +1,21 @@
 """Whole studies: the cost of a design matrix, the gain from a second worker, and memory."""
 
 import itertools
-import pickle
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from joblib.externals.loky import get_reusable_executor
 
 import rrsim
-from rrsim.study.backends import dispatcher
+from rrsim.study.backends import open_backend
 from rrsim.study.manifest import Manifest
 from rrsim.study.plan import Study
 from rrsim.study.request import Request
 from rrsim.study.store import write_trials
-from rrsim.study.tasks import Task, make_tasks, missing_trials
-from rrsim.study.worker import Trial, run_task
+from rrsim.study.tasks import Task, make_tasks
+from rrsim.study.trials import Trial, compute_trials
 
 from .tools import against, in_new_process, paper_data, peak_megabytes, seconds, unit
 
@@ -30,22 +28,22 @@ def _paper(n: int, p: int, *overrides: str) -> Study:
 
 
 def _tasks(study: Study) -> list[Task]:
-    return list(make_tasks(missing_trials(study.series, {}), study.execution.jobs))
+    missing = {one.key: np.ones(one.replicates, dtype=bool) for one in study.series}
+    return list(make_tasks(missing, study.recipes, study.execution.jobs))
 
 
 def design_cost() -> pd.DataFrame:
     """Processor time for one design matrix and its 16 cells, as a mean over the covariate laws."""
     rows = []
     for n, p, target in ((50, 100, 18), (100, 300, 45)):
-        study = _paper(n, p, "replicates=1")
-        recipe, tasks = pickle.dumps(study.recipe), [pickle.dumps(task) for task in _tasks(study)]
+        tasks = _tasks(_paper(n, p, "replicates=1"))
         if n == 50:
-            run_task(recipe, tasks[0])
+            list(compute_trials(tasks[0]))
         times, units = [], []
         for seed, task in enumerate(tasks):
             units.append(unit(paper_data(n, p, seed)))
             started = time.process_time()
-            run_task(recipe, task)
+            list(compute_trials(task))
             times.append(time.process_time() - started)
         cost = float(np.mean(times) / np.median(units))
         rows.append((f"({n}, {p})", f"{np.mean(times):.2f}", f"{cost:.1f}", against(cost, target)))
@@ -57,10 +55,10 @@ def throughput() -> pd.DataFrame:
     rates: dict[int, list[float]] = {1: [], 2: []}
     for jobs in (1, 2) * 3:
         study = _paper(50, 100, f"jobs={jobs}", f"replicates={3 * jobs}")
-        with dispatcher(study.execution, study.recipe) as dispatch:
-            list(dispatch(_tasks(study)[:jobs] * jobs))
+        with open_backend(study.execution) as backend:
+            list(backend.dispatch(_tasks(study)[:jobs] * jobs))
             started = time.perf_counter()
-            trials = sum(map(len, dispatch(_tasks(study))))
+            trials = sum(map(len, backend.dispatch(_tasks(study))))
             rates[jobs].append(trials / (time.perf_counter() - started))
     gain = float(np.median(np.divide(rates[2], rates[1])))
     row = (
@@ -80,19 +78,16 @@ def _main_process_peak(replicates: int) -> float:
     with tempfile.TemporaryDirectory() as folder:
         methods = dict.fromkeys("abc", _instant)
         rrsim.run(methods=methods, replicates=replicates, jobs=2, output=folder, quiet=True)
-    get_reusable_executor().shutdown()
     return peak_megabytes()
 
 
 def _worker_peak() -> float:
     study = _paper(100, 300, "replicates=1", "covariates=[NT]")
-    return in_new_process(
-        _peak_after_task, pickle.dumps(study.recipe), pickle.dumps(_tasks(study)[0])
-    )
+    return in_new_process(_peak_after_task, _tasks(study)[0])
 
 
-def _peak_after_task(recipe: bytes, task: bytes) -> float:
-    run_task(recipe, task)
+def _peak_after_task(task: Task) -> float:
+    list(compute_trials(task))
     return peak_megabytes()
 
 

@@ -1,0 +1,106 @@
+"""The folder that a report goes to. Only files that rrsim wrote are ever replaced or removed.
+
+A file is rrsim's if its name and the hash of its content are in the folder's record. So a file of
+the user's is safe whatever it is called, and so is one of rrsim's that the user has edited.
+"""
+
+import base64
+import hashlib
+import os
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from rrsim._errors import InputError, StudyError
+from rrsim._files import write_atomically
+from rrsim.study.manifest import Manifest
+
+RECORD = "rrsim-files.txt"
+#: What format 1 wrote, which kept no record.
+_UNRECORDED = re.compile(
+    r"report\.html|(summary|comparison)\.csv"
+    r"|figures/((intervals|power|simultaneous|delta|fig\d\d_\w+)_n\d+_p\d+[\w-]*"
+    r"|overview|comparison|weibull)\.(png|pdf)"
+    r"|tables/(methods|cells|comparison|failures|verdicts|checks|hdi|delta|weibull|table1|index)"
+    r"\.(csv|md|tex)"
+)
+
+
+def _content(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError:
+        return b""
+
+
+def _line(name: str, content: bytes) -> str:
+    return f"{hashlib.sha256(content).hexdigest()}  {name}"
+
+
+class Output:
+    """A folder, and the files in it that a report may replace."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def require(self, names: Iterable[str]) -> None:
+        """Refuse if any of these files is there, and is not rrsim's."""
+        # The files are read before the record, which another run writes first.
+        found = {name: self._line(name) for name in names if os.path.lexists(self.folder / name)}
+        record = self._record()
+        if foreign := [str(self.folder / name) for name in found if found[name] not in record]:
+            raise InputError(
+                f"the report would replace {', '.join(foreign)}, which rrsim did not write or "
+                "which was edited since; move that away, or choose another output folder"
+            )
+
+    def replace(self, files: Mapping[str, bytes], keeping: Iterable[str] = ()) -> None:
+        """Write a report's files, and remove the rest of the one before it."""
+        self.require(files)
+        record = self._record()
+        lines = record | {_line(name, content) for name, content in files.items()}
+        new = lines - set(_content(self.folder / RECORD).decode(errors="replace").splitlines())
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            with (self.folder / RECORD).open("ab") as file:  # appending lets two runs share it
+                file.write("".join(f"{line}\n" for line in sorted(new)).encode())
+            for name, content in files.items():
+                write_atomically(self.folder / name, content)
+            for name in self._existing() - {*files, *keeping}:
+                if self._line(name) in record:
+                    (self.folder / name).unlink(missing_ok=True)
+        except OSError as error:
+            raise StudyError(f"cannot write {error.filename}: {error.strerror}") from error
+
+    def _existing(self) -> set[str]:
+        patterns = ("*.csv", "*.html", "figures/*", "tables/*")
+        paths = (path for pattern in patterns for path in self.folder.glob(pattern))
+        names = {path.relative_to(self.folder).as_posix() for path in paths}
+        recorded = _content(self.folder / RECORD).decode(errors="replace")
+        return {name for name in names if f"  {name}\n" in recorded or _UNRECORDED.fullmatch(name)}
+
+    def _line(self, name: str) -> str:
+        return _line(name, _content(self.folder / name))
+
+    def _record(self) -> set[str]:
+        if (self.folder / RECORD).exists():
+            return set(_content(self.folder / RECORD).decode(errors="replace").splitlines())
+        return {self._line(name) for name in self._written_by_format_1()}
+
+    def _written_by_format_1(self) -> list[str]:
+        """The files that look the part, in a folder with a page or a manifest of that format."""
+        page = _content(self.folder / "report.html")
+        page = page if b"<summary>How this study was run</summary>" in page else b""
+        if not page and all(one.format_version > 1 for one in Manifest.history(self.folder)):
+            return []
+
+        def looks_right(path: Path) -> bool:
+            if path.parent == self.folder / "figures":
+                image = _content(path.with_suffix(".png"))
+                return bool(image) and (not page or base64.b64encode(image) in page)
+            if path.parent == self.folder / "tables":
+                return all(path.with_suffix(kind).exists() for kind in (".csv", ".md", ".tex"))
+            header = b"n,p,s,covariates,errors,pattern,invariance,method,"
+            return header in _content(path)[:60] if path.suffix == ".csv" else bool(page)
+
+        return [name for name in self._existing() if looks_right(self.folder / name)]

@@ -1,0 +1,148 @@
+"""A study's folder during a run: what it holds, what of that still counts, and adding to it."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rrsim._types import Bools
+from rrsim.study.manifest import Manifest
+from rrsim.study.plan import Series, Study, in_shard
+from rrsim.study.reuse import SpotCheck, earlier_keys, is_same
+from rrsim.study.store import Inventory, Retirement, set_aside
+
+
+class Folder:
+    """Nothing is written until `commit`, so a dry run or a refusal leaves it as it was."""
+
+    def __init__(self, study: Study, tell: Callable[[str], None]) -> None:
+        self.study, self.path, self._tell = study, study.execution.output, tell
+        self._history = Manifest.history(self.path)
+        self._retired: list[Retirement] = []
+        self._changed: set[str] = set()
+        self.inventory = Inventory.scan(self.path)
+        aliases: dict[str, dict[str, None]] = {one.key: {} for one in study.series}
+        for one in (one for old in self._history for one in old.series if one.key in aliases):
+            aliases[one.key] |= dict.fromkeys(one.aliases)
+        self.series = [one._replace(aliases=tuple(aliases[one.key])) for one in study.series]
+
+        # For each earlier manifest: the series as it has them, under their keys of today.
+        self._lots = [
+            {one.key: one._replace(key=keys[one.key]) for one in study.series if one.key in keys}
+            for keys in earlier_keys(study, self._history)
+        ]
+        execution = study.execution
+        known = [*self.series, *(one for lot in self._lots for one in lot.values())]
+        if chosen := [one for one in known if one.method in execution.recompute]:
+            self._retire(chosen, "recompute", execution.shard)
+        if execution.retry_failures:
+            failing = [one for one in known if self.inventory.failures(one).any()]
+            self._retire(failing, "retry_failures", execution.shard, only_failures=True)
+
+    def planned(self, series: Series) -> Bools:
+        """Which of a series' replicates belong to this run's shard."""
+        replicates = np.arange(series.replicates)
+        return in_shard(series.cell.design, replicates, self.study.execution.shard)
+
+    def missing(self, series: Series) -> Bools:
+        """Which of those are not stored."""
+        return self.planned(series) & ~self.inventory.present(series)
+
+    def verify(self, check: SpotCheck) -> None:
+        """Retire the trials that no longer come out the same, and adopt earlier ones that do."""
+        own = {one.key: one for one in self.series}
+        changed, irreproducible = check(own, self.inventory)
+        if stale := [one for key, one in own.items() if self._uses(key, changed)]:
+            count = sum(self.inventory.present(one).sum() for one in stale)
+            self._tell(
+                f"Stored trials no longer come out the same with {', '.join(sorted(changed))}: a "
+                f"data file, a library or rrsim has changed. All {count:,} that this affects are "
+                "kept but not used, and are recomputed."
+            )
+            self._retire(stale, f"changed: {', '.join(sorted(changed))}")
+        for lot in self._lots:
+            irreproducible |= self._adopt(lot, check)
+        for name in sorted(irreproducible):
+            self._tell(
+                f"{name} is not reproducible: the same trial comes out differently each time. Its "
+                "stored trials are used unchecked. Draw all random numbers from the generator "
+                "that it is given, and keep no state between calls."
+            )
+
+    def _adopt(self, lot: Mapping[str, Series], check: SpotCheck) -> set[str]:
+        """Take the lot's keys as aliases, if they have trials to add and pass the check."""
+        own, present = {one.key: one for one in self.series}, self.inventory.present
+        lot = {key: one for key, one in lot.items() if (present(one) & ~present(own[key])).any()}
+        changed, irreproducible = check(lot, self.inventory)
+        self._changed |= changed
+        for key, one in lot.items():
+            if not self._uses(key, changed):
+                own[key] = own[key]._replace(aliases=(*own[key].aliases, one.key))
+        self.series = list(own.values())
+        return irreproducible
+
+    def _uses(self, key: str, names: set[str]) -> bool:
+        return not names.isdisjoint(self.study.recipes[key].components)
+
+    def _retire(
+        self,
+        series: Sequence[Series],
+        reason: str,
+        shard: Sequence[int] = (1, 1),
+        *,
+        only_failures: bool = False,
+    ) -> None:
+        if any(self.inventory.present(one).any() for one in series):
+            self._retired.append(self.inventory.retirement(series, reason, shard, only_failures))
+            self.inventory = Inventory.scan(self.path, self._retired)
+
+    def describe(self) -> None:
+        """Tell the user of stored trials that this study does not use."""
+        current = {(one.cell, one.method) for one in self.series}
+        outdated: Counter[str] = Counter()
+        outside = 0
+        for key in self.inventory.stored.keys() - {key for one in self.series for key in one.keys}:
+            owner, count = self.inventory.owners[key], int(self.inventory.stored[key].sum())
+            if owner in current:
+                outdated[owner[1]] += count
+            else:
+                outside += count
+        if outdated:
+            changes = self._changes()
+            cause = f"Changed since the last run: {', '.join(changes)}. " if changes else ""
+            self._tell(
+                f"{cause}{outdated.total():,} stored trials of {', '.join(sorted(outdated))} come "
+                "from other settings or code. They are kept but not used, and are recomputed as "
+                "needed."
+            )
+        if outside:
+            self._tell(
+                f"{outside:,} stored trials belong to cells or methods that this command leaves "
+                "out. They are kept, and will be reported again by a command that does."
+            )
+
+    def _changes(self) -> list[str]:
+        """The settings, laws and methods that the last run had too, but in different form."""
+        if not self._history:
+            return []
+        last, config = self._history[0], self.study.config
+        return [key for key in ("seed", "level") if config[key] != last.config[key]] + [
+            name
+            for name, component in self.study.components.items()
+            if name in last.digests
+            and (name in self._changed or is_same(name, component, last) is False)
+        ]
+
+    def manifest(self, command: str) -> Manifest:
+        """The study's manifest, with the aliases that it has in this folder."""
+        return Manifest.of(replace(self.study, series=tuple(self.series)), command)
+
+    def commit(self, manifest: Manifest) -> None:
+        """Write what has been decided."""
+        manifest.write(self.path)  # first, since its format keeps out readers that know no better
+        for retirement in self._retired:
+            retirement.write(self.path)
+        for path in self.inventory.damaged:
+            moved = set_aside(self.path, path)
+            self._tell(f"{path} is damaged. It is now {moved}; its trials are recomputed.")

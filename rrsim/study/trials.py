@@ -1,0 +1,112 @@
+"""Computing trials."""
+
+import contextlib
+import random
+import time
+import traceback
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from rrsim._design import Usage
+from rrsim._problem import checked_intervals
+from rrsim._types import Floats
+from rrsim.study.generate import Replicate, built, seed_global_state
+from rrsim.study.tasks import Step, Task
+
+_MAX_MESSAGE = 2000
+
+
+class Trial(NamedTuple):
+    """One method's answer in one cell and replicate."""
+
+    key: str
+    replicate: int
+    values: Floats  #: (4, targets): truth, estimate, lower, upper
+    seconds: float  #: with any shared work that this is the method's first trial to use
+    error: str = ""
+    traceback: str = ""
+    #: The seconds that it really took: on its own, and for shared work that was not yet done.
+    spent: tuple[float, float] = (0.0, 0.0)
+
+    @classmethod
+    def failed(cls, step: Step, truth: Floats, seconds: float, error: str, trace: str) -> "Trial":
+        """A trial without an answer."""
+        values = np.vstack([truth, np.full((3, len(truth)), np.nan)])
+        message = error[:_MAX_MESSAGE].encode(errors="replace").decode()
+        return cls(step.key, step.replicate, values, seconds, message, trace)
+
+
+def compute_trials(
+    task: Task, starting: Callable[[Floats], None] = lambda _: None
+) -> Iterator[Trial]:
+    """As many of a task's trials as fit in its time, and at least one.
+
+    `starting` is given each trial's truth, once its data are drawn and before its method runs.
+    """
+    deadline, current = time.monotonic() + task.seconds, None
+    for step in task.steps:
+        recipe = step.recipe
+        if current != (recipe.matrix, step.replicate):
+            current, replicate = (recipe.matrix, step.replicate), Replicate(recipe, step.replicate)
+            paid: dict[Hashable, set[Hashable]] = defaultdict(set)
+        built(recipe.method)
+        starting(replicate.sample(recipe).truth)
+        usage = replicate.shared.usage = Usage()
+        trial = _run_method(step, replicate)
+        account = paid[recipe.method.label, recipe.method.digest]
+        owed = sum(replicate.shared.cost[key] for key in usage.keys - account)
+        account |= usage.keys
+        own = trial.seconds - usage.seconds
+        yield trial._replace(seconds=own + owed, spent=(own, usage.seconds))
+        if time.monotonic() > deadline:
+            return
+
+
+def _run_method(step: Step, replicate: Replicate) -> Trial:
+    """Whatever goes wrong in the method fails this trial alone."""
+    recipe, sample = step.recipe, replicate.sample(step.recipe)
+    method, problem = built(recipe.method), replicate.problem(recipe)
+    if not recipe.method.source.is_builtin:
+        seed_global_state(recipe.seed, *recipe.cell, step.replicate, recipe.method.label)
+    started = time.perf_counter()
+    try:
+        with _own_settings():
+            answer = checked_intervals(method(problem), len(sample.truth))
+    except (Exception, SystemExit) as error:
+        seconds, message = time.perf_counter() - started, f"{type(error).__name__}: {error}"
+        return Trial.failed(step, sample.truth, seconds, message, traceback.format_exc())
+    values = np.vstack([sample.truth, np.array(list(answer)) / replicate.scale[sample.targets]])
+    return Trial(step.key, step.replicate, values, time.perf_counter() - started)
+
+
+@contextlib.contextmanager
+def _own_settings() -> Iterator[None]:
+    """Undo a method's `np.seterr` and its filters, which could make warnings fail other trials."""
+    filters = list(warnings.filters)
+    try:
+        with np.errstate():
+            yield
+    finally:
+        # `catch_warnings` would also forget what has been shown, and repeat it in every trial.
+        warnings.filters[:] = filters  # type: ignore[index]
+
+
+@contextlib.contextmanager
+def trial_environment() -> Iterator[None]:
+    """For laws and methods that run in the caller's process, and not on a worker.
+
+    There is one BLAS thread, as on a worker, and the caller's global generators are left as found.
+    """
+    from threadpoolctl import threadpool_limits
+
+    states = np.random.get_state(), random.getstate()  # noqa: NPY002
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        np.random.set_state(states[0])  # noqa: NPY002
+        random.setstate(states[1])

@@ -1,0 +1,51 @@
+"""Installs and consoles that are less forgiving than a checkout's."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ROOT, write
+
+KERNEL = """
+from rrsim.solvers.jit import kernel
+from rrsim.solvers.step import value
+
+@kernel
+def answer():
+    return value()
+"""
+
+
+@pytest.mark.parametrize("home", ["home", "install/rrsim/py.typed"])
+def test_an_upgrade_of_a_read_only_install_runs_no_stale_kernel(home):
+    """A file stands where a folder is needed, since permissions would not stop root."""
+    shutil.copytree(ROOT / "rrsim", "install/rrsim", ignore=shutil.ignore_patterns("__pycache__"))
+    write("install/rrsim/solvers/__pycache__", "")
+    write("install/rrsim/solvers/answer.py", KERNEL)
+    environment = {key: value for key, value in os.environ.items() if "CACHE" not in key}
+    environment |= {"HOME": str(Path(home).resolve()), "PYTHONPATH": "install"}
+    program = "from rrsim.solvers.answer import answer; print(answer())"
+    for version in (1, 2):
+        step = f"from rrsim.solvers.jit import step\n@step\ndef value(): return {version}"
+        write("install/rrsim/solvers/step.py", step)
+        assert (
+            int(subprocess.check_output([sys.executable, "-c", program], env=environment))
+            == version
+        )
+    assert bool(list(Path().rglob("*.nbi"))) == (home == "home")
+
+
+def test_a_name_that_the_console_cannot_show_is_escaped():
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(20, 3)), columns=["y", "TGF-β", "x"])
+    table.to_csv("data.csv", index=False)
+    command = "-m rrsim infer data.csv --response y --output β.csv"
+    printed = subprocess.check_output(
+        [sys.executable, *command.split()], env=os.environ | {"PYTHONIOENCODING": "cp1252"}
+    )
+    assert rb"TGF-\u03b2" in printed
+    assert "TGF-β" in set(pd.read_csv("β.csv").target)
