@@ -13,7 +13,8 @@ from rrsim._problem import Intervals, Problem
 if TYPE_CHECKING:
     from rrsim._api import compare, run
     from rrsim.analysis.inference import infer
-    from rrsim.report.summary import load_summary
+    from rrsim.report.figures.plot import plot
+    from rrsim.report.load import load_summary
     from rrsim.study.results import load_trials
 
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "infer",
     "load_summary",
     "load_trials",
+    "plot",
     "run",
 ]
 
@@ -36,7 +38,8 @@ _LAZY = {
     "compare": "rrsim._api",
     "run": "rrsim._api",
     "infer": "rrsim.analysis.inference",
-    "load_summary": "rrsim.report.summary",
+    "load_summary": "rrsim.report.load",
+    "plot": "rrsim.report.figures.plot",
     "load_trials": "rrsim.study.results",
 }
 

@@ -12,7 +12,7 @@ from rrsim._errors import InputError
 from rrsim._terminal import Terminal
 from rrsim._workflow import carry_out
 from rrsim.report.page import Report
-from rrsim.study.compose import GROUPS, plain
+from rrsim.study.compose import group_override, plain
 from rrsim.study.request import OwnMethod, Request, method_label
 
 Argument = OwnMethod | Iterable[OwnMethod]
@@ -25,6 +25,7 @@ def run(
     overrides: Iterable[str] = (),
     config_dir: str | PathLike[str] | None = None,
     quiet: bool = False,
+    sweep: Mapping[str, Iterable[Any]] | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
     """Run a study and write its report, as `rrsim run` does.
@@ -42,6 +43,9 @@ def run(
         A folder with config groups of your own.
     quiet : bool
         Print nothing.
+    sweep : dict, optional
+        Values for each of some keys, such as ``{"methods.rr.delta": [10, 100]}``. Every
+        combination is run, and the summary has a column for each key.
     **settings
         Overrides as Python values, such as ``replicates=200`` or ``covariates=["N1", "NT"]``.
 
@@ -51,7 +55,7 @@ def run(
         The summary: a row per cell, method and target. It is empty for a dry run or a shard.
     """
     request = _request(
-        [*arguments, list(overrides)], methods, config_dir, settings, comparing=False
+        [*arguments, list(overrides)], methods, config_dir, settings, sweep, comparing=False
     )
     report = _carry_out(request, quiet)
     return pd.DataFrame() if report is None else report.summary
@@ -63,6 +67,7 @@ def compare(
     overrides: Iterable[str] = (),
     config_dir: str | PathLike[str] | None = None,
     quiet: bool = False,
+    sweep: Mapping[str, Iterable[Any]] | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
     """`run` with `rr` always included, returning the paired comparison with it instead.
@@ -72,7 +77,9 @@ def compare(
     DataFrame
         The rows of comparison.csv: per cell and method, for all targets and for each group.
     """
-    request = _request([*arguments, list(overrides)], methods, config_dir, settings, comparing=True)
+    request = _request(
+        [*arguments, list(overrides)], methods, config_dir, settings, sweep, comparing=True
+    )
     if not request.own:
         raise InputError("compare needs a method of your own: a callable, or 'FILE.py:NAME'")
     report = _carry_out(request, quiet)
@@ -80,9 +87,9 @@ def compare(
 
 
 def _carry_out(request: Request, quiet: bool) -> Report | None:
-    values = [f"{key}={value}" for key, value in request.values.items()]
+    values = [f"{key}={value}" for key, value in {**request.values, **request.sweep}.items()]
     command = f"Python: {shlex.join([*request.own, *request.overrides, *values])}"
-    return carry_out(request.study(), command, Terminal(quiet))
+    return carry_out(request.plan(), command, Terminal(quiet))
 
 
 def _flatten(items: Any) -> list[Any]:
@@ -91,10 +98,6 @@ def _flatten(items: Any) -> list[Any]:
     if not isinstance(items, list | tuple):
         raise InputError(f"expected an override, a method or a list of them, not {items!r}")
     return [leaf for item in items for leaf in _flatten(item)]
-
-
-def _joined(names: Iterable[Any]) -> str:
-    return ",".join(map(str, names))
 
 
 def _is_own(item: Any) -> bool:
@@ -106,16 +109,17 @@ def _request(
     methods: Methods | None,
     folder: str | PathLike[str] | None,
     settings: Mapping[str, Any],
+    sweep: Any,
     *,
     comparing: bool,
 ) -> Request:
     items = _flatten(arguments)
     overrides = [item for item in items if not _is_own(item)]
     values = {key: plain(value) for key, value in settings.items()}
-    for key in [key for key in values if key.lstrip("+").partition("@")[0] in GROUPS]:
-        if not isinstance(values[key], dict):  # names of files, which only an override can choose
-            names = values.pop(key)
-            overrides.append(f"{key}={f'[{_joined(names)}]' if isinstance(names, list) else names}")
+    for key in list(values):
+        if override := group_override(key, values[key]):
+            overrides.append(override)
+            del values[key]
     labelled = [(method_label(item), item) for item in items if _is_own(item)]
     comparing = comparing or bool(labelled)
     if methods is not None:
@@ -131,7 +135,7 @@ def _request(
         ]
         labelled += [(label, item) for label, item in pairs if _is_own(item)]
         if not any(text.startswith("methods=") for text in overrides):
-            overrides.insert(0, f"methods=[{_joined(names)}]")
+            overrides.insert(0, f"methods=[{','.join(map(str, names))}]")
         elif names:
             raise InputError("methods is given both as an override and as an argument")
         overrides += renamed
@@ -140,4 +144,7 @@ def _request(
         raise InputError(
             "two methods have the same name; pass methods={label: method} to tell them apart"
         )
-    return Request(overrides, None if folder is None else Path(folder), own, comparing, values)
+    if not isinstance(sweep, Mapping | None):
+        raise InputError(f"sweep must map keys to lists of values, not {sweep!r}")
+    folder = None if folder is None else Path(folder)
+    return Request(overrides, folder, own, comparing, values, sweep=sweep or {})

@@ -2,10 +2,19 @@
 
 import contextlib
 import os
+import re
 import uuid
 from pathlib import Path
 
+from rrsim._digest import digest
 from rrsim._errors import StudyError
+
+
+def file_name(*parts: object, keeping: str = "") -> str:
+    """A name that is safe on any file system, and distinct for distinct parts."""
+    text = "_".join(map(str, parts))
+    safe = re.sub(f"[^A-Za-z0-9_{keeping}-]", "-", text)[:100]
+    return safe if safe == text else f"{safe}-{digest(text)[:6]}"
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:

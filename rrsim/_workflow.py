@@ -1,41 +1,69 @@
 """A study from start to report, as both the command line and `rrsim.run` carry it out."""
 
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
 from rrsim._terminal import Terminal, duration
-from rrsim.report.build import report_folder, require_room
+from rrsim.report.build import publish_study, require_room
 from rrsim.report.page import Report
 from rrsim.study.backends import Backend
 from rrsim.study.estimate import estimate_seconds
-from rrsim.study.plan import Cell, Study
+from rrsim.study.manifest import Manifest
+from rrsim.study.plan import Cell
+from rrsim.study.request import Plan
 from rrsim.study.runner import Run
+from rrsim.study.sweep import Member
 
 
-def carry_out(study: Study, command: str, terminal: Terminal) -> Report | None:
+def carry_out(plan: Plan, command: str, terminal: Terminal) -> Report | None:
     """Compute what is missing and report on it. A dry run or a shard has no report."""
-    execution = study.execution
     with terminal.progress("Trials") as progress:
-        run = Run([study], progress)
-        (folder,) = run.folders
-        require_room(folder.manifest(command), execution.output)
+        run = Run(plan.studies, progress)
+        for manifest, members, path in _reports(plan, run, command):
+            require_room(manifest, members, path)
         terminal.mention_compilation()
         with run.backend() as backend:
-            if execution.dry_run:
+            if run.execution.dry_run:
                 _dry_run(run, backend, terminal)
                 return None
-            folder.commit(manifest := folder.manifest(command))
+            reports = _reports(plan, run, command)  # now with the aliases that passed their check
+            for folder, (manifest, _, _) in zip(run.folders, reports, strict=False):
+                folder.commit(manifest)
+            if plan.points:
+                reports[-1][0].write(plan.output)
             run.compute(backend)
-    if execution.shard != (1, 1):
-        index, count = execution.shard
+    if run.execution.shard != (1, 1):
+        index, count = run.execution.shard
         terminal.say(
-            f"Shard {index}/{count} is done. For the study so far: rrsim report {execution.output}"
+            f"Shard {index}/{count} is done. For the study so far: rrsim report {plan.output}"
         )
         return None
-    report = report_folder(execution.output, execution.output, manifest)
+    for manifest, members, path in reports:
+        report = publish_study(
+            manifest, members, path, path, jobs=run.execution.jobs if len(reports) > 3 else None
+        )
     show(report, terminal)
-    terminal.say(f"Wrote summary.csv, figures/, tables/ and report.html in {execution.output}")
+    terminal.say(f"Wrote summary.csv, figures/, tables/ and report.html in {plan.output}")
     return report
+
+
+def _reports(plan: Plan, run: Run, command: str) -> list[tuple[Manifest, list[Member], Path]]:
+    """What each report is about and where it goes: one per study, and then the sweep's own."""
+    members = [Member(folder.path, folder.manifest(command), {}) for folder in run.folders]
+    reports = [(member.manifest, [member], member.path) for member in members]
+    if plan.points:
+        first = members[0].manifest
+        config = {**first.config, "output": str(plan.output)}
+        whole = replace(first, config=config, digests={}, series=(), points=plan.points)
+        members = [
+            one._replace(values=point.values)
+            for one, point in zip(members, plan.points, strict=True)
+        ]
+        reports.append((whole, members, plan.output))
+    return reports
 
 
 def show(report: Report, terminal: Terminal) -> None:
@@ -58,7 +86,8 @@ def _dry_run(run: Run, backend: Backend | None, terminal: Terminal) -> None:
     terminal.table(table)
     total = table["trials to do"].sum()
     methods = dict.fromkeys(recipe.method.label for recipe in run.recipes.values())
-    terminal.say(f"{len(table)} cells, {total:,} trials to do, of {', '.join(methods)}.")
+    points = f" in {len(run.folders)} points" if len(run.folders) > 1 else ""
+    terminal.say(f"{len(table)} cells{points}, {total:,} trials to do, of {', '.join(methods)}.")
     if total and backend:
         seconds = estimate_seconds(missing, run.recipes, backend)
         terminal.say(

@@ -20,10 +20,12 @@ import pandas as pd
 from rrsim import RRSimError, load_summary
 from rrsim._terminal import Terminal
 from rrsim.paper.report import report_paper
-from rrsim.report import build, verdicts
+from rrsim.report import build
+from rrsim.report.columns import CELL, LABELS
 from rrsim.report.comparison import compare_design
+from rrsim.report.gather import gather
 from rrsim.report.page import publish
-from rrsim.report.summary import CELL, LABELS, summarise
+from rrsim.report.summary import summarise
 from rrsim.report.tables import read_csv, write_csv
 from rrsim.study.folder import Folder
 from rrsim.study.manifest import Manifest
@@ -32,6 +34,7 @@ from rrsim.study.request import Request
 from rrsim.study.results import Outcomes, read_outcomes
 from rrsim.study.runner import Run
 from rrsim.study.store import Inventory
+from rrsim.study.sweep import read_members
 
 RESULTS = Path("results")
 PAGE = Path("docs/reproduction.md")
@@ -174,7 +177,7 @@ def ship(part: Part) -> int:
                 1 if is_hdi else len(study.config["methods"]) - 1
             )
             compared = pd.DataFrame(compare_design(block, baseline, level, comparisons))
-            merge(part.folder / f"{table}.csv", compared, verdicts.LABELS, study)
+            merge(part.folder / f"{table}.csv", compared, LABELS, study)
     (part.folder / "manifest.json").write_text(part.manifest.to_json())
     return count
 
@@ -194,7 +197,7 @@ def redraw(folder: Path) -> None:
         report_paper(folder, folder)
         PAGE.write_text(with_tables(PAGE.read_text("utf-8"), Path()), "utf-8")
     else:
-        report = build.from_summary(folder, Manifest.read(folder))
+        report = build.assemble(gather(*read_members(folder)))
         report.tables = [table for table in report.tables if not table.folded]
         publish(report, build.plots(report), folder)
 

@@ -1,11 +1,17 @@
 """Data and oracles that several test files use."""
 
+import itertools
+import os
+import re
+import shlex
 import textwrap
 import time
 from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.text import Text
 from scipy.optimize import linprog
 
 ROOT = Path(__file__).parents[1]
@@ -62,6 +68,42 @@ def files_in(folder):
     return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
 
 
+def code_blocks(page, language):
+    """The fenced blocks in one of the docs' pages."""
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+
+
+def commands(page):
+    """The arguments of each rrsim command in one of the docs' pages."""
+    lines = "".join(code_blocks(page, "sh")).replace("\\\n", "").splitlines()
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("rrsim ")]
+
+
+def drawn_texts(figure):
+    """Each text that is really drawn, and its box."""
+    found, draw = {}, Text.draw
+
+    def record(text, renderer):
+        if text.get_visible() and text.get_text():
+            found[text] = text.get_window_extent(renderer)
+        draw(text, renderer)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Text, "draw", record)
+        FigureCanvasAgg(figure).draw()
+    return found
+
+
+def assert_legible(figure):
+    """No text is below 7 points, outside the figure, or on top of another."""
+    texts = drawn_texts(figure)
+    for text, box in texts.items():
+        assert text.get_fontsize() >= 7, text
+        assert min(box.x0, box.y0, figure.bbox.x1 - box.x1, figure.bbox.y1 - box.y1) > -1, text
+    for (first, one), (second, other) in itertools.combinations(texts.items(), 2):
+        assert not one.padded(-1).overlaps(other.padded(-1)), (first, second)
+
+
 def wait_until(condition, seconds=120):
     deadline = time.monotonic() + seconds
     while not condition():
@@ -83,3 +125,9 @@ def assert_holds(released, now, where):
         assert now == pytest.approx(released, rel=1e-6, abs=1e-10, nan_ok=True), where
     else:
         assert now == released, where
+
+
+def require(present, what):
+    """Skip a test whose optional tool is missing, unless all tests are to run."""
+    if not present:
+        (pytest.fail if os.environ.get("RRSIM_TEST_ALL") else pytest.skip)(f"needs {what}")

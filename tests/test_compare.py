@@ -1,11 +1,9 @@
 import functools
-import re
-import shlex
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT, TINY, write
+from helpers import TINY, code_blocks, commands, write
 from scipy import stats
 
 import rrsim
@@ -142,17 +140,11 @@ def test_python_callables_run_on_workers_and_changes_to_them_are_noticed():
     np.testing.assert_allclose(lengths(2.0), 2 * lengths(1.0))
 
 
-def code_blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
-
-
 def test_the_tutorial_leads_to_its_figure(cli, monkeypatch, tmp_path):
     blocks = code_blocks("tutorial.md", "python")
     write("my.py", blocks[0])
-    for block in code_blocks("tutorial.md", "sh"):
-        for line in block.replace("\\\n", "").splitlines():
-            if line.startswith("rrsim compare my.py"):
-                assert cli(*shlex.split(line)[1:], "replicates=3", "jobs=1", "figures=[]")[0] == 0
+    for arguments in commands("tutorial.md"):
+        assert cli(*arguments, "replicates=3", "jobs=1", "figures=[]")[0] == 0
     assert Path("results/local/compare_double_selection/figures/comparison.png").exists()
     monkeypatch.syspath_prepend(tmp_path)
     exec(blocks[1].replace("replicates=200", "replicates=3, jobs=1, figures=[]"), {})

@@ -95,12 +95,6 @@ def test_cfg_prints_the_config_with_a_method_under_two_labels(cli):
     assert (status, methods["light"]["delta"], methods["rr"]["delta"]) == (0, 10, 10_000)
 
 
-def test_multirun_writes_a_folder_for_each_value(cli):
-    assert cli("run", "--multirun", *TINY, "methods=[rr]", "methods.rr.delta=1,1000")[0] == 0
-    short, long = (rrsim.load_summary(f"study/methods.rr.delta={delta}") for delta in (1, 1000))
-    assert (short.length_q50 < long.length_q50).all()
-
-
 def test_own_laws_and_patterns_come_from_the_users_folder(cli):
     write(
         "mine/laws.py",

@@ -32,6 +32,19 @@ def stored_files(folder):
 def test_a_program_gives_the_released_answers(part):
     released = json.loads((RELEASE / "answers.json").read_text())[part.__name__]
     answers = json.loads(json.dumps(part()))
+    if part is program.signatures:  # an argument that was required may gain a default
+        for parameters in released.values():
+            for name, one in parameters.items():
+                if isinstance(one, list) and "_empty" in one[2]:
+                    parameters[name] = one[:2]
+        answers = {
+            key: {
+                name: one[: len(released[key][name])] if isinstance(one, list) else one
+                for name, one in answers[key].items()
+                if name in released[key]
+            }
+            for key in released
+        }
     if part is program.study_commands:  # the one column that differs between runs is there
         assert rrsim.load_trials("results/local/mine", timing=True).seconds.gt(0).all()
     assert_holds(released, answers, part.__name__)
@@ -113,3 +126,15 @@ def test_a_users_file_in_a_released_folder_is_safe(cli):
     assert [path.read_text() for path in mine] == ["mine", "mine"]
     assert not Path("file/comparison.csv").exists()
     assert not Path("file/figures/comparison.pdf").exists()
+
+
+def test_a_released_multirun_opens_as_one_study(cli):
+    key = "covariates.NT.correlation"
+    trials, summary = rrsim.load_trials("multirun"), rrsim.load_summary("multirun")
+    assert summary[key].unique().tolist() == [0, 0.5, 0.9]
+    point = trials[trials[key] == 0.5].drop(columns=key).reset_index(drop=True)
+    assert_frame_equal(point, rrsim.load_trials(f"multirun/{key}=0.5"))
+    for _ in range(2):
+        assert cli("report", "multirun")[0] == 0
+    assert Path(f"multirun/figures/curves_{key}_active.pdf").exists()
+    assert_frame_equal(rrsim.load_summary("multirun")[summary.columns], summary)

@@ -3,18 +3,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import TINY
-from matplotlib.backends.backend_agg import FigureCanvasAgg
+from helpers import TINY, assert_legible
 from numpy.testing import assert_allclose
 
 import rrsim
-from rrsim.report import build, style
-from rrsim.report.curves import delta_plots, power_plots, simultaneous_plots
-from rrsim.report.intervals import interval_plots
-from rrsim.report.overview import overview_plots
+from rrsim.report import build
+from rrsim.report.columns import CELL
+from rrsim.report.figures import catalogue
+from rrsim.report.figures.look import Look
+from rrsim.report.gather import gather
 from rrsim.report.page import publish
-from rrsim.report.summary import CELL
-from rrsim.study.manifest import Manifest
+from rrsim.report.summary import by_group
+from rrsim.study.sweep import read_members
 
 
 @pytest.fixture(scope="module")
@@ -55,11 +55,30 @@ def test_summary_agrees_with_pandas_on_the_trials(folder):
     )
 
 
-def assert_nothing_is_cut_off(figure):
-    drawn = figure.get_tightbbox(FigureCanvasAgg(figure).get_renderer())
-    assert min(drawn.x0, drawn.y0) >= 0
-    assert drawn.x1 <= figure.get_figwidth()
-    assert drawn.y1 <= figure.get_figheight()
+def test_the_spread_of_the_estimates_agrees_with_pandas_and_the_bootstrap():
+    def shrunk(problem):
+        estimate = 0.5 * np.linalg.lstsq(problem.X[:, :7], problem.y)[0][problem.targets]
+        return estimate, estimate - 1, estimate + 1
+
+    settings = {"invariances": ["sign"], "replicates": 400, "quiet": True}
+    summary = rrsim.run(*TINY, methods=[shrunk], **settings).set_index("target")
+    trials = rrsim.load_trials("study").eval("deviation = estimate - truth")
+    for target, deviations in trials.groupby("target").deviation:
+        resampled = np.random.default_rng(0).choice(deviations, (2000, 400))
+        row, squares = summary.loc[target], resampled**2
+        assert row.empirical_sd == pytest.approx(deviations.std())
+        assert row.rmse == pytest.approx(np.sqrt(np.mean(deviations**2)))
+        assert row.empirical_sd_se == pytest.approx(resampled.std(axis=1).std(), rel=0.15)
+        assert row.rmse_se == pytest.approx(np.sqrt(squares.mean(axis=1)).std(), rel=0.15)
+        assert abs(row.shrinkage - row.signal / 2) <= 4 * row.shrinkage_se
+        assert abs(row.bias) < 4 * row.bias_se
+
+
+def test_a_group_that_has_lost_targets_does_not_keep_its_smaller_error(folder):
+    summary = rrsim.load_summary(folder)
+    one = summary[summary.target == "active_adjacent"]
+    assert_allclose(by_group(one).coverage_se, one.coverage_se)
+    assert_allclose(by_group(summary).coverage_se, summary.group_coverage_se[::3])
 
 
 @pytest.mark.parametrize(
@@ -75,24 +94,20 @@ def test_figures_fit_for_any_subset(folder, subset):
     rows = rrsim.load_summary(folder).query(
         f"invariance == 'sign' and pattern == 'paper' and ({subset})"
     )
-    with style.house_style():
-        for plots in (interval_plots(rows), overview_plots(rows)):
-            figure = next(plots).figure
-            FigureCanvasAgg(figure).draw()
-            assert_nothing_is_cut_off(figure)
+    for kind, width in itertools.product(("intervals", "overview"), (None, 3.25)):
+        assert_legible(rrsim.plot(rows, kind, width=width))
 
 
-def test_experiment_figures_fit(folder):
-    rows = rrsim.load_summary(folder)
-    with style.house_style():
-        for plots in (
-            power_plots(rows),
-            simultaneous_plots(rows),
-            delta_plots(rows, {"rr": {"delta": 1}, "dlasso": {"delta": 9}}),
-        ):
-            figure = next(plots).figure
-            FigureCanvasAgg(figure).draw()
-            assert_nothing_is_cut_off(figure)
+@pytest.mark.parametrize("width", [None, 3.25])
+def test_experiment_figures_fit(folder, width):
+    rows, look = rrsim.load_summary(folder), Look(width)
+    for plots in (
+        catalogue.power_plots(rows),
+        catalogue.simultaneous_plots(rows),
+        catalogue.delta_plots(rows, {"rr": {"delta": 1}, "dlasso": {"delta": 9}}),
+    ):
+        with look.styled():
+            assert_legible(next(plots).draw(look))
 
 
 def test_the_figure_shows_the_largest_quantiles_and_low_coverage_at_the_edge(folder):
@@ -101,8 +116,7 @@ def test_the_figure_shows_the_largest_quantiles_and_low_coverage_at_the_edge(fol
         "and covariates == 'N1' and group == 'active'"
     )
     rows = rows.assign(coverage=[0.1, 0.9, 0.95], failures=2)
-    with style.house_style():
-        figure = next(interval_plots(rows)).figure
+    figure = rrsim.plot(rows, "intervals")
     top, bottom = figure.axes
     heights = sorted(y for points in top.collections[:-1] for _, y in points.get_offsets())
     assert top.get_ylim()[0] < heights[0] < 0.6
@@ -118,7 +132,7 @@ def test_the_band_names_its_replicates_if_a_method_has_fewer(folder):
     rows = rrsim.load_summary(folder)
     fewer = rows.assign(replicates=rows.replicates.where(rows.method == "rr", 5))
     for summary, label in ((rows, "band"), (fewer, "band for R = 12")):
-        texts = next(interval_plots(summary)).figure.legends[1].get_texts()
+        texts = rrsim.plot(summary.query("s == 4"), "intervals").legends[1].get_texts()
         assert f"95% Monte Carlo {label}" in [text.get_text() for text in texts]
 
 
@@ -126,7 +140,7 @@ def test_the_overview_has_a_tile_of_equal_width_for_each_cell(folder):
     rows = rrsim.load_summary(folder).query(
         "method == 'rr' and s == 4 and pattern == 'paper' and group == 'active'"
     )
-    axes = next(overview_plots(rows)).figure.axes[0]
+    axes = rrsim.plot(rows, "overview").axes[0]
     (mesh,) = axes.collections
     tiles, edges = mesh.get_array()[0], mesh.get_coordinates()[0, :, 0]
     expected = rows.groupby(["invariance", "covariates"]).coverage.mean()
@@ -137,7 +151,7 @@ def test_the_overview_has_a_tile_of_equal_width_for_each_cell(folder):
 
 def test_the_overview_parts_its_panels_more_than_its_wide_tiles(folder):
     rows = rrsim.load_summary(folder).query("method == 'rr' and s == 4 and pattern == 'paper'")
-    figure = next(overview_plots(rows)).figure
+    figure = rrsim.plot(rows, "overview")
     figure.draw_without_rendering()
     left, right = figure.axes[:2]
     edges = left.transData.transform(left.collections[0].get_coordinates()[0])[:, 0]
@@ -145,10 +159,13 @@ def test_the_overview_parts_its_panels_more_than_its_wide_tiles(folder):
 
 
 def test_workers_render_the_same_report(folder):
-    report = build.from_summary(folder, Manifest.read(folder))
+    report = build.assemble(gather(*read_members(folder)))
     for jobs in (1, 2):
         publish(
-            report, itertools.islice(interval_plots(report.summary), 2), Path(f"by{jobs}"), jobs
+            report,
+            itertools.islice(catalogue.interval_plots(report.summary), 2),
+            Path(f"by{jobs}"),
+            jobs=jobs,
         )
     alone, shared = (
         {path.name: path.read_bytes() for path in Path(name).rglob("*.*")}

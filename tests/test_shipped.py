@@ -16,7 +16,7 @@ import rrsim
 from rrsim.paper import claims, tables
 from rrsim.paper.evidence import Estimate
 from rrsim.paper.figures import FIGURES
-from rrsim.report.summary import LABELS
+from rrsim.report.columns import LABELS
 from rrsim.report.tables import read_csv
 from rrsim.study.manifest import Manifest
 from rrsim.study.plan import Cell

@@ -21,6 +21,7 @@ FULL = ("baseline=rr", "figures=[overview,intervals]")
         "manifest.json",
         "tables/methods.tex",
         "figures/overview.pdf",
+        "figures/intervals_n20_p24_sign_active.png",
     ],
 )
 def test_a_file_in_the_way_is_named_before_any_work(cli, name):

@@ -155,8 +155,9 @@ def _strongest(results: pd.DataFrame) -> pd.DataFrame:
 
 
 def _plot(path: Path, results: pd.DataFrame, title: str) -> None:
-    from rrsim.report import style
-    from rrsim.report.forest import forest_plot
+    from rrsim.report.figures import style
+    from rrsim.report.figures.forest import forest_plot
+    from rrsim.report.figures.look import Look
 
-    with style.house_style():
+    with Look().styled():
         write_atomically(path, style.render(forest_plot(results, title), path.suffix[1:].lower()))

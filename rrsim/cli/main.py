@@ -7,6 +7,7 @@ import shlex
 import signal
 import sys
 from collections.abc import Sequence
+from functools import partial
 from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any, NoReturn
@@ -51,7 +52,7 @@ def _add_study_arguments(parser: argparse.ArgumentParser) -> None:
     add("overrides", nargs="*", metavar="OVERRIDE", help="KEY=VALUE")
     add("--cfg", "-c", choices=["job"], help="print the config instead of running it")
     add("--resolve", action="store_true", help=argparse.SUPPRESS)  # Hydra's flag; always in effect
-    add("--multirun", "-m", action="store_true", help="a study for each value of KEY=A,B")
+    add("--multirun", "-m", action="store_true", help="sweep over the values of each KEY=A,B")
     add(
         "--config-dir",
         "-cd",
@@ -59,6 +60,19 @@ def _add_study_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="a folder with config groups of your own",
     )
+
+
+def _add_report_arguments(parser: argparse.ArgumentParser) -> None:
+    add, add_list = parser.add_argument, partial(parser.add_argument, action="append", default=[])
+    add("folder", nargs="?", type=Path, metavar="DIR")
+    add("--output", type=Path, metavar="OUT", help="DIR by default")
+    add_list("--methods", metavar="A,B", help="show only these, in this order")
+    add_list("--where", metavar="KEY=A,B", help="show only rows with one of these values")
+    add_list("--label", metavar="METHOD=TEXT", help="show a method under another name")
+    add_list("--figures", metavar="KINDS", help="in place of the config's, such as zip,overview")
+    add_list("--format", metavar="KINDS", help="of png, pdf and svg; png,pdf by default")
+    add("--width", type=float, metavar="INCHES", help="of the figures as printed, such as 3.25")
+    add("--style", metavar="FILE", help="a Matplotlib style")
 
 
 def _add_replay_arguments(parser: argparse.ArgumentParser) -> None:
@@ -125,9 +139,8 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     compare = command("compare", "run", "Run your method beside rr and say who wins where.")
     compare.add_argument("method", metavar="FILE.py:NAME")
     _add_study_arguments(compare)
-    report = command("report", "report", "Redraw a study; without DIR, the shipped paper results.")
-    report.add_argument("folder", nargs="?", type=Path, metavar="DIR")
-    report.add_argument("--output", type=Path, metavar="OUT", help="DIR by default")
+    about = "Redraw a study or a sweep; without DIR, the shipped paper results."
+    _add_report_arguments(command("report", "report", about))
     about = "Recompute one trial: the one you name, or the first failure among those that match."
     _add_replay_arguments(command("replay", "replay", about))
     _add_infer_arguments(command("infer", "infer", "Intervals and p-values on your own table."))

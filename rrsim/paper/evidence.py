@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from rrsim.report.summary import CELL, by_group, pooled
+from rrsim.report.columns import CELL
+from rrsim.report.summary import by_group, pooled
 from rrsim.report.tables import with_error
 
 

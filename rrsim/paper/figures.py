@@ -2,14 +2,14 @@
 
 import itertools
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
 
 from rrsim.paper.evidence import matching
-from rrsim.report import style
-from rrsim.report.intervals import interval_plot
-from rrsim.report.style import Plot
+from rrsim.report.figures.catalogue import Plot
+from rrsim.report.figures.intervals import CAPTION, intervals
 
 #: hdi is drawn only in cells where it has this many replicates.
 HDI_REPLICATES = 200
@@ -66,13 +66,12 @@ def drawable(summary: pd.DataFrame) -> pd.DataFrame:
 
 def paper_plots(summary: pd.DataFrame) -> Iterator[Plot]:
     """Those of the figures that the summary has rows for."""
-    palette = style.colours(summary.method)
     for figure in FIGURES:
         where = {name: getattr(figure, name) for name in ("n", "p", "group", "invariance")}
         rows = matching(drawable(summary), method=_METHODS[figure.kind], **where)
-        if len(rows):
-            plot = interval_plot(figure.name, rows, palette)
-            yield plot._replace(caption=f"Figure {figure.number} of the paper. {plot.caption}")
+        if len(rows) and (figure.kind == "methods" or "rr_tuning_free" in set(rows.method)):
+            caption = f"Figure {figure.number} of the paper. {CAPTION}"
+            yield Plot(figure.name, caption, partial(intervals, rows))
 
 
 def figure_index() -> pd.DataFrame:

@@ -2,47 +2,61 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from importlib import resources
+from functools import partial
 from pathlib import Path
 
-import joblib
-
+from rrsim._errors import InputError
 from rrsim.paper import tables
 from rrsim.paper.claims import judge
 from rrsim.paper.figures import drawable, figure_index, paper_plots
-from rrsim.report import build, style, verdicts
-from rrsim.report.intervals import interval_plot
-from rrsim.report.overview import overview_plots
+from rrsim.report import build
+from rrsim.report.columns import LABELS
+from rrsim.report.figures import intervals
+from rrsim.report.figures.catalogue import Plot, overview_plots
+from rrsim.report.gather import gather
 from rrsim.report.page import Report, Table, publish
-from rrsim.report.style import Plot
 from rrsim.report.tables import read_csv
-from rrsim.study.manifest import Manifest
+from rrsim.study.sweep import read_members
 
-SHIPPED = Path(str(resources.files("rrsim.results"))) / "paper"
-
+_TITLE = "Wang, Lee, Toulis and Kolar (2021), reproduced"
 _ERRORS = "± is a Monte Carlo standard error, bounded from above where cells are pooled."
-#: One process draws the figures, and cannot keep more than this many busy rendering them.
-_MOST_JOBS = 4
 
 
-def _plots(paper: Report, delta: Report, weibull: Report) -> Iterator[Plot]:
-    yield from overview_plots(drawable(paper.summary))
+def _plots(paper: Report) -> Iterator[Plot]:
+    if len(rows := drawable(paper.summary)):
+        yield from overview_plots(rows)
     yield from paper_plots(paper.summary)
-    yield from build.plots(delta)
-    active = weibull.summary[weibull.summary.group == "active"]
-    yield interval_plot("weibull", active, style.colours(active.method))
 
 
-def report_paper(folder: Path, output: Path) -> Report:
-    """Draw the figures and tables of a folder that is laid out as results/paper."""
-    paper, delta, weibull = (
-        build.from_summary(path, Manifest.read(path))
-        for path in (folder, folder / "delta", folder / "weibull")
-    )
+def report_paper(folder: Path, output: Path, view: build.View | None = None) -> Report:
+    """Draw the figures and tables of a folder that is laid out as results/paper.
+
+    A selection gets the figures and the table of methods. The claims are about the whole study.
+    """
+    view = view or build.View()
+    if view.figures is not None:
+        raise InputError("--figures needs a study's folder; the paper has its own figures")
+    results = gather(*read_members(folder))
+    selection, presentation = view.applied_to(results.summary)
+    paper = replace(build.assemble(results.selected(selection), presentation.look), title=_TITLE)
+    plots = list(_plots(paper))
+    if not selection:
+        delta, weibull = (
+            build.assemble(gather(*read_members(folder / name))) for name in ("delta", "weibull")
+        )
+        active = weibull.summary[weibull.summary.group == "active"]
+        plots += build.plots(delta)
+        plots.append(Plot("weibull", intervals.CAPTION, partial(intervals.intervals, active)))
+        paper.tables = _tables(folder, paper, delta, weibull)
+    publish(paper, plots, output, presentation)
+    return paper
+
+
+def _tables(folder: Path, paper: Report, delta: Report, weibull: Report) -> list[Table]:
     claims, checks = judge(paper.summary, delta.summary)
-    hdi = read_csv(folder / "hdi_comparison.csv", verdicts.LABELS)
+    hdi = read_csv(folder / "hdi_comparison.csv", LABELS)
     timing = read_csv(folder / "timing.csv", ["method"])
-    shown = [
+    return [
         Table(
             "verdicts",
             "The paper's claims",
@@ -83,7 +97,5 @@ def report_paper(folder: Path, output: Path) -> Report:
             figure_index(),
             folded=True,
         ),
+        paper.tables[-1],
     ]
-    report = replace(paper, title="Wang, Lee, Toulis and Kolar (2021), reproduced", tables=shown)
-    publish(report, _plots(paper, delta, weibull), output, min(joblib.cpu_count(), _MOST_JOBS))
-    return report

@@ -164,6 +164,7 @@ def compare_design(
                     **_figures(own, base, (groups == name) | (name == "all"), level),
                     **{"failures": own_failed.sum(), "baseline_failures": base_failed.sum()},
                     **{"seconds": seconds[method], "baseline_seconds": seconds[baseline]},
+                    "level": level,
                 }
             )
     return rows

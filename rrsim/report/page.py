@@ -1,8 +1,8 @@
 """Writing a report: its figures, its tables, and one self-contained page with all of them."""
 
 import base64
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from importlib import resources
 from pathlib import Path
 from typing import NamedTuple
@@ -10,14 +10,21 @@ from typing import NamedTuple
 import jinja2
 import joblib
 import pandas as pd
+import yaml
 
 from rrsim._processes import local_workers
-from rrsim.report import style
+from rrsim.report.figures import style
+from rrsim.report.figures.catalogue import Plot
+from rrsim.report.figures.look import Look
 from rrsim.report.output import Output
-from rrsim.report.style import Plot
 from rrsim.report.tables import table_files, to_csv
-from rrsim.study.compose import to_yaml
 from rrsim.study.manifest import Manifest
+
+#: A longer table is left to the page and summary.csv, and gets no files of its own.
+_MOST_ROWS = 1000
+#: Starting processes pays off from this many figures on, and for no more than this many.
+_MANY_PLOTS, _MOST_JOBS = 8, 4
+_SCREEN_DPI, _PRINT_DPI = 140, 300
 
 
 class Table(NamedTuple):
@@ -43,36 +50,76 @@ class Report:
     tables: list[Table] = field(default_factory=list)
 
 
-def _render(plot: Plot) -> tuple[str, str, dict[str, bytes]]:
-    """The plot's name, its caption, and its file of each kind."""
-    with style.house_style():
-        files = {kind: style.render(plot.figure, kind) for kind in ("pdf", "png")}
-    return plot.name, plot.caption, files
+class Presentation(NamedTuple):
+    """How a report's figures look, and the kinds of file that they are saved as."""
+
+    look: Look = Look()
+    formats: Sequence[str] = ("png", "pdf")
+
+
+def _render(plot: Plot, presentation: Presentation) -> dict[str, bytes]:
+    """The plot's file of each kind, and a PNG for the page in any case."""
+    look = presentation.look
+    dpi = look.rc.get("savefig.dpi", "figure")
+    dpi = dpi if dpi != "figure" else _PRINT_DPI if look.width else _SCREEN_DPI
+    with look.styled():
+        figure = plot.draw(look)
+        kinds = sorted({*presentation.formats, "png"})
+        return {kind: style.render(figure, kind, dpi) for kind in kinds}
 
 
 def publish(
-    report: Report, plots: Iterable[Plot], output: Path, jobs: int = 1, *, data: bool = False
+    report: Report,
+    plots: Iterable[Plot],
+    output: Path,
+    presentation: Presentation | None = None,
+    *,
+    jobs: int | None = None,
+    data: bool = False,
 ) -> None:
     """Write figures/, tables/ and report.html; with `data` also summary.csv and comparison.csv.
 
-    The plots are drawn as they are needed, and rendered in `jobs` processes.
+    The figures are drawn in `jobs` processes; by default in several if there are many.
     """
-    images = []
+    plots, (look, formats) = list(plots), presentation or Presentation()
+    look = replace(look, methods=look.methods or report.summary.method.unique().tolist())
+    tables = report.tables = [
+        one._replace(rows=_relabelled(one.rows, look)) for one in report.tables
+    ]
     files: dict[str, bytes] = {}
-    with style.house_style(), joblib.parallel_config(**local_workers(jobs)):
-        rendered = joblib.Parallel(batch_size=1)(map(joblib.delayed(_render), plots))
-    for name, caption, kinds in rendered:
-        files |= {f"figures/{name}.{kind}": content for kind, content in kinds.items()}
-        images.append((caption, base64.b64encode(kinds["png"]).decode()))
-    for table in report.tables:
-        files |= table_files(table.name, table.rows)
+    for table in tables:
+        if len(table.rows) <= _MOST_ROWS or table.name != "cells":
+            files |= table_files(table.name, table.rows)
     sources = {"summary.csv": report.summary, "comparison.csv": report.comparison}
     if data:
         files |= {name: to_csv(rows) for name, rows in sources.items() if rows is not None}
+    figures = [f"figures/{plot.name}.{kind}" for plot in plots for kind in formats]
+    Output(output).require([*files, *figures, "report.html"])
 
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True)
-    template = environment.from_string(
-        (resources.files("rrsim.report") / "page.html").read_text("utf-8")
-    )
-    page = template.render(report=report, images=images, config=to_yaml(report.manifest.config))
+    jobs = jobs or (joblib.cpu_count() if len(plots) >= _MANY_PLOTS else 1)
+    with joblib.parallel_config(**local_workers(min(jobs, _MOST_JOBS))):
+        rendered = joblib.Parallel(batch_size=1)(
+            joblib.delayed(_render)(plot, Presentation(look, formats)) for plot in plots
+        )
+    images = []
+    for plot, kinds in zip(plots, rendered, strict=True):
+        files |= {f"figures/{plot.name}.{kind}": kinds[kind] for kind in formats}
+        images.append((plot, base64.b64encode(kinds["png"]).decode()))
+    page = _page(report, images, look.width)
     Output(output).replace(files | {"report.html": page.encode()}, () if data else sources)
+
+
+def _relabelled(rows: pd.DataFrame, look: Look) -> pd.DataFrame:
+    return rows.assign(method=rows.method.map(look.name)) if "method" in rows else rows
+
+
+def _page(report: Report, images: Sequence[tuple[Plot, str]], width: float | None) -> str:
+    files = resources.files("rrsim.report")
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True)
+    return environment.from_string((files / "page.html").read_text("utf-8")).render(
+        report=report,
+        images=images,
+        width=width,
+        config=yaml.safe_dump(dict(report.manifest.config), sort_keys=False, allow_unicode=True),
+        script=(files / "page.js").read_text("utf-8"),
+    )

@@ -1,20 +1,14 @@
 """Figures of merit for each cell, method and target, each with its Monte Carlo standard error."""
 
-from collections.abc import Iterable
-from os import PathLike
-from pathlib import Path
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from rrsim._errors import StudyError
 from rrsim._types import Floats
-from rrsim.report.tables import read_csv
-from rrsim.study.plan import Cell
+from rrsim.report.columns import CELL, settings
 from rrsim.study.results import Outcomes
 
-CELL = list(Cell._fields)
-LABELS = ["covariates", "errors", "pattern", "invariance", "method", "target", "group"]
 _QUANTILES = (25, 50, 75, 99)
 
 
@@ -58,6 +52,30 @@ def _quantile(ordered: Floats, probability: float) -> Floats:
         return np.asarray(np.where(low == high, low, low + (position % 1) * (high - low)))
 
 
+def _root_of_mean(squares: Floats) -> tuple[Floats, Floats]:
+    """The root of the mean over replicates, and its standard error by the delta method."""
+    mean, standard_error = mean_and_error(squares)
+    root = np.sqrt(mean)
+    return root, standard_error / (2 * np.where(root > 0, root, 1.0))
+
+
+def _accuracy(trials: Outcomes) -> dict[str, Floats]:
+    """How far the estimates are from the truth, which itself differs between replicates."""
+    deviations, count = trials.estimate - trials.truth, len(trials.replicates)
+    centred = deviations - mean_and_error(deviations)[0]
+    figures = {
+        "empirical_sd": _root_of_mean(centred**2 * (count / (count - 1) if count > 1 else np.nan)),
+        "rmse": _root_of_mean(deviations**2),
+        # The coefficients' signs are random, so a pull towards zero cancels out of the bias.
+        "shrinkage": mean_and_error(-deviations * np.sign(trials.truth)),
+    }
+    return {
+        name + suffix: value
+        for name, pair in figures.items()
+        for suffix, value in zip(("", "_se"), pair, strict=True)
+    }
+
+
 def _merits(outcomes: Outcomes, level: float) -> dict[str, np.ndarray]:
     series, trials = outcomes.series, outcomes.successes()
     groups = np.array([target_group(name) for name in series.targets])
@@ -89,6 +107,8 @@ def _merits(outcomes: Outcomes, level: float) -> dict[str, np.ndarray]:
     row["joint_coverage"], row["joint_coverage_se"] = mean_and_error(np.all(hits, axis=1))
     errors = {g: mean_and_error(hits[:, groups == g].mean(axis=1))[1] for g in set(groups)}
     row["group_coverage_se"] = np.array([errors[group] for group in groups])
+    row["group_size"] = np.array([np.count_nonzero(groups == group) for group in groups])
+    row |= _accuracy(trials)
     return {name: np.broadcast_to(value, len(groups)) for name, value in row.items()}
 
 
@@ -100,33 +120,32 @@ def summarise(outcomes: Iterable[Outcomes], level: float) -> pd.DataFrame:
     )
 
 
-def load_summary(folder: str | PathLike[str]) -> pd.DataFrame:
-    """A study's summary.csv, with its labels read as text whatever they look like."""
-    path = Path(folder) / "summary.csv"
-    try:
-        summary = read_csv(path, LABELS)
-    except (OSError, ValueError) as error:
-        raise StudyError(f"cannot read {path}: {error}") from error
-    for column in {*CELL, *LABELS, "coverage", "group_coverage_se"} - set(summary):
-        raise StudyError(f"{path} is not a study's summary: it has no column {column}")
-    return summary
+def by_group(summary: pd.DataFrame, also: Sequence[str] = ()) -> pd.DataFrame:
+    """A row per cell, method and group of targets, with their mean coverage, length and power.
 
-
-def by_group(summary: pd.DataFrame) -> pd.DataFrame:
-    """A row per cell, method and group of targets, with their mean coverage and median length."""
+    It keeps the columns that tell the points of a sweep apart, and those named in `also`.
+    """
     with np.errstate(divide="ignore"):
         rows = summary.assign(
             log_length=np.log(summary.length_q50), log_se=summary.length_q50_se / summary.length_q50
         )
-    grouped = rows.groupby([*CELL, "method", "group"], sort=False).agg(
-        coverage=("coverage", "mean"),
-        coverage_se=("group_coverage_se", "first"),
-        log_length=("log_length", "mean"),
-        log_length_se=("log_se", "mean"),
-        replicates=("replicates", "first"),
-        failures=("failures", "first"),
+    keys = list(dict.fromkeys([*settings(summary), *also, *CELL, "method", "group"]))
+    # The targets of a trial are dependent, so the mean of their errors is an upper bound.
+    means = ("coverage", "coverage_se", "log_length", "power", "power_se")
+    columns = {name: (name, "mean") for name in means} | {"log_length_se": ("log_se", "mean")}
+    columns |= {name: (name, "first") for name in ("level", "replicates", "failures")}
+    columns |= {"exact_se": ("group_coverage_se", "first"), "targets": ("target", "size")}
+    if "group_size" in rows:
+        columns["group_size"] = ("group_size", "first")
+    grouped = rows.groupby(keys, sort=False, dropna=False).agg(
+        **{name: rule for name, rule in columns.items() if name not in keys}
     )
-    return grouped.reset_index()
+    # The exact error is that of the whole group. Format 1 did not record its size.
+    whole = grouped.targets >= grouped.get("group_size", 3)
+    grouped["coverage_se"] = grouped.exact_se.where(whole, grouped.coverage_se)
+    return grouped.drop(
+        columns=["exact_se", "targets", "group_size"], errors="ignore"
+    ).reset_index()
 
 
 def pooled(rows: pd.DataFrame, column: str) -> tuple[float, float]:

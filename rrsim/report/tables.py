@@ -34,7 +34,7 @@ _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
 
 def to_csv(table: pd.DataFrame, digits: int | None = None) -> bytes:
     """A table, with an apostrophe before any text that looks like a formula."""
-    text = table.select_dtypes(exclude=["number", "bool"]).astype(str)
+    text = table.select_dtypes(exclude=["number", "bool"]).astype(object).fillna("").astype(str)
     safe = {name: text[name].str.replace(f"^(?={_FORMULA})", "'", regex=True) for name in text}
     content: str = table.assign(**safe).to_csv(
         index=False, lineterminator="\n", float_format=f"%.{digits}g" if digits else None
@@ -51,13 +51,13 @@ def write_csv(path: Path, table: pd.DataFrame, digits: int | None = None) -> Non
 def read_csv(path: Path, text_columns: Sequence[str]) -> pd.DataFrame:
     """Undo `write_csv`."""
     table = pd.read_csv(
-        path,
-        dtype=dict.fromkeys(text_columns, str),
-        keep_default_na=False,
-        na_values=[""],
+        path, dtype=dict.fromkeys(text_columns, str), keep_default_na=False, na_values=[""]
     )
     for name in table.columns.intersection(list(text_columns)):
-        table[name] = table[name].fillna("").str.replace(f"^'(?={_FORMULA})", "", regex=True)
+        table[name] = table[name].fillna("")
+    for name in table.columns:
+        if pd.api.types.infer_dtype(table[name]) == "string":
+            table[name] = table[name].str.replace(f"^'(?={_FORMULA})", "", regex=True)
     return table
 
 

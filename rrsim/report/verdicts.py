@@ -3,13 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from rrsim.report.columns import CELL, settings, short_name, swept_columns, value_text, varying
 from rrsim.report.comparison import FAMILY_ERROR
 from rrsim.report.digest import cell_names
-from rrsim.report.summary import CELL, pooled
+from rrsim.report.summary import pooled
 from rrsim.report.tables import with_error
 
-LABELS = ["covariates", "errors", "pattern", "invariance", "method", "baseline", "targets"]
-LABELS += ["verdict", "reason"]
 CAPTION = (
     "Paired over the replicates in which both methods succeeded, for all targets. Brackets "
     "are pointwise 95% Monte Carlo intervals. The interval score is the length plus 2/α times any "
@@ -23,21 +22,27 @@ def _where(cells: pd.DataFrame, everywhere: pd.DataFrame) -> str:
     """Some of the cells, by what they have in common or else by name."""
     if len(cells) == len(everywhere):
         return ""
-    varying = [column for column in CELL if everywhere[column].nunique() > 1]
-    for column in varying:
+    columns = varying(everywhere, [*settings(everywhere), *CELL])
+    for column in columns:
         values = cells[column].unique()
         if everywhere[column].isin(values).sum() == len(cells):
-            return f": all with {column} = {', '.join(map(str, values))}"
+            return f": all with {column} = {', '.join(map(value_text, values))}"
     names = [
-        " ".join(f"{name}={row[name]}" if name in "nps" else str(row[name]) for name in varying)
+        " ".join(
+            str(row[name]) if name in CELL[3:] else f"{short_name(name)}={value_text(row[name])}"
+            for name in columns
+        )
         for _, row in cells.head(_NAMED_CELLS).iterrows()
     ]
     more = f"; and {len(cells) - _NAMED_CELLS} more" if len(cells) > _NAMED_CELLS else ""
     return f": {'; '.join(names)}{more}"
 
 
-def verdict_lines(comparison: pd.DataFrame) -> list[str]:
-    """A few lines for each method on where it beats, ties with or loses to the baseline."""
+def verdict_lines(comparison: pd.DataFrame, comparisons: int) -> list[str]:
+    """A few lines for each method on where it beats, ties with or loses to the baseline.
+
+    `comparisons` is how many the verdicts allow for, which is more than these if they are a part.
+    """
     overall = comparison[comparison.targets == "all"]
     lines = []
     for (method, baseline), cells in overall.groupby(["method", "baseline"], sort=False):
@@ -61,7 +66,7 @@ def verdict_lines(comparison: pd.DataFrame) -> list[str]:
             f"{cells.failures.sum():,} failures against {cells.baseline_failures.sum():,}."
         )
     lines.append(
-        f"Verdicts allow for all {len(overall)} comparisons (Bonferroni, {FAMILY_ERROR:.0%}). "
+        f"Verdicts allow for all {comparisons} comparisons (Bonferroni, {FAMILY_ERROR:.0%}). "
         "More replicates can settle a tie."
     )
     return lines
@@ -71,7 +76,8 @@ def comparison_table(comparison: pd.DataFrame) -> pd.DataFrame:
     """A row for each cell and method."""
     rows = comparison[comparison.targets == "all"]
     active = comparison[comparison.targets == "active"]
-    power = rows[[*CELL, "method"]].merge(active, how="left")
+    swept = swept_columns(comparison)
+    power = rows[[*swept, *CELL, "method"]].merge(active, how="left")
 
     def bracketed(table: pd.DataFrame, name: str, form: str) -> list[str]:
         limits = table[[name, f"{name}_lower", f"{name}_upper"]].to_numpy()
@@ -84,6 +90,7 @@ def comparison_table(comparison: pd.DataFrame) -> pd.DataFrame:
 
     return pd.DataFrame(
         {
+            **{key: rows[key].map(value_text).to_numpy() for key in swept},
             "cell": cell_names(rows),
             "method": rows.method.to_numpy(),
             "verdict": (rows.verdict + ": " + rows.reason).to_numpy(),

@@ -1,9 +1,9 @@
 """Hydra's part: from overrides to a plain, resolved dictionary. No Hydra object leaves here."""
 
 import contextlib
-import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from enum import Enum
 from functools import cache
 from importlib import resources
 from pathlib import Path
@@ -28,7 +28,7 @@ _EXTRA = "extra_methods"
 _PRIMARY = "_rrsim_config"
 _ERRORS = (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError)
 #: Hydra's own settings that take effect. Any other is refused, unless it is what rrsim does anyway.
-_HONOURED = ("run.dir",)
+_HONOURED = ("run.dir", "sweep.dir", "mode", "sweeper.params")
 _AS_RRSIM_DOES = {"job.chdir": False, "output_subdir": None}
 #: Hydra fills these in by itself.
 _FILLED_IN = ("runtime.", "overrides.", "searchpath", "job.override_dirname")
@@ -132,7 +132,9 @@ def _hydra_settings(node: DictConfig) -> dict[str, Any]:
         if honoured is None:
             raise _refuse_hydra(key)
         found = OmegaConf.select(node, honoured, throw_on_missing=True)
-        given[honoured] = OmegaConf.to_container(found) if OmegaConf.is_config(found) else found
+        if OmegaConf.is_config(found):
+            found = OmegaConf.to_container(found, resolve=True)
+        given[honoured] = found.name if isinstance(found, Enum) else found
     return given
 
 
@@ -163,12 +165,6 @@ def compose(
     `values` are set last, by their dotted keys. A mapping among them is merged, and may add keys.
     """
     parsed = [parse(override) for override in overrides]
-    for override in parsed:
-        if override.is_sweep_override():
-            raise InputError(
-                f"{override.input_line} lists several values: write a list as "
-                f"'{override.key_or_group}=[A,B]', or sweep over them with --multirun"
-            )
     search = _search_path(parsed, folder)
     folders = [Path(place.removeprefix("file://")) for place in search]
     choices = [_choice(override, folders) for override in parsed if override.key_or_group in GROUPS]
@@ -245,7 +241,7 @@ def _explain(error: Exception, choices: list[str], keys: list[str]) -> str:
 
 def plain(value: Any) -> Any:
     """A Python value in the types that a config holds."""
-    if hasattr(value, "tolist"):  # NumPy's arrays and scalars
+    if hasattr(value, "tolist"):  # from NumPy or pandas
         return value.tolist()
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
@@ -254,11 +250,11 @@ def plain(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else value
 
 
-def expand_sweeps(overrides: Sequence[str]) -> list[list[str]]:
-    """The overrides of each run in a sweep: all combinations of the comma-separated values."""
-    parsed = [parse(item) for item in overrides]
-    axes = [[f"{one.get_key_element()}={x}" for x in one.sweep_string_iterator()] for one in parsed]
-    return [list(point) for point in itertools.product(*axes)]
+def group_override(key: str, names: Any) -> str | None:
+    """The override that chooses files from a config group. None if `key` is an ordinary one."""
+    if key.lstrip("+").partition("@")[0] not in GROUPS or isinstance(names, Mapping):
+        return None
+    return f"{key}=[{','.join(map(str, names))}]" if isinstance(names, list) else f"{key}={names}"
 
 
 def to_yaml(config: Mapping[str, Any]) -> str:

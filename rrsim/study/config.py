@@ -14,10 +14,9 @@ from rrsim._threads import worker_count
 from rrsim.study.components import Component, Source, find_source
 from rrsim.study.compose import available
 from rrsim.study.generate import Replicate, built
-from rrsim.study.plan import Cell, Execution, Recipe, Series, Study
+from rrsim.study.plan import FIGURES, Cell, Execution, Recipe, Series, Study
 from rrsim.study.trials import trial_environment
 
-FIGURES = ("intervals", "overview", "simultaneous", "power", "delta")
 #: How many positional arguments each group's callables take before their options.
 ARGUMENTS = {"covariates": 3, "errors": 2, "patterns": 3, "methods": 1}
 _SETTINGS = (
@@ -217,10 +216,16 @@ def _series(config: Mapping[str, Any], components: Components) -> Iterator[tuple
         raise InputError("replicate_limits leaves no method with a replicate to run")
 
 
-def _execution(config: Mapping[str, Any]) -> Execution:
-    output, jobs, scheduler = config["output"], config["jobs"], config["scheduler"]
+def output_folder(config: Mapping[str, Any]) -> Path:
+    """The folder that `output` names."""
+    output = config.get("output")
     if isinstance(output, bool) or not isinstance(output, str | int) or output == "":
         refuse("output", "the path of a folder", output)
+    return Path(str(output)).expanduser()
+
+
+def _execution(config: Mapping[str, Any]) -> Execution:
+    jobs, scheduler = config["jobs"], config["scheduler"]
     backend = choice("backend", config["backend"], ("loky", "dask"))
     if scheduler is not None:
         if not isinstance(scheduler, str) or not re.fullmatch(r"(\w+://)?[^/\s]+:\d+", scheduler):
@@ -232,7 +237,7 @@ def _execution(config: Mapping[str, Any]) -> Execution:
         refuse("shard", "I/N with I from 1 to N, such as 2/8", config["shard"])
     timeout = config["timeout"]
     return Execution(
-        output=Path(str(output)).expanduser(),
+        output=output_folder(config),
         jobs=worker_count("jobs", jobs),
         backend=backend,
         scheduler=scheduler,

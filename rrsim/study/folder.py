@@ -18,7 +18,7 @@ class Folder:
 
     def __init__(self, study: Study, tell: Callable[[str], None]) -> None:
         self.study, self.path, self._tell = study, study.execution.output, tell
-        self._history = Manifest.history(self.path)
+        self._history = [one for one in Manifest.history(self.path) if not one.points]
         self._retired: list[Retirement] = []
         self._changed: set[str] = set()
         self.inventory = Inventory.scan(self.path)

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from rrsim._digest import digest
 from rrsim._errors import StudyError
@@ -25,6 +25,13 @@ class DamagedManifestError(StudyError):
     """The manifest is missing or unreadable. Running the study again writes a new one."""
 
 
+class Point(NamedTuple):
+    """One study of a sweep."""
+
+    folder: str  #: relative to the sweep's
+    values: dict[str, Any]  #: of each swept key
+
+
 @dataclass(frozen=True)
 class Manifest:
     """The content of manifest.json."""
@@ -35,6 +42,7 @@ class Manifest:
     digests: Mapping[str, str]  #: of each law, pattern and method, by its place in the config
     series: tuple[Series, ...]
     format_version: int = FORMAT_VERSION
+    points: tuple[Point, ...] = ()  #: a sweep has these, and leaves the series to its points
 
     @classmethod
     def of(cls, study: Study, command: str) -> "Manifest":
@@ -79,8 +87,12 @@ class Manifest:
                     f"{FORMAT_VERSION}; upgrade rrsim"
                 )
             series = tuple(one for entry in content["cells"] for one in _read_cell(entry))
+            points = tuple(Point(**entry) for entry in content.get("points", ()))
             return cls(
-                **{name: content[name] for name in _HEAD}, series=series, format_version=version
+                **{name: content[name] for name in _HEAD},
+                series=series,
+                format_version=version,
+                points=points,
             )
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise DamagedManifestError(
@@ -102,8 +114,10 @@ class Manifest:
             entry["methods"][one.method] = {"key": one.key, "replicates": one.replicates}
             if one.aliases:
                 entry["methods"][one.method]["aliases"] = one.aliases
-        head = {"format_version": self.format_version}
+        head: dict[str, Any] = {"format_version": self.format_version}
         head |= {name: getattr(self, name) for name in _HEAD}
+        if self.points:
+            head["points"] = [point._asdict() for point in self.points]
         lines = ",\n".join(f"  {json.dumps(entry)}" for entry in cells.values())
         return f'{json.dumps(head, indent=1)[:-2]},\n "cells": [\n{lines}\n ]\n}}\n'
 
@@ -111,7 +125,8 @@ class Manifest:
         """Make this the folder's manifest, with a copy that explains its trials once it is not."""
         text = self.to_json()
         write_atomically(
-            folder / "settings" / f"{digest([one.keys for one in self.series])}.json", text
+            folder / "settings" / f"{digest([one.keys for one in self.series], *self.points)}.json",
+            text,
         )
         write_atomically(folder / "manifest.json", text)
 

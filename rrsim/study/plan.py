@@ -16,6 +16,8 @@ from rrsim.study.components import Component
 #: scaling of X, or the way that a method's answer is stored.
 RESULTS_VERSION = 1
 GROUPS = ("covariates", "errors", "patterns", "methods")
+#: The kinds of figure that a config can ask for.
+FIGURES = ("intervals", "overview", "zip", "simultaneous", "power", "delta")
 
 
 class Design(NamedTuple):

@@ -11,9 +11,9 @@ import pandas as pd
 
 from rrsim._errors import StudyError
 from rrsim._types import Floats, Ints
-from rrsim.study.manifest import Manifest
 from rrsim.study.plan import Cell, Design, Series
 from rrsim.study.store import VALUES, Inventory, codes
+from rrsim.study.sweep import Member, combine, read_members
 from rrsim.study.trials import Trial
 
 
@@ -129,7 +129,7 @@ def load_trials(folder: str | PathLike[str], *, timing: bool = False) -> pd.Data
     Parameters
     ----------
     folder : path
-        The study's folder. Trials that it keeps for other settings are left out.
+        The folder of a study or a sweep. Trials that it keeps for other settings are left out.
     timing : bool
         Add each trial's `seconds`, the one column that differs between two runs.
 
@@ -138,11 +138,21 @@ def load_trials(folder: str | PathLike[str], *, timing: bool = False) -> pd.Data
     DataFrame
         With the columns n, p, s, covariates, errors, pattern, invariance, method, target,
         replicate, truth, estimate, lower, upper and error, which is empty unless the method failed.
+        A sweep adds a column for each key.
     """
-    manifest, inventory = Manifest.read(Path(folder)), Inventory.scan(Path(folder))
-    for path in inventory.damaged:
+    _, members = read_members(Path(folder))
+    trials = combine([member_trials(member, timing=timing) for member in members], members)
+    if len(levels := {member.manifest.config["level"] for member in members}) == 1:
+        trials.attrs["level"] = levels.pop()  # for the zip plot
+    return trials
+
+
+def member_trials(member: Member, *, timing: bool = False) -> pd.DataFrame:
+    """`load_trials` for one study."""
+    inventory = Inventory.scan(member.path)
+    if inventory.damaged:
         raise StudyError(
-            f"{path} is damaged; run the study's command again to recompute its trials"
+            f"{inventory.damaged[0]} is damaged; run the study's command again to mend that"
         )
-    frames = [_frame(outcomes, timing) for outcomes in read_outcomes(manifest.series, inventory)]
-    return pd.concat(frames, ignore_index=True)
+    frames = [_frame(one, timing) for one in read_outcomes(member.manifest.series, inventory)]
+    return member.label(pd.concat(frames, ignore_index=True))

@@ -3,7 +3,7 @@
 import contextlib
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,10 +13,10 @@ from rrsim._terminal import Progress
 from rrsim._types import Bools
 from rrsim.study.backends import Backend, UnreachableError, open_backend
 from rrsim.study.folder import Folder
-from rrsim.study.plan import Recipe, Study
+from rrsim.study.plan import Recipe, Series, Study
 from rrsim.study.results import read_outcomes
 from rrsim.study.reuse import SpotCheck
-from rrsim.study.store import write_trials
+from rrsim.study.store import union, write_trials
 from rrsim.study.tasks import make_tasks
 from rrsim.study.trials import Trial
 
@@ -116,10 +116,14 @@ class Run:
 
     def __init__(self, studies: Sequence[Study], progress: Progress) -> None:
         self.execution, self._progress = studies[0].execution, progress
-        self.folders = [Folder(study, progress.notice) for study in studies]
+        self.folders = [Folder(study, self._notifier(study, len(studies) > 1)) for study in studies]
         self.recipes: dict[str, Recipe] = {
             key: recipe for study in studies for key, recipe in study.recipes.items()
         }
+
+    def _notifier(self, study: Study, named: bool) -> Callable[[str], None]:
+        prefix = f"{study.execution.output.name}: " if named else ""
+        return lambda text: self._progress.notice(prefix + text)
 
     @contextlib.contextmanager
     def backend(self) -> Iterator[Backend | None]:
@@ -143,24 +147,28 @@ class Run:
             yield backend
 
     def _announce(self, total: int) -> None:
-        planned: Counter[str] = Counter()
-        for folder in self.folders:
-            planned |= Counter({one.key: int(folder.planned(one).sum()) for one in folder.series})
+        planned = sum(int(flags.sum()) for flags in self._united(Folder.planned).values())
         cells = sum(len({one.cell for one in folder.series}) for folder in self.folders)
         methods = len({recipe.method.label for recipe in self.recipes.values()})
         self._progress.notice(
             f"Cells: {cells}. Methods: {methods}. "
-            f"Trials: {planned.total() - total:,} stored, {total:,} to compute."
+            f"Trials: {planned - total:,} stored, {total:,} to compute."
         )
 
     def missing(self) -> dict[str, Bools]:
         """By key, the replicates that some folder needs and none has."""
-        needed: dict[str, Bools] = {}
-        members = [(folder, one) for folder in self.folders for one in folder.series]
-        for folder, one in sorted(members, key=lambda member: -member[1].replicates):
-            needed.setdefault(one.key, folder.planned(one))
-            needed[one.key][: one.replicates] &= ~folder.inventory.present(one)
+        needed = self._united(Folder.planned)
+        for key, present in self._united(lambda folder, one: folder.inventory.present(one)).items():
+            needed[key] &= ~present
         return {key: lacking for key, lacking in needed.items() if lacking.any()}
+
+    def _united(self, flags: Callable[[Folder, Series], Bools]) -> dict[str, Bools]:
+        """By key, the replicates that are flagged in any folder."""
+        found = defaultdict(list)
+        for folder in self.folders:
+            for one in folder.series:
+                found[one.key].append(flags(folder, one))
+        return {key: union(parts, max(map(len, parts))) for key, parts in found.items()}
 
     def compute(self, backend: Backend | None) -> None:
         """Bring every folder up to date."""

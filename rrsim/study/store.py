@@ -112,7 +112,8 @@ def _failed(table: pa.Table) -> Bools:
     return np.array([bool(error) for error in errors], dtype=bool)[error_codes]
 
 
-def _union(flags: Sequence[Bools], length: int) -> Bools:
+def union(flags: Sequence[Bools], length: int) -> Bools:
+    """The first `length` entries of the flags combined, however long each is."""
     result = np.zeros(length, dtype=bool)
     for one in flags:
         result[: len(one)] |= one[:length]
@@ -148,12 +149,12 @@ class Inventory:
     def present(self, series: Series) -> Bools:
         """Which of the series' replicates are stored."""
         known = [self.stored[key] for key in series.keys if key in self.stored]
-        return _union(known, series.replicates)
+        return union(known, series.replicates)
 
     def failures(self, series: Series) -> Bools:
         """Which of the series' replicates are stored as failed."""
         known = [self.failed[key] for key in series.keys if key in self.failed]
-        return _union(known, series.replicates)
+        return union(known, series.replicates)
 
     def retirement(
         self, series: Sequence[Series], reason: str, shard: Sequence[int], only_failures: bool
@@ -211,7 +212,7 @@ class Inventory:
             found[key_codes[rows], replicates[rows]] = True
             for position in np.flatnonzero(found.any(axis=1)):
                 both = [found[position], index.get(keys[position], found[0, :0])]
-                index[keys[position]] = _union(both, max(map(len, both)))
+                index[keys[position]] = union(both, max(map(len, both)))
 
 
 def set_aside(folder: Path, path: Path) -> Path:

@@ -30,6 +30,7 @@ def main() -> None:
         "scaling": single.scaling,
         "design": studies.design_cost,
         "workers": studies.throughput,
+        "sweep": studies.sweep_cost,
         "memory": studies.memory,
         "report": studies.large_report,
         "riboflavin": lambda: single.riboflavin(arguments.riboflavin),

@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 import rrsim
+from rrsim._terminal import Terminal
 from rrsim.study.backends import open_backend
 from rrsim.study.manifest import Manifest
 from rrsim.study.plan import Study
 from rrsim.study.request import Request
+from rrsim.study.runner import Run
 from rrsim.study.store import write_trials
 from rrsim.study.tasks import Task, make_tasks
 from rrsim.study.trials import Trial, compute_trials
@@ -69,6 +71,46 @@ def throughput() -> pd.DataFrame:
     return pd.DataFrame([row], columns=["trials/s, one worker", "two workers", "ratio", "target"])
 
 
+def _trial_seconds(*overrides: str) -> float:
+    """From checked settings to stored trials, on a worker that has started already."""
+    settings = [
+        "covariates=[NT]",
+        "errors=[N1,HN]",
+        "methods=[rr,dlasso]",
+        "replicates=60",
+        "jobs=1",
+    ]
+    with tempfile.TemporaryDirectory() as folder, Terminal(quiet=True).progress("") as progress:
+        plan = Request([*settings, *overrides, f"output={folder}"], multirun=True).plan()
+        started = time.perf_counter()
+        run = Run(plan.studies, progress)
+        with run.backend() as backend:
+            for one in run.folders:
+                one.commit(one.manifest("benchmark"))
+            run.compute(backend)
+        return time.perf_counter() - started
+
+
+def sweep_cost() -> pd.DataFrame:
+    """A sweep of ten values against one of its points, which is run before and after it."""
+    _trial_seconds()
+    rows = []
+    for key, values, middle in (
+        ("seed", "range(10)", 4),
+        ("covariates.NT.correlation", "range(0,1,0.1)", 0.5),
+        ("methods.rr.delta", "range(1000,11000,1000)", 5000),
+    ):
+        times = [
+            [_trial_seconds(f"{key}={one}") for one in (middle, values, middle)] for _ in range(3)
+        ]
+        before, sweep, after = np.transpose(times)
+        ratio = np.median(sweep / (5 * (before + after)))
+        rows.append((key, f"{np.median(before):.2f}", f"{np.median(sweep):.2f}", f"{ratio:.2f}"))
+    return pd.DataFrame(
+        rows, columns=["swept key", "one point: s", "ten: s", "ratio to ten points"]
+    )
+
+
 def _instant(problem: rrsim.Problem) -> tuple[np.ndarray, ...]:
     estimate = problem.rng.standard_normal(len(problem.targets))
     return estimate, estimate - 2, estimate + 2
@@ -102,9 +144,10 @@ def memory() -> pd.DataFrame:
 
 
 def _report(folder: Path) -> tuple[float, float]:
-    from rrsim.report.build import report_folder
+    from rrsim.report.build import publish_study
+    from rrsim.study.sweep import read_members
 
-    return seconds(report_folder, folder, folder), peak_megabytes()
+    return seconds(publish_study, *read_members(folder), folder, folder), peak_megabytes()
 
 
 def large_report() -> pd.DataFrame:

@@ -1,0 +1,99 @@
+"""Which columns of a table say what was run, as opposed to how it came out."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from rrsim.study.plan import Cell
+
+CELL = list(Cell._fields)
+#: The columns that are text, whatever their values look like.
+LABELS = [*CELL[3:], "method", "target", "group", "baseline", "targets", "verdict", "reason"]
+#: With the cell, these identify a row of a summary, a comparison or a table of trials.
+_IDENTITY = ["method", "target", "targets", "group", "replicate"]
+_OUTCOMES = re.compile(
+    r"(baseline_|joint_|group_|log_)?(coverage|length|bias|power|score|rmse|empirical_sd|shrinkage"
+    r"|size|signal|planned|failures|seconds|pairs|verdict|reason|truth|estimate|lower|upper|error)"
+    r"(_\w+)?"
+)
+_WORDS = {"sign": "sign-symmetric", "cluster": "clustered"}
+
+
+def extra_columns(rows: pd.DataFrame) -> list[str]:
+    """The columns that could tell two runs of a cell apart: swept keys, and any of the user's."""
+    known = {*CELL, *_IDENTITY}
+    return [name for name in rows if name not in known and not _OUTCOMES.fullmatch(str(name))]
+
+
+def settings(rows: pd.DataFrame) -> list[str]:
+    """Those of the extra columns that it takes to tell all the rows apart."""
+    identity = [name for name in (*CELL, *_IDENTITY) if name in rows]
+    kept = varying(rows, extra_columns(rows))
+    repeats = rows.duplicated([*identity, *kept]).sum()
+    for name in reversed(kept.copy()):
+        others = [other for other in kept if other != name]
+        if rows.duplicated([*identity, *others]).sum() == repeats:
+            kept = others
+    return kept
+
+
+def swept_columns(rows: pd.DataFrame) -> list[str]:
+    """The settings, and the keys that stand before the cell even if one value is left of each."""
+    leading = list(rows.columns[: rows.columns.get_loc("n")])
+    return list(dict.fromkeys([*leading, *settings(rows)]))
+
+
+def varying(rows: pd.DataFrame, names: Iterable[str]) -> list[str]:
+    """Those of the columns that have more than one value."""
+    return [name for name in dict.fromkeys(names) if rows[name].astype(str).nunique() > 1]
+
+
+def goes_with(rows: pd.DataFrame, first: str, second: str) -> bool:
+    """Whether each value of one column comes with exactly one of the other."""
+    pairs = rows[list({first, second})].drop_duplicates()
+    return bool(pairs[first].is_unique and pairs[second].is_unique)
+
+
+def is_numeric(column: pd.Series) -> bool:
+    """Whether the values lie on a line. Seeds do not."""
+    return column.dtype.kind in "iuf" and column.name != "seed"
+
+
+def value_text(value: Any) -> str:
+    """A setting's value, with a whole number written as one."""
+    if pd.isna(value):
+        return "–"
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def short_name(key: str) -> str:
+    """A dotted key without its group, such as "NT.correlation"."""
+    return re.sub(r"^(covariates|errors|patterns|methods)\.", "", str(key))
+
+
+def in_words(values: Mapping[str, Any]) -> str:
+    """Some of a row's settings, as in "Active targets, n = 50, NT-N1, sign-symmetric errors"."""
+    rest, parts = {key: value_text(value) for key, value in values.items()}, []
+    if "group" in rest:
+        parts.append(f"{rest.pop('group').capitalize()} targets")
+    parts += [f"{key} = {rest.pop(key)}" for key in ("n", "p", "s") if key in rest]
+    if {"covariates", "errors"} <= rest.keys():
+        parts.append(f"{rest.pop('covariates')}-{rest.pop('errors')}")
+    parts += [f"{rest.pop(key)} {key}" for key in ("covariates", "errors") if key in rest]
+    if "invariance" in rest:
+        invariance = rest.pop("invariance")
+        plain = "errors" in values and "covariates" not in values
+        parts.append(invariance if plain else f"{_WORDS.get(invariance, invariance)} errors")
+    if "pattern" in rest:
+        parts.append(f"pattern {rest.pop('pattern')}")
+    return ", ".join(parts + [f"{short_name(key)} = {text}" for key, text in rest.items()])
+
+
+def common_words(rows: pd.DataFrame, names: Iterable[str]) -> str:
+    """`in_words` for those of the columns that are the same in all rows."""
+    names = list(names)
+    constant = [name for name in names if name not in varying(rows, names)]
+    values = {name: rows[name].iloc[0] for name in constant}
+    return in_words({key: one for key, one in values.items() if (key, one) != ("pattern", "paper")})

@@ -1,0 +1,1 @@
+"""Figures: a file for each kind. Each is a function from rows and a `Look` to a `Figure`."""

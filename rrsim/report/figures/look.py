@@ -1,0 +1,155 @@
+"""What a reader can change about figures: their width, names, colours and Matplotlib's settings."""
+
+import contextlib
+import itertools
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import matplotlib.style
+import pandas as pd
+from matplotlib.colors import to_hex
+
+from rrsim._checks import number, suggestion
+from rrsim._errors import InputError
+from rrsim.report.columns import CELL, settings
+from rrsim.report.digest import count_range
+from rrsim.report.figures.style import shorten
+
+# Okabe and Ito's palette, extended with Paul Tol's. Both are made for colour-blind readers.
+_COLOURS = {
+    "rr": "#D55E00",
+    "rr_published": "#000000",
+    "rr_tuning_free": "#CC79A7",
+    "dlasso": "#0072B2",
+    "silm": "#009E73",
+    "hdi_shortcut": "#56B4E9",
+    "hdi": "#332288",
+    "blpr": "#E69F00",
+}
+_SPARE = ("#332288", "#E69F00", "#882255", "#56B4E9", "#999933", "#000000", "#CC79A7", "#777777")
+
+#: These give way to the user's settings.
+_HOUSE = {
+    "axes.titlesize": "medium",
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#444444",
+    "axes.axisbelow": True,
+    "figure.titlesize": "medium",
+    "figure.labelsize": "medium",
+    "grid.color": "#EEEEEE",
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 3.5,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "rrsim",
+}
+#: These do not: labels are text, also when they hold a $, and journals refuse Type 3 fonts.
+_FIXED = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+    "pdf.fonttype": 42,
+    "ps.fonttype": 42,
+}
+#: The size of type in a figure that is made to be printed at its width.
+_PRINTED_POINTS = 8
+
+
+@dataclass(frozen=True)
+class Look:
+    """How figures are drawn."""
+
+    width: float | None = None  #: in inches; by default, as wide as the content needs
+    labels: Mapping[str, str] = field(default_factory=dict)
+    methods: Sequence[str] = ()  #: all of the study's, so that each has one colour throughout
+    rc: Mapping[str, Any] = field(default_factory=dict)  #: what differs from Matplotlib's defaults
+
+    def __post_init__(self) -> None:
+        if self.width is not None:
+            number("width", self.width, 2.5, 100, closed=True)
+        names = [self.labels.get(method, method) for method in dict.fromkeys(self.methods)]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"two methods would both be called {repeated[0]!r}")
+
+    @contextlib.contextmanager
+    def styled(self) -> Iterator[None]:
+        """Draw and save figures inside this."""
+        printed = {} if self.width is None else {"font.size": _PRINTED_POINTS}
+        chosen: Any = {**_HOUSE, **printed, **self.rc, **_FIXED}
+        with matplotlib.rc_context(), warnings.catch_warnings():
+            matplotlib.rcdefaults()
+            matplotlib.rcParams.update(chosen)
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            yield
+
+    def colours(self, shown: Iterable[str]) -> dict[str, str]:
+        """A colour for each line. Built-in methods keep theirs, unless the user has a cycle."""
+        labels = list(dict.fromkeys(shown))
+        everywhere = [*dict.fromkeys(self.methods)] if set(labels) <= set(self.methods) else labels
+        cycle = self.rc.get("axes.prop_cycle")
+        if own := cycle and cycle.by_key().get("color"):
+            found = dict(zip(everywhere, itertools.cycle(map(to_hex, own)), strict=False))
+        else:
+            fixed = {label: _COLOURS[label] for label in everywhere if label in _COLOURS}
+            pool = dict.fromkeys([*_SPARE, *_COLOURS.values()])
+            spare = itertools.cycle([colour for colour in pool if colour not in fixed.values()])
+            found = {label: fixed.get(label) or next(spare) for label in everywhere}
+        return {label: found[label] for label in labels}
+
+    def name(self, method: str) -> str:
+        """What a method is called. A label for `mine` applies to `mine[k=1]` too."""
+        base, bracket, variant = method.partition("[")
+        if method not in self.labels and base in self.labels:
+            return self.labels[base] + bracket + variant
+        return self.labels.get(method, method)
+
+    def short(self, method: str, width: int = 40) -> str:
+        """The name, cut to a width unless it is a label that the reader chose."""
+        name = self.name(method)
+        return shorten(name, width) if name == method else name
+
+    def described(self, method: str, rows: pd.DataFrame) -> str:
+        """A method's name with its failures in `rows`, and without labels its replicates."""
+        series = rows[rows.method == method]
+        series = series.drop_duplicates([*settings(series), *CELL])
+        notes = [f"{series.failures.sum():,} failed"] if series.failures.any() else []
+        name = self.name(method)
+        if not self.labels:
+            name, notes = shorten(method), [f"R = {count_range(series.replicates)}", *notes]
+        return f"{name} ({', '.join(notes)})" if notes else name
+
+
+def users_settings() -> dict[str, Any]:
+    """What the caller has changed of Matplotlib's settings."""
+    defaults = matplotlib.rcParamsDefault
+    return {
+        key: matplotlib.rcParams[key]
+        for key in defaults
+        if not key.startswith(("backend", "interactive"))
+        and repr(matplotlib.rcParams[key]) != repr(defaults[key])
+    }
+
+
+def read_style(name: str) -> dict[str, Any]:
+    """The settings in a Matplotlib style file, or in the style of that name."""
+    if not Path(name).is_file():
+        if name not in matplotlib.style.available:
+            raise InputError(f"there is no style file {name}")
+        return {str(key): value for key, value in matplotlib.style.library[name].items()}
+    try:
+        # Matplotlib only logs a line that it cannot use.
+        for line in Path(name).read_text("utf-8").splitlines():
+            key = line.partition("#")[0].partition(":")[0].strip()
+            if key and (key not in matplotlib.rcParamsDefault or ":" not in line):
+                hint = suggestion(key, matplotlib.rcParamsDefault)
+                raise ValueError(f"{key!r} is not a setting with a value{hint}")
+        found = matplotlib.rc_params_from_file(name, fail_on_error=True, use_default_template=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot use the style file {name}: {error}") from error
+    return {str(key): found[key] for key in found if key != "backend"}

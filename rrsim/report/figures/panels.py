@@ -1,0 +1,95 @@
+"""Arranging a summary along a setting: what is on the axis, what gets a panel, what is pooled."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from rrsim.report.columns import CELL, extra_columns, goes_with, settings, swept_columns, varying
+from rrsim.report.summary import by_group, pooled
+
+#: With too many panels, cells are pooled over these, in this order.
+_POOLED = ("invariance", "errors", "pattern", "covariates", "s", "p", "n")
+_FEWEST_VALUES = 3
+
+
+def curve_axes(rows: pd.DataFrame, swept: Sequence[str] = ()) -> list[str]:
+    """What the rows can be drawn against: swept keys, and n, p and s with three values or more.
+
+    A key such as `sizes` gives way to the column that goes with it, and of n and p that go together
+    only the first is an axis.
+    """
+    options = [name for name in extra_columns(rows) if str(name).startswith("methods.")]
+    keys = [key for key in (*swept, *swept_columns(rows), *options) if key in rows]
+    sizes = [name for name in ("n", "p", "s") if rows[name].nunique() >= _FEWEST_VALUES]
+    found: list[str] = []
+    for key in (key for key in (*keys, *sizes) if rows[key].nunique() > 1):
+        if key in ("sizes", "sparsity", "patterns", "invariances"):
+            key = next((name for name in CELL if goes_with(rows, key, name)), key)
+        if not any(goes_with(rows, key, other) for other in found):
+            found.append(key)
+    return found
+
+
+def along(rows: pd.DataFrame, axes: Sequence[str]) -> pd.DataFrame:
+    """The rows that the axes bear on, with a method's variants as points of that one method."""
+    for key in axes:  # an option of a law says nothing about the cells with other laws
+        group, _, rest = str(key).partition(".")
+        column = {"patterns": "pattern"}.get(group, group)
+        if column in CELL and (own := rows[column] == rest.partition(".")[0]).any():
+            rows = rows[own]
+    options = [key for key in extra_columns(rows) if str(key).startswith("methods.")]
+    if not set(options) & set(axes):
+        return rows
+    for key in (
+        key for key in options if rows[key].isna().any() or rows.method.str.endswith("]").any()
+    ):
+        name, unaffected = key.split(".")[1], rows[key].isna()
+        rows = rows.assign(method=rows.method.mask(rows.method.str.startswith(f"{name}["), name))
+        copies = [rows[unaffected].assign(**{key: one}) for one in rows[key].dropna().unique()]
+        rows = pd.concat([*copies, rows[~unaffected]], ignore_index=True)
+    return rows
+
+
+def panel_columns(
+    rows: pd.DataFrame, used: Sequence[str], pool: Sequence[str], most: float = np.inf
+) -> tuple[list[str], list[str]]:
+    """The columns that get a panel for each value, and those that are pooled over."""
+    candidates = varying(rows, ["group", *settings(rows), *CELL, "method"])
+    # What goes with an axis is told by that axis already.
+    axes = [name for name in varying(rows, used) if name != "method"]
+    others = [name for name in candidates if name not in used]
+    others = [name for name in others if not any(goes_with(rows, name, axis) for axis in axes)]
+    panels = [name for name in others if name not in pool]
+    for name in _POOLED:
+        if name in panels and len(rows[panels].drop_duplicates()) > most:
+            panels.remove(name)
+    return panels, [name for name in others if name not in panels]
+
+
+def split(
+    rows: pd.DataFrame, columns: Sequence[str]
+) -> list[tuple[dict[str, object], pd.DataFrame]]:
+    """The rows for each combination of the columns' values."""
+    if not columns:
+        return [({}, rows)]
+    groups = rows.groupby(list(columns), sort=False, dropna=False)
+    return [(dict(zip(columns, key, strict=True)), block) for key, block in groups]
+
+
+def merits(rows: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
+    """Coverage, log length and power for each combination of the keys, pooled over the rest."""
+    found = []
+    for values, cells in split(by_group(rows, keys), list(dict.fromkeys(keys))):
+        row = {"level": cells.level.iloc[0]} | values
+        for name in ("coverage", "log_length", "power"):
+            single = cells[name].iloc[0], cells[f"{name}_se"].iloc[0]
+            row[name], row[f"{name}_se"] = single if len(cells) == 1 else pooled(cells, name)
+        found.append(row)
+    return pd.DataFrame(found)
+
+
+def ordered_values(column: pd.Series) -> list[object]:
+    """A column's values: numbers in order, and anything else as it comes."""
+    values = column.dropna().unique().tolist()
+    return sorted(values) if column.dtype.kind in "iuf" else list(values)

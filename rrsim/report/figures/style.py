@@ -1,0 +1,196 @@
+"""What all figures share: type, legends, axes and saving. Sizes follow Matplotlib's `font.size`."""
+
+import io
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib
+import matplotlib.figure
+import numpy as np
+import pandas as pd
+from matplotlib.axis import Axis
+from matplotlib.colors import to_hex, to_rgb
+from matplotlib.font_manager import FontProperties
+from matplotlib.lines import Line2D
+from matplotlib.textpath import TextToPath
+from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
+from PIL import Image
+
+FORMATS = ("png", "pdf", "svg")
+#: No type is made smaller than this, in points.
+_LEGIBLE = 7
+_MEASURE = TextToPath()
+
+
+class Figure(matplotlib.figure.Figure):
+    """A figure that remembers the settings that it was made with, since saving reads them too."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        kept = ("font.", "text.", "pdf.", "ps.", "svg.", "xtick.", "ytick.", "grid.")
+        self._settings: Any = {k: v for k, v in matplotlib.rcParams.items() if k.startswith(kept)}
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with matplotlib.rc_context(self._settings):
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        """A notebook shows this, also if pyplot has never been imported."""
+        return render(self, "png", dpi=110)
+
+
+def unit() -> float:
+    """The size of type, relative to the 10 points that the layouts are measured for."""
+    return float(matplotlib.rcParams["font.size"]) / 10
+
+
+def points(share: float) -> float:
+    """A size of type as a share of the usual one."""
+    return max(10 * unit() * share, min(10 * unit(), _LEGIBLE))
+
+
+def inches(text: str, size: float | str = "medium", weight: str = "normal") -> float:
+    """The width of a text."""
+    font = FontProperties(size=size, weight=weight)
+    lines = (_MEASURE.get_text_width_height_descent(one, font, False) for one in text.split("\n"))
+    return 1.04 * max(line[0] for line in lines) / 72
+
+
+def ink(strength: float = 1.0) -> str:
+    """The colour of the axes' lines, or a paler one."""
+    rc = matplotlib.rcParams
+    line, paper = to_rgb(rc["axes.edgecolor"]), to_rgb(rc["axes.facecolor"])
+    if np.allclose(line, paper, atol=0.2):  # a style whose frame is invisible
+        line = to_rgb(rc["text.color"])
+    red, green, blue = strength * np.array(line) + (1 - strength) * np.array(paper)
+    return to_hex((red, green, blue))
+
+
+def shorten(label: object, width: int = 40) -> str:
+    """A label on one line, cut in the middle if it is long."""
+    text = " ".join(str(label).split())
+    return text if len(text) <= width else f"{text[: width // 2]}…{text[-width // 2 + 1 :]}"
+
+
+def wrapped(text: str, width: float, size: float | str = "medium", weight: str = "normal") -> str:
+    """`text` in lines of at most `width` inches. A setting such as "s = 4" stays together."""
+    joined = text.replace(" = ", "\xa0=\xa0")
+    for length in range(len(text), 3, -1):
+        lines = textwrap.fill(joined, length, break_on_hyphens=False).replace("\xa0=\xa0", " = ")
+        if inches(lines, size, weight) <= width:
+            return lines
+    return text
+
+
+def heading(text: str, width: float) -> str:
+    """`text` wrapped as the title of a panel."""
+    rc = matplotlib.rcParams
+    return wrapped(text, width, rc["axes.titlesize"], "bold")
+
+
+def line_height(lines: float = 1) -> float:
+    """The inches that some lines of text take."""
+    return 0.17 * unit() * lines
+
+
+def law_label(label: str) -> str:
+    """A law's name on an axis, where a suffix after "_" is too long: WB_published is WB*."""
+    return f"{label.partition('_')[0]}*" if len(label) > 11 and 0 < label.find("_") < 5 else label
+
+
+def law_labels(rows: pd.DataFrame) -> tuple[dict[str, str], str]:
+    """Each law's name on an axis, and a footnote on those that are abbreviated."""
+    laws = list(dict.fromkeys([*rows.covariates, *rows.errors]))
+    short = [law_label(law) for law in laws]
+    names = {
+        law: one if short.count(one) == 1 else law for law, one in zip(laws, short, strict=True)
+    }
+    notes = [f"{name} is {law}" for law, name in names.items() if name != law]
+    footnote = f" ({'; '.join(notes)})" if notes else ""
+    return {law: shorten(name, 14) for law, name in names.items()}, footnote
+
+
+def swatch(colour: str, label: str, marker: str = "", **style: Any) -> Line2D:
+    """A legend entry: a bar of colour, or a marker."""
+    line: dict[str, Any] = {"linewidth": 5 * unit(), "solid_capstyle": "butt"}
+    if marker:
+        line = {"linestyle": "", "marker": marker, "markersize": 6 * unit()}
+    return Line2D([], [], color=colour, label=label, **(line | style))
+
+
+class Legend:
+    """Entries in as many evenly filled columns as fit a width."""
+
+    def __init__(self, entries: Sequence[Line2D], width: float) -> None:
+        size, handle = matplotlib.rcParams["legend.fontsize"], 0.5 * unit()
+        self._entries = entries
+        self._labels = [
+            wrapped(str(one.get_label()), width - handle - 0.2, size) for one in entries
+        ]
+        widths = [handle + inches(label, size) for label in self._labels]
+        fitting = (
+            columns
+            for columns in (-(-len(entries) // rows) for rows in range(1, len(entries) + 1))
+            if sum(max(part) for part in np.array_split(widths, columns)) <= width - 0.1
+        )
+        self._columns = next(fitting, 1)
+        lines = [1.25 + label.count("\n") for label in self._labels]
+        scale = FontProperties(size=size).get_size_in_points() / (10 * unit())
+        tallest = max(sum(part) for part in np.array_split(lines, self._columns))
+        self.height = scale * line_height(tallest + 0.4) if entries else 0.0
+
+    def add_to(self, figure: Figure, **position: Any) -> None:
+        """Draw it; by default below a constrained layout."""
+        if self._entries:
+            figure.legend(
+                self._entries,
+                self._labels,
+                ncols=self._columns,
+                handlelength=1.4,
+                columnspacing=1.2,
+                **(position or {"loc": "outside lower center"}),
+            )
+
+
+def framed(width: float, height: float, title: str, entries: Sequence[Line2D] = ()) -> Figure:
+    """An empty figure with a title and a legend, and `height` inches between them."""
+    legend = Legend(entries, width)
+    title = wrapped(title, width - 0.2, matplotlib.rcParams["figure.titlesize"], "bold")
+    height += legend.height + (line_height(1.6 + title.count("\n")) if title else 0)
+    figure = Figure(figsize=(width, height), layout="constrained")
+    if title:
+        figure.suptitle(title, fontweight="bold")
+    legend.add_to(figure)
+    return figure
+
+
+def plain_ticks(axis: Axis, ticks: Sequence[float], most: int | None = None) -> None:
+    """Ticks at these numbers, written out."""
+    axis.set_major_locator(FixedLocator(ticks, nbins=most))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}".replace("-", "−")))
+    axis.set_minor_locator(NullLocator())
+
+
+def log_ticks(axis: Axis, low: float, high: float, most: int = 7) -> None:
+    """Plain numbers on a logarithmic axis."""
+    decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
+    fine = (1, 1.1, 1.2, 1.3, 1.5, 1.7, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 9)
+    for steps in (fine, (1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,)):
+        ticks = [tick for tick in np.outer(decades, steps).ravel() if low <= tick <= high]
+        if len(ticks) <= most:
+            break
+    plain_ticks(axis, ticks or [float(f"{np.sqrt(low * high):.3g}")], most)
+
+
+def render(figure: Figure, kind: str, dpi: float = 140) -> bytes:
+    """The figure as a file's content, the same from run to run."""
+    buffer = io.BytesIO()
+    metadata = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
+    figure.savefig(buffer, format=kind, dpi=dpi, metadata=metadata)
+    if kind == "png":  # a palette makes these flat pictures a third of the size
+        image: Image.Image = Image.open(buffer)
+        if image.getchannel("A").getextrema()[0] == 255:  # nothing is transparent
+            image = image.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
+            image.save(buffer := io.BytesIO(), format="png")
+    return buffer.getvalue()

@@ -1,0 +1,74 @@
+"""What a sweep varies: each axis is a key and the values that it takes."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from hydra.core.override_parser.types import Glob, Override
+
+from rrsim._errors import InputError
+from rrsim._files import file_name
+from rrsim.study.compose import GROUPS, available, group_override, parse, plain
+from rrsim.study.sweep import as_text
+
+_MAX_POINTS = 10_000
+
+
+class Choice(NamedTuple):
+    """One value on an axis."""
+
+    key: str  #: as it was given, with any + in front
+    value: Any
+    text: str  #: KEY=VALUE, for the name of a folder
+    #: What selects it. None for a value from Python, which goes into the config as it is.
+    override: str | None
+
+
+def from_override(override: Override, folders: Sequence[Path]) -> list[Choice]:
+    """The values of `KEY=A,B`, `range(...)` or `glob(...)`."""
+    key, sweep = override.get_key_element(), override.value()
+    if isinstance(sweep, Glob) and override.key_or_group in GROUPS:
+        texts: Iterable[str] = sweep.filter(available(override.key_or_group, folders))
+    elif override.is_discrete_sweep() and not isinstance(sweep, Glob):
+        texts = itertools.islice(override.sweep_string_iterator(), _MAX_POINTS + 1)
+    else:
+        raise InputError(
+            f"cannot sweep over {override.input_line}: list the values, or use range(), or glob() "
+            f"on one of {', '.join(GROUPS)}"
+        )
+    lines = [f"{key}={text}" for text in texts]
+    return _distinct(key, [Choice(key, parse(line).value(), line, line) for line in lines])
+
+
+def from_values(key: Any, values: Any) -> list[Choice]:
+    """The values of one entry in `sweep={...}`."""
+    values = plain(values)
+    if not isinstance(key, str) or not isinstance(values, list):
+        raise InputError(f"sweep must give a list of values for each key, not {key!r}: {values!r}")
+    choices = [
+        Choice(key, one, f"{key}={as_text(one)}", group_override(key, one)) for one in values
+    ]
+    return _distinct(key, choices)
+
+
+def _distinct(key: str, choices: list[Choice]) -> list[Choice]:
+    if not choices:
+        raise InputError(f"the sweep over {key} has no values")
+    if key.startswith(("hydra.", "hydra/")) or key in ("timeout", "recompute", "dry_run"):
+        raise InputError(f"{key} applies to the whole run, so it cannot be swept")
+    found: dict[object, Choice] = {}
+    for choice in choices:  # 1 and 1.0 are the same point
+        found.setdefault(
+            choice.value if type(choice.value) in (int, float) else choice.text, choice
+        )
+    return list(found.values())
+
+
+def combinations(axes: Mapping[str, Sequence[Choice]]) -> Iterator[tuple[str, tuple[Choice, ...]]]:
+    """Each point of the sweep: the name of its folder, and its choice on every axis."""
+    points = list(itertools.islice(itertools.product(*axes.values()), _MAX_POINTS + 1))
+    if len(points) > _MAX_POINTS:
+        raise InputError(f"the sweep over {', '.join(axes)} has more than {_MAX_POINTS:,} points")
+    for point in points:
+        yield file_name(*(choice.text for choice in point), keeping="=.,"), point
