@@ -260,6 +260,14 @@ def test_a_folder_of_format_1_opens_whole(cli):
     assert_frame_equal(rrsim.load_summary("redrawn")[stored.columns], stored)
 
 
+def test_a_folder_of_format_2_opens_whole(cli):
+    shutil.copytree(DATA / "study_v2", "study")
+    stored = rrsim.load_summary("study")
+    assert len(rrsim.load_trials("study")) == stored.replicates.sum() == 2 * 2 * 3 * 6
+    assert cli("report", "study")[0] == 0
+    assert_frame_equal(rrsim.load_summary("study")[stored.columns], stored)
+
+
 @pytest.mark.parametrize(
     ("content", "message"), [('{"format_version": 99}', "upgrade"), ("[]", "not written by rrsim")]
 )
