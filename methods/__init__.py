@@ -1,12 +1,26 @@
-"""The built-in methods. Each is a callable from a `Problem` to `Intervals`, like a user's.
+"""The built-in methods, and the steps that they are made of.
 
-`group_actions` and `square_root_lasso` are two of their steps, for building variants of your own.
+Each method is a callable from a `Problem` to `Intervals`, like a user's. `rr` is four steps, any of
+which can be replaced:
+
+>>> from rrsim.methods import clime_scores, group_actions, randomize, square_root_lasso
+>>> coefficients = square_root_lasso(problem)
+>>> scores = clime_scores(problem)
+>>> actions = group_actions(problem)
+>>> answer = randomize(problem, coefficients, scores, actions)
+>>> np.array_equal(answer.lower, rrsim.methods.RR()(problem).lower)
+True
 """
 
 from typing import TYPE_CHECKING, Any
 
 from ._actions import group_actions
+from ._clime import clime_path, clime_scores
+from ._clusters import cluster_lasso, within_clusters
+from ._cross_validation import cross_validated_lasso
 from ._lasso import square_root_lasso
+from ._nodewise import nodewise_scores
+from ._randomize import randomize
 from .blpr import BLPR
 from .dlasso import DebiasedLasso
 from .hdi import HDI
@@ -17,7 +31,7 @@ from .rr_tuning_free import RRTuningFree
 from .silm import SILM
 
 if TYPE_CHECKING:
-    from .estimator import ResidualRandomization
+    from rrsim.analysis.estimator import ResidualRandomization
 
 __all__ = [
     "BLPR",
@@ -29,14 +43,21 @@ __all__ = [
     "RRPublished",
     "RRTuningFree",
     "ResidualRandomization",
+    "clime_path",
+    "clime_scores",
+    "cluster_lasso",
+    "cross_validated_lasso",
     "group_actions",
+    "nodewise_scores",
+    "randomize",
     "square_root_lasso",
+    "within_clusters",
 ]
 
 
 def __getattr__(name: str) -> Any:
     if name == "ResidualRandomization":  # on first use, so that workers do not load scikit-learn
-        from .estimator import ResidualRandomization
+        from rrsim.analysis.estimator import ResidualRandomization
 
         return ResidualRandomization
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

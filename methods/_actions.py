@@ -1,15 +1,10 @@
 """Group actions: the rearrangements of the errors that leave their law unchanged."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rrsim import InputError, Problem
-from rrsim._design import read_only
-from rrsim._types import Floats, Ints
-
-#: XᵀGX is formed in blocks of at most this many rows, so that it is never p × p for large p.
-_BLOCK = 512
+from rrsim.interface import Floats, InputError, Ints, Problem, read_only, whole_number
 
 
 @dataclass(frozen=True)
@@ -17,6 +12,7 @@ class Actions:
     """Random actions G, one a row: permutations, with (Gv)_i = v[table_i], or else signs."""
 
     table: np.ndarray
+    groups: Ints | None = None  #: the clusters, if rows move only within them
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "table", read_only(self.table))
@@ -31,7 +27,7 @@ class Actions:
 
     def first(self, count: int | None) -> "Actions":
         """The first `count` actions; all of them for None."""
-        return Actions(self.table[:count])
+        return replace(self, table=self.table[:count])
 
     def apply(self, vector: Floats) -> Floats:
         """Gv for each action, (actions, n)."""
@@ -45,7 +41,7 @@ class Actions:
 
     def inverse(self) -> "Actions":
         """The actions Gᵀ."""
-        return self if self.flips_signs else Actions(self.table.argsort(axis=1))
+        return self if self.flips_signs else replace(self, table=self.table.argsort(axis=1))
 
 
 def swap_halves(rng: np.random.Generator, n: int, count: int) -> Ints:
@@ -84,15 +80,32 @@ def swap_within(rng: np.random.Generator, groups: Ints, count: int) -> Ints:
 
 
 def group_actions(problem: Problem, count: int = 1000) -> Actions:
-    """`count` actions for the problem's invariance: the ones that `rr` uses on this X.
+    """Random actions G that leave the errors' law unchanged: the ones that `rr` uses on this X.
 
-    `group_actions(problem).apply(v)` has Gv in each row.
+    Parameters
+    ----------
+    problem : Problem
+        Its invariance decides between permutations, sign flips and permutations within clusters.
+    count : int
+
+    Returns
+    -------
+    Actions
+        `apply(v)` has Gv in each row, (count, n), and `apply_each(V)` moves each row of V by its
+        own action. `first(k)` and `inverse()` give actions again. `table`, (count, n), holds the
+        signs if `flips_signs`, and otherwise the permutations.
+
+    Examples
+    --------
+    >>> rrsim.methods.group_actions(problem, count=200).apply(problem.y).shape
+    (200, 50)
     """
+    whole_number("count", count, 1)
 
     def draw() -> Actions:
         rng, n = problem.shared_rng(f"{problem.invariance} actions"), len(problem.X)
         if problem.invariance == "cluster":
-            return Actions(swap_within(rng, cluster_labels(problem), count))
+            return Actions(swap_within(rng, cluster_labels(problem), count), problem.groups)
         return Actions((flip_half if problem.invariance == "sign" else swap_halves)(rng, n, count))
 
     clusters = cluster_labels(problem).tobytes() if problem.invariance == "cluster" else None
@@ -116,24 +129,3 @@ def cluster_labels(problem: Problem) -> Ints:
     if problem.groups is None:
         raise InputError("invariance 'cluster' needs groups: a cluster label for each row")
     return problem.groups
-
-
-def mean_action_norm(problem: Problem, draws: int, used: int | None) -> float:
-    """c̄: the mean over the first `used` of `draws` actions of the largest entry of |XᵀGX/n|."""
-
-    def compute() -> float:
-        actions = group_actions(problem, draws).first(used)
-        # c̄ is a Monte Carlo mean, good to about 1%, so single precision loses nothing.
-        scale = float(np.abs(problem.X).max())
-        X = (problem.X / scale).astype(np.float32)
-
-        def largest_entry(action: int) -> float:
-            row = actions.table[action]
-            moved = X * row.astype(np.float32)[:, None] if actions.flips_signs else X[row]
-            blocks = (X[:, j : j + _BLOCK].T @ moved for j in range(0, X.shape[1], _BLOCK))
-            return max(float(max(block.max(), -block.min())) for block in blocks)
-
-        entries = problem.map(largest_entry, range(len(actions)), "group actions")
-        return float(np.mean(entries)) * scale**2 / len(X)
-
-    return problem.shared(("action norm", problem.invariance, draws, used), compute)

@@ -1,18 +1,31 @@
-"""CLIME paths on a problem's design: the candidates for residual randomization's m."""
+"""CLIME paths on a problem's design, and the choice of residual randomization's m among them."""
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rrsim import DegenerateFitError, Problem
-from rrsim._types import Floats
-from rrsim.solvers.clime import clime_path
+from rrsim.interface import (
+    DegenerateFitError,
+    Floats,
+    Problem,
+    finite_array,
+    number,
+    read_only,
+    refuse,
+    whole_number,
+)
+from rrsim.solvers import clime
 from rrsim.solvers.gram import make_gram
 from rrsim.solvers.simplex import ClimePath
 
+from ._action_norm import mean_action_norm
+from ._clusters import within_clusters
+
 #: A column position j, standing for a = e_j, or the vector a itself.
 Contrast = int | Floats
+#: A number of breakpoints, "auto" for the paper's, or None for the whole path.
+Limit = int | str | None
 
 #: Paths are large. They are kept for other cells and methods only if targets · n · min(n, p) is
 #: below this, which is about 30 MB of them.
@@ -27,6 +40,30 @@ class Correction(NamedTuple):
     norm: float  #: ‖m‖₁
 
 
+class Scores(np.ndarray):
+    """Scores that know the λ and ‖m‖₁ behind them. What is computed from them is a plain array."""
+
+    diagnostics: Mapping[str, Floats] = {}
+
+    @classmethod
+    def of(cls, corrections: Sequence[Correction]) -> "Scores":
+        """A row for each correction."""
+        rows, levels, norms = map(read_only, zip(*corrections, strict=True))
+        scores = rows.view(cls)
+        scores.diagnostics = {"lambda": levels, "m_norm": norms}
+        return scores
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return array[()] if return_scalar else np.asarray(array)
+
+
+def checked_limit(limit: Any) -> Limit:
+    """The option `max_breakpoints`."""
+    if isinstance(limit, str) and limit != "auto":
+        refuse("max_breakpoints", "a whole number, auto, or null for the whole path", limit)
+    return limit if limit in ("auto", None) else whole_number("max_breakpoints", limit, 2)
+
+
 class ClimeDesign:
     """A design matrix, prepared for CLIME paths."""
 
@@ -35,14 +72,15 @@ class ClimeDesign:
         self._variance = float(np.mean(X**2)) or 1.0
         self._gram = make_gram(X / np.sqrt(self._variance))
 
-    def path(self, contrast: Contrast, *, whole: bool = False, keep: bool = True) -> ClimePath:
-        """The path to the paper's floor and limit on breakpoints, or the `whole` of it."""
+    def path(self, contrast: Contrast, limit: Limit = "auto", *, keep: bool = True) -> ClimePath:
+        """The path. Without `keep`, it has only the last of its solutions."""
         n, p = self.X.shape
         vector = np.eye(1, p, contrast)[0] if isinstance(contrast, int) else contrast
         size = float(np.abs(vector).max())
-        floor = 0.0 if whole else 0.1 * np.sqrt(np.log(p) / n)
-        limit = max(500, 5 * n) * (1000 if whole else 1)
-        path = clime_path(self._gram, vector / size, floor, limit, keep=keep)
+        floor = 0.0 if limit is None else 0.1 * np.sqrt(np.log(p) / n)
+        if not isinstance(limit, int):
+            limit = max(500, 5 * n) * (1000 if limit is None else 1)
+        path = clime.clime_path(self._gram, vector / size, floor, limit, keep=keep)
         if path.levels[-1] > 1 - 1e-9:
             name = f"column {contrast}" if isinstance(contrast, int) else "the contrast"
             raise DegenerateFitError(
@@ -64,26 +102,126 @@ def clime_design(problem: Problem) -> ClimeDesign:
     return problem.shared("clime design", lambda: ClimeDesign(problem.X))
 
 
-def choose_on_paths(
+def checked_contrasts(problem: Problem, contrasts: Any) -> Floats:
+    """Contrasts as a matrix with one in each row."""
+    rows = np.atleast_2d(contrasts)
+    rows = finite_array("contrasts", rows, (len(rows), problem.X.shape[1]))
+    if not rows.any(axis=1).all():
+        refuse("a contrast", "non-zero", 0)
+    return rows
+
+
+def clime_path(problem: Problem, contrast: Contrast, max_breakpoints: Limit = "auto") -> ClimePath:
+    """For each λ, the m of least ℓ₁ norm with ‖a − Sm‖∞ ≤ λ, where S = XᵀX/n.
+
+    Parameters
+    ----------
+    problem : Problem
+    contrast : int or ndarray of shape (p,)
+        A column, or the vector a.
+    max_breakpoints : int, "auto" or None
+        See `clime_scores`.
+
+    Returns
+    -------
+    ClimePath
+        `levels` has the decreasing λ of each breakpoint, and `norms` its ‖m‖₁. `solution(i, p)` is
+        m, (p,), at breakpoint i. Between breakpoints, m is linear in λ.
+
+    Examples
+    --------
+    >>> path = rrsim.methods.clime_path(problem, 0, max_breakpoints=20)
+    >>> len(path.levels), path.solution(-1, 100).shape
+    (20, (100,))
+    """
+    if np.ndim(contrast) == 0:
+        contrast = whole_number("contrast", contrast, 0, problem.X.shape[1] - 1)
+    else:
+        contrast = checked_contrasts(problem, [contrast])[0]
+    return clime_design(problem).path(contrast, checked_limit(max_breakpoints))
+
+
+def scores_on_paths(
     problem: Problem,
-    contrasts: Sequence[Contrast],
+    contrasts: Floats | None,
+    limit: Limit,
     choose: Callable[[ClimePath], tuple[Floats, float]],
-    *,
-    whole: bool = False,
-) -> list[Correction]:
-    """The correction for each contrast, where `choose` picks (m, λ) from its path."""
-    design = clime_design(problem)
-    keep = len(contrasts) * len(problem.X) * min(problem.X.shape) <= _KEPT_ENTRIES
-    columns = tuple(contrast for contrast in contrasts if isinstance(contrast, int))
-    kept: dict[int, ClimePath] = {}
-    if keep and len(columns) == len(contrasts):
+    rule: Hashable,
+) -> Scores:
+    """The score of each contrast or target, where `choose` picks (m, λ) from its path.
+
+    `rule` names all that `choose` depends on, so that the targets' scores can be shared.
+    """
+    design, targets = clime_design(problem), tuple(problem.targets.tolist())
+
+    def correct(contrast: Contrast) -> Correction:
+        return design.correction(*choose(design.path(contrast, limit)))
+
+    def of_targets() -> Scores:
+        if len(targets) * len(problem.X) * min(problem.X.shape) > _KEPT_ENTRIES:
+            return Scores.of(problem.map(correct, targets, "targets"))
         paths = problem.shared(
-            ("clime paths", columns, whole),
-            lambda: problem.map(lambda a: design.path(a, whole=whole), contrasts, "CLIME paths"),
+            ("paths", targets, limit),
+            lambda: problem.map(lambda j: design.path(j, limit), targets, "CLIME paths"),
         )
-        kept = dict(enumerate(paths))
+        return Scores.of([design.correction(*choose(path)) for path in paths])
 
-    def correct(i: int) -> Correction:
-        return design.correction(*choose(kept.get(i) or design.path(contrasts[i], whole=whole)))
+    if contrasts is None:
+        return problem.shared(("scores", rule, targets, limit), of_targets)
+    return Scores.of(problem.map(correct, list(checked_contrasts(problem, contrasts)), "contrasts"))
 
-    return problem.map(correct, range(len(contrasts)), "targets")
+
+def clime_scores(
+    problem: Problem,
+    *,
+    delta: float = 10_000.0,
+    max_breakpoints: Limit = "auto",
+    norm_draws: int | None = 100,
+    draws: int = 1000,
+    contrasts: Floats | None = None,
+) -> Floats:
+    """Xm for each target, with the m among its CLIME breakpoints that minimises δλ + c̄‖m‖₁.
+
+    Here λ = ‖a − Sm‖∞ bounds the estimate's bias, and c̄‖m‖₁ the cost of using residuals for errors.
+    The scores depend on X alone, so a study computes them once for all cells with this X.
+
+    Parameters
+    ----------
+    problem : Problem
+        Under the cluster invariance, X is taken `within_clusters`.
+    delta : float
+        δ, the weight on the bias.
+    max_breakpoints : int, "auto" or None
+        A path ends after this many breakpoints, or once λ is below 0.1√(log p / n)·‖a‖∞. "auto" is
+        max(500, 5n). None follows the whole path, with no floor either.
+    norm_draws : int or None
+        c̄ = mean ‖XᵀGX/n‖∞ is taken over this many of the actions; None for all.
+    draws : int
+        The actions are those of `group_actions(problem, draws)`.
+    contrasts : ndarray of shape (d, p), optional
+        Vectors a, in place of the targets.
+
+    Returns
+    -------
+    ndarray of shape (targets, n), read-only
+        Its attribute `diagnostics` has each target's "lambda" and "m_norm".
+
+    Examples
+    --------
+    >>> rrsim.methods.clime_scores(problem, delta=1000, max_breakpoints=None).shape
+    (2, 50)
+    """
+    number("delta", delta, 0)
+    if norm_draws is not None:
+        whole_number("norm_draws", norm_draws, 1)
+    problem, limit = within_clusters(problem), checked_limit(max_breakpoints)
+    action_norm = mean_action_norm(problem, draws, norm_draws)
+
+    def best_breakpoint(path: ClimePath) -> tuple[Floats, float]:
+        objective = delta * path.levels + action_norm * path.norms
+        objective[path.levels >= path.levels[0] * (1 - 1e-9)] = np.inf
+        best = int(objective.argmin())
+        return path.solution(best, problem.X.shape[1]), path.levels[best]
+
+    rule = ("best breakpoint", delta, norm_draws, draws, problem.invariance)
+    return scores_on_paths(problem, contrasts, limit, best_breakpoint, rule)

@@ -7,8 +7,7 @@ application to gun control", as restated in the supplement of the residual rando
 import numpy as np
 from scipy.special import ndtri
 
-from rrsim import DegenerateFitError, Problem
-from rrsim._types import Floats, Ints
+from rrsim.interface import DegenerateFitError, Floats, Ints, Problem
 
 from ._actions import cluster_labels
 from ._lasso import lasso_design
@@ -32,25 +31,66 @@ def demeaned(values: Floats, groups: Ints) -> Floats:
 
 
 def within_clusters(problem: Problem) -> Problem:
-    """The problem with the cluster means removed from X and y, and with them any shared effects."""
+    """Under the cluster invariance, remove the cluster means from X and y.
+
+    Any effect that a cluster's rows share goes with them.
+
+    Parameters
+    ----------
+    problem : Problem
+
+    Returns
+    -------
+    Problem
+        The same one, under any other invariance.
+
+    Examples
+    --------
+    >>> clustered = rrsim.Problem(X, y, [0], invariance="cluster", groups=np.arange(50) // 10)
+    >>> bool(abs(rrsim.methods.within_clusters(clustered).y[:10].sum()) < 1e-12)
+    True
+    """
+    if problem.invariance != "cluster":
+        return problem
     groups = cluster_labels(problem)
     if np.bincount(groups).max() < 2:
         raise DegenerateFitError("every cluster has a single row, so nothing can be exchanged")
-
-    X = problem.shared(("within clusters", groups.tobytes()), lambda: demeaned(problem.X, groups))
-    return problem.with_data(X=X, y=demeaned(problem.y, groups), streams="within")
+    key, y = ("within clusters", groups.tobytes()), demeaned(problem.y, groups)
+    X = problem.shared(key, lambda: demeaned(problem.X, groups))
+    if X is None:
+        return problem.with_data(y=y)
+    within = problem.with_data(X=X, y=y, streams="within")
+    within.shared(key, lambda: None)  # a second call then finds that this X needs no change
+    return within
 
 
 def cluster_lasso(problem: Problem) -> Floats:
-    """The Lasso with a penalty loading per column that allows for dependence within clusters."""
+    """The Lasso with a penalty loading per column that allows for dependence within clusters.
+
+    Parameters
+    ----------
+    problem : Problem
+        It must have groups. Under the cluster invariance, the fit is `within_clusters`.
+
+    Returns
+    -------
+    ndarray of shape (p,)
+
+    Examples
+    --------
+    >>> clustered = rrsim.Problem(X, y, [0], invariance="cluster", groups=np.arange(50) // 2)
+    >>> rrsim.methods.cluster_lasso(clustered).shape
+    (100,)
+    """
+    problem = within_clusters(problem)
     X, y, groups = problem.X, problem.y, cluster_labels(problem)
     n, p = X.shape
     design = lasso_design(problem, intercept=False)
-    level = _SLACK * -ndtri(0.1 / np.log(max(p, n)) / (2 * p)) / np.sqrt(n)
+    penalty = _SLACK * -ndtri(0.1 / np.log(max(p, n)) / (2 * p)) / np.sqrt(n)
 
     def fit(residuals: Floats) -> Floats:
         loadings = np.linalg.norm(cluster_sums(X * residuals[:, None], groups), axis=0) / np.sqrt(n)
-        return design.weighted_fit(y, level * loadings)
+        return design.weighted_fit(y, penalty * loadings)
 
     coefficients, selected = fit(y), np.zeros(p, dtype=bool)
     for _ in range(_MAX_UPDATES):

@@ -5,11 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from rrsim import InputError, Problem
-from rrsim._checks import refuse, whole_number
-from rrsim._types import Floats, Ints
+from rrsim.interface import Floats, InputError, Ints, Problem, choice, refuse, whole_number
 
-from ._lasso import LassoDesign
+from ._lasso import LassoDesign, lasso_design, require_residuals
 
 #: A number of folds, or a fold label for each row.
 Folds = int | tuple[int, ...]
@@ -103,8 +101,10 @@ def cut_minimiser(design: LassoDesign, Y: Floats, grids: Floats, curves: Floats)
     return np.asarray(np.where(kept, curves, np.inf).argmin(axis=1))
 
 
-def one_standard_error_levels(design: LassoDesign, folds: list[LassoDesign], Y: Floats) -> Floats:
-    """λ_1se for each row of Y: the largest λ within one standard error of the smallest error."""
+def cross_validated_penalties(
+    design: LassoDesign, folds: list[LassoDesign], Y: Floats, rule: str = "1se"
+) -> Floats:
+    """For each row of Y: λ_min, or the largest λ within one standard error of its error."""
     grids = design.grids(design.responses(Y))
     sizes = np.array([len(fold.held_out) for fold in folds])
     weights = sizes / sizes.sum()
@@ -117,6 +117,36 @@ def one_standard_error_levels(design: LassoDesign, folds: list[LassoDesign], Y: 
 
     errors, mean = pruned_errors(fold_error, weights, (len(Y), grids.shape[1]))
     each, best = np.arange(len(Y)), cut_minimiser(design, Y, grids, mean)
+    if rule == "min":
+        return np.asarray(grids[each, best])
     variance = weights @ (errors[:, each, best] - mean[each, best]) ** 2
     limit = mean[each, best] + np.sqrt(variance / (len(folds) - 1))
     return np.asarray(grids[each, (mean <= limit[:, None]).argmax(axis=1)])
+
+
+def cross_validated_lasso(problem: Problem, folds: Folds = 10, rule: str = "1se") -> Floats:
+    """The Lasso with intercept, at the λ that cross-validation chooses on glmnet's grid.
+
+    Parameters
+    ----------
+    problem : Problem
+    folds : int or array of shape (n,)
+        A number of folds, or each row's fold.
+    rule : {"1se", "min"}
+        The largest λ within one standard error of the smallest error, or the λ of that error.
+
+    Returns
+    -------
+    ndarray of shape (p,)
+        In the units of X. The intercept is the mean of y − Xb.
+
+    Examples
+    --------
+    >>> int(rrsim.methods.cross_validated_lasso(problem).argmax())
+    0
+    """
+    Y = require_residuals(problem.y - problem.y.mean(), problem.y)[None]
+    design = lasso_design(problem, intercept=True)
+    designs = fold_designs(problem, checked_folds("folds", folds), "folds")
+    penalties = cross_validated_penalties(design, designs, Y, choice("rule", rule, ("1se", "min")))
+    return np.asarray(design.fit(design.responses(Y), penalties[:, None])[0, 0] / design.scale)

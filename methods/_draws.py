@@ -4,8 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rrsim import Intervals
-from rrsim._types import Floats
+from rrsim.interface import Bools, Floats, Intervals
 
 
 def quantiles(draws: Floats, *probabilities: float) -> list[Floats]:
@@ -33,21 +32,24 @@ class ErrorDraws:
     estimate: Floats
     draws: Floats
     diagnostics: dict[str, Floats] = field(default_factory=dict)
+    #: The estimates that say nothing: their intervals are unbounded, and their p-values 1.
+    unidentified: Bools | bool = False
 
     def p_values(self, null: Floats | float = 0.0, alternative: str = "two-sided") -> Floats:
         """For θ = `null`, against θ being "greater", "less" or either."""
         observed = self.estimate - null
         greater = tail_probability(self.draws, observed)
         less = tail_probability(-self.draws, -observed)
-        if alternative == "two-sided":
-            return np.asarray(np.minimum(1.0, 2 * np.minimum(greater, less)))
-        return greater if alternative == "greater" else less
+        both = np.minimum(1.0, 2 * np.minimum(greater, less))
+        chosen = {"two-sided": both, "greater": greater, "less": less}[alternative]
+        return np.where(self.unidentified, 1.0, chosen)
 
     def adjusted_p_values(self, null: Floats | float = 0.0) -> Floats:
         """Family-wise p-values, from the largest absolute entry of each draw (Remark 2)."""
-        return tail_probability(np.abs(self.draws).max(axis=0), np.abs(self.estimate - null))
+        tails = tail_probability(np.abs(self.draws).max(axis=0), np.abs(self.estimate - null))
+        return np.where(self.unidentified, 1.0, tails)
 
-    def intervals(self, level: float, simultaneous: bool = False) -> Intervals:
+    def intervals(self, level: float, simultaneous: bool = False) -> "DrawnIntervals":
         """The values of θ that the two-sided tests do not reject."""
         if simultaneous:
             (high,) = quantiles(np.abs(self.draws).max(axis=0), level)
@@ -55,5 +57,13 @@ class ErrorDraws:
         else:
             low, high = quantiles(self.draws, (1 - level) / 2, (1 + level) / 2)
             p_values = self.p_values()
-        estimate = self.estimate
-        return Intervals(estimate, estimate - high, estimate - low, p_values, self.diagnostics)
+        lower = np.where(self.unidentified, -np.inf, self.estimate - high)
+        upper = np.where(self.unidentified, np.inf, self.estimate - low)
+        return DrawnIntervals(self.estimate, lower, upper, p_values, self.diagnostics, errors=self)
+
+
+@dataclass(frozen=True, eq=False)
+class DrawnIntervals(Intervals):
+    """Intervals with the draws behind them, from which those at any other level follow."""
+
+    errors: ErrorDraws = field(kw_only=True, repr=False)

@@ -6,8 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
-from rrsim import DegenerateFitError, Problem
-from rrsim._types import Floats, Ints
+from rrsim.interface import DegenerateFitError, Floats, Ints, Problem, finite_array, refuse
 from rrsim.solvers import lasso, resampled
 from rrsim.solvers.gram import make_gram
 from rrsim.solvers.vectors import padded
@@ -132,10 +131,30 @@ def quantile_level(n: int, p: int) -> float:
     return float((0.5 if p == 1 else brentq(excess, 1e-3, 10.0)) * np.sqrt(2 / n))
 
 
-def square_root_lasso(problem: Problem) -> Floats:
-    """The coefficients, (p,), of the square-root Lasso without intercept at the default λ₀."""
+def square_root_lasso(problem: Problem, penalty: Floats | float = 1.0) -> Floats:
+    """Minimise ‖y − Xb‖/√n + λ₀‖penalty · b‖₁, at Sun and Zhang's λ₀ and with no intercept.
+
+    Parameters
+    ----------
+    problem : Problem
+    penalty : float or ndarray of shape (p,)
+        A multiple of λ₀, for all columns or for each.
+
+    Returns
+    -------
+    ndarray of shape (p,)
+
+    Examples
+    --------
+    >>> int(rrsim.methods.square_root_lasso(problem).argmax())
+    0
+    """
+    n, p = problem.X.shape
+    weights = finite_array("penalty", penalty, (p,) if np.ndim(penalty) else ())
+    if (weights < 0).any():
+        refuse("penalty", "at least 0", float(weights.min()))
     design = lasso_design(problem, intercept=False)
-    return design.square_root_fit(problem.y, quantile_level(*problem.X.shape))
+    return design.square_root_fit(problem.y, quantile_level(n, p) * weights)
 
 
 def require_residuals(residuals: Floats, y: Floats) -> Floats:
@@ -150,7 +169,8 @@ def require_residuals(residuals: Floats, y: Floats) -> Floats:
 
 def require_variation(problem: Problem, design: LassoDesign) -> None:
     """Refuse a target whose column is constant."""
-    for target in problem.targets[~design.usable[problem.targets]]:
+    constant = problem.targets[~design.usable[problem.targets]]
+    if len(constant):
         raise DegenerateFitError(
-            f"column {target} is constant, so it has no coefficient to estimate"
+            f"column {constant[0]} is constant, so it has no coefficient to estimate"
         )

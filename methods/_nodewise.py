@@ -10,17 +10,56 @@ from typing import TypeVar
 
 import numpy as np
 
-from rrsim import Problem
-from rrsim._types import Floats, Ints
+from rrsim.interface import Floats, Ints, Problem, flag
 from rrsim.solvers.lasso import Responses
 
-from ._cross_validation import Folds, fold_designs, pruned_errors
+from ._cross_validation import Folds, checked_folds, fold_designs, pruned_errors
 from ._lasso import GRID_SIZE, LassoDesign, batches, lasso_design, require_variation
 
 Result = TypeVar("Result")
 
 #: The variance rule lowers λ until the estimates' variance has grown by this factor.
 _VARIANCE_GROWTH = 1.25
+
+
+def nodewise_scores(
+    problem: Problem, folds: Folds = 10, *, standardize: bool = True, variance_rule: bool = False
+) -> Floats:
+    """The residuals z of each target's column on the others, scaled so that zᵀx/n = 1.
+
+    All columns share one λ, which cross-validation chooses. The defaults are those of `hdi`, and
+    `silm` changes both flags.
+
+    Parameters
+    ----------
+    problem : Problem
+    folds : int or array of shape (n,)
+        A number of folds, or each row's fold.
+    standardize : bool
+        Regress centred columns of unit standard deviation. Otherwise λ refers to the columns as
+        they are, and z leaves out the fit's intercept.
+    variance_rule : bool
+        Lower λ until the variance of the estimates has grown by a quarter.
+
+    Returns
+    -------
+    ndarray of shape (targets, n)
+
+    Examples
+    --------
+    >>> scores = rrsim.methods.nodewise_scores(problem)
+    >>> round(float(scores[0] @ problem.X[:, 0]) / 50, 9)
+    1.0
+    """
+    folds = checked_folds("folds", folds)
+    flags = flag("standardize", standardize), flag("variance_rule", variance_rule)
+
+    def compute() -> Floats:
+        nodewise, X = Nodewise(problem, folds, standardized=standardize), problem.X
+        rule = nodewise.variance_rule_level if variance_rule else nodewise.cross_validated_level
+        return len(X) * nodewise.weights(rule(), X - X.mean(axis=0) if standardize else X)
+
+    return problem.shared(("scores", folds, flags, problem.targets.tobytes()), compute)
 
 
 class Nodewise:

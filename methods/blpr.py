@@ -1,12 +1,11 @@
 """The bootstrap of Lasso plus partial ridge of Liu, Xu and Li (2020), from the R package HDCI."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from rrsim import Intervals, Problem
-from rrsim._checks import whole_number
-from rrsim._types import Bools, Floats
+from rrsim.interface import Bools, Floats, Intervals, Problem, typical_bytes, whole_number
 from rrsim.solvers.lasso import Responses
 from rrsim.solvers.ridge import PartialRidge
 
@@ -31,10 +30,21 @@ class BLPR:
     draws : int
     folds : int or array of shape (n,)
         A number of folds, or each row's fold.
+
+    Examples
+    --------
+    >>> estimate, lower, upper = rrsim.methods.BLPR()(problem)
+    >>> lower > 0
+    array([ True, False])
     """
 
     draws: int = 1000
     folds: Folds = 10
+
+    uses_groups: ClassVar[bool] = False
+
+    def bytes_needed(self, n: int, p: int) -> int:
+        return typical_bytes(n, p, self.draws, copies=100)
 
     def __post_init__(self) -> None:
         whole_number("draws", self.draws, 2)
@@ -48,8 +58,8 @@ class BLPR:
         ridge = problem.shared("partial ridge", lambda: PartialRidge(design.X))
 
         # 1. Select by the Lasso, and refit by least squares and by partial ridge.
-        level = refit_level(design, fold_designs(problem, self.folds, "folds"), y)
-        selected = design.fit(design.responses(y[None]), np.array([[level]]))[0, 0] != 0
+        penalty = refit_penalty(design, fold_designs(problem, self.folds, "folds"), y)
+        selected = design.fit(design.responses(y[None]), np.array([[penalty]]))[0, 0] != 0
         least_squares = np.zeros(len(selected))
         least_squares[selected] = np.linalg.lstsq(design.X[:, selected], y)[0]
         residuals = require_residuals(y - design.X @ least_squares, y)
@@ -58,14 +68,14 @@ class BLPR:
         # 2. Repeat on resampled residuals, in a world whose truth is the least-squares fit.
         resampled = residuals.take(problem.rng.integers(len(y), size=(self.draws, len(y))))
         Y = y - residuals + resampled
-        errors = ridge.solve(Y, _selections(design, Y, level), targets) - least_squares[targets]
+        errors = ridge.solve(Y, _selections(design, Y, penalty), targets) - least_squares[targets]
 
         scale = design.scale[targets]
         draws = np.ascontiguousarray((errors / scale).T)
         return ErrorDraws(estimate / scale, draws).intervals(problem.level)
 
 
-def refit_level(design: LassoDesign, folds: list[LassoDesign], y: Floats) -> float:
+def refit_penalty(design: LassoDesign, folds: list[LassoDesign], y: Floats) -> float:
     """Of the levels down to the Lasso's λ_min, the best for least squares on the selected set."""
     Y = y[None]
     grids = design.grids(design.responses(Y))

@@ -1,12 +1,12 @@
 """The debiased Lasso of Javanmard and Montanari (JMLR 2014), as their SSLasso code computes it."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from rrsim import Intervals, Problem
-from rrsim._types import Floats, Ints
+from rrsim.interface import Floats, Intervals, Ints, Problem
 from rrsim.solvers.decorrelate import decorrelating_rows
 
 from ._lasso import LassoDesign, batches, lasso_design, require_residuals, require_variation
@@ -16,7 +16,16 @@ _MAD_TO_SD = 1.4826
 
 @dataclass(frozen=True)
 class DebiasedLasso:
-    """Normal intervals around the debiased Lasso, widened by a bound on the remaining bias."""
+    """Normal intervals around the debiased Lasso, widened by a bound on the remaining bias.
+
+    Examples
+    --------
+    >>> estimate, lower, upper = rrsim.methods.DebiasedLasso()(problem)
+    >>> lower > 0
+    array([ True, False])
+    """
+
+    uses_groups: ClassVar[bool] = False
 
     def __call__(self, problem: Problem) -> Intervals:
         y, targets, (n, p) = problem.y, problem.targets, problem.X.shape
@@ -24,9 +33,9 @@ class DebiasedLasso:
         require_variation(problem, design)
 
         # 1. The square-root Lasso. Its intercept is then dropped.
-        base_level = np.sqrt(-ndtri(0.1 / p) / n)
+        penalty = np.sqrt(-ndtri(0.1 / p) / n)
         centred = lasso_design(problem, intercept=True)
-        fit = centred.square_root_fit(y, base_level * centred.scale * np.sqrt(n / (n - 1)))
+        fit = centred.square_root_fit(y, penalty * centred.scale * np.sqrt(n / (n - 1)))
         coefficients = fit * design.scale
         residuals = y - design.X @ coefficients
         require_residuals(residuals - residuals.mean(), y)
@@ -39,7 +48,7 @@ class DebiasedLasso:
 
         # 3. The normal half-length, and the allowance for bias.
         standard_error = noise * np.sqrt(variances[targets] / n)
-        allowance = noise * base_level * _leakage(design.X, scores, targets, signals)
+        allowance = noise * penalty * _leakage(design.X, scores, targets, signals)
         half_length = ndtri((1 + problem.level) / 2) * standard_error + allowance
         estimate, scale = estimate[targets], design.scale[targets]
         p_value = 2 * ndtr(-np.maximum(np.abs(estimate) - allowance, 0) / standard_error)

@@ -1,17 +1,24 @@
 """The bootstrapped desparsified Lasso of Dezeure, Bühlmann and Zhang (TEST 2017), from R's hdi."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from rrsim import DegenerateFitError, Intervals, Problem
-from rrsim._checks import flag, whole_number
-from rrsim._types import Floats
+from rrsim.interface import (
+    DegenerateFitError,
+    Floats,
+    Intervals,
+    Problem,
+    flag,
+    typical_bytes,
+    whole_number,
+)
 
-from ._cross_validation import Folds, checked_folds, fold_designs, one_standard_error_levels
+from ._cross_validation import Folds, checked_folds, cross_validated_penalties, fold_designs
 from ._draws import ErrorDraws
 from ._lasso import lasso_design, require_residuals
-from ._nodewise import Nodewise
+from ._nodewise import nodewise_scores
 
 #: Bootstrap responses are fitted this many at a time: the unit of work for threads.
 _BATCH = 250
@@ -30,12 +37,23 @@ class HDI:
         Keep the data's λ in every draw instead of cross-validating again.
     folds, nodewise_folds : int or array of shape (n,)
         A number of folds, or each row's fold: for the Lasso of y, and for the nodewise Lasso.
+
+    Examples
+    --------
+    >>> estimate, lower, upper = rrsim.methods.HDI(draws=200)(problem)
+    >>> lower > 0
+    array([ True, False])
     """
 
     draws: int = 1000
     shortcut: bool = False
     folds: Folds = 10
     nodewise_folds: Folds = 10
+
+    uses_groups: ClassVar[bool] = False
+
+    def bytes_needed(self, n: int, p: int) -> int:
+        return typical_bytes(n, p, self.draws, copies=100)
 
     def __post_init__(self) -> None:
         whole_number("draws", self.draws, 2)
@@ -48,27 +66,26 @@ class HDI:
         require_residuals(y, problem.y)
         design = lasso_design(problem, intercept=True)
         folds = fold_designs(problem, self.folds, "folds")
-        key = ("hdi weights", self.nodewise_folds, targets.tobytes())
-        weights = problem.shared(key, lambda: self._weights(problem))
+        weights = nodewise_scores(problem, self.nodewise_folds) / len(y)
 
-        def desparsify(Y: Floats, level: float | None) -> tuple[Floats, Floats, Floats, Floats]:
+        def desparsify(Y: Floats, penalty: float | None) -> tuple[Floats, Floats, Floats, Floats]:
             """For each row of Y: the Lasso at the targets, its residuals, θ̂ and σ̂."""
-            levels = (
-                np.full(len(Y), level) if level else one_standard_error_levels(design, folds, Y)
+            penalties = (
+                np.full(len(Y), penalty) if penalty else cross_validated_penalties(design, folds, Y)
             )
-            fits = design.fit_resampled(design.responses(Y), levels[:, None])[:, 0]
+            fits = design.fit_resampled(design.responses(Y), penalties[:, None])[:, 0]
             residuals = Y - Y.mean(axis=1, keepdims=True) - fits @ design.X.T
             freedom = np.maximum(len(y) - np.count_nonzero(fits, axis=1) - 1, 1)
             noise = np.sqrt(np.einsum("ij,ij->i", residuals, residuals) / freedom)
             coefficients = fits[:, targets] / design.scale[targets]
             return coefficients, residuals, coefficients + residuals @ weights.T, noise
 
-        level = float(one_standard_error_levels(design, folds, y[None])[0])
-        coefficients, (residuals,), (estimate,), (noise,) = desparsify(y[None], level)
+        penalty = float(cross_validated_penalties(design, folds, y[None])[0])
+        coefficients, (residuals,), (estimate,), (noise,) = desparsify(y[None], penalty)
         responses = y - require_residuals(residuals, y) + self._errors(problem, residuals)
 
         def studentized_errors(Y: Floats) -> Floats:
-            _, _, estimates, noises = desparsify(Y, level if self.shortcut else None)
+            _, _, estimates, noises = desparsify(Y, penalty if self.shortcut else None)
             varies = noises > 1e-9 * noise  # a resampled 0/1 response can come out constant
             return np.asarray((estimates - coefficients)[varies] * (noise / noises[varies, None]))
 
@@ -83,9 +100,3 @@ class HDI:
         if problem.invariance == "sign":
             return residuals * problem.rng.standard_normal(shape)
         return residuals.take(problem.rng.integers(len(residuals), size=shape))
-
-    def _weights(self, problem: Problem) -> Floats:
-        nodewise = Nodewise(problem, self.nodewise_folds, standardized=True)
-        return nodewise.weights(
-            nodewise.cross_validated_level(), problem.X - problem.X.mean(axis=0)
-        )

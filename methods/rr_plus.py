@@ -9,14 +9,21 @@ from typing import ClassVar
 
 import numpy as np
 
-from rrsim import Intervals, Problem
-from rrsim._checks import number, refuse, whole_number
-from rrsim._types import Floats, Ints
+from rrsim.interface import (
+    Floats,
+    Intervals,
+    Ints,
+    Problem,
+    number,
+    refuse,
+    typical_bytes,
+    whole_number,
+)
 
-from ._actions import cluster_labels, group_actions, recentred
+from ._actions import group_actions
 from ._clusters import within_clusters
-from ._draws import ErrorDraws
-from ._lasso import batches, lasso_design, quantile_level, require_residuals, require_variation
+from ._lasso import batches, lasso_design, require_residuals, require_variation, square_root_lasso
+from ._randomize import randomize
 
 #: A target with a smaller share of its variance outside the other columns' span is not identified.
 _UNIDENTIFIED = 1e-10
@@ -38,6 +45,12 @@ class RRPlus:
         How far that regression moves from the Lasso (0) to least squares on its selection (1).
     margin : float
         The draws are widened by the factor 1 + margin·√(log p / n), for the bias that remains.
+
+    Examples
+    --------
+    >>> estimate, lower, upper = rrsim.methods.RRPlus()(problem)
+    >>> lower > 0
+    array([ True, False])
     """
 
     draws: int = 1000
@@ -46,7 +59,7 @@ class RRPlus:
     relaxation: float = 0.5
     margin: float = 0.45
 
-    _uses_groups: ClassVar[bool] = True
+    uses_groups: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         whole_number("draws", self.draws, 2)
@@ -56,33 +69,30 @@ class RRPlus:
         if not 0 <= number("relaxation", self.relaxation) <= 1:
             refuse("relaxation", "from 0 to 1", self.relaxation)
 
+    def bytes_needed(self, n: int, p: int) -> int:
+        return typical_bytes(n, p, self.draws)
+
     def __call__(self, problem: Problem) -> Intervals:
-        if problem.invariance == "cluster":
-            problem = within_clusters(problem)
-        X, y, targets, (n, p) = problem.X, problem.y, problem.targets, problem.X.shape
+        problem = within_clusters(problem)
+        X, targets, (n, p) = problem.X, problem.targets, problem.X.shape
         design = lasso_design(problem, intercept=False)
         require_variation(problem, design)
 
         # 1. The square-root Lasso, with a lighter penalty than rr's.
-        coefficients = design.square_root_fit(y, self.penalty * quantile_level(n, p) * design.scale)
-        residuals = require_residuals(y - X @ coefficients, y)
+        coefficients = square_root_lasso(problem, self.penalty * design.scale)
+        require_residuals(problem.y - X @ coefficients, problem.y)
 
-        # 2. Each target's score z, and zᵀ(I − P)x_j: how strongly zᵀe responds to an error in b_j.
-        scores = problem.shared((self, targets.tobytes()), lambda: self._scores(problem))
-        slopes = np.einsum("ji,ij->j", scores, _unexplained(X, coefficients != 0, targets))
-        known = np.abs(slopes) > _UNIDENTIFIED * n * design.scale[targets] ** 2
-        weights = scores * (known / np.where(known, slopes, 1.0))[:, None]
+        # 2. Each target's score z, over zᵀ(I − P)x_j/n, which is its response to an error in b_j.
+        key = (self.nodewise_penalty, self.relaxation, targets.tobytes())
+        scores = problem.shared(key, lambda: self._scores(problem))
+        slopes = np.einsum("ji,ij->j", scores, _unexplained(X, coefficients != 0, targets)) / n
+        known = np.abs(slopes) > _UNIDENTIFIED * design.scale[targets] ** 2
+        scores = scores * (known / np.where(known, slopes, 1.0))[:, None]
 
-        # 3. The debiased estimate, and the same correction with Ge in place of e.
-        estimate = coefficients[targets] + weights @ residuals
-        widened = residuals * (1 + self.margin * np.sqrt(np.log(p) / n))
-        moved = group_actions(problem, self.draws).apply(widened)
-        if problem.invariance == "cluster":
-            moved = recentred(moved, widened, cluster_labels(problem))
-        errors = ErrorDraws(estimate, weights @ moved.T)
-        _, lower, upper = errors.intervals(problem.level)
-        lower[~known], upper[~known] = -np.inf, np.inf
-        return Intervals(estimate, lower, upper, np.where(known, errors.p_values(), 1.0))
+        # 3. As in rr, with a margin for the bias that remains.
+        actions = group_actions(problem, self.draws)
+        inflation = 1 + self.margin * np.sqrt(np.log(p) / n)
+        return randomize(problem, coefficients, scores, actions, inflation=inflation)
 
     def _scores(self, problem: Problem) -> Floats:
         """The residuals of each target's column on the others, (targets, n)."""

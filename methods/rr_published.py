@@ -1,21 +1,20 @@
 """Residual randomization as the code released with the paper ran it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from rrsim import DegenerateFitError, InputError, Problem
-from rrsim._types import Floats
+from rrsim.interface import DegenerateFitError, Floats, InputError, Intervals, Problem
 
-from ._clime import Contrast, Correction, clime_design
-from ._lasso import lasso_design, quantile_level
-from .rr import Randomization
+from ._actions import group_actions
+from ._clime import Correction, Scores, clime_design
+from ._randomize import randomize
+from ._variants import Variant
 
 
 @dataclass(frozen=True, kw_only=True)
-class RRPublished(Randomization):
+class RRPublished(Variant):
     """Residual randomization with the end of each CLIME path, and M made symmetric.
 
     Of M_ij and M_ji the one of smaller magnitude is kept, so ‖a − Sm‖∞ can be far above the path's
@@ -25,30 +24,47 @@ class RRPublished(Randomization):
     Parameters
     ----------
     draws, invariance, lasso, recentre, simultaneous
-        See `Randomization`.
+        See `RR`.
+
+    Examples
+    --------
+    >>> estimate, lower, upper = rrsim.methods.RRPublished()(problem)
+    >>> lower > 0
+    array([ True, False])
     """
 
-    def _square_root_lasso(self, problem: Problem) -> Floats:
-        penalty = quantile_level(*problem.X.shape) * problem.X.std(axis=0)
-        return lasso_design(problem, intercept=False).square_root_fit(problem.y, penalty)
-
-    def _choose(self, problem: Problem, contrasts: Sequence[Contrast]) -> list[Correction]:
-        targets = [contrast for contrast in contrasts if isinstance(contrast, int)]
-        if len(targets) < len(contrasts):
+    def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
+        if contrasts is not None:
             raise InputError("rr_published handles single coefficients only, not contrasts")
-        ends = _path_ends(problem, targets)
-        # Where M_ij is zero it stays zero, so only the rows in the targets' supports are needed.
-        ends = _path_ends(problem, sorted({j for i in targets for j in ends[i].entries}))
+        coefficients = self._lasso(problem, problem.X.std(axis=0))
+        scores = problem.shared(problem.targets.tobytes(), lambda: _symmetrised_scores(problem))
+        actions = group_actions(problem, self.draws)
+        return randomize(
+            problem,
+            coefficients,
+            scores,
+            actions,
+            recentre=self.recentre,
+            simultaneous=self.simultaneous,
+        )
 
-        def symmetrised(i: int) -> Correction:
-            m = np.zeros(problem.X.shape[1])
-            for j, own in ends[i].entries.items():
-                m[j] = min(own, ends[j].entries.get(i, 0.0), key=abs)
-            if not m.any():
-                raise DegenerateFitError(f"symmetrising leaves nothing of row {i} of M")
-            return clime_design(problem).correction(m, ends[i].level)
 
-        return [symmetrised(target) for target in targets]
+def _symmetrised_scores(problem: Problem) -> Scores:
+    targets = problem.targets.tolist()
+    ends = _path_ends(problem, targets)
+    # Where M_ij is zero it stays zero, so only the rows in the targets' supports are needed.
+    supports = {j for end in ends.values() for j in end.entries}
+    ends |= _path_ends(problem, sorted(supports - ends.keys()))
+
+    def symmetrised(i: int) -> Correction:
+        m = np.zeros(problem.X.shape[1])
+        for j, own in ends[i].entries.items():
+            m[j] = min(own, ends[j].entries.get(i, 0.0), key=abs)
+        if not m.any():
+            raise DegenerateFitError(f"symmetrising leaves nothing of row {i} of M")
+        return clime_design(problem).correction(m, ends[i].level)
+
+    return Scores.of([symmetrised(target) for target in targets])
 
 
 class _PathEnd(NamedTuple):

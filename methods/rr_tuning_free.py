@@ -1,25 +1,24 @@
 """RR Tuning Free, from the supplement of Wang, Lee, Toulis and Kolar (ICML 2021)."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from rrsim import DegenerateFitError, Problem
-from rrsim._checks import number, whole_number
-from rrsim._types import Floats
+from rrsim.interface import DegenerateFitError, Floats, Intervals, Problem, number, whole_number
 from rrsim.solvers.simplex import ClimePath
 
-from ._actions import Actions, group_actions, mean_action_norm
-from ._clime import Contrast, Correction, choose_on_paths
-from .rr import Randomization
+from ._action_norm import mean_action_norm
+from ._actions import Actions, group_actions
+from ._clime import scores_on_paths
+from ._randomize import randomize
+from ._variants import Variant
 
 _TOLERANCE = 1e-10
 _MAX_EVALUATIONS = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
-class RRTuningFree(Randomization):
+class RRTuningFree(Variant):
     """Residual randomization with the smallest feasible λ such that d(λ) ≤ λ₁ + c̄‖m(λ₁)‖₁.
 
     Here d(λ) = λ + mean ‖m(λ)ᵀXᵀGX/n‖∞ bounds the distance to the oracle's distribution.
@@ -31,7 +30,13 @@ class RRTuningFree(Randomization):
     norm_draws : int or None
         How many of the actions the means in d and c̄ are taken over; None for all.
     draws, invariance, lasso, recentre, simultaneous
-        See `Randomization`.
+        See `RR`.
+
+    Examples
+    --------
+    >>> estimate, lower, upper = rrsim.methods.RRTuningFree()(problem)
+    >>> lower > 0
+    array([ True, False])
     """
 
     reference: float = 0.99
@@ -43,17 +48,29 @@ class RRTuningFree(Randomization):
         if self.norm_draws is not None:
             whole_number("norm_draws", self.norm_draws, 1)
 
-    def _choose(self, problem: Problem, contrasts: Sequence[Contrast]) -> list[Correction]:
+    def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
+        return randomize(
+            problem,
+            self._lasso(problem),
+            self._scores(problem, contrasts),
+            group_actions(problem, self.draws),
+            recentre=self.recentre,
+            simultaneous=self.simultaneous,
+            contrasts=contrasts,
+        )
+
+    def _scores(self, problem: Problem, contrasts: Floats | None) -> Floats:
         action_norm = mean_action_norm(problem, self.draws, self.norm_draws)
         actions = group_actions(problem, self.draws).first(self.norm_draws)
-        inverses = actions.inverse()
+        rule = (self.reference, self.norm_draws, self.draws, problem.invariance)
+        inverses = problem.shared(("inverses", rule), lambda: actions.inverse())
 
         def smallest_level(path: ClimePath) -> tuple[Floats, float]:
             reference = max(self.reference * path.levels[0], path.levels[-1])
             limit = reference + action_norm * np.interp(-reference, -path.levels, path.norms)
             return _search(problem.X, path, actions, inverses, limit, reference)
 
-        return choose_on_paths(problem, contrasts, smallest_level, whole=True)
+        return scores_on_paths(problem, contrasts, None, smallest_level, ("tuning free", rule))
 
 
 def _solution_at(path: ClimePath, level: float, p: int) -> Floats:

@@ -1,17 +1,16 @@
 """The Gaussian multiplier bootstrap of Zhang and Cheng (JASA 2017), from the R package SILM."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from rrsim import Intervals, Problem
-from rrsim._checks import flag, whole_number
-from rrsim._types import Floats
+from rrsim.interface import Floats, Intervals, Problem, flag, typical_bytes, whole_number
 
 from ._cross_validation import Folds, checked_folds
 from ._draws import quantiles, tail_probability
 from ._lasso import require_residuals, square_root_lasso
-from ._nodewise import Nodewise
+from ._nodewise import nodewise_scores
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,11 +24,22 @@ class SILM:
         A number of folds, or each row's fold, for the nodewise Lasso.
     simultaneous : bool
         Make the intervals cover all targets at once, and the p-values family-wise.
+
+    Examples
+    --------
+    >>> estimate, lower, upper = rrsim.methods.SILM()(problem)
+    >>> lower > 0
+    array([ True, False])
     """
 
     draws: int = 1000
     nodewise_folds: Folds = 10
     simultaneous: bool = False
+
+    uses_groups: ClassVar[bool] = False
+
+    def bytes_needed(self, n: int, p: int) -> int:
+        return typical_bytes(n, p, self.draws, copies=100)
 
     def __post_init__(self) -> None:
         whole_number("draws", self.draws, 2)
@@ -45,7 +55,7 @@ class SILM:
             residuals @ residuals / max(len(y) - int(np.count_nonzero(coefficients)), 1)
         )
 
-        key = ("silm weights", self.nodewise_folds, targets.tobytes())
+        key = (self.nodewise_folds, targets.tobytes())
         weights = problem.shared(key, lambda: self._weights(problem))
         estimate = coefficients[targets] + weights @ residuals
         standard_error = noise * np.linalg.norm(weights, axis=1)
@@ -65,5 +75,7 @@ class SILM:
         X, (n, p) = problem.X, problem.X.shape
         if p <= n / 2 and np.linalg.matrix_rank(X) == p:
             return np.asarray(np.linalg.pinv(X)[problem.targets])
-        nodewise = Nodewise(problem, self.nodewise_folds, standardized=False)
-        return nodewise.weights(nodewise.variance_rule_level(), X)
+        scores = nodewise_scores(
+            problem, self.nodewise_folds, standardize=False, variance_rule=True
+        )
+        return np.asarray(scores / n)

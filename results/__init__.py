@@ -1,1 +1,6 @@
-"""The shipped summaries, from which `rrsim report` redraws the paper."""
+"""The shipped summaries."""
+
+from pathlib import Path
+
+#: The study that `rrsim report` and `rrsim.load_summary` read if they are given no folder.
+SHIPPED = Path(__file__).parent / "paper"

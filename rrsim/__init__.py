@@ -1,21 +1,28 @@
 """Residual randomization for high-dimensional linear models, and its simulation study.
 
-The public interface is `__all__` here and in `rrsim.methods`, the laws and patterns that configs
-name in `rrsim.simulate`, the command line and the config keys. Everything else is private.
+The public interface is `__all__` here, in `rrsim.methods` and in `rrsim.interface`, the laws and
+patterns in `rrsim.simulate`, the command line and the config keys. Everything else is private.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from rrsim._errors import DegenerateFitError, InputError, RRSimError, RRSimWarning, StudyError
-from rrsim._problem import Intervals, Problem
+from rrsim.interface.errors import (
+    DegenerateFitError,
+    InputError,
+    RRSimError,
+    RRSimWarning,
+    StudyError,
+)
+from rrsim.interface.intervals import Intervals
+from rrsim.interface.problem import Problem
 
 if TYPE_CHECKING:
-    from rrsim._api import compare, run
     from rrsim.analysis.inference import infer
     from rrsim.report.figures.plot import plot
     from rrsim.report.load import load_summary
-    from rrsim.study.results import load_trials
+    from rrsim.storage.results import load_trials
+    from rrsim.workflow.api import compare, run
 
 __all__ = [
     "DegenerateFitError",
@@ -35,12 +42,12 @@ __all__ = [
 
 # These are imported on first use, so that a worker loads neither pandas, Hydra nor Matplotlib.
 _LAZY = {
-    "compare": "rrsim._api",
-    "run": "rrsim._api",
+    "compare": "rrsim.workflow.api",
+    "run": "rrsim.workflow.api",
     "infer": "rrsim.analysis.inference",
     "load_summary": "rrsim.report.load",
     "plot": "rrsim.report.figures.plot",
-    "load_trials": "rrsim.study.results",
+    "load_trials": "rrsim.storage.results",
 }
 
 

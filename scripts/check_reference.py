@@ -1,7 +1,7 @@
 """Check every method against the outputs of the original R code.
 
 Usage: python scripts/check_reference.py FOLDER, where FOLDER has NAME.csv.gz and NAME.json for each
-case. tests/data/reference holds three of them.
+case. tests/data/reference holds thirteen.
 """
 
 import json
@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 import rrsim
-from rrsim._types import Floats
-from rrsim.methods._clime import ClimeDesign
+from rrsim.interface.types import Floats
+from rrsim.methods import clime_path
 
 METHODS = ("rr_published", "dlasso", "silm", "blpr", "hdi_shortcut", "hdi")
 #: The reference documents this one: an exact Lasso path leads to a λ 17% below R's.
@@ -61,8 +61,11 @@ def agreement(case: Case, method: str) -> tuple[float, float, bool]:
 
 def path_ends_agree(case: Case) -> bool:
     """Whether each target's CLIME path has R's number of breakpoints, last λ and last ‖m‖₁."""
-    design, expected = ClimeDesign(case.X), case.expected["clime_path_end"]
-    paths = [design.path(target) for target in case.expected["targets"]]
+    problem, expected = (
+        rrsim.Problem(case.X, case.y, np.array([0])),
+        case.expected["clime_path_end"],
+    )
+    paths = [clime_path(problem, target) for target in case.expected["targets"]]
     return (
         [len(path.levels) for path in paths] == expected["breakpoints"]
         and np.allclose([path.levels[-1] for path in paths], expected["lambda"], rtol=1e-7, atol=0)

@@ -18,7 +18,6 @@ import numpy as np
 import pandas as pd
 
 from rrsim import RRSimError, load_summary
-from rrsim._terminal import Terminal
 from rrsim.paper.report import report_paper
 from rrsim.report import build
 from rrsim.report.columns import CELL, LABELS
@@ -27,14 +26,16 @@ from rrsim.report.gather import gather
 from rrsim.report.page import publish
 from rrsim.report.summary import summarise
 from rrsim.report.tables import read_csv, write_csv
+from rrsim.storage.manifest import Manifest
+from rrsim.storage.records import Series
+from rrsim.storage.results import Outcomes, read_outcomes
+from rrsim.storage.store import Inventory
+from rrsim.storage.sweep import read_members
 from rrsim.study.folder import Folder
-from rrsim.study.manifest import Manifest
-from rrsim.study.plan import Series, Study
+from rrsim.study.plan import Study
 from rrsim.study.request import Request
-from rrsim.study.results import Outcomes, read_outcomes
 from rrsim.study.runner import Run
-from rrsim.study.store import Inventory
-from rrsim.study.sweep import read_members
+from rrsim.system.terminal import Terminal
 
 RESULTS = Path("results")
 PAGE = Path("docs/reproduction.md")
@@ -67,7 +68,7 @@ class Part(NamedTuple):
     @property
     def manifest(self) -> Manifest:
         """Of the whole experiment."""
-        return Manifest.of(self.study, f"rrsim run experiment={self.study.config['name']}")
+        return self.study.manifest(f"rrsim run experiment={self.study.config['name']}")
 
 
 def parts(jobs: int) -> Iterator[Part]:

@@ -1,15 +1,16 @@
 import functools
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import TINY, code_blocks, commands, write
+from helpers import TINY, code_blocks, commands, require, write
 from scipy import stats
 
 import rrsim
 from rrsim.report.comparison import compare_design, median_interval
-from rrsim.study.plan import Cell, Series
-from rrsim.study.results import Outcomes
+from rrsim.storage.records import Cell, Series
+from rrsim.storage.results import Outcomes
 
 
 def oracle(problem, stretch=1.0):
@@ -152,7 +153,7 @@ def test_the_tutorial_leads_to_its_figure(cli, monkeypatch, tmp_path):
 
 
 def test_the_hidimstat_example(cli):
-    pytest.importorskip("hidimstat")
+    require(find_spec("hidimstat"), "hidimstat")
     write("peer.py", code_blocks("tutorial.md", "python")[-1])
     assert cli("compare", "peer.py:desparsified", *TINY, "replicates=1")[0] == 0
     assert not rrsim.load_summary("study").failures.any()

@@ -68,7 +68,7 @@ def test_a_method_that_always_fails_stops_the_run_with_its_traceback(cli):
 
 
 def test_replay_shows_the_traceback_and_saves_the_data(cli):
-    cli(*COMMAND)
+    cli(*COMMAND, "methods=[dlasso]")
     status, output = cli("replay", "study", "--save", "failed.csv")
     assert status == 1
     assert 'raise ValueError("<b>' in output
@@ -78,18 +78,17 @@ def test_replay_shows_the_traceback_and_saves_the_data(cli):
         "choose one with --invariance"
         in cli("replay", "study", "--method", "rr", "--replicate", 2)[1]
     )
-    chosen = ["--method", "rr", "--invariance", "sign", "--replicate", 2, "--save", "trial.npz"]
+    chosen = ["--method", "dlasso", "--invariance", "sign", "--replicate", 2, "--save", "trial.npz"]
     assert "matches the stored trial" in cli("replay", "study", *chosen)[1]
     saved = np.load("trial.npz")
-    again = rrsim.infer(
-        saved["X"], saved["y"], targets=saved["targets"], intercept=False, standardize=False
-    )
+    options = {"targets": saved["targets"], "intercept": False, "standardize": False}
+    again = rrsim.infer(saved["X"], saved["y"], "dlasso", **options)  # it draws nothing
     stored = rrsim.load_trials("study").query(
-        "method == 'rr' and invariance == 'sign' and replicate == 2"
+        "method == 'dlasso' and invariance == 'sign' and replicate == 2"
     )
-    np.testing.assert_allclose(
-        again.estimate / saved["scale"][saved["targets"]], stored.estimate, atol=0.05
-    )
+    ends = ["estimate", "lower", "upper"]
+    scale = saved["scale"][saved["targets"], None]
+    np.testing.assert_allclose(again[ends] / scale, stored[ends], rtol=1e-10)
 
 
 def test_labels_and_messages_stay_text():

@@ -10,7 +10,7 @@ from helpers import TINY, write
 from pandas.testing import assert_frame_equal
 
 import rrsim
-from rrsim._terminal import Terminal
+from rrsim.system.terminal import Terminal
 
 UNRULY = """
     import os, random, time, warnings

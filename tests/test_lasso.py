@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from sklearn.linear_model import Lasso, lars_path
 
 from rrsim import DegenerateFitError
-from rrsim.methods._cross_validation import one_standard_error_levels, pruned_errors
+from rrsim.methods._cross_validation import cross_validated_penalties, pruned_errors
 from rrsim.methods._lasso import LassoDesign
 from rrsim.solvers import gram, lasso
 from rrsim.solvers.ridge import PartialRidge
@@ -139,7 +139,7 @@ def test_one_standard_error_rule_agrees_with_plain_cross_validation():
     mean = np.average(errors, axis=0, weights=np.bincount(labels))
     spread = np.sqrt(np.average((errors - mean) ** 2, axis=0, weights=np.bincount(labels)) / 4)
     expected = grid[np.argmax(mean <= (mean + spread)[mean.argmin()])]
-    assert one_standard_error_levels(whole, folds, y[None])[0] == pytest.approx(expected)
+    assert cross_validated_penalties(whole, folds, y[None])[0] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("kind", ["normal", "binary", "tall"])

@@ -8,7 +8,7 @@ import pytest
 from helpers import design
 from numpy.testing import assert_array_equal
 
-from rrsim import Problem
+from rrsim import InputError, Problem
 from rrsim.methods import RR, group_actions
 
 
@@ -66,3 +66,27 @@ def test_two_files_can_use_the_same_key():
     problem = Problem(*design("normal", 0), [0])
     first, second = (eval(compile(f"lambda: {n}", f"{n}.py", "eval")) for n in (1, 2))
     assert [problem.shared("scores", compute) for compute in (first, second, first)] == [1, 2, 1]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"invariance": "signs"}, "invariance must be one of"),
+        ({"level": 95}, "level must be"),
+        ({"X": np.ones(20)}, r"X must have shape \(n, p\)"),
+        ({"X": np.full((20, 33), np.nan)}, "X has values that are missing"),
+        ({"y": np.ones(19)}, r"y must have shape \(20,\)"),
+        ({"y": np.ones((20, 1))}, "y must have shape"),
+        ({"y": ["a"] * 20}, "y must be an array of numbers"),
+        ({"targets": [33]}, "targets must be .* from 0 to 32"),
+        ({"targets": [-1]}, "targets must be"),
+        ({"targets": [1.5]}, "targets must be"),
+        ({"targets": [True, False]}, "targets must be"),
+        ({"groups": [0, 1]}, "groups must have shape"),
+        ({"groups": np.linspace(0, 1, 20)}, "groups must be"),
+        ({"rng": 0}, "rng must be"),
+    ],
+)
+def test_a_bad_field_is_refused(change, message):
+    with pytest.raises(InputError, match=message):
+        dataclasses.replace(Problem(*design("normal", 0), [0]), **change)

@@ -10,9 +10,10 @@ from scipy import stats
 
 import rrsim
 from rrsim import Problem
-from rrsim.methods import RR, group_actions, square_root_lasso
-from rrsim.methods._actions import flip_half, mean_action_norm, recentred, swap_halves, swap_within
-from rrsim.methods._clime import ClimeDesign
+from rrsim.methods import RR, clime_scores, group_actions, square_root_lasso
+from rrsim.methods._action_norm import mean_action_norm
+from rrsim.methods._actions import flip_half, recentred, swap_halves, swap_within
+from rrsim.methods._clime import ClimeDesign, Correction
 from rrsim.methods._clusters import cluster_lasso, demeaned, within_clusters
 from rrsim.methods._draws import ErrorDraws
 
@@ -101,7 +102,8 @@ def test_oracle_and_attainable_distributions_obey_lemma_1(invariance, seed):
     (n, p), problem = X.shape, Problem(X, y, [0], invariance=invariance)
     beta = 2 * np.eye(p)[0] - np.eye(p)[3]
     fit, actions = square_root_lasso(problem), group_actions(problem, 300)
-    (correction,) = RR(draws=300)._choose(problem, [0])
+    scores = clime_scores(problem, draws=300)
+    correction = Correction(scores[0], *(one[0] for one in scores.diagnostics.values()))
     leftover = np.eye(p)[0] - X.T @ correction.score / n
     oracle = np.sqrt(n) * (
         leftover @ (fit - beta) + actions.apply(y - X @ beta) @ correction.score / n
@@ -115,7 +117,7 @@ def test_oracle_and_attainable_distributions_obey_lemma_1(invariance, seed):
         <= np.sqrt(n) * np.abs(fit - beta).sum() * factor
     )
     inflated = attainable / np.sqrt(n - np.count_nonzero(fit))
-    assert_allclose(RR(draws=300)._randomize(problem).draws[0], inflated, atol=1e-12)
+    assert_allclose(RR(draws=300)(problem).errors.draws[0], inflated, atol=1e-12)
 
 
 @pytest.mark.parametrize("method", ["rr", "rr_tuning_free", "rr_published", "rr_plus", "silm"])

@@ -14,7 +14,7 @@ from rrsim.report.figures.look import Look
 from rrsim.report.gather import gather
 from rrsim.report.page import publish
 from rrsim.report.summary import by_group
-from rrsim.study.sweep import read_members
+from rrsim.storage.sweep import read_members
 
 
 @pytest.fixture(scope="module")

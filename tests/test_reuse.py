@@ -14,8 +14,8 @@ from helpers import TINY, files_in, write
 from pandas.testing import assert_frame_equal
 
 import rrsim
+from rrsim.loading.objects import freeze
 from rrsim.methods import RR
-from rrsim.study.objects import freeze
 from rrsim.study.request import Request
 
 READER = """

@@ -10,7 +10,6 @@ import pytest
 import reproduce
 from helpers import ROOT, TINY, assert_holds
 from packaging.requirements import Requirement
-from whole_path import WholePath
 
 import rrsim
 from rrsim.paper import claims, tables
@@ -18,8 +17,8 @@ from rrsim.paper.evidence import Estimate
 from rrsim.paper.figures import FIGURES
 from rrsim.report.columns import LABELS
 from rrsim.report.tables import read_csv
-from rrsim.study.manifest import Manifest
-from rrsim.study.plan import Cell
+from rrsim.storage.manifest import Manifest
+from rrsim.storage.records import Cell
 from rrsim.study.request import Request
 from rrsim.study.tasks import Step, Task
 from rrsim.study.trials import compute_trials, trial_environment
@@ -49,7 +48,10 @@ def test_shipped_results_are_not_stale(experiment, folder):
 def test_report_without_a_folder_redraws_the_paper(cli):
     status, output = cli("report", "--output", "redrawn")
     assert status == 0
-    assert "reproduced" in output
+    shown = {" ".join(line.split()) for line in output.splitlines()}
+    for row in pd.read_csv(RESULTS / "paper/tables/verdicts.csv").to_numpy():
+        start = " ".join(map(str, row[:5]))  # the claim, its subject, the verdict and the rule
+        assert any(line.startswith(start) for line in shown), start
     drawn = {path.name for path in Path("redrawn/figures").iterdir()}
     assert drawn >= {f"{figure.name}.{kind}" for figure in FIGURES for kind in ("png", "pdf")}
     assert drawn == {path.name for path in (RESULTS / "paper/figures").iterdir()}
@@ -64,11 +66,22 @@ def test_the_docs_have_the_shipped_tables():
     assert reproduce.with_tables(page.replace("| reproduced |", "| partly |"), ROOT) == page
 
 
-def test_verdicts_follow_from_the_checks():
-    yes, no = (claims.Check("", Estimate(1, 0), holds) for holds in (True, False))
-    unknown = claims.Check("", Estimate(np.nan, np.nan), False)
-    verdicts = [claims.verdict(checks) for checks in ([yes, yes], [yes, no], [no], [yes, unknown])]
-    assert verdicts == ["reproduced", "partly", "not reproduced", "not run"]
+@pytest.mark.parametrize(
+    ("figures", "verdict"),
+    [
+        ([0.011, 1], "reproduced"),
+        ([1, -1], "partly"),
+        ([1, 0.001, -1], "partly"),
+        ([-0.011], "not reproduced"),
+        ([1, 0.009], "too close to call"),
+        ([-1, -0.001], "not reproduced"),
+        ([-0.001], "too close to call"),
+        ([1, np.nan], "not run"),
+    ],
+)
+def test_verdicts_follow_from_the_checks(figures, verdict):
+    checks = [claims.Check("", Estimate(value, 0.005), low=0) for value in figures]
+    assert claims.verdict(checks) == verdict
 
 
 def test_a_claim_fails_when_the_summary_contradicts_it():
@@ -120,7 +133,7 @@ def test_the_whole_path_differs_from_rr_only_where_the_limit_cuts_it(n, p, cut):
     y = X[:, 0] + rng.standard_normal(n)
     limited, whole = (
         method(rrsim.Problem(X, y, np.arange(3), rng=np.random.default_rng(1))).diagnostics
-        for method in (rrsim.methods.RR(), WholePath())
+        for method in (rrsim.methods.RR(), rrsim.methods.RR(max_breakpoints=None))
     )
     assert np.all(
         whole["lambda"] < limited["lambda"] if cut else whole["lambda"] == limited["lambda"]

@@ -7,10 +7,10 @@ from scipy import stats
 from rrsim import InputError
 from rrsim.simulate import patterns
 from rrsim.simulate.table import TableRows
+from rrsim.storage.records import Cell
 from rrsim.study.compose import compose
 from rrsim.study.config import load_components
 from rrsim.study.generate import Replicate
-from rrsim.study.plan import Cell
 from rrsim.study.request import Request
 
 ROWS = 200_000

@@ -1,47 +1,16 @@
 """`rrsim.infer`: any method on one data set."""
 
-from collections.abc import Callable, Mapping
-from functools import cache
-from importlib import resources
-from pathlib import Path
-from typing import Any, cast
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import yaml
 
-from rrsim._checks import suggestion
-from rrsim._errors import InputError
-from rrsim._problem import Method, checked_intervals
-from rrsim._threads import ThreadMapper, one_blas_thread, worker_count
 from rrsim.analysis.lookalikes import warn_of_lookalikes
 from rrsim.analysis.prepare import caution, prepare
-from rrsim.study.components import check_options, find_source, with_options
-
-
-@cache
-def _builtin_methods() -> dict[str, dict[str, Any]]:
-    files = sorted(
-        (resources.files("rrsim.conf") / "methods").iterdir(), key=lambda file: file.name
-    )
-    return {file.name.removesuffix(".yaml"): yaml.safe_load(file.read_bytes()) for file in files}
-
-
-def build_method(method: str | Callable[..., Any], options: Mapping[str, Any]) -> Method:
-    """A built-in method by name, "FILE.py:NAME" or a callable, with its options checked."""
-    builtin = _builtin_methods()
-    if callable(method):
-        check_options(method, options, 1)
-        return cast(Method, with_options(method, options))
-    if not isinstance(method, str) or (method not in builtin and ":" not in method):
-        raise InputError(
-            f"there is no method {method!r}{suggestion(method, builtin)}; "
-            f"choose from {', '.join(builtin)}, or give FILE.py:NAME"
-        )
-    options = {**builtin.get(method, {"_target_": method}), **options}
-    source = find_source(options.pop("_target_"), [Path.cwd()])
-    check_options(source.load(), options, 1)
-    return cast(Method, source.build(options))
+from rrsim.interface.intervals import checked_intervals
+from rrsim.loading.methods import load_method
+from rrsim.system.threads import ThreadMapper, one_blas_thread, worker_count
 
 
 def infer(
@@ -94,8 +63,13 @@ def infer(
     DataFrame
         A row for each target, with the columns estimate, lower, upper and p_value (two-sided, for
         a coefficient of zero). A constant column is set aside with a warning, and its row is NaN.
+
+    Examples
+    --------
+    >>> rrsim.infer(X, y, targets=[0, 1]).eval("lower > 0").tolist()
+    [True, False]
     """
-    built = build_method(method, options)
+    built = load_method(method, options)
     prepared = prepare(
         X,
         y,
@@ -110,8 +84,8 @@ def infer(
         mapper=ThreadMapper(worker_count("jobs", jobs), progress),
     )
     problem = prepared.problem
-    if groups is not None and type(built).__module__.startswith("rrsim.methods."):
-        if not hasattr(built, "_uses_groups"):
+    if groups is not None and hasattr(built, "uses_groups"):
+        if not built.uses_groups:
             caution("this method ignores groups; rr and its versions use them")
         elif invariance != "cluster":
             caution("groups is ignored unless invariance is 'cluster'")

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from rrsim._types import Floats
-from rrsim.analysis.prepare import Prepared, caution, listing
+from rrsim.analysis.prepare import Prepared, caution
+from rrsim.interface.checks import listing
+from rrsim.interface.types import Floats
 
 #: At λ = ½, an estimate can owe as much to another coefficient as to its own.
 AMBIGUOUS_LEVEL = 0.45

@@ -1,35 +1,27 @@
 """From a user's X and y to a `Problem`, and from its coefficients back to the user's units."""
 
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rrsim._checks import choice, flag, number, suggestion, whole_number
-from rrsim._design import Mapper, SharedWork
-from rrsim._errors import InputError, RRSimWarning
-from rrsim._limits import require_size
-from rrsim._problem import INVARIANCES, Problem
-from rrsim._streams import stream
-from rrsim._types import Bools, Floats, Ints
+from rrsim.interface.checks import choice, flag, listing, number, suggestion, whole_number
+from rrsim.interface.errors import InputError, RRSimWarning
+from rrsim.interface.limits import require_size
+from rrsim.interface.problem import INVARIANCES, Problem
+from rrsim.interface.shared import Mapper, SharedWork
+from rrsim.interface.streams import stream
+from rrsim.interface.types import Bools, Floats, Ints
 
 MIN_ROWS = 4
 _ROUNDING = 1e-12
-_LISTED = 5
 
 
 def caution(message: str) -> None:
     """Warn the user of rrsim, at their own call."""
     warnings.warn(message, RRSimWarning, stacklevel=4)
-
-
-def listing(names: Sequence[object]) -> str:
-    """The first few of some names."""
-    more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
-    return ", ".join(map(str, names[:_LISTED])) + more
 
 
 def find_columns(names: pd.Index, wanted: Any) -> Ints:
@@ -84,7 +76,8 @@ def _numbers(what: str, data: Any, names: pd.Index | None) -> Floats:
             .to_numpy(float, na_value=np.nan)
         )
         values = values.reshape(np.shape(data))
-    for position in np.argwhere(~np.isfinite(values))[:1]:
+    if not np.isfinite(values).all():
+        position = np.argwhere(~np.isfinite(values))[0]
         entry = np.asarray(data, dtype=object)[tuple(position)]
         column = "" if names is None else f", column {names[position[1]]!r}"
         problem = f"the text {entry!r}" if isinstance(entry, str) else "a missing or infinite value"
@@ -111,8 +104,8 @@ def _checked_data(X: Any, y: Any, method: Any) -> tuple[Floats, Floats, pd.Index
         )
     require_size(*shape, "X", method)
     names = X.columns if isinstance(X, pd.DataFrame) else pd.RangeIndex(shape[1])
-    for name in names[names.duplicated()][:1]:
-        raise InputError(f"X has more than one column named {name!r}")
+    if names.has_duplicates:
+        raise InputError(f"X has more than one column named {names[names.duplicated()][0]!r}")
     return _numbers("X", X, names), _numbers("y", y, None).ravel(), names
 
 
@@ -122,8 +115,8 @@ def _cluster_numbers(groups: Any, n: int, clustered: bool) -> Ints:
             f"groups must have a label for each of the {n} rows, not shape {np.shape(groups)}"
         )
     numbers, labels = pd.factorize(pd.Series(groups))
-    for row in np.flatnonzero(numbers < 0)[:1]:
-        raise InputError(f"groups has a missing label in row {row}")
+    if (numbers < 0).any():
+        raise InputError(f"groups has a missing label in row {numbers.argmin()}")
     alone = labels[np.bincount(numbers) == 1]
     if clustered and len(alone) == n:
         raise InputError("groups puts every row in a cluster of its own: nothing can be exchanged")

@@ -10,15 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rrsim._checks import number, whole_number
-from rrsim._errors import InputError, RRSimWarning
-from rrsim._files import write_atomically
-from rrsim._limits import require_size
-from rrsim._terminal import Terminal
-from rrsim.analysis.inference import build_method, infer
-from rrsim.analysis.table import Table, read_table
+from rrsim.analysis.inference import infer
+from rrsim.interface.checks import number, whole_number
+from rrsim.interface.errors import InputError, RRSimWarning
+from rrsim.interface.limits import require_size
+from rrsim.loading.methods import load_method
+from rrsim.reader.table import Table, read_table
 from rrsim.report.tables import write_csv
+from rrsim.solvers.jit import mention_compilation
 from rrsim.study.compose import parse
+from rrsim.system.files import write_atomically
+from rrsim.system.terminal import Terminal
 
 _PLOT_KINDS = (".png", ".pdf", ".svg")
 _MOST_PLOTTED = 200
@@ -30,7 +32,7 @@ def execute(arguments: argparse.Namespace) -> int:
     number("--level", arguments.level, 0, 1)
     whole_number("--top", arguments.top, 1)
     _check_destinations(arguments)
-    method = build_method(arguments.method, _options(arguments.option))
+    method = load_method(arguments.method, _options(arguments.option))
     table = read_table(
         arguments.data,
         lambda n, p: require_size(n, p, str(arguments.data), method),
@@ -41,7 +43,7 @@ def execute(arguments: argparse.Namespace) -> int:
     data = _select(table, arguments)
     for notice in table.notices:
         terminal.notice(f"Note: {notice}.")
-    terminal.mention_compilation()
+    mention_compilation(terminal.notice)
     invariance = arguments.invariance or ("cluster" if arguments.groups else "exchangeable")
     with warnings.catch_warnings():
         warnings.simplefilter("always", RRSimWarning)
@@ -61,7 +63,7 @@ def execute(arguments: argparse.Namespace) -> int:
 
     strongest = _strongest(results).head(arguments.top)
     n, p = data["X"].shape
-    kind = "simultaneous " * getattr(method, "simultaneous", False)
+    kind = "simultaneous " if getattr(method, "simultaneous", False) else ""
     title = f"{kind}{100 * arguments.level:g}% intervals by {arguments.method}"
     title += f", {invariance} errors, n = {n}, p = {p}"
     if len(strongest) < len(results):
@@ -129,8 +131,9 @@ def _select(table: Table, arguments: argparse.Namespace) -> dict[str, Any]:
     if not covariates:
         raise InputError("the table has no column left to use as a covariate")
     targets = _columns(table, arguments.targets)
-    for j in set(targets) - set(covariates):
-        raise InputError(f"{table.names[j]!r} cannot be a target, since it is not a covariate")
+    if others := set(targets) - set(covariates):
+        name = table.names[min(others)]
+        raise InputError(f"{name!r} cannot be a target, since it is not a covariate")
     values, complete = table.numbers(
         [response, *covariates], arguments.decimal, drop_incomplete=drop
     )

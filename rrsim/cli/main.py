@@ -12,9 +12,9 @@ from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any, NoReturn
 
-from rrsim._errors import InputError, RRSimError
-from rrsim._problem import INVARIANCES
-from rrsim._terminal import printable
+from rrsim.interface.errors import InputError, RRSimError
+from rrsim.interface.problem import INVARIANCES
+from rrsim.system.terminal import printable
 
 _OVERRIDES_HELP = """\
 Overrides use Hydra's grammar. Quote the ones with brackets.
@@ -64,7 +64,7 @@ def _add_study_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _add_report_arguments(parser: argparse.ArgumentParser) -> None:
     add, add_list = parser.add_argument, partial(parser.add_argument, action="append", default=[])
-    add("folder", nargs="?", type=Path, metavar="DIR")
+    add("folder", nargs="?", type=Path, metavar="DIR", help="of a study or a sweep")
     add("--output", type=Path, metavar="OUT", help="DIR by default")
     add_list("--methods", metavar="A,B", help="show only these, in this order")
     add_list("--where", metavar="KEY=A,B", help="show only rows with one of these values")
@@ -77,11 +77,11 @@ def _add_report_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _add_replay_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("folder", type=Path, metavar="DIR")
+    add("folder", type=Path, metavar="DIR", help="of the study")
     for name in ("method", "covariates", "errors", "pattern", "invariance"):
-        add(f"--{name}", metavar="LABEL")
+        add(f"--{name}", metavar="LABEL", help=f"the trial's {name}")
     for name in ("n", "p", "s", "replicate"):
-        add(f"--{name}", type=int, metavar="N")
+        add(f"--{name}", type=int, metavar="N", help=f"the trial's {name}")
     add("--save", type=Path, metavar="FILE", help="write the trial's X and y as .csv or .npz")
     add("--config-dir", type=Path, metavar="DIR", help="where the study's own modules are")
 
@@ -89,7 +89,7 @@ def _add_replay_arguments(parser: argparse.ArgumentParser) -> None:
 def _add_infer_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("data", type=Path, metavar="DATA", help="CSV or TSV (also gzipped), Parquet or xlsx")
-    add("--response", required=True, metavar="COLUMN")
+    add("--response", required=True, metavar="COLUMN", help="the column y")
     add(
         "--method", default="rr", metavar="M", help="a built-in method (default rr) or FILE.py:NAME"
     )
@@ -101,15 +101,15 @@ def _add_infer_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--option", action="append", default=[], metavar="KEY=VALUE", help="an option of the method"
     )
-    add("--no-intercept", dest="intercept", action="store_false")
-    add("--no-standardize", dest="standardize", action="store_false")
+    add("--no-intercept", dest="intercept", action="store_false", help="do not centre")
+    add("--no-standardize", dest="standardize", action="store_false", help="do not scale")
     add("--drop-incomplete", action="store_true", help="leave out rows with missing values")
     add(
         "--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',', if the file leaves doubt"
     )
     add("--encoding", help="of a text file that is not Unicode; cp1252 by default")
     add("--sheet", help="of a workbook")
-    add("--seed", type=int, default=0)
+    add("--seed", type=int, default=0, help="default 0")
     add(
         "--jobs",
         "--workers",
@@ -125,7 +125,8 @@ def _add_infer_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _parse(argv: Sequence[str]) -> argparse.Namespace:
+def _parsers() -> dict[str, argparse.ArgumentParser]:
+    """The parser of each command, and the main one under ""."""
     parser = _Parser(prog="rrsim", description="Residual randomization and its simulation study.")
     parser.add_argument("--version", action="version", version=f"rrsim {metadata.version('rrsim')}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -137,17 +138,26 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
 
     _add_study_arguments(command("run", "run", "Run a study, then report it."))
     compare = command("compare", "run", "Run your method beside rr and say who wins where.")
-    compare.add_argument("method", metavar="FILE.py:NAME")
+    compare.add_argument("method", metavar="FILE.py:NAME", help="a function or a class")
     _add_study_arguments(compare)
     about = "Redraw a study or a sweep; without DIR, the shipped paper results."
     _add_report_arguments(command("report", "report", about))
     about = "Recompute one trial: the one you name, or the first failure among those that match."
     _add_replay_arguments(command("replay", "replay", about))
     _add_infer_arguments(command("infer", "infer", "Intervals and p-values on your own table."))
+    return {"": parser, **commands.choices}
 
-    if argv and argv[0] in commands.choices:  # lets flags stand between overrides
-        return commands.choices[argv[0]].parse_intermixed_args(argv[1:])
-    return parser.parse_args(argv)
+
+def _parser() -> argparse.ArgumentParser:
+    """For the manual."""
+    return _parsers()[""]
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parsers = _parsers()
+    if argv and argv[0] and argv[0] in parsers:  # lets flags stand between overrides
+        return parsers[argv[0]].parse_intermixed_args(argv[1:])
+    return parsers[""].parse_args(argv)
 
 
 def _interrupt(*_: Any) -> NoReturn:

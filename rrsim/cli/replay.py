@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rrsim._errors import InputError
-from rrsim._files import write_atomically
-from rrsim._terminal import Terminal
+from rrsim.interface.errors import InputError
 from rrsim.report.tables import write_csv
+from rrsim.storage.records import Cell
+from rrsim.storage.store import VALUES
 from rrsim.study.generate import Replicate, Sample
-from rrsim.study.plan import Cell
 from rrsim.study.replay import Replay
-from rrsim.study.reuse import agree
-from rrsim.study.store import VALUES
+from rrsim.study.spot_check import agree
+from rrsim.system.files import write_atomically
+from rrsim.system.terminal import Terminal
 
 
 def execute(arguments: argparse.Namespace) -> int:

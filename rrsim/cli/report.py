@@ -4,17 +4,17 @@ import argparse
 import re
 from pathlib import Path
 
-from rrsim._checks import choice
-from rrsim._errors import InputError
-from rrsim._terminal import Terminal
-from rrsim._workflow import show
+from rrsim.interface.checks import choice
+from rrsim.interface.errors import InputError
 from rrsim.paper.report import report_paper
 from rrsim.report.build import View, publish_study
 from rrsim.report.figures.look import read_style
 from rrsim.report.figures.style import FORMATS
-from rrsim.report.load import SHIPPED
-from rrsim.study.plan import FIGURES
-from rrsim.study.sweep import read_members
+from rrsim.results import SHIPPED
+from rrsim.storage.records import FIGURES
+from rrsim.storage.sweep import read_members
+from rrsim.system.terminal import Terminal
+from rrsim.workflow.execute import show
 
 
 def execute(arguments: argparse.Namespace) -> int:

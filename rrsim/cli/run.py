@@ -3,11 +3,11 @@
 import argparse
 from dataclasses import replace
 
-from rrsim._errors import InputError
-from rrsim._terminal import Terminal
-from rrsim._workflow import carry_out
+from rrsim.interface.errors import InputError
 from rrsim.study.compose import to_yaml
 from rrsim.study.request import Request, method_label
+from rrsim.system.terminal import Terminal
+from rrsim.workflow.execute import carry_out
 
 
 def execute(arguments: argparse.Namespace) -> int:

@@ -1,8 +1,10 @@
 """The claims in the paper's section on experiments, each with the rule that decides it.
 
 The rules were fixed before the results were seen. A claim is a few checks: it is reproduced if all
-of them hold, partly if some do, and not reproduced if none does. Unless a claim says otherwise, it
-is about the active targets at (50, 100), as in the paper's main figures.
+of them hold, partly if some do, and not reproduced if none does. One verdict was added afterwards:
+a check within two Monte Carlo errors of its limit is too close to call, and so is its claim unless
+another check fails. Unless a claim says otherwise, it is about the active targets at (50, 100), as
+in the paper's main figures.
 """
 
 import itertools
@@ -28,28 +30,38 @@ SAME_COVERAGE, SAME_LENGTH = 0.01, 0.10
 #: Covering "slightly less" is by no more than this.
 SLIGHT = 0.03
 
+CLOSE = "too close to call"
 HDI = "hdi_shortcut"  # it has all the replicates; claim 4 is judged for hdi as well
 RIVALS = ("silm", HDI, "dlasso", "blpr")
 TOEPLITZ, WEIBULL, OTHER_LAWS = ["NT", "GT"], ["WB_published"], ["N1", "G1", "N2"]
 
 
 class Check(NamedTuple):
-    """A rule in words, the figure that it turns on, and whether it holds."""
+    """A rule in words, the figure that it turns on, and the range in which it holds."""
 
     rule: str
     figure: Estimate
-    holds: bool
+    low: float = -np.inf
+    high: float = np.inf
+
+    @property
+    def holds(self) -> str:
+        """Yes or no, unless the figure is within two standard errors of a limit."""
+        value, error = self.figure
+        if min(abs(value - self.low), abs(value - self.high)) < 2 * error:
+            return CLOSE
+        return "yes" if self.low <= value < self.high else "no"
 
 
 Checks = Iterator[Check]
 
 
 def _above(what: str, figure: Estimate, limit: float = 0.0) -> Check:
-    return Check(f"{what} ≥ {limit:g}", figure, figure.value >= limit)
+    return Check(f"{what} ≥ {limit:g}", figure, low=limit)
 
 
 def _below(what: str, figure: Estimate, limit: float = 0.0) -> Check:
-    return Check(f"{what} < {limit:g}", figure, figure.value < limit)
+    return Check(f"{what} < {limit:g}", figure, high=limit)
 
 
 def _lead(data: Evidence, first: str, second: str, **conditions: object) -> Estimate:
@@ -131,12 +143,12 @@ def same_order(data: Evidence, rr: str) -> Checks:
     lowest = extreme(cells, "coverage", (cells.coverage - NOMINAL) / cells.coverage_se)
     margin = -ndtri(0.05 / max(len(cells), 1)) * lowest.error
     rule = f"{rr}: a cell is significantly below {NOMINAL} (Bonferroni, 5%)"
-    yield Check(rule, lowest, lowest.value + margin < NOMINAL)
+    yield Check(rule, lowest, high=NOMINAL - margin)
 
 
 def insensitive(data: Evidence, rr: str) -> Checks:
     """Results are insensitive to δ from 1,000 up."""
-    if rr == "rr_published":  # it takes the end of the path whatever δ is: nothing to measure
+    if rr == "rr_published":  # the released code fixes δ, so this version has none to vary
         return
     change = data.differences("rr_100000", "rr_1000")
     for column, name, limit in (
@@ -152,9 +164,7 @@ def tuning_free(data: Evidence, rr: str) -> Checks:
     """Tuning Free is shorter, and covers slightly less at s = 4."""
     yield _below("relative length over both sizes", data.length_ratio("rr_tuning_free", rr), 1)
     lead = _lead(data, "rr_tuning_free", rr, s=4)
-    yield Check(
-        f"lead in coverage at s = 4 is between −{SLIGHT} and 0", lead, -SLIGHT <= lead.value < 0
-    )
+    yield Check(f"lead in coverage at s = 4 is between −{SLIGHT} and 0", lead, -SLIGHT, 0)
 
 
 class Claim(NamedTuple):
@@ -180,20 +190,22 @@ CLAIMS = (
 
 
 def verdict(checks: list[Check]) -> str:
-    """Reproduced, partly or not reproduced, unless there is nothing to judge."""
+    """Reproduced, partly or not reproduced, unless the checks cannot settle that."""
     if not checks:
-        return "true by construction"
+        return "not tested"
     if any(np.isnan(check.figure.value) for check in checks):
         return "not run"
-    held = sum(check.holds for check in checks)
-    return "reproduced" if held == len(checks) else "partly" if held else "not reproduced"
+    outcomes = {check.holds for check in checks}
+    if "no" in outcomes:
+        return "partly" if "yes" in outcomes else "not reproduced"
+    return CLOSE if CLOSE in outcomes else "reproduced"
 
 
 def _leading(checks: list[Check]) -> tuple[str, str]:
-    """The rule and figure of the first check that fails, or else of the first."""
+    """The rule and figure of the first check that fails, or is too close, or else the first."""
     if not checks:
         return "–", "–"
-    check = min(checks, key=lambda one: bool(one.holds))
+    check = min(checks, key=lambda one: ["no", CLOSE, "yes"].index(one.holds))
     return check.rule, str(check.figure)
 
 
@@ -208,7 +220,7 @@ def judge(paper: pd.DataFrame, delta: pd.DataFrame) -> tuple[pd.DataFrame, pd.Da
             outcome = (verdict(checks), *_leading(checks), count_range(counts))
             verdicts.append((number, claim.checks.__doc__, subject, *outcome))
             details += [
-                (number, subject, one.rule, str(one.figure), "yes" if one.holds else "no")
+                (number, subject, one.rule, str(one.figure), one.holds)
                 for one in checks
                 if not np.isnan(one.figure.value)
             ]

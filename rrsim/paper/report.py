@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from rrsim._errors import InputError
+from rrsim.interface.errors import InputError
 from rrsim.paper import tables
 from rrsim.paper.claims import judge
 from rrsim.paper.figures import drawable, figure_index, paper_plots
@@ -16,7 +16,7 @@ from rrsim.report.figures.catalogue import Plot, overview_plots
 from rrsim.report.gather import gather
 from rrsim.report.page import Report, Table, publish
 from rrsim.report.tables import read_csv
-from rrsim.study.sweep import read_members
+from rrsim.storage.sweep import read_members
 
 _TITLE = "Wang, Lee, Toulis and Kolar (2021), reproduced"
 _ERRORS = "± is a Monte Carlo standard error, bounded from above where cells are pooled."
@@ -60,7 +60,7 @@ def _tables(folder: Path, paper: Report, delta: Report, weibull: Report) -> list
         Table(
             "verdicts",
             "The paper's claims",
-            f"The check shown is the first that fails, or else the first. {_ERRORS}",
+            f"The check shown is the first that does not hold clearly, or else the first. {_ERRORS}",
             claims,
         ),
         Table("checks", "The checks behind each verdict", _ERRORS, checks, folded=True),

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from rrsim._errors import InputError
+from rrsim.interface.errors import InputError
 from rrsim.report import digest, verdicts
 from rrsim.report.columns import CELL
 from rrsim.report.figures import catalogue, style
@@ -20,10 +20,10 @@ from rrsim.report.output import Output
 from rrsim.report.page import Presentation, Report, Table, publish
 from rrsim.report.selection import Selection, require_methods
 from rrsim.report.summary import target_group
-from rrsim.study.manifest import Manifest
-from rrsim.study.results import member_trials
-from rrsim.study.store import trial_files
-from rrsim.study.sweep import Member, combine
+from rrsim.storage.manifest import Manifest
+from rrsim.storage.results import member_trials
+from rrsim.storage.store import trial_files
+from rrsim.storage.sweep import Member, combine
 
 
 @dataclass(frozen=True)

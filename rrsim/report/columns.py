@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from rrsim.study.plan import Cell
+from rrsim.storage.records import Cell, default_pattern
 
 CELL = list(Cell._fields)
 #: The columns that are text, whatever their values look like.
@@ -91,9 +91,14 @@ def in_words(values: Mapping[str, Any]) -> str:
     return ", ".join(parts + [f"{short_name(key)} = {text}" for key, text in rest.items()])
 
 
+def worth_saying(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings without the default pattern."""
+    return {key: one for key, one in values.items() if (key, one) != ("pattern", default_pattern())}
+
+
 def common_words(rows: pd.DataFrame, names: Iterable[str]) -> str:
     """`in_words` for those of the columns that are the same in all rows."""
     names = list(names)
     constant = [name for name in names if name not in varying(rows, names)]
     values = {name: rows[name].iloc[0] for name in constant}
-    return in_words({key: one for key, one in values.items() if (key, one) != ("pattern", "paper")})
+    return in_words(worth_saying(values))

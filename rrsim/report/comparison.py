@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from rrsim._types import Floats
+from rrsim.interface.types import Floats
 from rrsim.report.summary import covered, interval_score, mean_and_error, rejected, target_group
-from rrsim.study.results import Outcomes
+from rrsim.storage.results import Outcomes
 
 #: The chance of any wrong finding of one kind, over all the cells and methods compared.
 FAMILY_ERROR = 0.05

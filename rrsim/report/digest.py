@@ -9,8 +9,8 @@ import pandas as pd
 from rrsim.report.columns import CELL, settings, swept_columns, value_text
 from rrsim.report.summary import by_group, pooled
 from rrsim.report.tables import with_error
-from rrsim.study.plan import Cell
-from rrsim.study.results import Outcomes
+from rrsim.storage.records import Cell
+from rrsim.storage.results import Outcomes
 
 CAPTION = (
     "Mean coverage of the active and the inactive targets, over the trials that succeeded; the "

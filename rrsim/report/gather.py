@@ -12,10 +12,10 @@ from rrsim.report.load import read_summary
 from rrsim.report.selection import Selection
 from rrsim.report.summary import summarise
 from rrsim.report.tables import read_csv
-from rrsim.study.manifest import Manifest
-from rrsim.study.results import read_outcomes
-from rrsim.study.store import Inventory, trial_files
-from rrsim.study.sweep import Member, combine
+from rrsim.storage.manifest import Manifest
+from rrsim.storage.results import read_outcomes
+from rrsim.storage.store import Inventory, trial_files
+from rrsim.storage.sweep import Member, combine
 
 
 @dataclass(frozen=True)

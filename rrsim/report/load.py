@@ -1,19 +1,16 @@
 """Reading summary.csv and comparison.csv back."""
 
-from importlib import resources
 from os import PathLike
 from pathlib import Path
 
 import pandas as pd
 
-from rrsim._errors import StudyError
+from rrsim.interface.errors import StudyError
 from rrsim.report.columns import CELL, LABELS
 from rrsim.report.tables import read_csv
-from rrsim.study.manifest import DamagedManifestError
-from rrsim.study.sweep import combine, read_members
-
-#: The study that comes with rrsim.
-SHIPPED = Path(str(resources.files("rrsim.results"))) / "paper"
+from rrsim.results import SHIPPED
+from rrsim.storage.manifest import DamagedManifestError
+from rrsim.storage.sweep import combine, read_members
 
 
 def read_summary(folder: Path, text: tuple[str, ...] = ()) -> pd.DataFrame:
@@ -41,6 +38,11 @@ def load_summary(folder: str | PathLike[str] | None = None) -> pd.DataFrame:
     -------
     DataFrame
         A row per cell, method and target, with a column for each swept key.
+
+    Examples
+    --------
+    >>> len(rrsim.load_summary().query("method == 'rr'"))  # 192 cells of six targets
+    1152
     """
     folder = SHIPPED if folder is None else Path(folder)
     try:

@@ -11,9 +11,9 @@ import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from rrsim._errors import InputError, StudyError
-from rrsim._files import write_atomically
-from rrsim.study.manifest import Manifest
+from rrsim.interface.errors import InputError, StudyError
+from rrsim.storage.manifest import Manifest
+from rrsim.system.files import write_atomically
 
 RECORD = "rrsim-files.txt"
 #: What format 1 wrote, which kept no record.

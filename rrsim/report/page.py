@@ -12,13 +12,13 @@ import joblib
 import pandas as pd
 import yaml
 
-from rrsim._processes import local_workers
 from rrsim.report.figures import style
 from rrsim.report.figures.catalogue import Plot
 from rrsim.report.figures.look import Look
 from rrsim.report.output import Output
 from rrsim.report.tables import table_files, to_csv
-from rrsim.study.manifest import Manifest
+from rrsim.storage.manifest import Manifest
+from rrsim.system.processes import local_workers
 
 #: A longer table is left to the page and summary.csv, and gets no files of its own.
 _MOST_ROWS = 1000

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from rrsim._checks import suggestion
-from rrsim._errors import InputError
+from rrsim.interface.checks import suggestion
+from rrsim.interface.errors import InputError
 from rrsim.report.columns import CELL, extra_columns, value_text
 
 _LISTED = 20

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from rrsim._types import Floats
+from rrsim.interface.types import Floats
 from rrsim.report.columns import CELL, settings
-from rrsim.study.results import Outcomes
+from rrsim.storage.results import Outcomes
 
 _QUANTILES = (25, 50, 75, 99)
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from rrsim._checks import flag, number
-from rrsim._types import Floats
+from rrsim.interface.checks import flag, number
+from rrsim.interface.types import Floats
 
 Size = int | tuple[int, int]
 

@@ -1,10 +1,15 @@
-"""Covariate laws: functions of (rng, n, p) and their options that return X, (n, p)."""
+"""Covariate laws: functions of (rng, n, p) and their options that return X, (n, p).
+
+>>> from rrsim.simulate import covariates
+>>> covariates.normal(np.random.default_rng(0), 50, 100, correlation=0.8).shape
+(50, 100)
+"""
 
 import numpy as np
 from scipy import special
 
-from rrsim._checks import number, whole_number
-from rrsim._types import Floats
+from rrsim.interface.checks import number, whole_number
+from rrsim.interface.types import Floats
 from rrsim.simulate import _marginals
 
 __all__ = [

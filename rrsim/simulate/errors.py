@@ -2,12 +2,16 @@
 
 X is the design before any scaling. A clustered law returns (ε, groups). Every law takes `scale`,
 which multiplies ε.
+
+>>> from rrsim.simulate import errors
+>>> errors.heteroskedastic(np.random.default_rng(0), X, scale=2).shape
+(50,)
 """
 
 import numpy as np
 
-from rrsim._checks import number, whole_number
-from rrsim._types import Floats, Ints
+from rrsim.interface.checks import number, whole_number
+from rrsim.interface.types import Floats, Ints
 from rrsim.simulate import _marginals
 
 __all__ = [

@@ -2,12 +2,17 @@
 
 `targets` maps a name to a position. The names must be the same in every replicate. Figures draw
 those that start with "inactive" apart from the others.
+
+>>> from rrsim.simulate import patterns
+>>> beta, targets = patterns.paper(np.random.default_rng(0), 100, 4)
+>>> beta.shape, targets["active_isolated"]
+((100,), 4)
 """
 
 import numpy as np
 
-from rrsim._checks import flag, number, refuse
-from rrsim._types import Floats
+from rrsim.interface.checks import flag, number, refuse
+from rrsim.interface.types import Floats
 from rrsim.simulate import _marginals
 
 __all__ = ["decaying", "paper", "random"]

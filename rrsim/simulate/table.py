@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from rrsim._checks import flag, refuse
-from rrsim._errors import InputError
-from rrsim._limits import require_size
-from rrsim._types import Floats
+from rrsim.interface.checks import flag, refuse
+from rrsim.interface.errors import InputError
+from rrsim.interface.limits import require_size
+from rrsim.interface.types import Floats
 
 __all__ = ["TableRows"]
 
@@ -34,6 +34,13 @@ class TableRows:
         Leave out rows with missing values instead of refusing them.
     decimal, encoding, sheet : str, optional
         As the options of `rrsim infer`.
+
+    Examples
+    --------
+    >>> from rrsim.simulate.table import TableRows
+    >>> np.savetxt("X.csv", X[:, :3], delimiter=",", header="a,b,c", comments="")
+    >>> TableRows("X.csv", exclude=["c"])(np.random.default_rng(0), 20, 2).shape
+    (20, 2)
     """
 
     def __init__(
@@ -47,7 +54,7 @@ class TableRows:
         encoding: str | None = None,
         sheet: str | None = None,
     ) -> None:
-        from rrsim.analysis.table import read_table  # workers get the numbers, and never need it
+        from rrsim.reader.table import read_table  # workers get the numbers, and never need it
 
         if not isinstance(path, str):
             refuse("path", "the path of a file", path)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrsim._types import Floats, Ints
+from rrsim.interface.types import Floats, Ints
 from rrsim.solvers.gram import Gram, read_entries
 from rrsim.solvers.jit import inlined, step
 from rrsim.solvers.vectors import add, add_rows, assign, clear, dot, padded_zeros, round_up

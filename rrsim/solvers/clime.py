@@ -6,8 +6,8 @@ solution is still optimal, since an inverse that is only ever updated drifts.
 
 import numpy as np
 
-from rrsim._errors import DegenerateFitError
-from rrsim._types import Floats, Ints
+from rrsim.interface.errors import DegenerateFitError
+from rrsim.interface.types import Floats, Ints
 from rrsim.solvers.basis import (
     Basis,
     make_basis,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrsim._types import Floats, Ints
+from rrsim.interface.types import Floats, Ints
 from rrsim.solvers.gram import Gram, read_row
 from rrsim.solvers.jit import inlined, kernel, step
 from rrsim.solvers.vectors import add, assign, clear, dot, padded_empty, padded_zeros

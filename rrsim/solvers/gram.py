@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrsim._types import Floats, Ints
+from rrsim.interface.types import Floats, Ints
 from rrsim.solvers.jit import inlined, step
 from rrsim.solvers.vectors import add, add_rows, assign, clear, dot, padded, padded_zeros
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from rrsim._caches import cache_folder, caching_in
+from rrsim.system.caches import cache_folder, caching_in
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,9 +20,10 @@ _CACHE = cache_folder(_FOLDER, _SOURCES.hexdigest()[:12])
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-def nothing_compiled() -> bool:
-    """Whether the first calls to kernels are going to wait for the compiler."""
-    return _CACHE is None or not any(_CACHE.rglob("*.nbi"))
+def mention_compilation(tell: Callable[[str], None]) -> None:
+    """Explain the wait, if the first calls to kernels are going to need the compiler."""
+    if _CACHE is None or not any(_CACHE.rglob("*.nbi")):
+        tell("The kernels are compiled on first use, which takes up to a minute.")
 
 
 def kernel(function: Function) -> Function:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrsim._errors import DegenerateFitError
-from rrsim._types import Floats, Ints
+from rrsim.interface.errors import DegenerateFitError
+from rrsim.interface.types import Floats, Ints
 from rrsim.solvers.gram import Gram
 from rrsim.solvers.jit import inlined, kernel, step
 from rrsim.solvers.tableau import (

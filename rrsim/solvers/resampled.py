@@ -8,7 +8,7 @@ would take dozens. It is not certain to end, so the path is the fallback.
 
 import numpy as np
 
-from rrsim._types import Floats, Ints
+from rrsim.interface.types import Floats, Ints
 from rrsim.solvers.gram import Gram
 from rrsim.solvers.jit import inlined, kernel
 from rrsim.solvers.lasso import Responses, descend, lasso_coefficients, require_progress

@@ -6,7 +6,7 @@ v + (I − H)[:, A] x, where H[A, A] x = v[A] (Woodbury's identity): one small s
 
 import numpy as np
 
-from rrsim._types import Bools, Floats, Ints
+from rrsim.interface.types import Bools, Floats, Ints
 from rrsim.solvers.gram import Gram, make_gram, read_entries
 from rrsim.solvers.jit import inlined, kernel
 from rrsim.solvers.tableau import DEPENDENT

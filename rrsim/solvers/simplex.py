@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrsim._types import Floats, Ints
+from rrsim.interface.types import Floats, Ints
 from rrsim.solvers.basis import (
     Basis,
     read_inverse_column,

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrsim._types import Floats, Ints
+from rrsim.interface.types import Floats, Ints
 from rrsim.solvers.gram import Gram, read_row
 from rrsim.solvers.jit import inlined, step
 from rrsim.solvers.lanes import full, load, ramp, where_greater

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rrsim._types import Floats, Ints
+from rrsim.interface.types import Floats, Ints
 from rrsim.solvers.jit import inlined, step
 from rrsim.solvers.lanes import full, largest, load, store, total, where_greater
 

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 from hydra.core.override_parser.types import Glob, Override
 
-from rrsim._errors import InputError
-from rrsim._files import file_name
+from rrsim.interface.errors import InputError
+from rrsim.storage.sweep import as_text
 from rrsim.study.compose import GROUPS, available, group_override, parse, plain
-from rrsim.study.sweep import as_text
+from rrsim.system.files import file_name
 
 _MAX_POINTS = 10_000
 

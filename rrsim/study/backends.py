@@ -14,11 +14,11 @@ from typing import Any
 
 import joblib
 
-from rrsim._errors import InputError, RRSimError, StudyError
+from rrsim.interface.errors import InputError, RRSimError, StudyError
+from rrsim.storage.records import Trial
 from rrsim.study.plan import Execution
 from rrsim.study.supervisor import Supervisor
 from rrsim.study.tasks import Task
-from rrsim.study.trials import Trial
 
 _CONNECT_SECONDS = 5
 _WORKER_WAIT_SECONDS = 60

@@ -19,8 +19,8 @@ from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
-from rrsim._checks import suggestion
-from rrsim._errors import InputError
+from rrsim.interface.checks import suggestion
+from rrsim.interface.errors import InputError
 
 GROUPS = ("covariates", "errors", "patterns", "methods", "experiment")
 #: The config group through which methods that have no YAML file enter.

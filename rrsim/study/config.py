@@ -6,16 +6,18 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from rrsim._checks import choice, flag, number, refuse, suggestion, whole_number
-from rrsim._errors import InputError
-from rrsim._limits import require_size
-from rrsim._problem import INVARIANCES
-from rrsim._threads import worker_count
-from rrsim.study.components import Component, Source, find_source
+from rrsim.interface.checks import choice, flag, number, refuse, suggestion, whole_number
+from rrsim.interface.errors import InputError
+from rrsim.interface.limits import require_size
+from rrsim.interface.problem import INVARIANCES
+from rrsim.loading.source import Source, find_source
+from rrsim.storage.records import FIGURES, Cell, Series
+from rrsim.study.components import Component
 from rrsim.study.compose import available
 from rrsim.study.generate import Replicate, built
-from rrsim.study.plan import FIGURES, Cell, Execution, Recipe, Series, Study
+from rrsim.study.plan import Execution, Recipe, Study
 from rrsim.study.trials import trial_environment
+from rrsim.system.threads import worker_count
 
 #: How many positional arguments each group's callables take before their options.
 ARGUMENTS = {"covariates": 3, "errors": 2, "patterns": 3, "methods": 1}
@@ -41,13 +43,15 @@ def build_study(
     Files are looked for in the working folder and the config `folder`. `sources` are those of
     methods that have been found already, by label.
     """
-    for key in config.keys() - set(_SETTINGS):
+    if unknown := config.keys() - set(_SETTINGS):
+        key = min(unknown, key=str)
         raise InputError(
             f"unknown setting {key}{suggestion(key, _SETTINGS)}; "
             f"the config has {', '.join(_SETTINGS)}"
         )
-    for key in set(_SETTINGS) - config.keys():
-        raise InputError(f"{key} needs a value" + (": choose at least one" * (key in ARGUMENTS)))
+    if lacking := set(_SETTINGS) - config.keys():
+        advice = ": choose at least one" if min(lacking) in ARGUMENTS else ""
+        raise InputError(f"{min(lacking)} needs a value{advice}")
     figures = _listed("figures", config["figures"], empty=True)
     config["figures"] = [choice("figures", figure, FIGURES) for figure in figures]
     whole_number("seed", config["seed"], 0)

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from rrsim._types import Bools
+from rrsim.interface.types import Bools
+from rrsim.storage.records import Trial
 from rrsim.study.backends import Backend
 from rrsim.study.plan import Recipe
 from rrsim.study.tasks import Step, Task
-from rrsim.study.trials import Trial
 
 #: A method is timed in up to this many cells of each size, and in fewer if they take long.
 _SAMPLED_CELLS = 8

@@ -6,11 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from rrsim._types import Bools
-from rrsim.study.manifest import Manifest
-from rrsim.study.plan import Series, Study, in_shard
-from rrsim.study.reuse import SpotCheck, earlier_keys, is_same
-from rrsim.study.store import Inventory, Retirement, set_aside
+from rrsim.interface.types import Bools
+from rrsim.storage.manifest import Manifest
+from rrsim.storage.records import Series, in_shard
+from rrsim.storage.store import Inventory, Retirement, set_aside
+from rrsim.study.earlier import earlier_keys, is_same
+from rrsim.study.plan import Study
+from rrsim.study.spot_check import SpotCheck
 
 
 class Folder:
@@ -136,7 +138,7 @@ class Folder:
 
     def manifest(self, command: str) -> Manifest:
         """The study's manifest, with the aliases that it has in this folder."""
-        return Manifest.of(replace(self.study, series=tuple(self.series)), command)
+        return replace(self.study, series=tuple(self.series)).manifest(command)
 
     def commit(self, manifest: Manifest) -> None:
         """Write what has been decided."""

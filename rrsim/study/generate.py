@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from rrsim._design import SharedWork, read_only
-from rrsim._errors import InputError
-from rrsim._problem import Problem
-from rrsim._streams import stream
-from rrsim._types import Floats, Ints
+from rrsim.interface.errors import InputError
+from rrsim.interface.problem import Problem
+from rrsim.interface.shared import SharedWork, finite_array
+from rrsim.interface.streams import stream
+from rrsim.interface.types import Floats, Ints
 from rrsim.study.components import Component
 from rrsim.study.plan import Recipe
 
@@ -42,15 +42,6 @@ def seed_global_state(*key: str | int) -> None:
     random.seed(seed)
 
 
-def _finite(name: str, values: Any, shape: tuple[int, ...]) -> Floats:
-    array = read_only(values, float, "C")
-    if array.shape != shape:
-        raise InputError(f"{name} must have shape {shape}, not {array.shape}")
-    if not np.isfinite(array).all():
-        raise InputError(f"{name} has values that are missing or infinite")
-    return array
-
-
 @dataclass(frozen=True)
 class Sample:
     """The response of one cell in one replicate, and the truth behind it."""
@@ -71,7 +62,7 @@ class Replicate:
         self._samples: dict[tuple[int | str, ...], Sample] = {}
         n, p, _ = recipe.cell.design
         self.raw = self._draw(
-            "covariates", recipe.covariates, (), (n, p), lambda X: _finite("X", X, (n, p))
+            "covariates", recipe.covariates, (), (n, p), lambda X: finite_array("X", X, (n, p))
         )
         scale = np.sqrt(np.sum(self.raw**2, axis=0) / (n - 1))
         #: Methods see X divided by this. Their intervals are divided by it too before scoring.
@@ -147,7 +138,7 @@ class Replicate:
                     )
             if recipe.targets not in ((), tuple(targets)):
                 raise InputError("a pattern must name the same targets every time")
-            return _finite("beta", beta, (cell.p,)), targets
+            return finite_array("beta", beta, (cell.p,)), targets
 
         purpose = (cell.pattern, cell.s)
         return self._draw("patterns", recipe.pattern, purpose, (cell.p, cell.s), check)
@@ -159,7 +150,7 @@ class Replicate:
             errors, groups = result if isinstance(result, tuple) else (result, None)
             if groups is not None:
                 groups = np.unique(groups, return_inverse=True)[1]
-                _finite("groups", groups, (cell.n,))
-            return _finite("the errors", errors, (cell.n,)), groups
+                finite_array("groups", groups, (cell.n,))
+            return finite_array("the errors", errors, (cell.n,)), groups
 
         return self._draw("errors", recipe.errors, (cell.errors,), (self.raw,), check)

@@ -1,71 +1,21 @@
 """What a study consists of, once its config has been checked."""
 
-import zlib
-from collections.abc import Mapping, Sequence
+import platform
+from collections.abc import Mapping
 from dataclasses import dataclass
+from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from rrsim._digest import digest
-from rrsim._types import Bools, Ints
+from rrsim.storage.manifest import Manifest
+from rrsim.storage.records import GROUPS, Cell, Design, Series
 from rrsim.study.components import Component
+from rrsim.system.digest import digest
 
 #: Raise this when trials change for a reason that lies in no law or method: the streams, the
 #: scaling of X, or the way that a method's answer is stored.
 RESULTS_VERSION = 1
-GROUPS = ("covariates", "errors", "patterns", "methods")
-#: The kinds of figure that a config can ask for.
-FIGURES = ("intervals", "overview", "zip", "simultaneous", "power", "delta")
-
-
-class Design(NamedTuple):
-    """A size and a covariate law. All its cells share the X of each replicate."""
-
-    n: int
-    p: int
-    covariates: str
-
-
-class Cell(NamedTuple):
-    """One setting of the simulation. Laws and patterns appear by their labels."""
-
-    n: int
-    p: int
-    s: int
-    covariates: str
-    errors: str
-    pattern: str
-    invariance: str
-
-    @property
-    def design(self) -> Design:
-        """The part of the cell that decides X."""
-        return Design(self.n, self.p, self.covariates)
-
-    def __str__(self) -> str:
-        pattern = "" if self.pattern == "paper" else f", {self.pattern}"
-        return (
-            f"({self.n}, {self.p}), s = {self.s}{pattern}, "
-            f"{self.covariates}-{self.errors}, {self.invariance}"
-        )
-
-
-class Series(NamedTuple):
-    """The trials of one method in one cell."""
-
-    cell: Cell
-    method: str
-    key: str  #: its recipe's; stored trials are reused only if it matches
-    replicates: int
-    targets: tuple[str, ...]
-    aliases: tuple[str, ...] = ()  #: other keys, under which the same trials were stored earlier
-
-    @property
-    def keys(self) -> tuple[str, ...]:
-        """All the keys that its stored trials can have."""
-        return (self.key, *self.aliases)
+_PACKAGES = ("rrsim", "numpy", "scipy", "numba", "joblib", "hydra-core", "pandas", "pyarrow")
 
 
 class Recipe(NamedTuple):
@@ -102,17 +52,6 @@ class Recipe(NamedTuple):
         return f"{self.method.label} in replicate {replicate} of {self.cell}"
 
 
-def in_shard(design: Design, replicates: Ints, shard: Sequence[int]) -> Bools:
-    """Which replicates belong to the shard I/N.
-
-    Shards divide the replicates of each design, so no work on an X is done twice. The division
-    depends neither on what is stored nor on what else the study contains.
-    """
-    index, count = shard
-    offset = zlib.crc32(repr(tuple(design)).encode())
-    return np.asarray((replicates + offset) % count == index - 1)
-
-
 @dataclass(frozen=True)
 class Execution:
     """Where and how a study runs. None of it changes the result of a trial that succeeds."""
@@ -143,3 +82,10 @@ class Study:
         return {
             name: one for recipe in self.recipes.values() for name, one in recipe.components.items()
         }
+
+    def manifest(self, command: str) -> Manifest:
+        """The manifest of the study, as it is about to run."""
+        versions = {"python": platform.python_version(), "results": str(RESULTS_VERSION)}
+        versions |= {name: metadata.version(name) for name in _PACKAGES}
+        digests = {name: component.digest for name, component in self.components.items()}
+        return Manifest(command, self.config, versions, digests, self.series)

@@ -9,17 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from rrsim._errors import InputError
+from rrsim.interface.errors import InputError
+from rrsim.storage.manifest import Manifest
+from rrsim.storage.records import GROUPS, Series, Trial
+from rrsim.storage.results import Outcomes, read_outcomes
+from rrsim.storage.store import Inventory
 from rrsim.study.config import load_components, recipe_for
+from rrsim.study.earlier import is_same
 from rrsim.study.generate import Replicate, Sample
-from rrsim.study.manifest import Manifest
-from rrsim.study.plan import GROUPS, Recipe, Series
-from rrsim.study.results import Outcomes, read_outcomes
-from rrsim.study.reuse import is_same
-from rrsim.study.store import Inventory
+from rrsim.study.plan import Recipe
 from rrsim.study.supervisor import DIED, TIMED_OUT, Supervisor
 from rrsim.study.tasks import Step, Task
-from rrsim.study.trials import Trial, compute_trials, trial_environment
+from rrsim.study.trials import compute_trials, trial_environment
 
 
 @dataclass(frozen=True)

@@ -11,14 +11,15 @@ from typing import Any, NamedTuple
 
 from hydra.core.override_parser.types import Override
 
-from rrsim._errors import InputError
+from rrsim.interface.errors import InputError
+from rrsim.loading.options import option_parameters
+from rrsim.loading.source import Source, find_source
+from rrsim.storage.manifest import Point
+from rrsim.storage.sweep import points_of
 from rrsim.study.axes import Choice, combinations, from_override, from_values
-from rrsim.study.components import Source, find_source, live_source, option_parameters
 from rrsim.study.compose import Composed, available, compose, parse
 from rrsim.study.config import build_study, output_folder
-from rrsim.study.manifest import Point
 from rrsim.study.plan import Study
-from rrsim.study.sweep import points_of
 
 #: A user's method: the callable itself, or "FILE.py:NAME".
 OwnMethod = Callable[..., Any] | str
@@ -124,8 +125,8 @@ class Request:
         """For each point: the name of its subfolder, its choices and its composed config."""
         fixed, axes = self._split(self.overrides)
         axes |= {key: from_values(key, values) for key, values in self.sweep.items()}
-        for key in self.sweep.keys() & self._given(fixed):
-            raise InputError(f"{key} is both set and swept")
+        if twice := self.sweep.keys() & self._given(fixed):
+            raise InputError(f"{min(twice)} is both set and swept")
         # What the config says about sweeping can be read from any one point.
         first = self._compose(fixed, [axis[0] for axis in axes.values()])
         mode, params = first[0][1].hydra.get("mode"), first[0][1].hydra.get("sweeper.params") or {}
@@ -156,8 +157,7 @@ class Request:
     def _sources(self) -> dict[str, Source]:
         folders = [Path.cwd(), *self._folders]
         return {
-            label: find_source(method, folders) if isinstance(method, str) else live_source(method)
-            for label, method in self.own.items()
+            label: find_source(method, folders).portable() for label, method in self.own.items()
         }
 
     @property

@@ -8,17 +8,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from rrsim._errors import StudyError
-from rrsim._terminal import Progress
-from rrsim._types import Bools
+from rrsim.interface.errors import StudyError
+from rrsim.interface.types import Bools
+from rrsim.storage.records import Series, Trial
+from rrsim.storage.results import read_outcomes
+from rrsim.storage.store import union, write_trials
 from rrsim.study.backends import Backend, UnreachableError, open_backend
 from rrsim.study.folder import Folder
-from rrsim.study.plan import Recipe, Series, Study
-from rrsim.study.results import read_outcomes
-from rrsim.study.reuse import SpotCheck
-from rrsim.study.store import union, write_trials
+from rrsim.study.plan import Recipe, Study
+from rrsim.study.spot_check import SpotCheck
 from rrsim.study.tasks import make_tasks
-from rrsim.study.trials import Trial
+from rrsim.system.terminal import Progress
 
 #: Trials are written after a second, and then at doubling intervals up to this many seconds.
 _WRITE_SECONDS = 20.0

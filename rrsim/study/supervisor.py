@@ -16,9 +16,10 @@ from typing import IO, Any, cast
 
 import numpy as np
 
-from rrsim._errors import StudyError
+from rrsim.interface.errors import StudyError
+from rrsim.storage.records import Trial
 from rrsim.study.tasks import Step, Task
-from rrsim.study.trials import Trial
+from rrsim.study.trials import failed_trial
 from rrsim.study.worker import GREETING
 
 #: How the message of a trial starts if it ended its process, or was stopped.
@@ -221,4 +222,4 @@ def _failure(worker: _Worker, step: Step, timeout: float | None) -> Trial:
     message = f"{DIED}: the trial's process was ended {worker.ending()}"
     if worker.timed_out:
         message = f"{TIMED_OUT} after timeout={timeout:g} seconds"
-    return Trial.failed(step, np.array(truth), time.monotonic() - started, message, message)
+    return failed_trial(step, np.array(truth), time.monotonic() - started, message, message)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrsim._types import Bools
+from rrsim.interface.types import Bools
 from rrsim.study.plan import Recipe
 
 #: A task aims for this many trials: enough to hide the cost of sending it.

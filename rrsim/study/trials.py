@@ -7,37 +7,24 @@ import traceback
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from rrsim._design import Usage
-from rrsim._problem import checked_intervals
-from rrsim._types import Floats
+from rrsim.interface.intervals import checked_intervals
+from rrsim.interface.shared import Usage
+from rrsim.interface.types import Floats
+from rrsim.storage.records import Trial
 from rrsim.study.generate import Replicate, built, seed_global_state
 from rrsim.study.tasks import Step, Task
 
 _MAX_MESSAGE = 2000
 
 
-class Trial(NamedTuple):
-    """One method's answer in one cell and replicate."""
-
-    key: str
-    replicate: int
-    values: Floats  #: (4, targets): truth, estimate, lower, upper
-    seconds: float  #: with any shared work that this is the method's first trial to use
-    error: str = ""
-    traceback: str = ""
-    #: The seconds that it really took: on its own, and for shared work that was not yet done.
-    spent: tuple[float, float] = (0.0, 0.0)
-
-    @classmethod
-    def failed(cls, step: Step, truth: Floats, seconds: float, error: str, trace: str) -> "Trial":
-        """A trial without an answer."""
-        values = np.vstack([truth, np.full((3, len(truth)), np.nan)])
-        message = error[:_MAX_MESSAGE].encode(errors="replace").decode()
-        return cls(step.key, step.replicate, values, seconds, message, trace)
+def failed_trial(step: Step, truth: Floats, seconds: float, failure: str, trace: str) -> Trial:
+    """A trial without an answer."""
+    values = np.vstack([truth, np.full((3, len(truth)), np.nan)])
+    message = failure[:_MAX_MESSAGE].encode(errors="replace").decode()
+    return Trial(step.key, step.replicate, values, seconds, message, trace)
 
 
 def compute_trials(
@@ -78,7 +65,7 @@ def _run_method(step: Step, replicate: Replicate) -> Trial:
             answer = checked_intervals(method(problem), len(sample.truth))
     except (Exception, SystemExit) as error:
         seconds, message = time.perf_counter() - started, f"{type(error).__name__}: {error}"
-        return Trial.failed(step, sample.truth, seconds, message, traceback.format_exc())
+        return failed_trial(step, sample.truth, seconds, message, traceback.format_exc())
     values = np.vstack([sample.truth, np.array(list(answer)) / replicate.scale[sample.targets]])
     return Trial(step.key, step.replicate, values, time.perf_counter() - started)
 

@@ -15,7 +15,7 @@ import time
 import traceback
 from typing import IO, Any
 
-from rrsim._errors import RRSimError, StudyError
+from rrsim.interface.errors import RRSimError, StudyError
 from rrsim.study.trials import compute_trials
 
 #: Marks the start of the messages, since Python's start-up can print things of its own.

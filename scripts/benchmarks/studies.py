@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 import rrsim
-from rrsim._terminal import Terminal
+from rrsim.storage.records import Trial
+from rrsim.storage.store import write_trials
 from rrsim.study.backends import open_backend
-from rrsim.study.manifest import Manifest
 from rrsim.study.plan import Study
 from rrsim.study.request import Request
 from rrsim.study.runner import Run
-from rrsim.study.store import write_trials
 from rrsim.study.tasks import Task, make_tasks
-from rrsim.study.trials import Trial, compute_trials
+from rrsim.study.trials import compute_trials
+from rrsim.system.terminal import Terminal
 
 from .tools import against, in_new_process, paper_data, peak_megabytes, seconds, unit
 
@@ -145,7 +145,7 @@ def memory() -> pd.DataFrame:
 
 def _report(folder: Path) -> tuple[float, float]:
     from rrsim.report.build import publish_study
-    from rrsim.study.sweep import read_members
+    from rrsim.storage.sweep import read_members
 
     return seconds(publish_study, *read_members(folder), folder, folder), peak_megabytes()
 
@@ -159,7 +159,7 @@ def large_report() -> pd.DataFrame:
     by_key = {series.key: series for series in study.series}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        Manifest.of(study, "benchmark").write(folder)
+        study.manifest("benchmark").write(folder)
         for first in range(0, 1000, 2):  # 500 files, as a run of three hours leaves
             keys = list(itertools.product(by_key, (first, first + 1)))
             values = rng.standard_normal((len(keys), 4, 6)) * [[0], [1], [1], [1]] + [

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from rrsim._types import Floats
+from rrsim.interface.types import Floats
 from rrsim.simulate import covariates, patterns
 
 Result = TypeVar("Result")

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from rrsim._files import file_name
 from rrsim.report.columns import settings
 from rrsim.report.figures import curves, heatmap, intervals, overview, simultaneous, style, tradeoff
 from rrsim.report.figures.look import Look
 from rrsim.report.figures.panels import along, curve_axes, panel_columns, split
+from rrsim.storage.records import default_pattern
+from rrsim.system.files import file_name
 
 #: A report has at most this many cells in one figure of curves, and in all of them before pooling.
 _PER_FIGURE, _MOST_CELLS = 8, 48
@@ -37,7 +38,7 @@ def interval_plots(summary: pd.DataFrame) -> Iterator[Plot]:
     """A figure for each size, invariance, pattern and group of targets."""
     for point, one, rows in _points(summary, ["n", "p", "invariance", "pattern", "group"]):
         parts = [f"n{one['n']}_p{one['p']}", one["invariance"], one["group"]]
-        parts += [] if one["pattern"] == "paper" else [one["pattern"]]
+        parts += [] if one["pattern"] == default_pattern() else [one["pattern"]]
         name = file_name("intervals", *parts, *point, keeping=".=")
         yield Plot(name, intervals.CAPTION, partial(intervals.intervals, rows))
 

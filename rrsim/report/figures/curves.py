@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from rrsim._types import Floats
+from rrsim.interface.types import Floats
 from rrsim.report.columns import (
     CELL,
     common_words,

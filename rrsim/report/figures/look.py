@@ -13,8 +13,8 @@ import matplotlib.style
 import pandas as pd
 from matplotlib.colors import to_hex
 
-from rrsim._checks import number, suggestion
-from rrsim._errors import InputError
+from rrsim.interface.checks import number, suggestion
+from rrsim.interface.errors import InputError
 from rrsim.report.columns import CELL, settings
 from rrsim.report.digest import count_range
 from rrsim.report.figures.style import shorten

@@ -9,12 +9,13 @@ from matplotlib.collections import QuadMesh
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from rrsim._types import Floats
+from rrsim.interface.types import Floats
 from rrsim.report.columns import in_words, settings, varying
 from rrsim.report.figures import style
 from rrsim.report.figures.look import Look
 from rrsim.report.figures.panels import split
 from rrsim.report.summary import by_group
+from rrsim.storage.records import default_pattern
 
 CAPTION = (
     "A tile per cell and method, over the trials that succeeded. Grey is near nominal, red is too "
@@ -82,7 +83,7 @@ def overview(summary: pd.DataFrame, look: Look, *, title: str | None = None) -> 
     """A tile for each cell, method and group of targets."""
     rows, unit = by_group(summary), style.unit()
     columns = rows[_COLUMN].drop_duplicates().sort_values("invariance", kind="stable")
-    patterns = ["pattern"] if set(rows.pattern) != {"paper"} else []
+    patterns = ["pattern"] if set(rows.pattern) != {default_pattern()} else []
     keys = [*varying(rows, settings(summary)), "n", "p", "s", *patterns]
     groups, blocks = rows.group.unique().tolist(), split(rows, keys)
     names = [

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from rrsim._checks import choice, number, refuse, suggestion
-from rrsim._errors import InputError
+from rrsim.interface.checks import choice, number, refuse, suggestion
+from rrsim.interface.errors import InputError
 from rrsim.report.columns import CELL, settings, varying
 from rrsim.report.figures.curves import MEASURES, curves
 from rrsim.report.figures.heatmap import heatmap

@@ -95,7 +95,7 @@ def line_height(lines: float = 1) -> float:
 
 
 def law_label(label: str) -> str:
-    """A law's name on an axis, where a suffix after "_" is too long: WB_published is WB*."""
+    """A law's name on an axis, with a star for a suffix after "_" that is too long."""
     return f"{label.partition('_')[0]}*" if len(label) > 11 and 0 < label.find("_") < 5 else label
 
 

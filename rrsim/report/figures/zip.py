@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from rrsim.report.columns import CELL, in_words, settings
+from rrsim.report.columns import CELL, in_words, settings, worth_saying
 from rrsim.report.figures import style
 from rrsim.report.figures.look import Look
 from rrsim.report.figures.panels import split
@@ -30,7 +30,7 @@ def zip_plot(
     worst = (answered.iloc[[rates.argmin()]] if len(answered) else trials.head(1))[keys]
     rows, values = trials.merge(worst), worst.iloc[0].to_dict()
     if title is None:
-        shown = {key: one for key, one in values.items() if (key, one) != ("pattern", "paper")}
+        shown = worth_saying(values)
         title = f"{shown.pop('target')}: {in_words(shown)}"
     level = values.get("level", level)
 

@@ -1,0 +1,39 @@
+"""What the author of a method needs. The built-in methods use nothing else but the solvers.
+
+A method is a callable from a `Problem` to `Intervals`. It may also have these attributes.
+
+``results_version`` : int
+    Raise it to have stored trials computed again. It is 1 if absent.
+``uses_groups`` : bool
+    Whether it uses the groups under the cluster invariance. If it says so either way, `rrsim.infer`
+    warns of groups that will be ignored.
+``bytes_needed(n, p)``
+    Its memory, so that a problem that is too large is refused first. `typical_bytes` if absent.
+"""
+
+from rrsim.interface.checks import choice, flag, number, refuse, whole_number
+from rrsim.interface.errors import DegenerateFitError, InputError
+from rrsim.interface.intervals import Intervals
+from rrsim.interface.limits import typical_bytes
+from rrsim.interface.problem import INVARIANCES, Problem
+from rrsim.interface.shared import finite_array, read_only
+from rrsim.interface.types import Bools, Floats, Ints
+
+__all__ = [
+    "INVARIANCES",
+    "Bools",
+    "DegenerateFitError",
+    "Floats",
+    "InputError",
+    "Intervals",
+    "Ints",
+    "Problem",
+    "choice",
+    "finite_array",
+    "flag",
+    "number",
+    "read_only",
+    "refuse",
+    "typical_bytes",
+    "whole_number",
+]

@@ -1,0 +1,180 @@
+"""What a method is given."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from rrsim.interface.checks import choice, number, refuse
+from rrsim.interface.shared import SharedWork, finite_array, read_only
+from rrsim.interface.streams import stream
+from rrsim.interface.types import Floats, Ints
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+INVARIANCES = ("exchangeable", "sign", "cluster")
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """One data set and the coefficients asked about. It never holds the truth.
+
+    Attributes
+    ----------
+    X : ndarray of shape (n, p), read-only
+    y : ndarray of shape (n,), read-only
+    targets : ndarray of int, read-only
+        The columns whose coefficients need an interval.
+    level : float
+        The intervals' nominal coverage.
+    invariance : {"exchangeable", "sign", "cluster"}
+        What may be assumed about the errors.
+    groups : ndarray of shape (n,) or None
+        Each row's cluster, numbered from 0.
+    rng : numpy.random.Generator
+        The method's own stream. Results are reproducible if all randomness comes from it.
+
+    Examples
+    --------
+    The other examples use this problem.
+
+    >>> import numpy as np
+    >>> import rrsim
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((50, 100))
+    >>> y = 2 * X[:, 0] + rng.standard_normal(50)
+    >>> problem = rrsim.Problem(X, y, targets=[0, 1], invariance="sign")
+    >>> problem.targets
+    array([0, 1])
+    """
+
+    X: Floats
+    y: Floats
+    targets: Ints
+    level: float = 0.95
+    invariance: str = "exchangeable"
+    groups: Ints | None = None
+    rng: np.random.Generator = field(default_factory=lambda: stream(0))
+    _shared: SharedWork = field(default=cast(SharedWork, None), repr=False)
+
+    def __post_init__(self) -> None:
+        number("level", self.level, 0, 1)
+        choice("invariance", self.invariance, INVARIANCES)
+        if not isinstance(self.rng, np.random.Generator):
+            refuse("rng", "a numpy.random.Generator", self.rng)
+        # `dataclasses.replace` passes on the work that was done for another X, so it is checked.
+        shared = SharedWork(self.X) if self._shared is None else self._shared.for_design(self.X)
+        n, p = shared.X.shape
+        checked: dict[str, Any] = {"_shared": shared, "X": shared.X.view()}
+        checked["y"] = finite_array("y", self.y, (n,))
+        checked["targets"] = _positions("targets", self.targets, p)
+        if self.groups is not None:
+            finite_array("groups", self.groups, (n,))
+            checked["groups"] = _positions("groups", self.groups, np.iinfo(np.int32).max)
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def with_data(
+        self,
+        X: Floats | None = None,
+        y: Floats | None = None,
+        *,
+        targets: Ints | None = None,
+        groups: Ints | None = None,
+        streams: str | None = None,
+    ) -> "Problem":
+        """The same question about other data.
+
+        Parameters
+        ----------
+        X, y, targets, groups : ndarray, optional
+            What is to change.
+        streams : str, optional
+            A name that gives `shared_rng` other numbers.
+
+        Returns
+        -------
+        Problem
+            With the same X, it keeps the shared work. Another X starts afresh, unless it came from
+            `shared`: then the work on it is shared in turn.
+
+        Examples
+        --------
+        >>> problem.with_data(X=problem.X[:25], y=problem.y[:25]).X.shape
+        (25, 100)
+        """
+        shared = self._shared.for_design(self.X if X is None else X, streams)
+        given = {"y": y, "targets": targets, "groups": groups}
+        changes: dict[str, Any] = {name: one for name, one in given.items() if one is not None}
+        return replace(self, X=shared.X, _shared=shared, **changes)
+
+    def shared(self, key: Hashable, compute: Callable[[], Result]) -> Result:
+        """`compute()`, evaluated once for all the cells and methods that have this X.
+
+        Parameters
+        ----------
+        key : hashable
+            It must spell out all that the result depends on besides X: the targets, the invariance
+            and any option that matters. Each file has keys of its own.
+        compute : callable
+            It must use neither y nor `rng`.
+
+        Returns
+        -------
+        object
+            The result, with its arrays read-only.
+
+        Examples
+        --------
+        >>> problem.shared("inverse", lambda: np.linalg.pinv(problem.X)).shape
+        (100, 50)
+        """
+        home = getattr(getattr(compute, "__code__", None), "co_filename", "")
+        return self._shared.get((home, key), compute)
+
+    def shared_rng(self, purpose: str) -> np.random.Generator:
+        """A fresh generator that is the same for all problems with this X, for use in `shared`.
+
+        Returns
+        -------
+        numpy.random.Generator
+
+        Examples
+        --------
+        >>> problem.shared_rng("folds").random() == problem.shared_rng("folds").random()
+        True
+        """
+        return stream(*self._shared.key, "shared", purpose)
+
+    def map(
+        self, function: Callable[[Item], Result], items: Sequence[Item], label: str = "working"
+    ) -> list[Result]:
+        """`function` of each item: in turn in a study, on the caller's threads in `infer`.
+
+        `function` must not use `shared` or `rng`, since the items can run in any order. `label`
+        names the progress bar.
+
+        Returns
+        -------
+        list
+
+        Examples
+        --------
+        >>> problem.map(lambda j: len(problem.X[:, j]), problem.targets)
+        [50, 50]
+        """
+        return self._shared.mapper(function, items, label)
+
+
+Method = Callable[[Problem], Any]
+
+
+def _positions(name: str, values: Any, limit: int) -> Ints:
+    """`values`, if they are a list of whole numbers from 0 to below `limit`."""
+    array = np.atleast_1d(values)
+    is_whole = array.dtype.kind in "iu" or (array.dtype.kind == "f" and not (array % 1).any())
+    if array.ndim != 1 or not is_whole or (array < 0).any() or (array >= limit).any():
+        refuse(name, f"a list of whole numbers from 0 to {limit - 1}", values)
+    return read_only(array, int, "C")

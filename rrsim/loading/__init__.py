@@ -1,0 +1,1 @@
+"""Finding and loading a law or a method: rrsim's own, a package's or the user's."""

@@ -1,0 +1,34 @@
+"""A method by its name."""
+
+from collections.abc import Callable, Mapping
+from functools import cache
+from importlib import resources
+from pathlib import Path
+from typing import Any, cast
+
+import yaml
+
+from rrsim.interface.checks import suggestion
+from rrsim.interface.errors import InputError
+from rrsim.interface.problem import Method
+from rrsim.loading.source import find_source
+
+
+@cache
+def _builtin_methods() -> dict[str, dict[str, Any]]:
+    files = sorted((resources.files("rrsim.conf") / "methods").iterdir(), key=lambda one: one.name)
+    return {file.name.removesuffix(".yaml"): yaml.safe_load(file.read_bytes()) for file in files}
+
+
+def load_method(method: str | Callable[..., Any], options: Mapping[str, Any]) -> Method:
+    """A built-in method by name, "FILE.py:NAME" or a callable, built as a study would build it."""
+    builtin, entry = _builtin_methods(), {"_target_": method}
+    if isinstance(method, str) and method in builtin:
+        entry = builtin[method]
+    elif not callable(method) and ":" not in str(method):
+        raise InputError(
+            f"there is no method {method!r}{suggestion(method, builtin)}; "
+            f"choose from {', '.join(builtin)}, or give FILE.py:NAME"
+        )
+    options = {**entry, **options}
+    return cast(Method, find_source(options.pop("_target_"), [Path.cwd()]).build(options, 1))

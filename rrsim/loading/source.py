@@ -1,0 +1,112 @@
+"""Where a law or a method comes from, and building it from there."""
+
+import importlib
+import inspect
+import pickle
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rrsim.interface.checks import refuse, suggestion
+from rrsim.interface.errors import InputError
+from rrsim.loading.bundle import Bundle, Enclosed, modules_of
+from rrsim.loading.objects import freeze, is_local
+from rrsim.loading.options import check_options, with_options
+from rrsim.system.digest import digest
+
+#: The `_target_` of a callable that was handed over as an object.
+LIVE = "<object>"
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a callable comes from: a user's files, an object, its pickle, or a package."""
+
+    target: str  #: as the manifest records it
+    digest: str = ""  #: the hash of the user's code, or another package's version
+    bundle: Bundle | None = None
+    frozen: bytes | None = None
+    live: Callable[..., Any] | None = None
+
+    @property
+    def is_builtin(self) -> bool:
+        """Whether it is part of rrsim."""
+        return self.target.startswith("rrsim.") and self.bundle is None
+
+    def load(self) -> Any:
+        """The function or class itself."""
+        if self.live is not None:
+            return self.live
+        if self.frozen is not None:
+            return pickle.loads(self.frozen)
+        home, _, name = self.target.replace(":", ".").rpartition(".")
+        module = modules_of(self.bundle).main if self.bundle else importlib.import_module(home)
+        if not callable(getattr(module, name, None)):
+            defined = [key for key, value in vars(module).items() if inspect.isfunction(value)]
+            where = self.bundle.main if self.bundle else home
+            raise InputError(f"{where} has no function {name!r}{suggestion(name, defined)}")
+        return getattr(module, name)
+
+    def build(self, options: Mapping[str, Any], arguments: int) -> Any:
+        """The callable, which takes `arguments`, with its options checked and applied."""
+        function = self.load()
+        check_options(function, options, arguments)
+        if self.bundle is None:
+            return with_options(function, options)
+        modules = modules_of(self.bundle)
+        with modules.active():
+            return Enclosed(with_options(function, options), modules)
+
+    def portable(self) -> "Source":
+        """The same source, with a hash and in a form that can be sent to a worker."""
+        if self.live is None:
+            return self
+        identity, frozen = freeze(self.live)
+        return Source(LIVE, identity, frozen=frozen)
+
+
+def find_source(target: Any, folders: Sequence[Path]) -> Source:
+    """The source of a callable, `FILE.py:NAME` or `module.name`, looked for in `folders` first."""
+    if callable(target):
+        return Source(LIVE, live=target)
+    if target == LIVE:
+        raise InputError(
+            "it was passed to rrsim.run as an object, and only that can supply it again"
+        )
+    if not isinstance(target, str) or not target.replace(":", ".").rpartition(".")[0]:
+        refuse("_target_", "FILE.py:NAME or module.name", target)
+    try:
+        source = _locate(target, folders)
+        source.load()
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise InputError(f"cannot load {target}: {type(error).__name__}: {error}") from error
+    return source
+
+
+def _locate(target: str, folders: Sequence[Path]) -> Source:
+    file, colon, name = target.rpartition(":")
+    if not colon:
+        module, _, name = target.rpartition(".")
+        if name == "py":
+            raise InputError(f"name the function too, as {target}:NAME")
+        if target.startswith("rrsim."):
+            return Source(target)
+        file = module.replace(".", "/") + ".py"
+    for folder in folders:
+        path = (folder / Path(file).expanduser()).resolve()
+        if path.is_file():
+            bundle = Bundle.collect(path, path.parent if colon else folder.resolve())
+            recorded = f"{path}:{name}" if colon or "/" not in file else target
+            return Source(recorded, digest(bundle.digest, name), bundle)
+    if colon:
+        raise InputError(f"there is no file {file}")
+    home = str(getattr(Source(target).load(), "__module__", module))
+    if not is_local(sys.modules[home]):
+        return Source(target, str(getattr(sys.modules[home.partition(".")[0]], "__version__", "")))
+    path = Path(inspect.getfile(sys.modules[module])).resolve()
+    bundle = Bundle.collect(path, path.parents[module.count(".") + (path.stem == "__init__")])
+    return Source(target, digest(bundle.digest, name), bundle)

@@ -1,0 +1,154 @@
+"""Reading a file into a grid of cells, whichever way it was saved."""
+
+import codecs
+import csv
+import gzip
+import io
+import re
+import warnings
+import zipfile
+import zlib
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from rrsim.interface.errors import InputError
+
+#: In order of preference. None stands for runs of spaces.
+_DELIMITERS = ("\t", ";", "|", ",", None)
+_SAMPLE_LINES = 60
+_MAX_BYTES = 2 * 10**9
+_NUMBER_LIKE = re.compile(r"\s*[-+−]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?\s*")
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+#: Called with the rows and columns that a file has, before they are read. It may refuse them.
+SizeCheck = Callable[[int, int], None]
+
+
+@dataclass
+class Grid:
+    """The rows of a file or sheet that are not empty, each with its number in the file."""
+
+    rows: list[tuple[int, list[Any]]]
+    unit: str = "row"  #: what the numbers count
+    delimiter: str | None = None
+    sheet: str = ""
+    notices: list[str] = field(default_factory=list)
+
+
+def is_blank(cell: Any) -> bool:
+    """Whether a cell holds nothing."""
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def read_bytes(path: Path) -> bytes:
+    """A file's content, unzipped if it is gzipped."""
+    try:
+        with path.open("rb") as file:
+            source = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+            chunks = list(islice(iter(lambda: source.read(_MAX_BYTES // 100), b""), 101))
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(
+            f"cannot read {path}: {getattr(error, 'strerror', None) or error}"
+        ) from error
+    if len(chunks) > 100:
+        raise InputError(
+            f"{path} holds more than {_MAX_BYTES / 1e9:.0f} GB, which is the limit: "
+            f"reading it would need over {_MAX_BYTES / 1e8:.0f} GB of memory"
+        )
+    return b"".join(chunks)
+
+
+def _decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
+    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    head = content[:2000]
+    if not marked and not encoding and head.count(0) > len(head) / 4:
+        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        return content.decode(marked or encoding or "utf-8"), []
+    except LookupError as error:
+        raise InputError(f"there is no encoding {encoding!r}") from error
+    except UnicodeDecodeError as error:
+        if marked or encoding:
+            raise InputError(f"the file is not valid {marked or encoding}: {error}") from error
+    notice = (
+        "the file is not UTF-8, and was read as Windows-1252; if names look wrong, give --encoding"
+    )
+    return content.decode("cp1252", errors="replace"), [notice]
+
+
+def _split(text: str, delimiter: str | None) -> Iterator[tuple[int, list[str]]]:
+    lines = io.StringIO(text, newline=None)
+    source = map(str.strip, lines) if delimiter is None else lines
+    reader = csv.reader(source, delimiter=delimiter or " ", skipinitialspace=delimiter != "\t")
+    try:
+        for row in reader:
+            if not all(map(is_blank, row)):
+                yield reader.line_num, row
+    except csv.Error as error:
+        raise InputError(
+            f"line {reader.line_num} cannot be read ({error}); is a quote left open?"
+        ) from error
+
+
+def _sample(text: str, delimiter: str | None) -> tuple[int, int]:
+    """How many numbers `delimiter` finds in the first rows, and the usual width of those rows."""
+    try:
+        rows = [row for _, row in islice(_split(text, delimiter), _SAMPLE_LINES) if len(row) > 1]
+    except InputError:
+        return 0, 0
+    numbers = sum(bool(_NUMBER_LIKE.fullmatch(cell)) for row in rows for cell in row[:200])
+    return (numbers, Counter(map(len, rows)).most_common(1)[0][0]) if rows else (-1, 1)
+
+
+def text_grid(content: bytes, encoding: str | None, check_size: SizeCheck) -> Grid:
+    """The cells of delimited text. The delimiter is the one that yields the most numbers."""
+    text, notices = _decode(content, encoding)
+    text = text.rstrip("\x1a\x00").lstrip("\ufeff")
+    if "\x00" in text:
+        raise InputError("the file is not text, Parquet or xlsx")
+    head = text[: 4 * 10**6]
+    samples = {delimiter: _sample(head, delimiter) for delimiter in _DELIMITERS}
+    delimiter = max(samples, key=lambda one: samples[one][0])
+    lines = max(text.count("\n"), text.count("\r"))
+    check_size(
+        min(lines, len(text) // samples[delimiter][1] if samples[delimiter][1] else 0),
+        samples[delimiter][1],
+    )
+    rows: list[tuple[int, list[Any]]] = list(_split(text, delimiter))
+    if rows and str(rows[0][1][0]).lower().startswith("sep="):  # a hint that Excel understands
+        del rows[0]
+    return Grid(rows, "line", delimiter, notices=notices)
+
+
+def sheet_grids(content: bytes, check_size: SizeCheck) -> list[Grid]:
+    """The cells of each sheet in a workbook, with formulas as their last computed values."""
+    import openpyxl
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions that do not matter here
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            grids = []
+            for sheet in book.worksheets:
+                sheet.reset_dimensions()  # some programs record a wrong size
+                rows = []
+                for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+                    if not all(map(is_blank, row)):
+                        rows.append((number, list(row)))
+                        check_size(len(rows), len(row))
+                grids.append(Grid(rows, sheet=sheet.title))
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, SyntaxError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"the file is not a readable xlsx workbook: {error}") from error
+    return grids

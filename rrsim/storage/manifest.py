@@ -1,0 +1,133 @@
+"""manifest.json: which of a folder's trials make up its study, and how they came about."""
+
+import contextlib
+import json
+import os
+import platform
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rrsim.interface.errors import StudyError
+from rrsim.storage.records import Cell, Series
+from rrsim.storage.store import trial_files
+from rrsim.system.digest import digest
+from rrsim.system.files import write_atomically
+
+FORMAT_VERSION = 2
+_HEAD = ("command", "versions", "config", "digests")
+
+
+class DamagedManifestError(StudyError):
+    """The manifest is missing or unreadable. Running the study again writes a new one."""
+
+
+class Point(NamedTuple):
+    """One study of a sweep."""
+
+    folder: str  #: relative to the sweep's
+    values: dict[str, Any]  #: of each swept key
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """The content of manifest.json."""
+
+    command: str
+    config: Mapping[str, Any]
+    versions: Mapping[str, str]
+    digests: Mapping[str, str]  #: of each law, pattern and method, by its place in the config
+    series: tuple[Series, ...]
+    format_version: int = FORMAT_VERSION
+    points: tuple[Point, ...] = ()  #: a sweep has these, and leaves the series to its points
+
+    @classmethod
+    def read(cls, folder: Path) -> "Manifest":
+        """The manifest of the study in `folder`."""
+        path = folder / "manifest.json"
+        if not path.is_file():
+            raise DamagedManifestError(f"{folder} is not a study folder: it has no manifest.json")
+        return cls._parse(path)
+
+    @classmethod
+    def history(cls, folder: Path) -> list["Manifest"]:
+        """Every readable manifest that the folder has had, with the current one first.
+
+        Raises an error if its manifest.json is of a newer format, or not rrsim's.
+        """
+        current, found = folder / "manifest.json", []
+        for path in (current, *sorted(folder.glob(f"settings/{'[0-9a-f]' * 16}.json"))):
+            with contextlib.suppress(DamagedManifestError):
+                found.append(cls._parse(path))
+        if os.path.lexists(current) and not found and not trial_files(folder):
+            raise _foreign(current)
+        return found
+
+    @classmethod
+    def _parse(cls, path: Path) -> "Manifest":
+        try:
+            content = json.loads(path.read_bytes())
+            version = content.get("format_version") if isinstance(content, dict) else None
+            if not isinstance(version, int):
+                raise _foreign(path)
+            if version > FORMAT_VERSION:
+                raise StudyError(
+                    f"{path} has format version {version}, and this rrsim reads up to "
+                    f"{FORMAT_VERSION}; upgrade rrsim"
+                )
+            series = tuple(one for entry in content["cells"] for one in _read_cell(entry))
+            points = tuple(Point(**entry) for entry in content.get("points", ()))
+            return cls(
+                **{name: content[name] for name in _HEAD},
+                series=series,
+                format_version=version,
+                points=points,
+            )
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise DamagedManifestError(
+                f"{path} is damaged ({error}); run the study's command again to restore it"
+            ) from error
+
+    @property
+    def is_comparable(self) -> bool:
+        """Whether a live object would have the same hash now as when this was written."""
+        python = self.versions["python"].split(".")[:2]
+        return self.format_version > 1 and python == list(platform.python_version_tuple()[:2])
+
+    def to_json(self) -> str:
+        """The file's text, with a line for each cell."""
+        cells: dict[Cell, dict[str, Any]] = {}
+        for one in self.series:
+            blank = {**one.cell._asdict(), "targets": one.targets, "methods": {}}
+            entry = cells.setdefault(one.cell, blank)
+            entry["methods"][one.method] = {"key": one.key, "replicates": one.replicates}
+            if one.aliases:
+                entry["methods"][one.method]["aliases"] = one.aliases
+        head: dict[str, Any] = {"format_version": self.format_version}
+        head |= {name: getattr(self, name) for name in _HEAD}
+        if self.points:
+            head["points"] = [point._asdict() for point in self.points]
+        lines = ",\n".join(f"  {json.dumps(entry)}" for entry in cells.values())
+        return f'{json.dumps(head, indent=1)[:-2]},\n "cells": [\n{lines}\n ]\n}}\n'
+
+    def write(self, folder: Path) -> None:
+        """Make this the folder's manifest, with a copy that explains its trials once it is not."""
+        text = self.to_json()
+        write_atomically(
+            folder / "settings" / f"{digest([one.keys for one in self.series], *self.points)}.json",
+            text,
+        )
+        write_atomically(folder / "manifest.json", text)
+
+
+def _foreign(path: Path) -> StudyError:
+    return StudyError(f"{path} was not written by rrsim; choose another folder")
+
+
+def _read_cell(entry: Mapping[str, Any]) -> list[Series]:
+    cell, targets = Cell._make(entry[name] for name in Cell._fields), tuple(entry["targets"])
+    return [
+        Series(cell, method, one["key"], one["replicates"], targets, tuple(one.get("aliases", ())))
+        for method, one in entry["methods"].items()
+    ]

@@ -1,0 +1,96 @@
+"""The things that a study folder holds: cells, series and trials."""
+
+import zlib
+from collections.abc import Sequence
+from functools import cache
+from importlib import resources
+from typing import NamedTuple
+
+import numpy as np
+
+from rrsim.interface.types import Bools, Floats, Ints
+
+GROUPS = ("covariates", "errors", "patterns", "methods")
+#: The kinds of figure that a config can ask for.
+FIGURES = ("intervals", "overview", "zip", "simultaneous", "power", "delta")
+
+
+@cache
+def default_pattern() -> str:
+    """The pattern of a config that names none. It goes without saying in titles and file names."""
+    import yaml  # a worker seldom needs it
+
+    config = yaml.safe_load((resources.files("rrsim.conf") / "config.yaml").read_bytes())
+    return str(next(one["patterns"][0] for one in config["defaults"] if "patterns" in one))
+
+
+class Design(NamedTuple):
+    """A size and a covariate law. All its cells share the X of each replicate."""
+
+    n: int
+    p: int
+    covariates: str
+
+
+class Cell(NamedTuple):
+    """One setting of the simulation. Laws and patterns appear by their labels."""
+
+    n: int
+    p: int
+    s: int
+    covariates: str
+    errors: str
+    pattern: str
+    invariance: str
+
+    @property
+    def design(self) -> Design:
+        """The part of the cell that decides X."""
+        return Design(self.n, self.p, self.covariates)
+
+    def __str__(self) -> str:
+        pattern = "" if self.pattern == default_pattern() else f", {self.pattern}"
+        return (
+            f"({self.n}, {self.p}), s = {self.s}{pattern}, "
+            f"{self.covariates}-{self.errors}, {self.invariance}"
+        )
+
+
+class Series(NamedTuple):
+    """The trials of one method in one cell."""
+
+    cell: Cell
+    method: str
+    key: str  #: its recipe's; stored trials are reused only if it matches
+    replicates: int
+    targets: tuple[str, ...]
+    aliases: tuple[str, ...] = ()  #: other keys, under which the same trials were stored earlier
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """All the keys that its stored trials can have."""
+        return (self.key, *self.aliases)
+
+
+class Trial(NamedTuple):
+    """One method's answer in one cell and replicate."""
+
+    key: str
+    replicate: int
+    values: Floats  #: (4, targets): truth, estimate, lower, upper
+    seconds: float  #: with any shared work that this is the method's first trial to use
+    error: str = ""
+    traceback: str = ""
+    #: The seconds that it really took: on its own, and for shared work that was not yet done.
+    spent: tuple[float, float] = (0.0, 0.0)
+
+
+def in_shard(design: Design, replicates: Ints, shard: Sequence[int]) -> Bools:
+    """Which replicates belong to the shard I/N.
+
+    Shards divide the replicates of each design, so no work on an X is done twice. The division
+    depends neither on what is stored nor on what else the study contains.
+    """
+    index, count = shard
+    offset = zlib.crc32(repr(tuple(design)).encode())
+    return np.asarray((replicates + offset) % count == index - 1)

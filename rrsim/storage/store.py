@@ -1,0 +1,227 @@
+"""The Parquet files under trials/, and the records under retired/ of those no longer in use.
+
+A file is written once and never changed, and is named by the hash of its content. So runs can share
+a folder without a lock, folders can be copied together, and any damage shows. Within a file, each
+row group holds the trials of one design, which lets a report read one design at a time.
+"""
+
+import hashlib
+import json
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from rrsim.interface.errors import StudyError
+from rrsim.interface.types import Bools, Ints
+from rrsim.storage.records import Cell, Design, Series, Trial, in_shard
+from rrsim.system.files import write_atomically
+
+VALUES = ("truth", "estimate", "lower", "upper")
+_TEXT = ("covariates", "errors", "pattern", "invariance", "method", "target", "error", "key")
+_HASH_LENGTH = 24
+
+
+def _hash(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:_HASH_LENGTH]
+
+
+def _own_files(folder: Path, suffix: str) -> list[Path]:
+    """The files that are named after a hash, also copies like "HASH (1)". Others are the user's."""
+    named = re.compile(f"[0-9a-f]{{{_HASH_LENGTH}}}(?![0-9a-f])")
+    return sorted(path for path in folder.glob(f"*{suffix}") if named.match(path.name))
+
+
+def trial_files(folder: Path) -> list[Path]:
+    """The files of trials in a study's folder."""
+    return _own_files(folder / "trials", ".parquet")
+
+
+def _table(trials: Sequence[Trial], series: Mapping[str, Series]) -> pa.Table:
+    """A row for each trial and target."""
+    owners = [series[trial.key] for trial in trials]
+    counts = [len(owner.targets) for owner in owners]
+    rows = np.repeat(np.arange(len(trials)), counts)
+    columns = {
+        name: pa.array([getattr(owner.cell, name) for owner in owners]).take(rows)
+        for name in Cell._fields
+    }
+    columns["method"] = pa.array([owner.method for owner in owners]).take(rows)
+    columns["target"] = pa.array([target for owner in owners for target in owner.targets])
+    columns["replicate"] = pa.array([trial.replicate for trial in trials]).take(rows)
+    columns.update(zip(VALUES, np.hstack([trial.values for trial in trials]), strict=True))
+    for name in ("error", "seconds", "key"):
+        columns[name] = pa.array([getattr(trial, name) for trial in trials]).take(rows)
+    columns["slot"] = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+    return pa.table(columns)
+
+
+def write_trials(folder: Path, trials: Sequence[Trial], series: Mapping[str, Series]) -> None:
+    """Store `trials`, whose keys `series` explains, as one new file."""
+    by_design = defaultdict(list)
+    for trial in trials:
+        by_design[series[trial.key].cell.design].append(trial)
+    tables = [_table(group, series) for group in by_design.values()]
+    sink = pa.BufferOutputStream()
+    with pq.ParquetWriter(
+        sink, tables[0].schema, compression="zstd", write_statistics=False
+    ) as writer:
+        for table in tables:
+            writer.write_table(table)
+    content = sink.getvalue().to_pybytes()
+    write_atomically(folder / "trials" / f"{_hash(content)}.parquet", content)
+
+
+def codes(table: pa.Table, column: str) -> tuple[Ints, list[str]]:
+    """A text column as an index for each row into a list of its distinct values."""
+    array = table[column].unify_dictionaries().combine_chunks()
+    return array.indices.to_numpy(), array.dictionary.to_pylist()
+
+
+@dataclass(frozen=True)
+class Retirement:
+    """Stored trials that no longer count. They stay in their files, which are never changed."""
+
+    reason: str
+    files: list[str]  #: by their hashes; trials in later files are not affected
+    keys: list[str]
+    shard: Sequence[int] = (1, 1)
+    only_failures: bool = False
+
+    def write(self, folder: Path) -> None:
+        """Make it hold for all readers of the folder."""
+        content = json.dumps(asdict(self)).encode()
+        write_atomically(folder / "retired" / f"{_hash(content)}.json", content)
+
+    def covers(self, table: pa.Table, design: Design) -> Bools:
+        """Which rows it applies to, in a row group of one of its files."""
+        key_codes, keys = codes(table, "key")
+        rows = np.isin(keys, self.keys)[key_codes]
+        rows &= in_shard(design, table["replicate"].to_numpy(), self.shard)
+        return np.asarray(rows & _failed(table) if self.only_failures else rows)
+
+
+def _failed(table: pa.Table) -> Bools:
+    error_codes, errors = codes(table, "error")
+    return np.array([bool(error) for error in errors], dtype=bool)[error_codes]
+
+
+def union(flags: Sequence[Bools], length: int) -> Bools:
+    """The first `length` entries of the flags combined, however long each is."""
+    result = np.zeros(length, dtype=bool)
+    for one in flags:
+        result[: len(one)] |= one[:length]
+    return result
+
+
+@dataclass
+class Inventory:
+    """What a folder's files hold, found by reading a few of their columns."""
+
+    #: By key: which replicates are stored, and which of them failed.
+    stored: dict[str, Bools] = field(default_factory=dict)
+    failed: dict[str, Bools] = field(default_factory=dict)
+    owners: dict[str, tuple[Cell, str]] = field(default_factory=dict)  #: by key: cell and method
+    damaged: list[Path] = field(default_factory=list)
+    groups: dict[Design, list[tuple[Path, int]]] = field(default_factory=dict)
+    retirements: list[Retirement] = field(default_factory=list)
+
+    @classmethod
+    def scan(cls, folder: Path, unwritten: Sequence[Retirement] = ()) -> "Inventory":
+        """Check and index every file."""
+        inventory = cls(retirements=list(unwritten))
+        # Listed first, so that new trials of another run are never seen without its retirements.
+        files = trial_files(folder)
+        for _, content in inventory._intact(_own_files(folder / "retired", ".json")):
+            inventory.retirements.append(Retirement(**json.loads(content)))
+        for path, content in inventory._intact(files):
+            file = pq.ParquetFile(pa.BufferReader(content), read_dictionary=_TEXT)
+            for group in range(file.num_row_groups):
+                inventory._add(path, file, group)
+        return inventory
+
+    def present(self, series: Series) -> Bools:
+        """Which of the series' replicates are stored."""
+        known = [self.stored[key] for key in series.keys if key in self.stored]
+        return union(known, series.replicates)
+
+    def failures(self, series: Series) -> Bools:
+        """Which of the series' replicates are stored as failed."""
+        known = [self.failed[key] for key in series.keys if key in self.failed]
+        return union(known, series.replicates)
+
+    def retirement(
+        self, series: Sequence[Series], reason: str, shard: Sequence[int], only_failures: bool
+    ) -> Retirement:
+        """The record that would retire the trials that these series have now."""
+        designs = {one.cell.design for one in series}
+        files = {
+            path.name[:_HASH_LENGTH] for one in designs for path, _ in self.groups.get(one, [])
+        }
+        keys = {key for one in series for key in one.keys}
+        return Retirement(reason, sorted(files), sorted(keys), shard, only_failures)
+
+    def read(self, design: Design, columns: Sequence[str]) -> Iterator[pa.Table]:
+        """The row groups of one design. The columns must include key, replicate and error."""
+        for path, group in self.groups.get(design, []):
+            with pq.ParquetFile(path, read_dictionary=_TEXT) as file:
+                table = file.read_row_group(group, columns, use_threads=False)
+            if len(table := self._in_use(table, path, design)):
+                yield table
+
+    def _intact(self, paths: Sequence[Path]) -> Iterator[tuple[Path, bytes]]:
+        for path in paths:
+            try:
+                content = path.read_bytes()
+            except FileNotFoundError:  # another run has just set it aside
+                continue
+            except OSError as error:
+                raise StudyError(f"cannot read {path}: {error.strerror}") from error
+            if path.name.startswith(_hash(content)):
+                yield path, content
+            else:
+                self.damaged.append(path)
+
+    def _in_use(self, table: pa.Table, path: Path, design: Design) -> pa.Table:
+        for retirement in self.retirements:
+            if path.name[:_HASH_LENGTH] in retirement.files and len(table):
+                table = table.filter(pa.array(~retirement.covers(table, design)))
+        return table
+
+    def _add(self, path: Path, file: pq.ParquetFile, group: int) -> None:
+        table = file.read_row_group(group, ["key", "replicate", "error"], use_threads=False)
+        key_codes, keys = codes(table, "key")
+        if not self.owners.keys() >= set(keys):
+            labels = file.read_row_group(group, [*Cell._fields, "method", "key"], use_threads=False)
+            for row in labels.take(np.unique(key_codes, return_index=True)[1]).to_pylist():
+                cell = Cell._make(row[name] for name in Cell._fields)
+                self.owners[row["key"]] = cell, row["method"]
+        design = self.owners[keys[0]][0].design
+        if not len(table := self._in_use(table, path, design)):
+            return
+        self.groups.setdefault(design, []).append((path, group))
+        (key_codes, keys), replicates = codes(table, "key"), table["replicate"].to_numpy()
+        for index, rows in ((self.stored, slice(None)), (self.failed, _failed(table))):
+            found = np.zeros((len(keys), replicates.max() + 1), dtype=bool)
+            found[key_codes[rows], replicates[rows]] = True
+            for position in np.flatnonzero(found.any(axis=1)):
+                both = [found[position], index.get(keys[position], found[0, :0])]
+                index[keys[position]] = union(both, max(map(len, both)))
+
+
+def set_aside(folder: Path, path: Path) -> Path:
+    """Move a damaged file to damaged/, where nothing reads it."""
+    destination = folder / "damaged" / f"{path.name}.damaged"
+    try:
+        destination.parent.mkdir(exist_ok=True)
+        path.replace(destination)
+    except FileNotFoundError:  # another run was faster
+        pass
+    except OSError as error:
+        raise StudyError(f"cannot move the damaged file {path}: {error.strerror}") from error
+    return destination

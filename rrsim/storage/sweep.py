@@ -1,0 +1,118 @@
+"""A folder as a list of studies: itself, or the points of the sweep that it holds."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rrsim.storage.manifest import Manifest, Point
+from rrsim.storage.records import GROUPS
+
+
+class Member(NamedTuple):
+    """One study in a folder, and its value of each swept key."""
+
+    path: Path
+    manifest: Manifest
+    values: Mapping[str, Any]
+
+    def label(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Rows of this study, with a column for each swept key and each option that has variants.
+
+        A key such as `covariates` or `level` has its column already.
+        """
+        swept = {key: value for key, value in self.values.items() if key not in rows}
+        variants = _variants(self.manifest.config["methods"])
+        options = {key: rows.method.map(by_label) for key, by_label in variants.items()}
+        return rows.assign(**swept, **options)[list(dict.fromkeys([*swept, *rows, *options]))]
+
+
+def as_text(value: Any) -> str:
+    """A value as an override would give it."""
+    if isinstance(value, Mapping):
+        return "{" + ",".join(f"{key}:{as_text(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{','.join(map(as_text, value))}]"
+    return "null" if value is None else str(value)
+
+
+def column_of(values: Sequence[Any]) -> list[Any]:
+    """The values of one key as a table holds them: all numbers, all true or false, or all text."""
+    values = [one[0] if isinstance(one, list) and len(one) == 1 else one for one in values]
+    # Hydra's range(0, 1, 0.2) has 0.6000000000000001, which a reader will look up as 0.6.
+    values = [float(f"{one:.15g}") if isinstance(one, float) else one for one in values]
+    kinds = {type(one) for one in values}
+    return values if kinds <= {int, float} or kinds == {bool} else list(map(as_text, values))
+
+
+def points_of(folders: Sequence[str], values: Mapping[str, Sequence[Any]]) -> tuple[Point, ...]:
+    """The points with these folders, given each key's value in every one."""
+    columns = {key.lstrip("+"): column_of(column) for key, column in values.items()}
+    return tuple(
+        Point(folder, {key: column[i] for key, column in columns.items()})
+        for i, folder in enumerate(folders)
+    )
+
+
+def _variants(methods: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """For labels such as `mine[k=1]`: the option's key, and its value under each label."""
+    found = {}
+    for name in {label.partition("[")[0] for label in methods if label.endswith("]")}:
+        entries = {label: one for label, one in methods.items() if label.startswith(f"{name}[")}
+        for option in next(iter(entries.values()), ()):
+            column = column_of([entry.get(option, np.nan) for entry in entries.values()])
+            if len(set(column)) > 1 and f"{option}=" in next(iter(entries)):
+                found[f"methods.{name}.{option}"] = dict(zip(entries, column, strict=True))
+    return dict(sorted(found.items()))
+
+
+def read_members(folder: Path) -> tuple[Manifest, list[Member]]:
+    """The folder's manifest, and the studies that make it up."""
+    manifest = (
+        not (folder / "manifest.json").exists() and _unlisted_sweep(folder)
+    ) or Manifest.read(folder)
+    if not manifest.points:
+        return manifest, [Member(folder, manifest, {})]
+    paths = [folder / point.folder for point in manifest.points]
+    return manifest, [
+        Member(path, Manifest.read(path), point.values)
+        for path, point in zip(paths, manifest.points, strict=True)
+    ]
+
+
+def combine(frames: Sequence[pd.DataFrame], members: Sequence[Member]) -> pd.DataFrame:
+    """The members' rows as one table."""
+    rows = pd.concat(frames, ignore_index=True)
+    # Points that list different laws can have a cell in common, and no column to tell them apart.
+    overlapping = not members[0].values.keys().isdisjoint(GROUPS[:2])
+    return rows.drop_duplicates(ignore_index=True) if overlapping else rows
+
+
+def _unlisted_sweep(folder: Path) -> Manifest | None:
+    """A manifest for a multirun of format 1, which left only its subfolders."""
+    found = {
+        path.parent.name: Manifest.read(path.parent) for path in folder.glob("*=*/manifest.json")
+    }
+    if not found:
+        return None
+    words = {word for one in found.values() for word in shlex.split(one.command) if "=" in word}
+    values = {}
+    for key in sorted({word.partition("=")[0].lstrip("+") for word in words} - {"output"}):
+        column = [_setting(one.config, key) for one in found.values()]
+        named = any(f"_{key}=" in f"_{name}".replace("_-", "_") for name in found)
+        if named or any(value != column[0] for value in column):
+            values[key] = column
+    points = sorted(points_of(list(found), values), key=lambda point: list(point.values.values()))
+    return replace(found[points[-1].folder], series=(), digests={}, points=tuple(points))
+
+
+def _setting(config: Mapping[str, Any], key: str) -> Any:
+    """The value that an override of `key` has left in a config."""
+    node: Any = config
+    for part in {"experiment": "name"}.get(key, key).rpartition("@")[2].split("."):
+        node = node.get(part, np.nan) if isinstance(node, Mapping) else np.nan
+    return list(node) if key in GROUPS else node

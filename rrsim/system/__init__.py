@@ -1,0 +1,1 @@
+"""The machine: files, caches, threads, processes and the terminal."""

@@ -1,0 +1,121 @@
+"""Messages, tables and progress bars. Nothing printed is read as markup."""
+
+import contextlib
+import math
+import re
+import time
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+from rich import box, progress
+from rich.console import Console, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+#: Without a terminal, progress is a line this often, in seconds.
+_LOG_SECONDS = 30
+
+
+def printable(text: object) -> str:
+    """`text` without control characters, which a terminal would obey."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", str(text))
+
+
+def _encodable(text: object, console: Console) -> str:
+    """`printable`, with escapes such as \\u03b2 for what the console's encoding does not have."""
+    return printable(text).encode(console.encoding, "backslashreplace").decode(console.encoding)
+
+
+def duration(seconds: float) -> str:
+    """A length of time, roughly."""
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+class Terminal:
+    """Results go to standard output, and notices and progress to standard error."""
+
+    def __init__(self, quiet: bool = False) -> None:
+        self._out = Console(markup=False, highlight=False, emoji=False, quiet=quiet)
+        self._err = Console(markup=False, highlight=False, emoji=False, quiet=quiet, stderr=True)
+
+    def say(self, text: str) -> None:
+        """Print a result."""
+        self._out.print(_encodable(text, self._out), soft_wrap=True)
+
+    def notice(self, text: str) -> None:
+        """Print something that the user should know."""
+        self._err.print(_encodable(text, self._err), soft_wrap=True)
+
+    def table(self, rows: "pd.DataFrame") -> None:
+        """Print a table. It is never cut to fit: a narrow terminal folds its lines instead."""
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, 1, 0, 0))
+        for name in rows.columns:
+            table.add_column(Text(_encodable(name, self._out)), no_wrap=True)
+        for row in rows.itertuples(index=False):
+            table.add_row(*(Text(_encodable(cell, self._out)) for cell in row))
+        width = self._out.width
+        self._out.width = 10_000
+        self._out.print(table, crop=False)
+        self._out.width = width
+
+    @contextlib.contextmanager
+    def progress(self, label: str) -> Iterator["Progress"]:
+        """A bar with the time remaining, or a line now and then if there is no terminal."""
+        if not (self._err.is_terminal or self._err.is_jupyter):
+            yield Progress(label, self.notice)
+            return
+        with _Bar(
+            progress.TextColumn(label, markup=False),
+            progress.BarColumn(),
+            progress.MofNCompleteColumn(),
+            progress.TimeElapsedColumn(),
+            progress.TimeRemainingColumn(),
+            progress.TextColumn("left"),
+            console=self._err,
+            transient=True,
+            speed_estimate_period=300,
+        ) as bar:
+            yield Progress(label, self.notice, bar)
+
+
+class _Bar(progress.Progress):
+    """A progress bar with a line of text below it."""
+
+    status = ""
+
+    def get_renderables(self) -> Iterator[RenderableType]:
+        yield from super().get_renderables()
+        if self.status:
+            yield Text(_encodable(self.status, self.console))
+
+
+class Progress:
+    """Call it with the units done and their total."""
+
+    def __init__(self, label: str, notice: Callable[[str], None], bar: _Bar | None = None) -> None:
+        self.notice, self._label, self._bar = notice, label, bar
+        self._task = bar.add_task(label, total=None) if bar else progress.TaskID(0)
+        self._first, self._started, self._last, self._last_status = 0, 0.0, 0.0, -math.inf
+
+    def __call__(self, done: int, total: int) -> None:
+        now = time.monotonic()
+        if self._bar:
+            self._bar.update(self._task, completed=done, total=total)
+        elif not self._first and done:  # the wait for the first results is mostly compilation
+            self._first, self._started, self._last = done, now, now
+        elif self._first < done < total and now - self._last > _LOG_SECONDS:
+            self._last, left = now, (now - self._started) * (total - done) / (done - self._first)
+            self.notice(f"{self._label}: {done:,} of {total:,}, about {duration(left)} left")
+
+    def status(self, text: str) -> None:
+        """Show what holds the work up; nothing, for an empty text."""
+        if self._bar:
+            self._bar.status = text
+        elif text and time.monotonic() - self._last_status > _LOG_SECONDS:
+            self._last_status = time.monotonic()
+            self.notice(f"{self._label}: {text}")
