@@ -4,10 +4,11 @@ from importlib import metadata, resources
 from pathlib import Path
 
 import rrsim
+from rrsim.cli.main import make_parsers
 
 project = "rrsim"
 release = metadata.version("rrsim")
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinxarg.ext"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
 html_show_copyright = False
 myst_heading_anchors = 3
@@ -22,8 +23,11 @@ for name in rrsim.__all__:  # autodoc would miss those that are imported on firs
     setattr(rrsim, name, getattr(rrsim, name))
 
 
-def list_configs(app, page, source):
-    """Append every YAML file to the page on config keys."""
+def complete(app, page, source):
+    """Append each command's help, and each YAML file, to their pages."""
+    if page == "reference/commands":
+        for parser in make_parsers().values():
+            source[0] += f"\n## {parser.prog}\n\n```text\n{parser.format_help()}```\n"
     if page == "reference/configs":
         folder = Path(str(resources.files("rrsim.conf")))
         for group in ("", "covariates", "errors", "patterns", "methods", "experiment"):
@@ -33,4 +37,4 @@ def list_configs(app, page, source):
 
 
 def setup(app):
-    app.connect("source-read", list_configs)
+    app.connect("source-read", complete)

@@ -20,7 +20,7 @@ from ._lasso import square_root_lasso
 
 @dataclass(frozen=True, kw_only=True)
 class Variant:
-    """The options that `RR` documents as common to all versions."""
+    """The options that they all have, which `RR` documents."""
 
     draws: int = 1000
     invariance: str | None = None

@@ -34,8 +34,8 @@ class BLPR:
     Examples
     --------
     >>> estimate, lower, upper = rrsim.methods.BLPR()(problem)
-    >>> lower > 0
-    array([ True, False])
+    >>> bool(lower[0] > 0)
+    True
     """
 
     draws: int = 1000

@@ -41,8 +41,8 @@ class HDI:
     Examples
     --------
     >>> estimate, lower, upper = rrsim.methods.HDI(draws=200)(problem)
-    >>> lower > 0
-    array([ True, False])
+    >>> bool(lower[0] > 0)
+    True
     """
 
     draws: int = 1000

@@ -1,6 +1,7 @@
 """Residual randomization: Algorithm 1 of Wang, Lee, Toulis and Kolar (ICML 2021)."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from rrsim.interface import Floats, Intervals, Problem, number, whole_number
 
@@ -17,7 +18,7 @@ class RR(Variant):
     Parameters
     ----------
     delta, max_breakpoints, norm_draws
-        See `clime_scores`. The options below are common to all the paper's versions.
+        See `clime_scores`.
     draws : int
         The number of group actions G.
     invariance : {"exchangeable", "sign", "cluster"} or None
@@ -37,6 +38,8 @@ class RR(Variant):
     delta: float = 10_000.0
     norm_draws: int | None = 100
     max_breakpoints: Limit = "auto"
+
+    added_options: ClassVar[dict[str, object]] = {"max_breakpoints": "auto"}
 
     def __post_init__(self) -> None:
         super().__post_init__()

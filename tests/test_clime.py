@@ -3,7 +3,7 @@ import pytest
 from helpers import KINDS, design, solve_clime
 from numpy.testing import assert_allclose
 
-from rrsim import Problem
+from rrsim import DegenerateFitError, Problem
 from rrsim.methods import RR, RRTuningFree, group_actions
 from rrsim.solvers import clime, gram
 from rrsim.solvers.clime import clime_path
@@ -45,6 +45,15 @@ def test_path_stops_past_the_floor_or_at_the_limit():
     levels = clime_path(stored, contrast, 0.4, 500).levels
     assert levels[-1] <= 0.4 < levels[-2]
     assert len(clime_path(stored, contrast, 0.0, 7).levels) == 7
+
+
+def test_a_path_that_cycles_ends_in_an_error():
+    # No data are known to make it cycle, but this asymmetric stand-in for S does.
+    rng = np.random.default_rng(6)
+    stored = gram.make_gram(rng.standard_normal((9, 6)))
+    stored.dense[:, :6] = np.where(np.eye(6), 1, rng.integers(-2, 3, (6, 6)) / 2)
+    with pytest.raises(DegenerateFitError, match="cycles"):
+        clime_path(stored, np.eye(6)[0], 0.0, 10**4)
 
 
 def test_refactorising_does_not_change_the_path(monkeypatch):

@@ -84,9 +84,13 @@ def test_a_full_history_is_refactorised_without_changing_the_answer():
     assert_allclose(out[0], fit(X, y, levels[0]), atol=1e-9)
 
 
-def test_a_path_that_gives_up_is_an_error():
+@pytest.mark.parametrize("walk", [lasso.lasso_coefficients, lasso.lasso_profile])
+def test_a_path_that_cycles_ends_in_an_error(walk):
+    # No data are known to make it cycle. A λ below 0 does: one column enters and leaves for ever.
+    X, y = design("tall", 0)
+    prepared = LassoDesign(X, intercept=False)
     with pytest.raises(DegenerateFitError, match="cycles"):
-        lasso.require_progress(False)
+        walk(prepared.gram, prepared.penalty, prepared.responses(y[None]), np.array([[-1.0]]))
 
 
 def test_held_out_errors_agree_with_scikit_learn():

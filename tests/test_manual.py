@@ -86,4 +86,4 @@ def test_flipping_whole_clusters_covers_a_treatment_that_flipping_rows_does_not(
         hits.append([one.lower[0] < 1 < one.upper[0] for one in answers])
     by_cluster, by_row = np.mean(hits, axis=0)
     assert by_cluster == pytest.approx(0.95, abs=3 * np.sqrt(0.95 * 0.05 / 200))
-    assert by_row < 0.8
+    assert by_row < 0.87

@@ -264,8 +264,8 @@ def test_a_folder_of_format_2_opens_whole(cli):
     shutil.copytree(DATA / "study_v2", "study")
     stored = rrsim.load_summary("study")
     assert len(rrsim.load_trials("study")) == stored.replicates.sum() == 2 * 2 * 3 * 6
-    assert cli("report", "study")[0] == 0
-    assert_frame_equal(rrsim.load_summary("study")[stored.columns], stored)
+    assert cli("report", "study", "--output", "redrawn", "--format", "svg")[0] == 0
+    assert_frame_equal(rrsim.load_summary("redrawn")[stored.columns], stored)
 
 
 @pytest.mark.parametrize(

@@ -25,11 +25,11 @@ def rr_cluster_signs(problem, draws=1000):
 
 
 def trial(rng):
-    """Sixty schools of eight pupils. Half of the schools are treated, with an effect of 1."""
-    schools = np.arange(480) // 8
+    """Sixty schools of four pupils. Half of the schools are treated, with an effect of 1."""
+    schools = np.arange(240) // 4
     treated = rng.permutation(np.arange(60) % 2)[schools]
-    X = np.column_stack([treated, rng.standard_normal((480, 40))])
-    y = treated + X[:, 1] + rng.standard_normal(60)[schools] + rng.standard_normal(480)
+    X = np.column_stack([treated, rng.standard_normal((240, 20))])
+    y = treated + X[:, 1] + rng.standard_normal(60)[schools] + rng.standard_normal(240)
     return X, y, schools
 
 

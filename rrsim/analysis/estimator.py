@@ -9,10 +9,10 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from rrsim import InputError
 from rrsim.analysis.lookalikes import AMBIGUOUS_LEVEL, warn_of_lookalikes
 from rrsim.analysis.prepare import MIN_ROWS, caution, find_columns, prepare
 from rrsim.interface.checks import choice, number
+from rrsim.interface.errors import InputError
 from rrsim.interface.types import Floats
 from rrsim.methods import RR
 from rrsim.methods._draws import ErrorDraws, quantiles

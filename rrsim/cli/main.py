@@ -125,7 +125,7 @@ def _add_infer_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _parsers() -> dict[str, argparse.ArgumentParser]:
+def make_parsers() -> dict[str, argparse.ArgumentParser]:
     """The parser of each command, and the main one under ""."""
     parser = _Parser(prog="rrsim", description="Residual randomization and its simulation study.")
     parser.add_argument("--version", action="version", version=f"rrsim {metadata.version('rrsim')}")
@@ -148,13 +148,8 @@ def _parsers() -> dict[str, argparse.ArgumentParser]:
     return {"": parser, **commands.choices}
 
 
-def _parser() -> argparse.ArgumentParser:
-    """For the manual."""
-    return _parsers()[""]
-
-
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
-    parsers = _parsers()
+    parsers = make_parsers()
     if argv and argv[0] and argv[0] in parsers:  # lets flags stand between overrides
         return parsers[argv[0]].parse_intermixed_args(argv[1:])
     return parsers[""].parse_args(argv)

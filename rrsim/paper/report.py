@@ -60,7 +60,7 @@ def _tables(folder: Path, paper: Report, delta: Report, weibull: Report) -> list
         Table(
             "verdicts",
             "The paper's claims",
-            f"The check shown is the first that does not hold clearly, or else the first. {_ERRORS}",
+            f"Shown is the first check that does not hold clearly, or else the first. {_ERRORS}",
             claims,
         ),
         Table("checks", "The checks behind each verdict", _ERRORS, checks, folded=True),

@@ -58,12 +58,18 @@ class Component:
 def telling_options(source: Source, options: Mapping[str, Any]) -> Any:
     """The options that identify a callable.
 
-    Those of a built-in one count only if they are not its defaults, so that it can gain an option
-    and keep its stored trials.
+    Those of a built-in one count only if they are not its defaults. An option that it has gained
+    since a release counts unless it has the value in `added_options`, which gives the results of
+    before. So the method and users' subclasses of it keep their stored trials.
     """
-    parameters = inspect.signature(source.load()).parameters if source.is_builtin else {}
+    function = source.load()
+    added = getattr(function, "added_options", {})
+    parameters = inspect.signature(function).parameters if source.is_builtin or added else {}
+    defaults = {name: parameter.default for name, parameter in parameters.items()}
+    silent = _canonical((defaults if source.is_builtin else {}) | added)
+    options = {name: defaults[name] for name in added if name in defaults} | dict(options)
     return {
         name: value
         for name, value in _canonical(options).items()
-        if name not in parameters or value != _canonical(parameters[name].default)
+        if name not in silent or value != silent[name]
     }

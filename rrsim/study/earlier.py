@@ -19,9 +19,9 @@ def is_same(name: str, component: Component, manifest: Manifest) -> bool | None:
     entry = manifest.config[group].get(label, {})
     if entry.get("_target_") != source.target or component.version != 1:
         return False
-    earlier = options_of(group, entry) | (
-        {"path": component.options["path"]} if component.loaded else {}
-    )
+    earlier = getattr(source.load(), "added_options", {}) | options_of(group, entry)
+    if component.loaded:
+        earlier["path"] = component.options["path"]
     if telling_options(source, earlier) != telling_options(source, component.options):
         return False
     if manifest.format_version == 1 and source.is_builtin:
