@@ -19,7 +19,7 @@ from rrsim.solvers import clime
 from rrsim.solvers.gram import make_gram
 from rrsim.solvers.simplex import ClimePath
 
-from ._action_norm import mean_action_norm
+from ._action_norm import action_norm_ranges
 from ._clusters import within_clusters
 
 #: A column position j, standing for a = e_j, or the vector a itself.
@@ -72,25 +72,35 @@ class ClimeDesign:
         self._variance = float(np.mean(X**2)) or 1.0
         self._gram = make_gram(X / np.sqrt(self._variance))
 
-    def path(self, contrast: Contrast, limit: Limit = "auto", *, keep: bool = True) -> ClimePath:
-        """The path. Without `keep`, it has only the last of its solutions."""
+    def batches(self, contrasts: Sequence[Contrast]) -> list[Sequence[Contrast]]:
+        """The contrasts in the groups that `paths` takes."""
+        size = clime.batch_size(self._gram)
+        return [contrasts[first : first + size] for first in range(0, len(contrasts), size)]
+
+    def paths(
+        self, batch: Sequence[Contrast], limit: Limit = "auto", *, keep: bool = True
+    ) -> list[ClimePath]:
+        """The path of each. Without `keep`, it has only the last of its solutions."""
         n, p = self.X.shape
-        vector = np.eye(1, p, contrast)[0] if isinstance(contrast, int) else contrast
-        size = float(np.abs(vector).max())
+        vectors = np.array([np.eye(1, p, a)[0] if isinstance(a, int) else a for a in batch])
+        sizes = np.abs(vectors).max(axis=1)
         floor = 0.0 if limit is None else 0.1 * np.sqrt(np.log(p) / n)
         if not isinstance(limit, int):
             limit = max(500, 5 * n) * (1000 if limit is None else 1)
-        path = clime.clime_path(self._gram, vector / size, floor, limit, keep=keep)
-        if path.levels[-1] > 1 - 1e-9:
-            name = f"column {contrast}" if isinstance(contrast, int) else "the contrast"
-            raise DegenerateFitError(
-                f"X holds no information on {name}: the columns involved are zero, "
-                "constant within every cluster, or duplicates"
-            )
-        factor = size / self._variance
-        return ClimePath(
-            path.levels * size, path.norms * factor, path.positions, path.values * factor
+        paths = clime.clime_paths(
+            self._gram, list(vectors / sizes[:, None]), floor, limit, keep=keep
         )
+        for contrast, size, (levels, norms, _, values) in zip(batch, sizes, paths, strict=True):
+            if levels[-1] > 1 - 1e-9:
+                name = f"column {contrast}" if isinstance(contrast, int) else "the contrast"
+                raise DegenerateFitError(
+                    f"X holds no information on {name}: the columns involved are zero, "
+                    "constant within every cluster, or duplicates"
+                )
+            levels *= size
+            norms *= size / self._variance
+            values *= size / self._variance
+        return paths
 
     def correction(self, m: Floats, level: float) -> Correction:
         """What residual randomization needs to know of m."""
@@ -138,7 +148,7 @@ def clime_path(problem: Problem, contrast: Contrast, max_breakpoints: Limit = "a
         contrast = whole_number("contrast", contrast, 0, problem.X.shape[1] - 1)
     else:
         contrast = checked_contrasts(problem, [contrast])[0]
-    return clime_design(problem).path(contrast, checked_limit(max_breakpoints))
+    return clime_design(problem).paths([contrast], checked_limit(max_breakpoints))[0]
 
 
 def scores_on_paths(
@@ -154,21 +164,34 @@ def scores_on_paths(
     """
     design, targets = clime_design(problem), tuple(problem.targets.tolist())
 
-    def correct(contrast: Contrast) -> Correction:
-        return design.correction(*choose(design.path(contrast, limit)))
+    def each_path(function: Callable[[ClimePath], Any], items: Sequence[Contrast]) -> list[Any]:
+        def run(batch: Sequence[Contrast]) -> list[Any]:
+            return [function(path) for path in design.paths(batch, limit)]
+
+        done = problem.map(run, design.batches(items), "CLIME paths")
+        return [result for results in done for result in results]
+
+    def correct(path: ClimePath) -> Correction:
+        return design.correction(*choose(path))
 
     def of_targets() -> Scores:
         if len(targets) * len(problem.X) * min(problem.X.shape) > _KEPT_ENTRIES:
-            return Scores.of(problem.map(correct, targets, "targets"))
-        paths = problem.shared(
-            ("paths", targets, limit),
-            lambda: problem.map(lambda j: design.path(j, limit), targets, "CLIME paths"),
-        )
-        return Scores.of([design.correction(*choose(path)) for path in paths])
+            return Scores.of(each_path(correct, targets))
+        paths = problem.shared(("paths", targets, limit), lambda: each_path(lambda x: x, targets))
+        return Scores.of([correct(path) for path in paths])
 
     if contrasts is None:
         return problem.shared(("scores", rule, targets, limit), of_targets)
-    return Scores.of(problem.map(correct, list(checked_contrasts(problem, contrasts)), "contrasts"))
+    return Scores.of(each_path(correct, list(checked_contrasts(problem, contrasts))))
+
+
+def _are_alike(first: Floats, second: Floats) -> bool:
+    """Whether two scores give intervals whose ends differ by less than 0.005 of their length.
+
+    Scores that differ by a share d move the half-length by at most d/2 of the length, and the
+    estimate by about d/4 of it times a standard normal.
+    """
+    return bool(np.linalg.norm(first - second) <= 0.004 * np.linalg.norm(first))
 
 
 def clime_scores(
@@ -195,7 +218,8 @@ def clime_scores(
         A path ends after this many breakpoints, or once λ is below 0.1√(log p / n)·‖a‖∞. "auto" is
         max(500, 5n). None follows the whole path, with no floor either.
     norm_draws : int or None
-        c̄ = mean ‖XᵀGX/n‖∞ is taken over this many of the actions; None for all.
+        c̄ = mean ‖XᵀGX/n‖∞ is taken over this many of the actions; None for all. Above 1,000
+        columns, a number is an upper limit: fewer serve once they settle the choice of m.
     draws : int
         The actions are those of `group_actions(problem, draws)`.
     contrasts : ndarray of shape (d, p), optional
@@ -215,13 +239,16 @@ def clime_scores(
     if norm_draws is not None:
         whole_number("norm_draws", norm_draws, 1)
     problem, limit = within_clusters(problem), checked_limit(max_breakpoints)
-    action_norm = mean_action_norm(problem, draws, norm_draws)
+    X, p = problem.X, problem.X.shape[1]
+    action_norms = action_norm_ranges(problem, draws, norm_draws)
 
     def best_breakpoint(path: ClimePath) -> tuple[Floats, float]:
-        objective = delta * path.levels + action_norm * path.norms
-        objective[path.levels >= path.levels[0] * (1 - 1e-9)] = np.inf
-        best = int(objective.argmin())
-        return path.solution(best, problem.X.shape[1]), path.levels[best]
+        bias = np.where(path.levels < path.levels[0] * (1 - 1e-9), delta * path.levels, np.inf)
+        for candidates in action_norms():  # until it does not matter where in its range c̄ lies
+            low, best, high = (int((bias + norm * path.norms).argmin()) for norm in candidates)
+            if low == high or _are_alike(X @ path.solution(low, p), X @ path.solution(high, p)):
+                break
+        return path.solution(best, p), path.levels[best]
 
     rule = ("best breakpoint", delta, norm_draws, draws, problem.invariance)
     return scores_on_paths(problem, contrasts, limit, best_breakpoint, rule)

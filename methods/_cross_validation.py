@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rrsim.interface import Floats, InputError, Ints, Problem, choice, refuse, whole_number
+from rrsim.solvers.folds import patient_curves, stack_folds
 
 from ._lasso import LassoDesign, lasso_design, require_residuals
 
@@ -46,7 +47,10 @@ def fold_designs(problem: Problem, folds: Folds, purpose: str) -> list[LassoDesi
 
 
 def pruned_errors(
-    fold_error: Callable[[int, Ints], Floats], weights: Floats, shape: tuple[int, int]
+    fold_error: Callable[[int, Ints], Floats],
+    weights: Floats,
+    shape: tuple[int, int],
+    slack: float = 0.0,
 ) -> tuple[Floats, Floats]:
     """Cross-validation curves, left unfinished only where they provably exceed their minimum.
 
@@ -60,6 +64,8 @@ def pruned_errors(
         From a fold and a depth for each curve to the errors, (curves, grid), down to those depths.
     weights : ndarray of shape (folds,)
     shape : (curves, grid)
+    slack : float
+        Errors that exceed the minimum by no more than this share of it are finished too.
 
     Returns
     -------
@@ -83,6 +89,7 @@ def pruned_errors(
         errors[fold] = fold_error(fold, top)
     finished = position < top[:, None]
     to_beat = np.where(finished, np.tensordot(weights, errors, 1), np.inf).min(axis=1)
+    to_beat *= 1 + slack
 
     for fold in range(half, len(weights)):
         contending = finished | (partial <= to_beat[:, None])
@@ -116,12 +123,40 @@ def cross_validated_penalties(
         )
 
     errors, mean = pruned_errors(fold_error, weights, (len(Y), grids.shape[1]))
+    variance = np.tensordot(weights, (errors - np.tensordot(weights, errors, 1)) ** 2, 1)
+    standard_error = np.sqrt(variance / (len(folds) - 1)) if rule == "1se" else np.zeros_like(mean)
+    return _largest_within(design, Y, grids, mean, standard_error)
+
+
+def _largest_within(
+    design: LassoDesign, Y: Floats, grids: Floats, mean: Floats, allowance: Floats
+) -> Floats:
+    """The largest λ whose error exceeds the smallest by no more than the allowance there."""
     each, best = np.arange(len(Y)), cut_minimiser(design, Y, grids, mean)
-    if rule == "min":
-        return np.asarray(grids[each, best])
-    variance = weights @ (errors[:, each, best] - mean[each, best]) ** 2
-    limit = mean[each, best] + np.sqrt(variance / (len(folds) - 1))
+    limit = mean[each, best] + allowance[each, best]
     return np.asarray(grids[each, (mean <= limit[:, None]).argmax(axis=1)])
+
+
+class PatientSearch:
+    """λ_1se from curves that end once they have set no new low for a while, in single precision."""
+
+    def __init__(self, design: LassoDesign, folds: list[LassoDesign]) -> None:
+        self._design, self._folds = design, folds
+        self._rough = [fold.in_single_precision() for fold in folds]
+        self._stack = stack_folds([one.gram for one in self._rough], [one.penalty for one in folds])
+
+    def penalties(self, Y: Floats, patience: int) -> Floats:
+        """One for each row of Y. Where single precision fails, it is that of the full search."""
+        design, scale = self._design, float(np.std(Y)) or 1.0
+        scaled = Y / scale
+        grids = design.grids(design.responses(scaled))
+        responses = [fold.responses(scaled) for fold in self._rough]
+        mean, variance, sound = patient_curves(self._stack, responses, grids, patience)
+        standard_error = np.sqrt(variance / (len(self._folds) - 1))
+        penalties = scale * _largest_within(design, scaled, grids, mean, standard_error)
+        if not sound.all():
+            penalties[~sound] = cross_validated_penalties(design, self._folds, Y[~sound])
+        return penalties
 
 
 def cross_validated_lasso(problem: Problem, folds: Folds = 10, rule: str = "1se") -> Floats:

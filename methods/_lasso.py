@@ -1,5 +1,6 @@
 """Lasso fits on a fixed design, in the conventions of glmnet and of the square-root Lasso."""
 
+import copy
 from functools import cache
 
 import numpy as np
@@ -8,8 +9,8 @@ from scipy.special import ndtri
 
 from rrsim.interface import DegenerateFitError, Floats, Ints, Problem, finite_array, refuse
 from rrsim.solvers import lasso, resampled
-from rrsim.solvers.gram import make_gram
-from rrsim.solvers.vectors import padded
+from rrsim.solvers.gram import in_single_precision, make_gram
+from rrsim.solvers.vectors import padded, single
 
 GRID_SIZE = 100
 #: glmnet ends a grid after the first fit that explains this share of the variance.
@@ -57,12 +58,19 @@ class LassoDesign:
         self._averaging = np.full(len(X), 1 / len(self.X))
         self._averaging[self.held_out] = 0.0
 
+    def in_single_precision(self) -> "LassoDesign":
+        """A copy for profiles that only choose a λ. Its responses should be of order 1."""
+        rough = copy.copy(self)
+        rough.gram, rough._projection = in_single_precision(self.gram), single(self._projection)
+        return rough
+
     def responses(self, Y: Floats, excluded: Ints | None = None) -> lasso.Responses:
         """The rows of Y, (count, all rows), in the kernels' form."""
         if self.intercept:
             Y = Y - (Y @ self._averaging)[:, None]
         excluded = np.full(len(Y), -1) if excluded is None else np.array(excluded)
-        return lasso.Responses(Y @ self._projection, (Y * Y) @ self._averaging, excluded)
+        correlations = Y.astype(self._projection.dtype, copy=False) @ self._projection
+        return lasso.Responses(correlations, (Y * Y) @ self._averaging, excluded)
 
     def grids(self, responses: lasso.Responses) -> Floats:
         """Each response's log-spaced grid from its λ_max down, (count, 100), before any cut."""
@@ -75,10 +83,12 @@ class LassoDesign:
 
     def grid_lengths(self, responses: lasso.Responses, grids: Floats, limits: Ints) -> Ints:
         """How many values each grid keeps when it is cut, looking no further than `limits`."""
-        unexplained = self.profile(responses, grids, limits - 1).mean_square
+        least = (1 - SATURATED) * responses.mean_squares
+        # The mean squared residual is at least λ², so a high λ needs no path to clear it.
+        cleared = grids[np.arange(len(grids)), limits - 1] ** 2 > least
+        unexplained = self.profile(responses, grids, np.where(cleared, 0, limits - 1)).mean_square
         # The profile is zero past the depth asked for, which makes the limit count as a cut.
-        saturated = unexplained <= (1 - SATURATED) * responses.mean_squares[:, None]
-        return np.asarray(saturated.argmax(axis=1) + 1)
+        return np.where(cleared, limits, (unexplained <= least[:, None]).argmax(axis=1) + 1)
 
     def profile(
         self, responses: lasso.Responses, levels: Floats, depths: Ints | None = None

@@ -6,6 +6,7 @@ the scaled column, and read off at both methods' candidates.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -20,6 +21,8 @@ Result = TypeVar("Result")
 
 #: The variance rule lowers λ until the estimates' variance has grown by this factor.
 _VARIANCE_GROWTH = 1.25
+#: A generous bound on the relative error of a cross-validation curve in single precision.
+_ROUGHNESS = 1e-4
 
 
 def nodewise_scores(
@@ -107,6 +110,10 @@ class Nodewise:
         scores = np.vstack(self._each_batch(self._design, residuals, targets))
         return np.asarray(scores / np.einsum("ji,ij->j", scores, X[:, targets])[:, None])
 
+    def _responses(self, design: LassoDesign, columns: Ints) -> Responses:
+        Y = (self._problem.X[:, columns] / self._spread[columns]).T
+        return design.responses(Y, excluded=columns)
+
     def _each_batch(
         self,
         design: LassoDesign,
@@ -114,8 +121,7 @@ class Nodewise:
         columns: Ints | None = None,
     ) -> list[Result]:
         def run(batch: Ints) -> Result:
-            Y = (self._problem.X[:, batch] / self._spread[batch]).T
-            return function(design.responses(Y, excluded=batch))
+            return function(self._responses(design, batch))
 
         columns = np.flatnonzero(self._design.usable) if columns is None else columns
         return self._problem.map(run, batches(columns), "nodewise Lasso")
@@ -137,29 +143,43 @@ class Nodewise:
         return np.quantile(pooled, np.linspace(1, 0, GRID_SIZE), axis=1).T
 
     def _cross_validate(self) -> tuple[Floats, Ints]:
+        """Single precision rules out most candidates, and double precision decides close calls."""
         candidates = self._candidates()
         folds = fold_designs(self._problem, self._folds, "nodewise_folds")
 
-        def fold_error(index: int, depths: Ints) -> Floats:
-            fold = folds[index]
-            versions, positions = np.nonzero(np.arange(GRID_SIZE) < depths[:, None])
+        def rough_errors(index: int, depths: Ints) -> Floats:
+            return self._fold_errors(folds[index], candidates, depths, rough=True)
 
-            def summed(responses: Responses) -> Floats:
-                sizes = self._sizes[:, responses.excluded][versions].T
-                levels = candidates[versions, positions] / sizes
-                order = np.argsort(-levels, axis=1, kind="stable")
-                profile = fold.profile(responses, np.take_along_axis(levels, order, axis=1))
-                squares = np.empty_like(levels)
-                np.put_along_axis(squares, order, profile.held_out, axis=1)
-                return np.asarray((squares * sizes**2).sum(axis=0))
-
-            errors = np.zeros(candidates.shape)
-            if len(versions):
-                errors[versions, positions] = sum(self._each_batch(fold, summed))
-            return errors / len(fold.held_out)
-
-        _, mean = pruned_errors(fold_error, np.ones(len(folds)), (2, GRID_SIZE))
+        _, mean = pruned_errors(rough_errors, np.ones(len(folds)), (2, GRID_SIZE), _ROUGHNESS)
+        contending = mean <= (1 + _ROUGHNESS) * mean.min(axis=1, keepdims=True)
+        if contending.sum(axis=1).max() > 1:
+            depths = GRID_SIZE - contending[:, ::-1].argmax(axis=1)
+            exact = sum(self._fold_errors(fold, candidates, depths, rough=False) for fold in folds)
+            mean = np.where(contending, exact, np.inf)
         return candidates, mean.argmin(axis=1)
+
+    def _fold_errors(
+        self, fold: LassoDesign, candidates: Floats, depths: Ints, *, rough: bool
+    ) -> Floats:
+        """One fold's errors, summed over the columns, down to a depth for each version."""
+        versions, positions = np.nonzero(np.arange(GRID_SIZE) < depths[:, None])
+        errors, first = np.zeros(candidates.shape), fold.in_single_precision() if rough else fold
+
+        def summed(design: LassoDesign, responses: Responses) -> Floats:
+            sizes = self._sizes[:, responses.excluded][versions].T
+            levels = candidates[versions, positions] / sizes
+            order = np.argsort(-levels, axis=1, kind="stable")
+            profile = design.profile(responses, np.take_along_axis(levels, order, axis=1))
+            squares = np.empty_like(levels)
+            np.put_along_axis(squares, order, profile.held_out, axis=1)
+            total = (squares * sizes**2)[~profile.doubtful].sum(axis=0)
+            if profile.doubtful.any():
+                total += summed(fold, self._responses(fold, responses.excluded[profile.doubtful]))
+            return np.asarray(total)
+
+        if len(versions):
+            errors[versions, positions] = sum(self._each_batch(first, partial(summed, first)))
+        return errors / len(fold.held_out)
 
     def _variance(self, levels: Floats) -> Floats:
         """V(λ) = mean_j ‖z_j‖²/(z_jᵀx_j)², up to a constant. It grows as λ falls."""

@@ -1,6 +1,8 @@
 """The bootstrapped desparsified Lasso of Dezeure, Bühlmann and Zhang (TEST 2017), from R's hdi."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -15,7 +17,13 @@ from rrsim.interface import (
     whole_number,
 )
 
-from ._cross_validation import Folds, checked_folds, cross_validated_penalties, fold_designs
+from ._cross_validation import (
+    Folds,
+    PatientSearch,
+    checked_folds,
+    cross_validated_penalties,
+    fold_designs,
+)
 from ._draws import ErrorDraws
 from ._lasso import lasso_design, require_residuals
 from ._nodewise import nodewise_scores
@@ -37,6 +45,9 @@ class HDI:
         Keep the data's λ in every draw instead of cross-validating again.
     folds, nodewise_folds : int or array of shape (n,)
         A number of folds, or each row's fold: for the Lasso of y, and for the nodewise Lasso.
+    patience : int or None
+        A draw's cross-validation ends once the error has set no new low for this many values of λ.
+        None searches the whole grid, as is always done for the data themselves.
 
     Examples
     --------
@@ -49,7 +60,9 @@ class HDI:
     shortcut: bool = False
     folds: Folds = 10
     nodewise_folds: Folds = 10
+    patience: int | None = 12
 
+    added_options: ClassVar[dict[str, object]] = {"patience": None}
     uses_groups: ClassVar[bool] = False
 
     def bytes_needed(self, n: int, p: int) -> int:
@@ -58,6 +71,8 @@ class HDI:
     def __post_init__(self) -> None:
         whole_number("draws", self.draws, 2)
         flag("shortcut", self.shortcut)
+        if self.patience is not None:
+            whole_number("patience", self.patience, 1)
         for name in ("folds", "nodewise_folds"):
             object.__setattr__(self, name, checked_folds(name, getattr(self, name)))
 
@@ -68,11 +83,8 @@ class HDI:
         folds = fold_designs(problem, self.folds, "folds")
         weights = nodewise_scores(problem, self.nodewise_folds) / len(y)
 
-        def desparsify(Y: Floats, penalty: float | None) -> tuple[Floats, Floats, Floats, Floats]:
+        def desparsify(Y: Floats, penalties: Floats) -> tuple[Floats, Floats, Floats, Floats]:
             """For each row of Y: the Lasso at the targets, its residuals, θ̂ and σ̂."""
-            penalties = (
-                np.full(len(Y), penalty) if penalty else cross_validated_penalties(design, folds, Y)
-            )
             fits = design.fit_resampled(design.responses(Y), penalties[:, None])[:, 0]
             residuals = Y - Y.mean(axis=1, keepdims=True) - fits @ design.X.T
             freedom = np.maximum(len(y) - np.count_nonzero(fits, axis=1) - 1, 1)
@@ -80,12 +92,14 @@ class HDI:
             coefficients = fits[:, targets] / design.scale[targets]
             return coefficients, residuals, coefficients + residuals @ weights.T, noise
 
-        penalty = float(cross_validated_penalties(design, folds, y[None])[0])
+        penalty = cross_validated_penalties(design, folds, y[None])
         coefficients, (residuals,), (estimate,), (noise,) = desparsify(y[None], penalty)
         responses = y - require_residuals(residuals, y) + self._errors(problem, residuals)
 
+        choose_penalties = self._chooser(problem, penalty)
+
         def studentized_errors(Y: Floats) -> Floats:
-            _, _, estimates, noises = desparsify(Y, penalty if self.shortcut else None)
+            _, _, estimates, noises = desparsify(Y, choose_penalties(Y))
             varies = noises > 1e-9 * noise  # a resampled 0/1 response can come out constant
             return np.asarray((estimates - coefficients)[varies] * (noise / noises[varies, None]))
 
@@ -94,6 +108,17 @@ class HDI:
         if len(draws) < self.draws / 2:
             raise DegenerateFitError("most bootstrap responses are constant: y hardly varies")
         return ErrorDraws(estimate, np.ascontiguousarray(draws.T)).intervals(problem.level)
+
+    def _chooser(self, problem: Problem, penalty: Floats) -> Callable[[Floats], Floats]:
+        """How the draws get their λ, given the data's."""
+        if self.shortcut:
+            return lambda Y: np.repeat(penalty, len(Y))
+        design = lasso_design(problem, intercept=True)
+        folds = fold_designs(problem, self.folds, "folds")
+        if self.patience is None:
+            return partial(cross_validated_penalties, design, folds)
+        search = problem.shared(("search", self.folds), lambda: PatientSearch(design, folds))
+        return partial(search.penalties, patience=self.patience)
 
     def _errors(self, problem: Problem, residuals: Floats) -> Floats:
         shape = (self.draws, len(residuals))

@@ -1,5 +1,7 @@
 """Residual randomization as the code released with the paper ran it."""
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,7 +10,7 @@ import numpy as np
 from rrsim.interface import DegenerateFitError, Floats, InputError, Intervals, Problem
 
 from ._actions import group_actions
-from ._clime import Correction, Scores, clime_design
+from ._clime import Contrast, Correction, Scores, clime_design
 from ._randomize import randomize
 from ._variants import Variant
 
@@ -53,8 +55,7 @@ def _symmetrised_scores(problem: Problem) -> Scores:
     targets = problem.targets.tolist()
     ends = _path_ends(problem, targets)
     # Where M_ij is zero it stays zero, so only the rows in the targets' supports are needed.
-    supports = {j for end in ends.values() for j in end.entries}
-    ends |= _path_ends(problem, sorted(supports - ends.keys()))
+    ends = _path_ends(problem, sorted({j for i in targets for j in ends[i].entries}))
 
     def symmetrised(i: int) -> Correction:
         m = np.zeros(problem.X.shape[1])
@@ -77,11 +78,14 @@ def _path_ends(problem: Problem, rows: list[int]) -> dict[int, _PathEnd]:
     design = clime_design(problem)
     ends: dict[int, _PathEnd] = problem.shared("clime ends", lambda: {})
 
-    def solve(row: int) -> _PathEnd:
-        path = design.path(row, keep=False)
-        pairs = zip(path.positions[0].tolist(), path.values[0].tolist(), strict=True)
-        return _PathEnd(path.levels[-1], {j: value for j, value in pairs if value})
+    def solve(batch: Sequence[Contrast]) -> list[_PathEnd]:
+        found = []
+        for path in design.paths(batch, keep=False):
+            pairs = zip(path.positions[0].tolist(), path.values[0].tolist(), strict=True)
+            found.append(_PathEnd(path.levels[-1], {j: value for j, value in pairs if value}))
+        return found
 
     missing = [row for row in rows if row not in ends]
-    ends.update(zip(missing, problem.map(solve, missing, "CLIME paths"), strict=True))
+    solved = problem.map(solve, design.batches(missing), "CLIME paths")
+    ends.update(zip(missing, itertools.chain(*solved), strict=True))
     return ends

@@ -70,7 +70,7 @@ def test_with_the_true_errors_the_test_has_its_nominal_size(invariance):
     rng, n, trials = np.random.default_rng(0), 60, 4000
     X, groups = rng.standard_normal((n, 80)), np.arange(n) // 20
     X = demeaned(X, groups) if invariance == "cluster" else X
-    score = X @ ClimeDesign(X).path(0).solution(-1, 80)
+    score = X @ ClimeDesign(X).paths([0])[0].solution(-1, 80)
     errors = {
         "exchangeable": rng.standard_exponential((trials, n)),
         "sign": rng.standard_t(3, (trials, n)) * np.abs(X[:, 0]) ** 0.5,

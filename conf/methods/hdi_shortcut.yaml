@@ -5,3 +5,4 @@ draws: 1000
 shortcut: true
 folds: 10
 nodewise_folds: 10
+patience: null

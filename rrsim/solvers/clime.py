@@ -4,17 +4,17 @@ The pivots are in `simplex`. This driver runs them in stretches, and checks afte
 solution is still optimal, since an inverse that is only ever updated drifts.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from rrsim.interface.errors import DegenerateFitError
 from rrsim.interface.types import Floats, Ints
-from rrsim.solvers.basis import (
-    Basis,
-    make_basis,
-)
+from rrsim.solvers.basis import Basis, make_basis
 from rrsim.solvers.gram import Gram
+from rrsim.solvers.lockstep import ENDED, RECORDED, TOGETHER, follow_together
 from rrsim.solvers.simplex import ClimePath, State, follow, record, starting_state, violation
-from rrsim.solvers.vectors import padded
+from rrsim.solvers.vectors import padded, padded_zeros
 
 #: The optimality conditions are checked after this many pivots, and at the end.
 _CHECK_EVERY = 250
@@ -33,36 +33,91 @@ def clime_path(
     all the levels and norms are. S should have a diagonal of order 1. Where columns are so nearly
     collinear that the optimality conditions cannot be met in double precision, the path ends.
     """
-    contrast = np.asarray(contrast, dtype=np.float64)
-    path, sound = _trace(gram, contrast, floor, max_breakpoints, _CHECK_EVERY, keep)
-    if not sound:  # go over it again, to find the last breakpoint that can be trusted
-        path, _ = _trace(gram, contrast, floor, len(path.levels) + _CHECK_EVERY, 1, keep)
-    return path if keep else path._replace(positions=path.positions[-1:], values=path.values[-1:])
+    return clime_paths(gram, [contrast], floor, max_breakpoints, keep=keep)[0]
 
 
-def _trace(
-    gram: Gram, contrast: Floats, floor: float, max_breakpoints: int, stride: int, keep: bool
-) -> tuple[ClimePath, bool]:
-    """The path up to its last check that passed, and whether all did. Checks are `stride` apart."""
-    capacity = gram.rank + 1
-    state, basis = starting_state(gram, contrast), make_basis(capacity)
-    contrast = padded(contrast)
-    pieces = [_blank(1, capacity, 1)]
-    pieces[0].levels[0] = state.level[0]
-    listed, ended, sound = 1, False, True
-    while not ended and listed < max_breakpoints:
-        room = min(stride, max_breakpoints - listed)
-        piece = _blank(room, capacity, room if keep else 1)
-        count, ended = follow(state, basis, gram, floor, piece)
-        if violation(state, basis, gram, contrast) > _DRIFT:
-            if not (sound := _refactorise(state, basis, gram, contrast)):
-                break
-            record(state, basis, piece, count - 1)
+def batch_size(gram: Gram) -> int:
+    """The most contrasts that `clime_paths` takes."""
+    return 1 if len(gram.dense) else TOGETHER
+
+
+def clime_paths(
+    gram: Gram, contrasts: Sequence[Floats], floor: float, limit: int, *, keep: bool = True
+) -> list[ClimePath]:
+    """`clime_path` for each of a batch of contrasts."""
+    walks = [_Walk(gram, contrast, limit, _CHECK_EVERY, keep) for contrast in contrasts]
+    _finish(walks, gram, floor)
+    for i, walk in enumerate(walks):
+        if not walk.sound:  # go over it again, to find the last breakpoint that can be trusted
+            walks[i] = _Walk(gram, contrasts[i], min(walk.listed + _CHECK_EVERY, limit), 1, keep)
+            _finish([walks[i]], gram, floor)
+    return [walk.path() for walk in walks]
+
+
+class _Walk:
+    """A path up to its last check that passed. The checks are `stride` breakpoints apart."""
+
+    def __init__(self, gram: Gram, contrast: Floats, limit: int, stride: int, keep: bool) -> None:
+        self._gram, self._limit, self._stride, self._keep = gram, limit, stride, keep
+        self.state, self.basis = starting_state(gram, contrast), make_basis(gram.rank + 1)
+        self._contrast, self._pieces = padded(contrast), [_blank(1, 1, 1)]
+        self._pieces[0].levels[0] = self.state.level[0]
+        self.listed, self.ended, self.sound = 1, limit <= 1, True
+
+    def blank_piece(self) -> ClimePath:
+        """Room for the next stretch."""
+        room = min(self._stride, self._limit - self.listed)
+        capacity = min(self._gram.rank, self.state.size[0] + room) + 1
+        return _blank(room, capacity, room if self._keep else 1)
+
+    def take(self, piece: ClimePath, count: int, ended: bool) -> None:
+        """Add a stretch of `count` breakpoints, if it passes the check."""
+        arguments = self.state, self.basis, self._gram, self._contrast
+        if violation(*arguments) > _DRIFT:
+            if not _refactorise(*arguments):
+                self.ended, self.sound = True, False
+                return
+            record(self.state, self.basis, piece, count - 1)
         if not ended and count == _CHECK_EVERY and _is_cycling(piece):
             raise DegenerateFitError("the CLIME path cycles: too many columns of X are tied")
-        pieces.append(ClimePath._make(array[:count] for array in piece))
-        listed += count
-    return ClimePath._make(np.concatenate(arrays) for arrays in zip(*pieces, strict=True)), sound
+        self._pieces.append(ClimePath._make(array[:count] for array in piece))
+        self.listed += count
+        self.ended = ended or self.listed >= self._limit
+
+    def path(self) -> ClimePath:
+        """The stretches as one."""
+        levels, norms = (np.concatenate([piece[i] for piece in self._pieces]) for i in (0, 1))
+        if not self._keep:
+            return self._pieces[-1]._replace(levels=levels, norms=norms)
+        capacity = max(piece.values.shape[1] for piece in self._pieces)
+        path, start = _blank(0, capacity, self.listed), 0
+        for piece in self._pieces:
+            count, used = piece.values.shape
+            path.positions[start : start + count, :used] = piece.positions
+            path.values[start : start + count, :used] = piece.values
+            start += count
+        return path._replace(levels=levels, norms=norms)
+
+
+def _finish(walks: Sequence[_Walk], gram: Gram, floor: float) -> None:
+    """Walk to the ends: in step while that pays, and then one by one."""
+    while len(walking := [walk for walk in walks if not walk.ended]) > 1:
+        parts = [(walk.state, walk.basis, walk.blank_piece()) for walk in walking]
+        progress = np.zeros((TOGETHER, 4), dtype=np.int64)
+        progress[len(parts) :, ENDED] = 1
+        idle = starting_state(gram, np.ones(1)), *parts[0][1:]
+        parts += [idle] * (TOGETHER - len(parts))
+        rates = tuple(
+            zip(*((one.residual_rate, one.pressure_rate) for one, _, _ in parts), strict=True)
+        )
+        scratch = padded_zeros(TOGETHER, gram.columns.shape[1])
+        follow_together(tuple(parts), rates, gram, floor, scratch, progress)
+        for walk, (_, _, piece), own in zip(walking, parts, progress, strict=False):
+            walk.take(piece, int(own[RECORDED]), bool(own[ENDED]))
+    for walk in walking:
+        while not walk.ended:
+            piece = walk.blank_piece()
+            walk.take(piece, *follow(walk.state, walk.basis, gram, floor, piece))
 
 
 def _blank(breakpoints: int, capacity: int, kept: int) -> ClimePath:

@@ -6,11 +6,21 @@ import numpy as np
 
 from rrsim.interface.types import Floats, Ints
 from rrsim.solvers.jit import inlined, step
-from rrsim.solvers.vectors import add, add_rows, assign, clear, dot, padded, padded_zeros
+from rrsim.solvers.lanes import full, like, load, store
+from rrsim.solvers.vectors import (
+    PAD,
+    add_rows,
+    assign,
+    clear,
+    dot,
+    padded,
+    padded_zeros,
+    single,
+)
 
 #: Above this many columns S is not formed, unless it is no larger than X.
 DENSE_LIMIT = 1024
-#: X is streamed this many rows at a time, which hardware prefetchers can follow.
+#: Long vectors are added this many at a time, which hardware prefetchers can follow.
 _STREAMS = 8
 
 
@@ -22,10 +32,9 @@ class Gram(NamedTuple):
     """
 
     dense: Floats  #: (p, width); without rows when S is applied through X
-    rows: Floats  #: X/√n, (n, width); without rows when S is stored
-    columns: Floats  #: its transpose
+    panels: Floats  #: X/√n, 16 columns at a time: (width/16, n, 16); empty when S is stored
+    columns: Floats  #: the same, as (p, n)
     held_out: Floats  #: (p, number of held-out rows)
-    counting: Ints  #: 0, 1, 2, …, n − 1
     rank: int  #: an upper bound on the rank of S
 
 
@@ -35,14 +44,20 @@ def make_gram(X: Floats, held_out: Floats | None = None, rank: int | None = None
     extra = np.empty((p, 0)) if held_out is None else np.array(held_out.T, order="C")
     width = p + extra.shape[1]
     root = X / np.sqrt(n)
-    nothing = padded_zeros(0, width)
     if p <= max(DENSE_LIMIT, n):
         dense = padded(root.T @ root, width)
         dense[:, p:width] = extra
-        rows, columns = nothing, padded_zeros(0, 1)
+        panels, columns = padded_zeros(0, 0, PAD), padded_zeros(0, 1)
     else:
-        dense, rows, columns = nothing, padded(root, width), padded(root.T)
-    return Gram(dense, rows, columns, extra, np.arange(n), min(p, n if rank is None else rank))
+        dense, columns = padded_zeros(0, width), padded(root.T)
+        panels = padded(padded(root, width).reshape(n, -1, PAD).swapaxes(0, 1))
+    return Gram(dense, panels, columns, extra, min(p, n if rank is None else rank))
+
+
+def in_single_precision(gram: Gram) -> Gram:
+    """A copy that takes half the memory, and half the time to stream."""
+    dense, panels, columns = map(single, (gram.dense, gram.panels, gram.columns))
+    return gram._replace(dense=dense, panels=panels, columns=columns)
 
 
 def gram_scratch(gram: Gram) -> Floats:
@@ -53,11 +68,21 @@ def gram_scratch(gram: Gram) -> Floats:
 @step
 def _stream(gram: Gram, weights: Floats, out: Floats) -> None:
     """out = Xᵀ weights/√n."""
-    n = len(gram.rows)
+    panels, n, _ = gram.panels.shape
+    for panel in range(panels):
+        sums = like(out, full(0.0, PAD))
+        for i in range(n):
+            sums = sums + weights[i] * load(gram.panels, (panel * n + i) * PAD, PAD)
+        store(out, panel * PAD, sums)
+
+
+@inlined
+def combine_columns(gram: Gram, positions: Ints, weights: Floats, count: int, out: Floats) -> None:
+    """out = X[:, positions[:count]] @ weights[:count]/√n, if S is applied through X."""
     clear(out)
-    for first in range(0, n, _STREAMS):
-        count = min(_STREAMS, n - first)
-        add_rows(out, gram.rows, gram.counting[first:], weights[first:], count, 0, len(out))
+    for first in range(0, count, _STREAMS):
+        some = min(_STREAMS, count - first)
+        add_rows(out, gram.columns, positions[first:], weights[first:], some, 0, len(out))
 
 
 @inlined
@@ -81,7 +106,7 @@ def read_entries(gram: Gram, j: int, positions: Ints, count: int, out: Floats) -
             out[i] = row[np.uintp(positions[i])]
     else:
         for i in range(count):
-            out[i] = dot(gram.columns[j], gram.columns[positions[i]], len(gram.rows))
+            out[i] = dot(gram.columns[j], gram.columns[positions[i]], gram.panels.shape[1])
 
 
 @inlined
@@ -93,7 +118,5 @@ def multiply(
         clear(out)
         add_rows(out, gram.dense, positions, weights, count, 0, len(out))
         return
-    clear(scratch)
-    for i in range(count):
-        add(scratch, weights[i], gram.columns[positions[i]], len(scratch))
+    combine_columns(gram, positions, weights, count, scratch)
     _stream(gram, scratch, out)

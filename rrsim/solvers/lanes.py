@@ -1,4 +1,4 @@
-"""Short vectors of float64 that compiled code keeps in registers.
+"""Short vectors of floats that compiled code keeps in registers.
 
 The kernels' loops are a few hundred elements long, and several end in an argmax. LLVM vectorises
 such loops poorly or not at all, so they are written with explicit vectors. LLVM maps these onto
@@ -13,21 +13,25 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
-_DOUBLE = ir.DoubleType()
+_ELEMENTS = {types.float64: ir.DoubleType(), types.float32: ir.FloatType()}
 _INDEX = ir.IntType(32)
 
 
 class Lanes(types.Type):  # type: ignore[misc]
-    """Numba's type for a vector of `width` float64 values."""
+    """Numba's type for a vector of `width` values, in double or single precision."""
 
-    def __init__(self, width: int) -> None:
-        self.width = width
-        super().__init__(name=f"Lanes{width}")
+    def __init__(self, width: int, dtype: Any = types.float64) -> None:
+        self.width, self.dtype = width, dtype
+        super().__init__(name=f"Lanes{width}x{dtype}")
+
+
+def _vector(lanes: Lanes) -> Any:
+    return ir.VectorType(_ELEMENTS[lanes.dtype], lanes.width)
 
 
 class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, lanes: Lanes) -> None:
-        super().__init__(manager, lanes, ir.VectorType(_DOUBLE, lanes.width))
+        super().__init__(manager, lanes, _vector(lanes))
 
 
 register_model(Lanes)(_LanesModel)
@@ -39,15 +43,17 @@ def _primitive(definition: Callable[..., Any]) -> Any:
 
 def _address(context: Any, builder: Any, array_type: Any, args: Any, width: int) -> Any:
     data = context.make_array(array_type)(context, builder, args[0]).data
-    return builder.bitcast(builder.gep(data, [args[1]]), ir.VectorType(_DOUBLE, width).as_pointer())
+    return builder.bitcast(
+        builder.gep(data, [args[1]]), _vector(Lanes(width, array_type.dtype)).as_pointer()
+    )
 
 
 def _is_plain(array: Any) -> bool:
-    return bool(array.dtype == types.float64 and array.layout == "C")
+    return bool(array.dtype in _ELEMENTS and array.layout == "C")
 
 
 def _splat(builder: Any, scalar: Any, width: int) -> Any:
-    empty = ir.Constant(ir.VectorType(_DOUBLE, width), ir.Undefined)
+    empty = ir.Constant(ir.VectorType(scalar.type, width), ir.Undefined)
     first = builder.insert_element(empty, scalar, _INDEX(0))
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INDEX, width), None))
 
@@ -63,7 +69,7 @@ def _elementwise(emit: Callable[..., Any], *operands: Any) -> Any:
         ]
         return emit(builder, *vectors)
 
-    return lanes(*(lanes if kind == lanes else types.float64 for kind in operands)), generate
+    return lanes(*(lanes if kind == lanes else lanes.dtype for kind in operands)), generate
 
 
 @_primitive
@@ -73,19 +79,19 @@ def load(_: Any, array: Any, offset: Any, width: Any) -> Any:
         return None
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, array, args, width.literal_value), align=8)
+        return builder.load(_address(context, builder, array, args, width.literal_value), align=4)
 
-    return Lanes(width.literal_value)(array, types.intp, width), generate
+    return Lanes(width.literal_value, array.dtype)(array, types.intp, width), generate
 
 
 @_primitive
 def store(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
     """Write `lanes` to `array.flat[offset:]`. Bounds are not checked."""
-    if not _is_plain(array):
+    if not _is_plain(array) or array.dtype != lanes.dtype:
         return None
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _address(context, builder, array, args, lanes.width), align=8)
+        builder.store(args[2], _address(context, builder, array, args, lanes.width), align=4)
 
     return types.void(array, types.intp, lanes), generate
 
@@ -108,8 +114,19 @@ def ramp(_: Any, width: Any) -> Any:
     if not isinstance(width, types.IntegerLiteral):
         return None
     count = width.literal_value
-    constant = ir.Constant(ir.VectorType(_DOUBLE, count), [float(i) for i in range(count)])
+    constant = ir.Constant(_vector(Lanes(count)), [float(i) for i in range(count)])
     return Lanes(count)(width), lambda *_: constant
+
+
+@_primitive
+def like(_: Any, array: Any, lanes: Any) -> Any:
+    """`lanes`, which are in double precision, in that of `array`."""
+    result = Lanes(lanes.width, array.dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return args[1] if result == lanes else builder.fptrunc(args[1], _vector(result))
+
+    return result(array, lanes), generate
 
 
 @_primitive
@@ -135,7 +152,7 @@ def _reduction(combine: Callable[..., Any]) -> Any:
                 vector = combine(builder, *halves)
             return builder.extract_element(vector, _INDEX(0))
 
-        return types.float64(lanes), generate
+        return lanes.dtype(lanes), generate
 
     return _primitive(definition)
 

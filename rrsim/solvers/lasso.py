@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rrsim.interface.errors import DegenerateFitError
-from rrsim.interface.types import Floats, Ints
+from rrsim.interface.types import Bools, Floats, Ints
 from rrsim.solvers.gram import Gram
 from rrsim.solvers.jit import inlined, kernel, step
 from rrsim.solvers.tableau import (
     CURVATURE,
     NORM,
+    REFUSED,
     RSS,
     Tableau,
     cross_knot,
@@ -89,7 +90,7 @@ def lasso_coefficients(gram: Gram, penalty: Floats, responses: Responses, levels
 
 
 @inlined
-def _held_out_squares(tableau: Tableau, gram: Gram, level: float) -> float:
+def held_out_squares(tableau: Tableau, gram: Gram, level: float) -> float:
     p, extra = gram.held_out.shape
     value, slope = tableau.value[p:], tableau.slope[p:]
     squares = 0.0
@@ -100,8 +101,14 @@ def _held_out_squares(tableau: Tableau, gram: Gram, level: float) -> float:
 
 @kernel
 def _profile(
-    tableau: Tableau, gram: Gram, responses: Responses, levels: Floats, depths: Ints, out: Floats
-) -> bool:
+    tableau: Tableau,
+    gram: Gram,
+    responses: Responses,
+    levels: Floats,
+    depths: Ints,
+    out: Floats,
+    refused: Ints,
+) -> None:
     for i in range(len(levels)):
         penalty = _set_penalty(tableau, responses.excluded[i], np.inf)
         _begin(tableau, responses, i)
@@ -111,14 +118,15 @@ def _profile(
             if level < knot:
                 finished, knot = descend(tableau, gram, level)
                 if not finished:
-                    return False
-                refitted = _held_out_squares(tableau, gram, 0.0)
+                    tableau.counts[REFUSED] = -1
+                    break
+                refitted = held_out_squares(tableau, gram, 0.0)
             out[0, i, g] = tableau.sums[RSS] + level * level * tableau.sums[CURVATURE]
             out[1, i, g] = tableau.sums[NORM] - level * tableau.sums[CURVATURE]
-            out[2, i, g] = _held_out_squares(tableau, gram, level)
+            out[2, i, g] = held_out_squares(tableau, gram, level)
             out[3, i, g] = refitted
+        refused[i] = tableau.counts[REFUSED]
         _set_penalty(tableau, responses.excluded[i], penalty)
-    return True
 
 
 class Profile(NamedTuple):
@@ -128,6 +136,8 @@ class Profile(NamedTuple):
     norm: Floats  #: the weighted ℓ₁ norm of the coefficients
     held_out: Floats  #: the sum of squares of the held-out residuals
     held_out_refitted: Floats  #: the same for least squares on the selected columns
+    #: (count,): where single precision was not enough to tell a column from a dependent one
+    doubtful: Bools
 
 
 def lasso_profile(
@@ -137,8 +147,11 @@ def lasso_profile(
     out = np.zeros((4, *levels.shape))
     levels = np.require(levels, requirements=["C", "W"])
     depths = np.full(len(levels), levels.shape[1]) if depths is None else depths
-    require_progress(_profile(make_tableau(gram, penalty), gram, responses, levels, depths, out))
-    return Profile(*out)
+    refused = np.zeros(len(levels), dtype=np.int64)  # −1 for a path that cycles
+    _profile(make_tableau(gram, penalty), gram, responses, levels, depths, out, refused)
+    is_single = gram.dense.itemsize == 4
+    require_progress(is_single or not (refused < 0).any())
+    return Profile(out[0], out[1], out[2], out[3], doubtful=is_single & (refused != 0))
 
 
 @inlined

@@ -154,14 +154,13 @@ def _noise(direction: Floats, size: int) -> float:
 
 
 @inlined
-def _lower_level(state: State, basis: Basis, gram: Gram) -> tuple[int, int]:
-    """The primal step: move to the next breakpoint.
+def lower_level(state: State) -> tuple[int, int]:
+    """The primal step: move to the next breakpoint, given `residual_rate`.
 
     Returns the row that became tight and the position whose entry vanished. At least one is −1;
     both are when λ has reached 0.
     """
     size = state.size[0]
-    multiply(gram, basis.active, state.solution_rate, size, state.scratch, state.residual_rate)
     noise = _noise(state.solution_rate, size)
     distance, row = _first_tight_row(state, noise)
     to_zero, vanished = _first_to_vanish(
@@ -183,13 +182,10 @@ def _lower_level(state: State, basis: Basis, gram: Gram) -> tuple[int, int]:
 
 
 @inlined
-def _move_multipliers(
-    state: State, basis: Basis, gram: Gram, row: int, vanished: int
-) -> tuple[int, int]:
-    """The dual step. A new tight row is held at position `size` until the basis changes.
+def aim_multipliers(state: State, basis: Basis, gram: Gram, row: int, vanished: int) -> int:
+    """Set the direction of the dual step, and return its number of entries.
 
-    Returns the column that enters and the position whose row turns slack. At least one is −1;
-    both are when nothing stops the move.
+    A new tight row is held at position `size` until the basis changes.
     """
     size = count = state.size[0]
     if row >= 0:
@@ -204,11 +200,19 @@ def _move_multipliers(
         state.free[basis.active[vanished]] = 1.0
     for i in range(0, len(basis.row), 16):
         store(state.multiplier_rate, i, -sign * load(basis.row, i, 16))
-    multiply(gram, basis.tight, state.multiplier_rate, count, state.scratch, state.pressure_rate)
+    return int(count)
 
+
+@inlined
+def move_multipliers(state: State, gram: Gram, count: int) -> tuple[int, int]:
+    """The dual step, given `pressure_rate`.
+
+    Returns the column that enters and the position whose row turns slack. At least one is −1;
+    both are when nothing stops the move.
+    """
     noise = _noise(state.multiplier_rate, count)
     distance, column = _first_bound_column(state, noise)
-    if row >= 0 and size == gram.rank:
+    if count > gram.rank:
         distance, column = np.inf, -1
     to_zero, released = _first_to_vanish(
         state.multiplier, state.multiplier_rate, state.row_sign, count, noise
@@ -240,7 +244,7 @@ def _release(state: State, basis: Basis, position: int, last: int) -> None:
 
 
 @inlined
-def _change_basis(
+def change_basis(
     state: State, basis: Basis, gram: Gram, vanished: int, column: int, released: int
 ) -> None:
     """Update B⁻¹ and B⁻¹·row_sign for one of the four kinds of pivot."""
@@ -305,15 +309,19 @@ def follow(
     """Fill `path` with further breakpoints. Returns their number, and whether the path ended."""
     index = 0
     while index < len(path.levels):
-        starting = state.size[0] == 0
-        row, vanished = _lower_level(state, basis, gram)
+        size = state.size[0]
+        starting = size == 0
+        multiply(gram, basis.active, state.solution_rate, size, state.scratch, state.residual_rate)
+        row, vanished = lower_level(state)
         record(state, basis, path, index)
         if state.level[0] <= floor and not starting:
             return index + 1, True
-        column, released = _move_multipliers(state, basis, gram, row, vanished)
+        size = aim_multipliers(state, basis, gram, row, vanished)
+        multiply(gram, basis.tight, state.multiplier_rate, size, state.scratch, state.pressure_rate)
+        column, released = move_multipliers(state, gram, size)
         if column < 0 and released < 0:
             return index + 1, True
-        _change_basis(state, basis, gram, vanished, column, released)
+        change_basis(state, basis, gram, vanished, column, released)
         if not starting:  # the first pivot happens at the start, which is listed already
             index += 1
     return index, False

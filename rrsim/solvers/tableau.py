@@ -17,7 +17,7 @@ import numpy as np
 from rrsim.interface.types import Floats, Ints
 from rrsim.solvers.gram import Gram, read_row
 from rrsim.solvers.jit import inlined, step
-from rrsim.solvers.lanes import full, load, ramp, where_greater
+from rrsim.solvers.lanes import full, like, load, ramp, where_greater
 from rrsim.solvers.vectors import (
     add,
     add_rows,
@@ -31,13 +31,16 @@ from rrsim.solvers.vectors import (
 
 #: A column with a smaller share of its variance outside the active columns' span cannot enter.
 DEPENDENT = 1e-10
-#: Removing a column whose share was below this leaves large terms that cancel: start afresh.
-_FRAGILE = 1e-6
-#: Correlations below this fraction of the response's scale are rounding errors.
-_NEGLIGIBLE = 1e-12
+#: By the bytes in a number: `DEPENDENT`; the share below which removing a column leaves large terms
+#: that cancel; and the fraction of the response's scale below which a correlation is rounding error.
+_TOLERANCES = {8: (DEPENDENT, 1e-6, 1e-12), 4: (1e-4, 1e-3, 1e-7)}
+_DEPENDENT, _FRAGILE, _NEGLIGIBLE = range(3)
+#: A history of more bytes than this is read in groups of rows, which prefetchers can follow.
+_LARGE, _STREAMS = 2**18, 8
 
-# Entries of Tableau.counts: rows of history in use, active variables, blocked ones, all pivots.
-TERMS, ACTIVE, BLOCKED, PIVOTS = range(4)
+# Entries of Tableau.counts: rows of history in use, active variables, blocked ones, columns that
+# were refused as dependent although there was room for them, and all pivots.
+TERMS, ACTIVE, BLOCKED, REFUSED, PIVOTS = range(5)
 # Entries of Tableau.sums. At λ the mean squared residual is RSS + λ²·CURVATURE, and the weighted
 # ℓ₁ norm of the coefficients is NORM − λ·CURVATURE. TOTAL is the response's mean square.
 RSS, CURVATURE, NORM, TOTAL = range(4)
@@ -60,14 +63,20 @@ class Tableau(NamedTuple):
     counting: Ints
     counts: Ints
     sums: Floats
+    tolerances: Floats
 
 
 def make_tableau(gram: Gram, penalty: Floats) -> Tableau:
-    """Allocate the work space for problems on `gram`."""
+    """Allocate the work space for problems on `gram`, in its precision.
+
+    With a row of penalties for each of several problems, every array gets that first axis too.
+    """
+    (*lead, p), dtype = penalty.shape, gram.dense.dtype
     width, capacity = gram.dense.shape[1], 2 * gram.rank + 32
-    value, slope, sign, upper, lower, own_penalty, correlations = padded_empty(7, width)
-    own_penalty[: len(penalty)] = penalty
-    own_penalty[len(penalty) :] = np.inf
+    vectors = padded_empty(7, *lead, width, dtype=dtype)
+    value, slope, sign, upper, lower, own_penalty, correlations = vectors
+    own_penalty[..., :p] = penalty
+    own_penalty[..., p:] = np.inf
     return Tableau(
         value=value,
         slope=slope,
@@ -76,13 +85,14 @@ def make_tableau(gram: Gram, penalty: Floats) -> Tableau:
         lower=lower,
         penalty=own_penalty,
         correlations=correlations,
-        history=padded_empty(capacity, width),
-        reciprocal=np.empty(capacity),
-        latest=np.empty(width, dtype=np.int64),
-        weights=np.empty(capacity),
-        counting=np.arange(capacity),
-        counts=np.zeros(4, dtype=np.int64),
-        sums=np.zeros(4),
+        history=padded_empty(*lead, capacity, width, dtype=dtype),
+        reciprocal=np.empty((*lead, capacity), dtype),
+        latest=np.empty((*lead, width), dtype=np.int64),
+        weights=np.empty((*lead, capacity), dtype),
+        counting=np.full((*lead, capacity), np.arange(capacity)),
+        counts=np.zeros((*lead, 5), dtype=np.int64),
+        sums=np.zeros((*lead, 4)),
+        tolerances=np.full((*lead, 3), _TOLERANCES[dtype.itemsize]),
     )
 
 
@@ -105,7 +115,7 @@ def reset(tableau: Tableau, correlations: Floats, mean_square: float) -> None:
     assign(tableau.correlations, 1.0, correlations)
     clear(tableau.sign)
     tableau.sums[TOTAL] = mean_square
-    tableau.counts[PIVOTS] = 0
+    tableau.counts[PIVOTS] = tableau.counts[REFUSED] = 0
     _forget_history(tableau)
 
 
@@ -131,7 +141,10 @@ def _swept_column(tableau: Tableau, gram: Gram, j: int, out: Floats) -> None:
     count = tableau.counts[TERMS] - latest - 1
     for i in range(count):
         tableau.weights[i] = -later[i, np.uintp(j)] * reciprocal[i]
-    add_rows(out, later, tableau.counting, tableau.weights, count, 0, len(out))
+    group = _STREAMS if count * out.nbytes > _LARGE else count + 1
+    for first in range(0, count, group):
+        rows, weights = tableau.counting[first:], tableau.weights[first:]
+        add_rows(out, later, rows, weights, min(group, count - first), 0, len(out))
 
 
 @inlined
@@ -163,7 +176,10 @@ def pivot(tableau: Tableau, gram: Gram, j: int, sign: float) -> bool:
         tableau.upper[j], tableau.lower[j] = tableau.penalty[j], -tableau.penalty[j]
         tableau.counts[ACTIVE] -= 1
         return True
-    if term[j] < DEPENDENT or tableau.counts[ACTIVE] >= gram.rank:
+    if tableau.counts[ACTIVE] >= gram.rank:
+        return False
+    if term[j] < tableau.tolerances[_DEPENDENT]:
+        tableau.counts[REFUSED] += 1
         return False
     tableau.slope[j] += sign * tableau.penalty[j]
     _sweep(tableau, j, term)
@@ -174,8 +190,8 @@ def pivot(tableau: Tableau, gram: Gram, j: int, sign: float) -> bool:
 @inlined
 def is_worn(tableau: Tableau) -> bool:
     """Whether the history is full, or its last term has cost too much accuracy."""
-    terms = tableau.counts[TERMS]
-    return bool(terms == len(tableau.history) or -_FRAGILE < tableau.reciprocal[terms - 1] < 0)
+    terms, fragile = tableau.counts[TERMS], tableau.tolerances[_FRAGILE]
+    return bool(terms == len(tableau.history) or -fragile < tableau.reciprocal[terms - 1] < 0)
 
 
 @step
@@ -221,21 +237,23 @@ def next_knot(tableau: Tableau) -> tuple[float, int]:
     As λ falls to 0 an entry moves to its `value`, so it can only reach the bound on that side.
     A variable that has just left moves away from its bound, and so cannot come straight back.
     """
-    noise = _NEGLIGIBLE * np.sqrt(tableau.sums[TOTAL])
-    best, best_at = full(0.0, 8), full(0.0, 8)
+    noise = tableau.tolerances[_NEGLIGIBLE] * np.sqrt(tableau.sums[TOTAL])
+    best = best_at = like(tableau.value, full(0.0, 8))
+    positions = like(tableau.value, ramp(8))
     for i in range(0, len(tableau.value), 8):
         value = load(tableau.value, i, 8)
         bound = where_greater(value, 0.0, load(tableau.upper, i, 8), load(tableau.lower, i, 8))
         knot = value / (load(tableau.slope, i, 8) + bound)
         knot = where_greater(magnitude(value), noise, knot, 0.0)
-        best, best_at = keep_best(best, best_at, knot, ramp(8) + i)
+        best, best_at = keep_best(best, best_at, knot, positions)
+        positions = positions + 8.0
     return winner(best, best_at)
 
 
 @inlined
 def worst_violation(tableau: Tableau, level: float) -> int:
     """The entry furthest outside its bounds at λ = `level`, or −1 if the tableau is optimal."""
-    noise = _NEGLIGIBLE * np.sqrt(tableau.sums[TOTAL])
+    noise = tableau.tolerances[_NEGLIGIBLE] * np.sqrt(tableau.sums[TOTAL])
     best, best_at = full(noise, 8), full(-1.0, 8)
     for i in range(0, len(tableau.value), 8):
         entry = load(tableau.value, i, 8) - level * load(tableau.slope, i, 8)
@@ -249,7 +267,7 @@ def worst_violation(tableau: Tableau, level: float) -> int:
 @inlined
 def read_coefficients(tableau: Tableau, level: float, out: Floats) -> None:
     """The coefficients at λ = `level`, which must lie on the current segment."""
-    noise = _NEGLIGIBLE * np.sqrt(tableau.sums[TOTAL])
+    noise = tableau.tolerances[_NEGLIGIBLE] * np.sqrt(tableau.sums[TOTAL])
     for j in range(len(out)):
         entry = tableau.value[j] - level * tableau.slope[j]
         out[j] = entry if entry * tableau.sign[j] > noise else 0.0

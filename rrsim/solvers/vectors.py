@@ -3,13 +3,14 @@
 The last axis of every array is padded with zeros to a multiple of `PAD`: no loop has a remainder.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
 from rrsim.interface.types import Floats, Ints
 from rrsim.solvers.jit import inlined, step
-from rrsim.solvers.lanes import full, largest, load, store, total, where_greater
+from rrsim.solvers.lanes import full, largest, like, load, store, total, where_greater
 
 PAD = 16
 _CACHE_LINE = 64
@@ -19,20 +20,27 @@ _CACHE_LINE = 64
 np.empty(30 * 2**20, dtype=np.uint8)
 
 
-def padded_empty(*shape: int) -> Floats:
+def padded_empty(*shape: int, dtype: Any = np.float64) -> Floats:
     """An uninitialised array with a padded last axis and rows that start on a cache line."""
-    width = -(-shape[-1] // PAD) * PAD
-    size = width * (shape[0] if len(shape) == 2 else 1)
-    buffer = np.empty(size + _CACHE_LINE // 8)
-    start = -buffer.ctypes.data % _CACHE_LINE // 8
-    return buffer[start : start + size].reshape(*shape[:-1], width)
+    shape = (*shape[:-1], -(-shape[-1] // PAD) * PAD)
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    buffer = np.empty(size + _CACHE_LINE, dtype=np.uint8)
+    start = -buffer.ctypes.data % _CACHE_LINE
+    return buffer[start : start + size].view(dtype).reshape(shape)
 
 
-def padded_zeros(*shape: int) -> Floats:
+def padded_zeros(*shape: int, dtype: Any = np.float64) -> Floats:
     """`padded_empty`, filled with zeros."""
-    array = padded_empty(*shape)
+    array = padded_empty(*shape, dtype=dtype)
     array.fill(0.0)
     return array
+
+
+def single(array: Floats) -> Floats:
+    """A copy of a padded array in single precision."""
+    result = padded_empty(*array.shape, dtype=np.float32)
+    result[...] = array
+    return result
 
 
 def padded(array: Floats, width: int = 0, fill: float = 0.0) -> Floats:
@@ -54,7 +62,7 @@ def round_up(count: int) -> int:
 def clear(out: Floats) -> None:
     """out = 0."""
     for i in range(0, len(out), PAD):
-        store(out, i, full(0.0, PAD))
+        store(out, i, like(out, full(0.0, PAD)))
 
 
 @inlined
@@ -74,7 +82,7 @@ def add(out: Floats, factor: float, vector: Floats, stop: int) -> None:
 @inlined
 def dot(left: Floats, right: Floats, stop: int) -> float:
     """The inner product of the first `stop` elements, rounded up."""
-    sums = full(0.0, PAD)
+    sums = like(left, full(0.0, PAD))
     for i in range(0, stop, PAD):
         sums = sums + load(left, i, PAD) * load(right, i, PAD)
     result: float = total(sums)
@@ -88,9 +96,19 @@ def add_rows(
     """out[start:stop] += weights[:count] @ matrix[rows[:count], start:stop].
 
     Nearly all the time of a study is spent here. Each block of `out` stays in registers while the
-    rows stream past: 48 columns fill twelve of AVX2's sixteen.
+    rows stream past: 48 columns fill twelve of AVX2's sixteen, or 96 in single precision.
     """
     stride = matrix.shape[1]
+    if out.itemsize == 4:
+        while stop - start >= 96 and stop - start != 128:
+            wide, rest = load(out, start, 64), load(out, start + 64, 32)
+            for i in range(count):
+                offset = rows[i] * stride + start
+                wide = wide + weights[i] * load(matrix, offset, 64)
+                rest = rest + weights[i] * load(matrix, offset + 64, 32)
+            store(out, start, wide)
+            store(out, start + 64, rest)
+            start += 96
     while stop - start >= 48 and stop - start != 64:
         left, right = load(out, start, 32), load(out, start + 32, 16)
         for i in range(count):
