@@ -70,7 +70,8 @@ class ClimeDesign:
     def __init__(self, X: Floats) -> None:
         self.X = X
         self._variance = float(np.mean(X**2)) or 1.0
-        self._gram = make_gram(X / np.sqrt(self._variance))
+        # A pivot reads about n/3 rows of S in place of all of X, which repays some memory.
+        self._gram = make_gram(X / np.sqrt(self._variance), copies=4)
 
     def batches(self, contrasts: Sequence[Contrast]) -> list[Sequence[Contrast]]:
         """The contrasts in the groups that `paths` takes."""

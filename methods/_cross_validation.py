@@ -142,7 +142,7 @@ class PatientSearch:
 
     def __init__(self, design: LassoDesign, folds: list[LassoDesign]) -> None:
         self._design, self._folds = design, folds
-        self._rough = [fold.in_single_precision() for fold in folds]
+        self._rough = [fold.in_single_precision for fold in folds]
         self._stack = stack_folds([one.gram for one in self._rough], [one.penalty for one in folds])
 
     def penalties(self, Y: Floats, patience: int) -> Floats:

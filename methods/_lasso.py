@@ -1,7 +1,7 @@
 """Lasso fits on a fixed design, in the conventions of glmnet and of the square-root Lasso."""
 
 import copy
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.optimize import brentq
@@ -52,12 +52,13 @@ class LassoDesign:
         self.gram = make_gram(self.X, scaled[self.held_out], rank=len(self.X) - intercept)
         # A centred response times this matrix is Xᵀy/n, followed by its held-out entries.
         p, extra = X.shape[1], len(self.held_out)
-        self._projection = padded(scaled / len(self.X), p + extra)
+        self._projection = padded(scaled / len(self.X), self.gram.dense.shape[1])
         self._projection[self.held_out] = 0.0
         self._projection[self.held_out, p + np.arange(extra)] = 1.0
         self._averaging = np.full(len(X), 1 / len(self.X))
         self._averaging[self.held_out] = 0.0
 
+    @cached_property
     def in_single_precision(self) -> "LassoDesign":
         """A copy for profiles that only choose a λ. Its responses should be of order 1."""
         rough = copy.copy(self)

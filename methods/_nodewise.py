@@ -5,24 +5,25 @@ deviation. That changes what a common λ means, but not the paths. So each path 
 the scaled column, and read off at both methods' candidates.
 """
 
+import itertools
 from collections.abc import Callable
-from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
 from rrsim.interface import Floats, Ints, Problem, flag
-from rrsim.solvers.lasso import Responses
+from rrsim.solvers.lasso import Profile, Responses
 
 from ._cross_validation import Folds, checked_folds, fold_designs, pruned_errors
-from ._lasso import GRID_SIZE, LassoDesign, batches, lasso_design, require_variation
+from ._lasso import GRID_SIZE, SATURATED, LassoDesign, batches, lasso_design, require_variation
 
 Result = TypeVar("Result")
 
 #: The variance rule lowers λ until the estimates' variance has grown by this factor.
 _VARIANCE_GROWTH = 1.25
-#: A generous bound on the relative error of a cross-validation curve in single precision.
-_ROUGHNESS = 1e-4
+#: Generous bounds on what single precision does to a cross-validation curve, as a share of itself,
+#: and to a mean squared residual, as a share of the response's.
+_ROUGH_ERRORS, _ROUGH_SQUARES = 1e-4, 5e-6
 
 
 def nodewise_scores(
@@ -80,7 +81,7 @@ class Nodewise:
         self._problem, self._folds, self._version = problem, folds, int(standardized)
         self._design = lasso_design(problem, intercept=True)
         require_variation(problem, self._design)
-        n = len(problem.X)
+        n, self._columns = len(problem.X), np.flatnonzero(self._design.usable)
         self._spread = self._design.scale * np.sqrt(n / (n - 1))
         #: The standard deviation of each regressed column, in each of the two versions.
         self._sizes = np.array([self._spread, np.ones_like(self._spread)])
@@ -100,106 +101,123 @@ class Nodewise:
         X is the problem's design, centred or not as the method requires.
         """
 
-        def residuals(responses: Responses) -> Floats:
-            batch = responses.excluded
+        def residuals(batch: Ints) -> Floats:
+            responses = self._responses(self._design, batch)
             fits = self._design.fit(responses, level / self._sizes[self._version, batch, None])
             slopes = fits[:, 0] / self._design.scale * self._spread[batch, None]
             return np.asarray(X[:, batch].T - slopes @ X.T)
 
         targets = self._problem.targets
-        scores = np.vstack(self._each_batch(self._design, residuals, targets))
+        scores = np.vstack(self._each_batch(residuals, targets))
         return np.asarray(scores / np.einsum("ji,ij->j", scores, X[:, targets])[:, None])
 
     def _responses(self, design: LassoDesign, columns: Ints) -> Responses:
         Y = (self._problem.X[:, columns] / self._spread[columns]).T
         return design.responses(Y, excluded=columns)
 
-    def _each_batch(
-        self,
-        design: LassoDesign,
-        function: Callable[[Responses], Result],
-        columns: Ints | None = None,
-    ) -> list[Result]:
-        def run(batch: Ints) -> Result:
-            return function(self._responses(design, batch))
-
-        columns = np.flatnonzero(self._design.usable) if columns is None else columns
-        return self._problem.map(run, batches(columns), "nodewise Lasso")
+    def _each_batch(self, function: Callable[[Ints], Result], columns: Ints) -> list[Result]:
+        return self._problem.map(function, batches(columns), "nodewise Lasso")
 
     def _candidates_from_best(self) -> Floats:
         candidates, best = self._problem.shared(("nodewise", self._folds), self._cross_validate)
         return np.asarray(candidates[self._version, best[self._version] :])
 
+    def _profile(
+        self, design: LassoDesign, columns: Ints, levels: Floats, *, rough: bool
+    ) -> Profile:
+        """The columns' profiles. `rough` ones are in single precision, wherever that is enough."""
+        first = design.in_single_precision if rough else design
+        profile = first.profile(self._responses(first, columns), levels)
+        if (again := profile.doubtful).any():
+            exact = design.profile(self._responses(design, columns[again]), levels[again])
+            for values, better in zip(profile, exact, strict=True):
+                values[again] = better
+        return profile
+
     def _candidates(self) -> Floats:
         """For each version, equally spaced quantiles of all the columns' grids, decreasing."""
+        # Short paths gain little from single precision, and end nearer to an exact fit.
+        rough = len(self._columns) > 500
 
-        def kept_values(responses: Responses) -> Floats:
+        def kept_values(columns: Ints) -> Floats:
+            responses = self._responses(self._design, columns)
             grids = self._design.grids(responses)
-            lengths = self._design.grid_lengths(responses, grids, np.full(len(grids), GRID_SIZE))
+            squares = self._profile(self._design, columns, grids, rough=rough).mean_square
+            excess = squares / responses.mean_squares[:, None] - (1 - SATURATED)
+            close = (np.abs(excess) < _ROUGH_SQUARES).any(axis=1)
+            lengths = np.minimum(np.cumprod(excess > 0, axis=1).sum(axis=1) + 1, GRID_SIZE)
+            lengths[close] = self._design.grid_lengths(
+                Responses._make(array[close] for array in responses),
+                grids[close],
+                np.full(close.sum(), GRID_SIZE),
+            )
             kept = np.arange(GRID_SIZE) < lengths[:, None]
-            return np.asarray((grids * self._sizes[:, responses.excluded, None])[:, kept])
+            return np.asarray((grids * self._sizes[:, columns, None])[:, kept])
 
-        pooled = np.hstack(self._each_batch(self._design, kept_values))
+        pooled = np.hstack(self._each_batch(kept_values, self._columns))
         return np.quantile(pooled, np.linspace(1, 0, GRID_SIZE), axis=1).T
 
     def _cross_validate(self) -> tuple[Floats, Ints]:
         """Single precision rules out most candidates, and double precision decides close calls."""
         candidates = self._candidates()
         folds = fold_designs(self._problem, self._folds, "nodewise_folds")
+        # The smaller the parts of the sum, the sooner a candidate is ruled out.
+        shares = np.array_split(self._columns, np.clip(len(self._columns) // 250, 1, 4))
+        parts = list(itertools.product(folds, shares))
 
-        def rough_errors(index: int, depths: Ints) -> Floats:
-            return self._fold_errors(folds[index], candidates, depths, rough=True)
+        def errors(part: int, depths: Ints, rough: bool = True) -> Floats:
+            return self._fold_errors(*parts[part], candidates, depths, rough=rough)
 
-        _, mean = pruned_errors(rough_errors, np.ones(len(folds)), (2, GRID_SIZE), _ROUGHNESS)
-        contending = mean <= (1 + _ROUGHNESS) * mean.min(axis=1, keepdims=True)
+        _, mean = pruned_errors(errors, np.ones(len(parts)), (2, GRID_SIZE), _ROUGH_ERRORS)
+        contending = mean <= (1 + _ROUGH_ERRORS) * mean.min(axis=1, keepdims=True)
         if contending.sum(axis=1).max() > 1:
             depths = GRID_SIZE - contending[:, ::-1].argmax(axis=1)
-            exact = sum(self._fold_errors(fold, candidates, depths, rough=False) for fold in folds)
+            exact = sum(errors(part, depths, rough=False) for part in range(len(parts)))
             mean = np.where(contending, exact, np.inf)
         return candidates, mean.argmin(axis=1)
 
     def _fold_errors(
-        self, fold: LassoDesign, candidates: Floats, depths: Ints, *, rough: bool
+        self, fold: LassoDesign, columns: Ints, candidates: Floats, depths: Ints, *, rough: bool
     ) -> Floats:
         """One fold's errors, summed over the columns, down to a depth for each version."""
         versions, positions = np.nonzero(np.arange(GRID_SIZE) < depths[:, None])
-        errors, first = np.zeros(candidates.shape), fold.in_single_precision() if rough else fold
 
-        def summed(design: LassoDesign, responses: Responses) -> Floats:
-            sizes = self._sizes[:, responses.excluded][versions].T
+        def summed(batch: Ints) -> Floats:
+            sizes = self._sizes[:, batch][versions].T
             levels = candidates[versions, positions] / sizes
             order = np.argsort(-levels, axis=1, kind="stable")
-            profile = design.profile(responses, np.take_along_axis(levels, order, axis=1))
+            profile = self._profile(fold, batch, np.take_along_axis(levels, order, 1), rough=rough)
             squares = np.empty_like(levels)
             np.put_along_axis(squares, order, profile.held_out, axis=1)
-            total = (squares * sizes**2)[~profile.doubtful].sum(axis=0)
-            if profile.doubtful.any():
-                total += summed(fold, self._responses(fold, responses.excluded[profile.doubtful]))
-            return np.asarray(total)
+            return np.asarray((squares * sizes**2).sum(axis=0))
 
+        errors = np.zeros(candidates.shape)
         if len(versions):
-            errors[versions, positions] = sum(self._each_batch(first, partial(summed, first)))
+            errors[versions, positions] = sum(self._each_batch(summed, columns))
         return errors / len(fold.held_out)
 
-    def _variance(self, levels: Floats) -> Floats:
+    def _variance(self, levels: Floats, *, rough: bool) -> Floats:
         """V(λ) = mean_j ‖z_j‖²/(z_jᵀx_j)², up to a constant. It grows as λ falls."""
 
-        def summed(responses: Responses) -> Floats:
-            sizes = self._sizes[self._version, responses.excluded, None]
-            fits = self._design.profile(responses, levels / sizes)
+        def summed(batch: Ints) -> Floats:
+            sizes = self._sizes[self._version, batch, None]
+            fits = self._profile(self._design, batch, levels / sizes, rough=rough)
             # By the optimality conditions, z_jᵀx_j/n = ‖z_j‖²/n + λ‖γ_j‖₁.
             products = fits.mean_square * sizes + levels * fits.norm
             return np.asarray((fits.mean_square / products**2).sum(axis=0))
 
-        return np.asarray(sum(self._each_batch(self._design, summed)))
+        return np.asarray(sum(self._each_batch(summed, self._columns)))
 
-    def _apply_variance_rule(self) -> float:
+    def _apply_variance_rule(self, rough: bool = True) -> float:
         candidates = self._candidates_from_best()
         for depth in (25, 50, GRID_SIZE):  # V is monotone, so stop once it passes the limit
-            variance = self._variance(candidates[:depth])
-            limit = _VARIANCE_GROWTH * variance[0]
-            if variance[-1] >= limit:
-                last = np.count_nonzero(variance < limit) - 1
-                finer = np.linspace(candidates[last], candidates[last + 1], 101)
-                return float(finer[self._variance(finer) < limit].min())
-        return float(candidates[-1])
+            variance = self._variance(candidates[:depth], rough=rough)
+            if variance[-1] >= _VARIANCE_GROWTH * variance[0]:
+                break
+        last = int(np.count_nonzero(variance < _VARIANCE_GROWTH * variance[0])) - 1
+        finer = np.linspace(candidates[last], candidates[min(last + 1, len(candidates) - 1)], 101)
+        variance = self._variance(np.append(candidates[0], finer), rough=False)
+        allowed = variance[1:] < _VARIANCE_GROWTH * variance[0]
+        if rough and (not allowed[0] or (allowed[-1] and finer[-1] > candidates[-1])):
+            return self._apply_variance_rule(rough=False)  # single precision misled
+        return float(finer[allowed].min(initial=finer[0]))

@@ -60,7 +60,7 @@ class HDI:
     shortcut: bool = False
     folds: Folds = 10
     nodewise_folds: Folds = 10
-    patience: int | None = 12
+    patience: int | None = 15
 
     added_options: ClassVar[dict[str, object]] = {"patience": None}
     uses_groups: ClassVar[bool] = False

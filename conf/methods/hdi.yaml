@@ -5,4 +5,4 @@ draws: 1000
 shortcut: false
 folds: 10
 nodewise_folds: 10
-patience: 12  # null searches the whole grid in every draw
+patience: 15  # null searches the whole grid in every draw

@@ -141,7 +141,7 @@ def by_group(summary: pd.DataFrame, also: Sequence[str] = ()) -> pd.DataFrame:
         **{name: rule for name, rule in columns.items() if name not in keys}
     )
     # The exact error is that of the whole group. Format 1 did not record its size.
-    whole = grouped.targets >= grouped.get("group_size", 3)
+    whole = grouped.targets >= pd.Series(grouped.get("group_size"), grouped.index, float).fillna(3)
     grouped["coverage_se"] = grouped.exact_se.where(whole, grouped.coverage_se)
     return grouped.drop(
         columns=["exact_se", "targets", "group_size"], errors="ignore"

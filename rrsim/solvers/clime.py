@@ -12,9 +12,9 @@ from rrsim.interface.errors import DegenerateFitError
 from rrsim.interface.types import Floats, Ints
 from rrsim.solvers.basis import Basis, make_basis
 from rrsim.solvers.gram import Gram
-from rrsim.solvers.lockstep import ENDED, RECORDED, TOGETHER, follow_together
+from rrsim.solvers.lockstep import ENDED, RECORDED, follow_together
 from rrsim.solvers.simplex import ClimePath, State, follow, record, starting_state, violation
-from rrsim.solvers.vectors import padded, padded_zeros
+from rrsim.solvers.vectors import TOGETHER, padded, padded_zeros
 
 #: The optimality conditions are checked after this many pivots, and at the end.
 _CHECK_EVERY = 250
@@ -86,7 +86,8 @@ class _Walk:
 
     def path(self) -> ClimePath:
         """The stretches as one."""
-        levels, norms = (np.concatenate([piece[i] for piece in self._pieces]) for i in (0, 1))
+        levels = np.concatenate([piece.levels for piece in self._pieces])
+        norms = np.concatenate([piece.norms for piece in self._pieces])
         if not self._keep:
             return self._pieces[-1]._replace(levels=levels, norms=norms)
         capacity = max(piece.values.shape[1] for piece in self._pieces)
@@ -102,16 +103,16 @@ class _Walk:
 def _finish(walks: Sequence[_Walk], gram: Gram, floor: float) -> None:
     """Walk to the ends: in step while that pays, and then one by one."""
     while len(walking := [walk for walk in walks if not walk.ended]) > 1:
-        parts = [(walk.state, walk.basis, walk.blank_piece()) for walk in walking]
+        scratch = padded_zeros(TOGETHER, gram.columns.shape[1])
+        rates = padded_zeros(TOGETHER, gram.dense.shape[1])
+        parts = [  # a pivot is done with one rate before it needs the other
+            (one.state._replace(residual_rate=row, pressure_rate=row), one.basis, one.blank_piece())
+            for one, row in zip(walking, rates, strict=False)
+        ]
         progress = np.zeros((TOGETHER, 4), dtype=np.int64)
         progress[len(parts) :, ENDED] = 1
-        idle = starting_state(gram, np.ones(1)), *parts[0][1:]
-        parts += [idle] * (TOGETHER - len(parts))
-        rates = tuple(
-            zip(*((one.residual_rate, one.pressure_rate) for one, _, _ in parts), strict=True)
-        )
-        scratch = padded_zeros(TOGETHER, gram.columns.shape[1])
-        follow_together(tuple(parts), rates, gram, floor, scratch, progress)
+        filled = tuple(parts + parts[:1] * (TOGETHER - len(parts)))
+        follow_together(filled, gram, floor, scratch, rates, progress)
         for walk, (_, _, piece), own in zip(walking, parts, progress, strict=False):
             walk.take(piece, int(own[RECORDED]), bool(own[ENDED]))
     for walk in walking:

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rrsim.interface.types import Bools, Floats, Ints
+from rrsim.solvers.ahead import Ahead
 from rrsim.solvers.gram import Gram
-from rrsim.solvers.jit import inlined, kernel, step
+from rrsim.solvers.jit import inlined, kernel
 from rrsim.solvers.lasso import Responses, descend, held_out_squares
 from rrsim.solvers.tableau import REFUSED, Tableau, make_tableau, reset
 from rrsim.solvers.vectors import padded_zeros
@@ -55,14 +56,16 @@ def _gram(folds: Folds, k: int) -> Gram:
 
 @inlined
 def _tableau(stack: Any, k: int) -> Tableau:
+    ahead = stack[15]
     return Tableau(
         stack[0][k], stack[1][k], stack[2][k], stack[3][k], stack[4][k],
         stack[5][k], stack[6][k], stack[7][k], stack[8][k], stack[9][k],
         stack[10][k], stack[11][k], stack[12][k], stack[13][k], stack[14][k],
+        Ahead(ahead[0][k], ahead[1][k], ahead[2][k], ahead[3][k], ahead[4][k], ahead[5][k]),
     )  # fmt: skip
 
 
-@step
+@inlined
 def _advance(tableau: Tableau, gram: Gram, levels: Floats, out: Floats) -> bool:
     """Go on to `levels`, writing the held-out sums of squares. False if the path is in doubt."""
     knot = np.inf

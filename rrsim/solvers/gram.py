@@ -9,7 +9,7 @@ from rrsim.solvers.jit import inlined, step
 from rrsim.solvers.lanes import full, like, load, store
 from rrsim.solvers.vectors import (
     PAD,
-    add_rows,
+    add_long_rows,
     assign,
     clear,
     dot,
@@ -18,10 +18,8 @@ from rrsim.solvers.vectors import (
     single,
 )
 
-#: Above this many columns S is not formed, unless it is no larger than X.
+#: Above this many columns S is not formed, unless it is about as small as X.
 DENSE_LIMIT = 1024
-#: Long vectors are added this many at a time, which hardware prefetchers can follow.
-_STREAMS = 8
 
 
 class Gram(NamedTuple):
@@ -38,15 +36,22 @@ class Gram(NamedTuple):
     rank: int  #: an upper bound on the rank of S
 
 
-def make_gram(X: Floats, held_out: Floats | None = None, rank: int | None = None) -> Gram:
-    """The Gram matrix of X, (n, p), with the rows `held_out`, (m, p), appended to its rows."""
+def make_gram(
+    X: Floats, held_out: Floats | None = None, rank: int | None = None, *, copies: int = 1
+) -> Gram:
+    """The Gram matrix of X, (n, p), with the rows `held_out`, (m, p), appended to its rows.
+
+    Past `DENSE_LIMIT`, it is stored only if it is no larger than so many `copies` of X.
+    """
     n, p = X.shape
     extra = np.empty((p, 0)) if held_out is None else np.array(held_out.T, order="C")
     width = p + extra.shape[1]
+    if -width % 256 < PAD:  # rows that are a multiple of 1 KB apart evict each other from the cache
+        width += PAD
     root = X / np.sqrt(n)
-    if p <= max(DENSE_LIMIT, n):
+    if p <= max(DENSE_LIMIT, copies * n):
         dense = padded(root.T @ root, width)
-        dense[:, p:width] = extra
+        dense[:, p : p + extra.shape[1]] = extra
         panels, columns = padded_zeros(0, 0, PAD), padded_zeros(0, 1)
     else:
         dense, columns = padded_zeros(0, width), padded(root.T)
@@ -80,9 +85,7 @@ def _stream(gram: Gram, weights: Floats, out: Floats) -> None:
 def combine_columns(gram: Gram, positions: Ints, weights: Floats, count: int, out: Floats) -> None:
     """out = X[:, positions[:count]] @ weights[:count]/√n, if S is applied through X."""
     clear(out)
-    for first in range(0, count, _STREAMS):
-        some = min(_STREAMS, count - first)
-        add_rows(out, gram.columns, positions[first:], weights[first:], some, 0, len(out))
+    add_long_rows(out, gram.columns, positions, weights, count)
 
 
 @inlined
@@ -116,7 +119,7 @@ def multiply(
     """out = S[:, positions[:count]] @ weights[:count]."""
     if len(gram.dense):
         clear(out)
-        add_rows(out, gram.dense, positions, weights, count, 0, len(out))
+        add_long_rows(out, gram.dense, positions, weights, count)
         return
     combine_columns(gram, positions, weights, count, scratch)
     _stream(gram, scratch, out)

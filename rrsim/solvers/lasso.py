@@ -11,7 +11,7 @@ import numpy as np
 from rrsim.interface.errors import DegenerateFitError
 from rrsim.interface.types import Bools, Floats, Ints
 from rrsim.solvers.gram import Gram
-from rrsim.solvers.jit import inlined, kernel, step
+from rrsim.solvers.jit import inlined, kernel
 from rrsim.solvers.tableau import (
     CURVATURE,
     NORM,
@@ -55,7 +55,7 @@ def _set_penalty(tableau: Tableau, j: int, penalty: float) -> float:
     return previous
 
 
-@step
+@inlined
 def descend(tableau: Tableau, gram: Gram, level: float) -> tuple[bool, float]:
     """Walk to the segment that holds λ = `level`. Returns success, and the segment's lower end."""
     while True:

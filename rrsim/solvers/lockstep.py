@@ -10,7 +10,6 @@ from rrsim.interface.types import Floats, Ints
 from rrsim.solvers.basis import Basis
 from rrsim.solvers.gram import Gram, combine_columns
 from rrsim.solvers.jit import kernel, step
-from rrsim.solvers.lanes import full, load, store
 from rrsim.solvers.simplex import (
     ClimePath,
     State,
@@ -20,32 +19,21 @@ from rrsim.solvers.simplex import (
     move_multipliers,
     record,
 )
-from rrsim.solvers.vectors import PAD
+from rrsim.solvers.vectors import PAD, TOGETHER, add_to_six_doubles, clear
 
-#: Six sums of eight columns fill twelve of AVX2's sixteen registers.
-TOGETHER = 6
 # Each path's entries in `progress`: breakpoints recorded, whether it has ended, and its pivot.
 RECORDED, ENDED, _VANISHED, _ENTRIES = range(4)
 
 
 @step
-def _stream_six(gram: Gram, weights: Floats, outs: Any) -> None:
-    """outs[k] = Xᵀ weights[k]/√n."""
+def _stream_six(gram: Gram, weights: Floats, out: Floats) -> None:
+    """out[k] = Xᵀ weights[k]/√n."""
     panels, n, _ = gram.panels.shape
+    for k in range(TOGETHER):
+        clear(out[k])
     for start in range(0, panels * PAD, 8):
-        a = b = c = d = e = f = full(0.0, 8)
         offset = start // PAD * n * PAD + start % PAD
-        for i in range(n):
-            entries = load(gram.panels, offset + i * PAD, 8)
-            a, b = a + weights[0, i] * entries, b + weights[1, i] * entries
-            c, d = c + weights[2, i] * entries, d + weights[3, i] * entries
-            e, f = e + weights[4, i] * entries, f + weights[5, i] * entries
-        store(outs[0], start, a)
-        store(outs[1], start, b)
-        store(outs[2], start, c)
-        store(outs[3], start, d)
-        store(outs[4], start, e)
-        store(outs[5], start, f)
+        add_to_six_doubles(out, start, gram.panels, offset, PAD, weights, 0, n)
 
 
 @step
@@ -77,11 +65,11 @@ def _dual(state: State, basis: Basis, gram: Gram, own: Ints, out: Floats) -> Non
 
 @kernel
 def follow_together(
-    walks: Any, rates: Any, gram: Gram, floor: float, scratch: Floats, progress: Ints
+    walks: Any, gram: Gram, floor: float, scratch: Floats, rates: Floats, progress: Ints
 ) -> None:
     """`follow` for six (state, basis, path), of which those that `progress` marks as ended rest.
 
-    `rates` has their six residual rates and their six pressure rates, and `scratch` a row for each.
+    `scratch` has a row for each, and `rates` is the array that all their rates are rows of.
     """
     for k in range(TOGETHER):
         state, basis, _ = walks[k]
@@ -91,7 +79,7 @@ def follow_together(
     while walking:
         walking = False
         for half in range(2):
-            _stream_six(gram, scratch, rates[half])
+            _stream_six(gram, scratch, rates)
             for k in range(TOGETHER):
                 state, basis, path = walks[k]
                 if progress[k, ENDED] or progress[k, RECORDED] == len(path.levels):

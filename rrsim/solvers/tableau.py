@@ -10,17 +10,18 @@ just the column that it needs, in one pass over them. The Gram matrix must have 
 column scales enter through `penalty`.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rrsim.interface.types import Floats, Ints
+from rrsim.solvers.ahead import WORTHWHILE, Ahead, forget, is_ready, look_ahead, make_ahead
 from rrsim.solvers.gram import Gram, read_row
 from rrsim.solvers.jit import inlined, step
-from rrsim.solvers.lanes import full, like, load, ramp, where_greater
+from rrsim.solvers.lanes import full, like, load, ramp, store, where_greater
 from rrsim.solvers.vectors import (
     add,
-    add_rows,
+    add_long_rows,
     assign,
     clear,
     keep_best,
@@ -32,11 +33,9 @@ from rrsim.solvers.vectors import (
 #: A column with a smaller share of its variance outside the active columns' span cannot enter.
 DEPENDENT = 1e-10
 #: By the bytes in a number: `DEPENDENT`; the share below which removing a column leaves large terms
-#: that cancel; and the fraction of the response's scale below which a correlation is rounding error.
+#: that cancel; and the share of the response's scale below which a correlation is rounding error.
 _TOLERANCES = {8: (DEPENDENT, 1e-6, 1e-12), 4: (1e-4, 1e-3, 1e-7)}
 _DEPENDENT, _FRAGILE, _NEGLIGIBLE = range(3)
-#: A history of more bytes than this is read in groups of rows, which prefetchers can follow.
-_LARGE, _STREAMS = 2**18, 8
 
 # Entries of Tableau.counts: rows of history in use, active variables, blocked ones, columns that
 # were refused as dependent although there was room for them, and all pivots.
@@ -64,6 +63,7 @@ class Tableau(NamedTuple):
     counts: Ints
     sums: Floats
     tolerances: Floats
+    ahead: Ahead
 
 
 def make_tableau(gram: Gram, penalty: Floats) -> Tableau:
@@ -93,6 +93,7 @@ def make_tableau(gram: Gram, penalty: Floats) -> Tableau:
         counts=np.zeros((*lead, 5), dtype=np.int64),
         sums=np.zeros((*lead, 4)),
         tolerances=np.full((*lead, 3), _TOLERANCES[dtype.itemsize]),
+        ahead=make_ahead(tuple(lead), width, capacity, dtype),
     )
 
 
@@ -104,6 +105,7 @@ def _forget_history(tableau: Tableau) -> None:
     assign(tableau.lower, -1.0, tableau.penalty)
     for j in range(len(tableau.latest)):
         tableau.latest[j] = -1
+    forget(tableau.ahead)
     tableau.counts[TERMS] = tableau.counts[ACTIVE] = tableau.counts[BLOCKED] = 0
     tableau.sums[RSS] = tableau.sums[TOTAL]
     tableau.sums[CURVATURE] = tableau.sums[NORM] = 0.0
@@ -129,22 +131,38 @@ def mark_active(tableau: Tableau, j: int, sign: float) -> None:
 
 
 @inlined
+def _knots(tableau: Tableau, i: int) -> Any:
+    """The λ at which each of eight entries reaches its bound.
+
+    As λ falls to 0 an entry moves to its `value`, so it can only reach the bound on that side.
+    """
+    value = load(tableau.value, i, 8)
+    bound = where_greater(value, 0.0, load(tableau.upper, i, 8), load(tableau.lower, i, 8))
+    return value / (load(tableau.slope, i, 8) + bound)
+
+
+@inlined
 def _swept_column(tableau: Tableau, gram: Gram, j: int, out: Floats) -> None:
-    """Column j of the swept matrix: as its own last pivot left it, less the terms since."""
-    latest = tableau.latest[j]
-    if latest < 0:
-        read_row(gram, j, out)
-    else:
+    """Column j of the swept matrix: as it was last known, less the terms since."""
+    latest, terms, ahead = tableau.latest[j], tableau.counts[TERMS], tableau.ahead
+    if latest < 0 and terms * out.nbytes > WORTHWHILE and not is_ready(ahead, j):
+        for i in range(0, len(out), 8):
+            inactive = 1.0 - magnitude(load(tableau.sign, i, 8))
+            store(ahead.promise, i, inactive * _knots(tableau, i))
+        look_ahead(ahead, gram, tableau.history[:terms], tableau.reciprocal, j)
+    first = latest + 1
+    if latest >= 0:
         assign(out, abs(tableau.reciprocal[latest]), tableau.history[latest])
         out[j] = -tableau.reciprocal[latest]
-    later, reciprocal = tableau.history[latest + 1 :], tableau.reciprocal[latest + 1 :]
-    count = tableau.counts[TERMS] - latest - 1
-    for i in range(count):
+    elif is_ready(ahead, j):
+        assign(out, 1.0, ahead.columns[ahead.slot[j]])
+        first = ahead.terms[ahead.slot[j]]
+    else:
+        read_row(gram, j, out)
+    later, reciprocal = tableau.history[first:], tableau.reciprocal[first:]
+    for i in range(terms - first):
         tableau.weights[i] = -later[i, np.uintp(j)] * reciprocal[i]
-    group = _STREAMS if count * out.nbytes > _LARGE else count + 1
-    for first in range(0, count, group):
-        rows, weights = tableau.counting[first:], tableau.weights[first:]
-        add_rows(out, later, rows, weights, min(group, count - first), 0, len(out))
+    add_long_rows(out, later, tableau.counting, tableau.weights, terms - first)
 
 
 @inlined
@@ -163,7 +181,7 @@ def _sweep(tableau: Tableau, j: int, term: Floats) -> None:
     tableau.counts[TERMS] += 1
 
 
-@step
+@inlined
 def pivot(tableau: Tableau, gram: Gram, j: int, sign: float) -> bool:
     """Add j with `sign`, or remove it if it is active. False if it is dependent and stays out."""
     term = tableau.history[tableau.counts[TERMS]]
@@ -234,17 +252,13 @@ def cross_knot(tableau: Tableau, gram: Gram, j: int) -> bool:
 def next_knot(tableau: Tableau) -> tuple[float, int]:
     """The λ at which an entry next reaches its bound, and that entry; λ = 0 if none does.
 
-    As λ falls to 0 an entry moves to its `value`, so it can only reach the bound on that side.
     A variable that has just left moves away from its bound, and so cannot come straight back.
     """
     noise = tableau.tolerances[_NEGLIGIBLE] * np.sqrt(tableau.sums[TOTAL])
     best = best_at = like(tableau.value, full(0.0, 8))
     positions = like(tableau.value, ramp(8))
     for i in range(0, len(tableau.value), 8):
-        value = load(tableau.value, i, 8)
-        bound = where_greater(value, 0.0, load(tableau.upper, i, 8), load(tableau.lower, i, 8))
-        knot = value / (load(tableau.slope, i, 8) + bound)
-        knot = where_greater(magnitude(value), noise, knot, 0.0)
+        knot = where_greater(magnitude(load(tableau.value, i, 8)), noise, _knots(tableau, i), 0.0)
         best, best_at = keep_best(best, best_at, knot, positions)
         positions = positions + 8.0
     return winner(best, best_at)

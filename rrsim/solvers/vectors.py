@@ -13,6 +13,11 @@ from rrsim.solvers.jit import inlined, step
 from rrsim.solvers.lanes import full, largest, like, load, store, total, where_greater
 
 PAD = 16
+#: Six sums of a cache line each fill twelve of AVX2's sixteen registers.
+TOGETHER = 6
+#: Rows that do not stay in the cache are read this many at a time, which prefetchers can follow.
+STREAMS = 8
+_CACHED_BYTES = 2**18
 _CACHE_LINE = 64
 
 # glibc returns freed arrays to the system unless it has seen a larger one freed (up to 32 MB), and
@@ -26,7 +31,8 @@ def padded_empty(*shape: int, dtype: Any = np.float64) -> Floats:
     size = math.prod(shape) * np.dtype(dtype).itemsize
     buffer = np.empty(size + _CACHE_LINE, dtype=np.uint8)
     start = -buffer.ctypes.data % _CACHE_LINE
-    return buffer[start : start + size].view(dtype).reshape(shape)
+    array: Floats = buffer[start : start + size].view(dtype)
+    return array.reshape(shape)
 
 
 def padded_zeros(*shape: int, dtype: Any = np.float64) -> Floats:
@@ -129,6 +135,53 @@ def add_rows(
         for i in range(count):
             narrow = narrow + weights[i] * load(matrix, rows[i] * stride + start, 16)
         store(out, start, narrow)
+
+
+@inlined
+def add_long_rows(out: Floats, matrix: Floats, rows: Ints, weights: Floats, count: int) -> None:
+    """`add_rows` for all of `out`, and for rows that may be too many for the cache."""
+    group = STREAMS if count * out.nbytes > _CACHED_BYTES else count + 1
+    for first in range(0, count, group):
+        add_rows(out, matrix, rows[first:], weights[first:], min(group, count - first), 0, len(out))
+
+
+def _six_sums(width: int) -> Any:
+    @inlined
+    def add_to_six(
+        out: Floats,
+        start: int,
+        source: Floats,
+        offset: int,
+        stride: int,
+        weights: Floats,
+        first: int,
+        stop: int,
+    ) -> None:
+        """out[:, start : start + width] += weights[:, first:stop] @ some rows of `source`.
+
+        Row i begins at `offset + i·stride`. Each is read once for six uses, so this waits for the
+        arithmetic where `add_rows` waits for memory.
+        """
+        row = out.shape[1]
+        a, b = load(out, start, width), load(out, start + row, width)
+        c, d = load(out, start + 2 * row, width), load(out, start + 3 * row, width)
+        e, f = load(out, start + 4 * row, width), load(out, start + 5 * row, width)
+        for signed in range(first, stop):
+            entries, i = load(source, offset + signed * stride, width), np.uintp(signed)
+            a, b = a + weights[0, i] * entries, b + weights[1, i] * entries
+            c, d = c + weights[2, i] * entries, d + weights[3, i] * entries
+            e, f = e + weights[4, i] * entries, f + weights[5, i] * entries
+        store(out, start, a)
+        store(out, start + row, b)
+        store(out, start + 2 * row, c)
+        store(out, start + 3 * row, d)
+        store(out, start + 4 * row, e)
+        store(out, start + 5 * row, f)
+
+    return add_to_six
+
+
+add_to_six_doubles, add_to_six_singles = _six_sums(8), _six_sums(16)
 
 
 @inlined
