@@ -21,6 +21,7 @@ name: study
 output: results/local/${name}
 figures: [intervals]
 baseline: null  # a method that the others are compared with, trial by trial
+against: null  # shipped, to stand beside the shipped results of the paper's study
 
 # How to run. None of this changes the result of a trial that succeeds.
 jobs: -1  # worker processes; -1 for one per core

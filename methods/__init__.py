@@ -23,7 +23,11 @@ from ._nodewise import nodewise_scores
 from ._randomize import randomize
 from .blpr import BLPR
 from .dlasso import DebiasedLasso
+from .double_selection import DoubleSelection
 from .hdi import HDI
+from .lasso_proj import LassoProjection
+from .oracle import Oracle
+from .ridge_proj import RidgeProjection
 from .rr import RR
 from .rr_plus import RRPlus
 from .rr_published import RRPublished
@@ -39,10 +43,14 @@ __all__ = [
     "RR",
     "SILM",
     "DebiasedLasso",
+    "DoubleSelection",
+    "LassoProjection",
+    "Oracle",
     "RRPlus",
     "RRPublished",
     "RRTuningFree",
     "ResidualRandomization",
+    "RidgeProjection",
     "clime_path",
     "clime_scores",
     "cluster_lasso",

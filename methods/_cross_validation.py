@@ -185,3 +185,12 @@ def cross_validated_lasso(problem: Problem, folds: Folds = 10, rule: str = "1se"
     designs = fold_designs(problem, checked_folds("folds", folds), "folds")
     penalties = cross_validated_penalties(design, designs, Y, choice("rule", rule, ("1se", "min")))
     return np.asarray(design.fit(design.responses(Y), penalties[:, None])[0, 0] / design.scale)
+
+
+def fit_and_noise(problem: Problem, folds: Folds) -> tuple[Floats, Floats, float]:
+    """The Lasso at λ_1se, its residuals and σ̂, from which the methods of R's hdi start."""
+    coefficients = cross_validated_lasso(problem, folds)
+    misfit = problem.y - problem.X @ coefficients
+    residuals = require_residuals(misfit - misfit.mean(), problem.y)
+    freedom = max(len(residuals) - int(np.count_nonzero(coefficients)) - 1, 1)
+    return coefficients, residuals, float(np.sqrt(residuals @ residuals / freedom))

@@ -105,12 +105,13 @@ class LassoDesign:
         """`fit`, for the many similar responses of a bootstrap."""
         return resampled.lasso_resampled(self.gram, self.penalty, responses, levels)
 
-    def weighted_fit(self, y: Floats, penalty: Floats) -> Floats:
+    def weighted_fit(self, y: Floats, penalty: Floats, excluded: int = -1) -> Floats:
         """Minimise ‖y − Xb‖²/(2n) + Σ penalty_j |b_j|, in the units of the original columns."""
         largest = max(float(np.max(penalty / self.scale)), np.finfo(float).tiny)
         weights = self.penalty * np.maximum(penalty / self.scale / largest, _ROUNDING)
         levels = np.array([[largest]])
-        fit = lasso.lasso_coefficients(self.gram, weights, self.responses(y[None]), levels)
+        responses = self.responses(y[None], np.array([excluded]))
+        fit = lasso.lasso_coefficients(self.gram, weights, responses, levels)
         return np.asarray(fit[0, 0] / self.scale)
 
     def square_root_fit(

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from rrsim.interface import Floats, Intervals, Ints, Problem
 from rrsim.solvers.decorrelate import decorrelating_rows
 
 from ._lasso import LassoDesign, batches, lasso_design, require_residuals, require_variation
+from ._normal import normal_intervals
 
 _MAD_TO_SD = 1.4826
 
@@ -49,11 +50,10 @@ class DebiasedLasso:
         # 3. The normal half-length, and the allowance for bias.
         standard_error = noise * np.sqrt(variances[targets] / n)
         allowance = noise * penalty * _leakage(design.X, scores, targets, signals)
-        half_length = ndtri((1 + problem.level) / 2) * standard_error + allowance
-        estimate, scale = estimate[targets], design.scale[targets]
-        p_value = 2 * ndtr(-np.maximum(np.abs(estimate) - allowance, 0) / standard_error)
-        lower, upper = estimate - half_length, estimate + half_length
-        return Intervals(estimate / scale, lower / scale, upper / scale, p_value)
+        scale = design.scale[targets]
+        return normal_intervals(
+            estimate[targets] / scale, standard_error / scale, problem.level, allowance / scale
+        )
 
 
 def _scores(problem: Problem, design: LassoDesign) -> Floats:

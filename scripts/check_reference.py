@@ -17,7 +17,10 @@ import rrsim
 from rrsim.interface.types import Floats
 from rrsim.methods import clime_path
 
-METHODS = ("rr_published", "dlasso", "silm", "blpr", "hdi_shortcut", "hdi")
+METHODS: tuple[str, ...] = ("rr_published", "dlasso", "silm", "blpr", "hdi_shortcut", "hdi")
+#: These draw nothing, so the reference allows them less.
+EXACT_METHODS = ("lasso_proj", "ridge_proj", "double_selection")
+METHODS += EXACT_METHODS
 #: The reference documents this one: an exact Lasso path leads to a λ 17% below R's.
 KNOWN_EXCEPTION = ("n50_s15_N1_HM", "blpr")
 
@@ -56,7 +59,8 @@ def agreement(case: Case, method: str) -> tuple[float, float, bool]:
     length = np.subtract(expected["upper"], expected["lower"])
     shift = float(np.max(np.abs(result.estimate - expected["estimate"]) / length))
     ratio = float(np.median((result.upper - result.lower) / length))
-    return shift, ratio, shift <= 0.05 and 0.88 <= ratio <= 1.12
+    limits = (0.03, 0.05) if method in EXACT_METHODS else (0.05, 0.12)
+    return shift, ratio, shift <= limits[0] and abs(ratio - 1) <= limits[1]
 
 
 def path_ends_agree(case: Case) -> bool:

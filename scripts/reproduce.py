@@ -50,6 +50,15 @@ EXPERIMENTS = {
     "rr_plus": "rr_plus",
     "rr_plus_designs": "rr_plus_designs",
 }
+#: The methods of the paper's study that have parts of their own, in the order of their cost.
+_APART = {
+    "oracle": 1,
+    "rr_plus": 2,
+    "ridge_proj": 3,
+    "double_selection": 4,
+    "lasso_proj": 5,
+    "hdi": 6,
+}
 _DIGITS = 6
 
 
@@ -72,12 +81,12 @@ class Part(NamedTuple):
 
 
 def parts(jobs: int) -> Iterator[Part]:
-    """The paper by size and covariate law, with hdi last. Any other experiment is one part."""
+    """The paper by method, size and covariate law. Any other experiment is one part."""
     for experiment in EXPERIMENTS:
         study = Request([f"experiment={experiment}", f"jobs={jobs}"]).study()
         groups = defaultdict(list)
-        for series in sorted(study.series, key=lambda one: one.method == "hdi"):
-            prefix = "hdi" if series.method == "hdi" else "paper"
+        for series in sorted(study.series, key=lambda one: _APART.get(one.method, 0)):
+            prefix = series.method if series.method in _APART else "paper"
             name = f"{prefix}/n{series.cell.n}/{series.cell.covariates}"
             groups[name if experiment == "paper" else experiment].append(series)
         yield from (Part(name, study, tuple(series)) for name, series in groups.items())

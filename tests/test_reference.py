@@ -1,7 +1,14 @@
 """Agreement with the original R code. scripts/check_reference.py does this for any folder."""
 
 import pytest
-from check_reference import KNOWN_EXCEPTION, METHODS, agreement, cases, path_ends_agree
+from check_reference import (
+    EXACT_METHODS,
+    KNOWN_EXCEPTION,
+    METHODS,
+    agreement,
+    cases,
+    path_ends_agree,
+)
 from helpers import DATA
 from numpy.testing import assert_allclose
 
@@ -24,8 +31,8 @@ CASES = {case.name: case for case in cases(DATA / "reference")}
 )
 def test_method_is_within_the_tolerances(name, method):
     shift, ratio, _ = agreement(CASES[name], method)
-    assert shift <= 0.05
-    assert 0.88 <= ratio <= 1.12
+    assert shift <= (0.03 if method in EXACT_METHODS else 0.05)
+    assert ratio == pytest.approx(1, abs=0.05 if method in EXACT_METHODS else 0.12)
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -63,21 +63,29 @@ def test_a_released_command_computes_nothing_again_and_can_be_extended(name, cap
     """This also guards `results_version`: raise that of a law or method whose results change."""
     places = [path for path in STUDIES if path.parts[0] == name]
     files, before = stored_files(name), [rrsim.load_trials(path, timing=True) for path in places]
-    folders.run(name)
+    exhaustive = ["methods.hdi.patience=null"] if name == "methods" else []
+    folders.run(name, *exhaustive)
     messages = capsys.readouterr().err
     assert ", 0 to compute" in messages
     assert "not used" not in messages
     assert stored_files(name) == files
 
-    folders.run(name, "replicates=7")
+    folders.run(name, "replicates=7", *exhaustive)
     Path(name).rename("extended")
-    folders.run(name, "replicates=7")
+    folders.run(name, "replicates=7", *exhaustive)
     for path, released in zip(places, before, strict=True):
         extended = rrsim.load_trials(Path("extended", *path.parts[1:]), timing=True)
         kept = extended[extended.replicate <= released.replicate.max()]
         assert_frame_equal(kept.reset_index(drop=True), released, check_exact=True)
         fresh = rrsim.load_trials(path)
         assert_frame_equal(extended.drop(columns="seconds"), fresh, rtol=1e-6)
+
+
+def test_released_trials_of_hdi_are_not_mixed_with_those_of_its_patient_search(capsys):
+    folders.run("methods")
+    messages = capsys.readouterr().err
+    assert "Changed since the last run: methods.hdi." in messages
+    assert "24 stored, 3 to compute" in messages
 
 
 def test_released_shards_of_two_pythons_combine(capsys):

@@ -3,7 +3,9 @@
 defaults:
   - override /covariates: [N1, G1, N2, NT, GT, WB_published]
   - override /errors: [N1, N2, G1, WB_published, HN, HM]
-  - override /methods: [rr, rr_published, rr_tuning_free, dlasso, silm, hdi_shortcut, hdi, blpr]
+  - override /methods:
+      [rr, rr_published, rr_tuning_free, dlasso, silm, hdi_shortcut, hdi, blpr,
+       rr_plus, lasso_proj, ridge_proj, double_selection, oracle]
 
 name: paper
 sizes: [[50, 100], [100, 300]]

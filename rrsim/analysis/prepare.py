@@ -47,7 +47,7 @@ class Prepared:
     problem: Problem
     names: pd.Index  #: of all the user's columns
     kept: Ints  #: the positions of those that the problem has
-    scale: Floats  #: what each of them was divided by
+    scale: Floats  #: what their coefficients were multiplied by
     requested: Ints  #: the positions of the user's targets, any that were set aside included
 
     def restore(self, values: Floats, *, coefficients: bool = True) -> Floats:
@@ -177,6 +177,8 @@ def prepare(
         largest = np.abs(X).max(axis=0)  # dividing by it first keeps the squares in range
         scale = largest * np.sqrt(np.sum((X / largest) ** 2, axis=0) / (len(y) - 1))
         X = X / scale
+        if getattr(method, "depends_on_units", False) and (unit := np.std(y, ddof=1)) > 0:
+            y, scale = y / unit, scale / unit
     working = np.searchsorted(kept, pd.unique(requested[useful[requested]]))
     shared = SharedWork(X, (int(seed),), mapper)
     problem = Problem(X, y, working, level, invariance, groups, stream(int(seed), "method"), shared)

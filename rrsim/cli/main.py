@@ -25,6 +25,7 @@ Overrides use Hydra's grammar. Quote the ones with brackets.
   replicates=200          seed=0  level=0.95  output=DIR  jobs=2
   methods.rr.delta=1000   an option of a method, a law or a pattern
   timeout=SECONDS         'recompute=[LABEL]'  retry_failures=true
+  against=shipped         rank your method among the shipped paper results
   dry_run=true            list the work and estimate its time
   shard=I/N               backend=dask scheduler=tcp://HOST:PORT
 
@@ -91,7 +92,10 @@ def _add_infer_arguments(parser: argparse.ArgumentParser) -> None:
     add("data", type=Path, metavar="DATA", help="CSV or TSV (also gzipped), Parquet or xlsx")
     add("--response", required=True, metavar="COLUMN", help="the column y")
     add(
-        "--method", default="rr", metavar="M", help="a built-in method (default rr) or FILE.py:NAME"
+        "--method",
+        default="rr",
+        metavar="M",
+        help="a built-in method (default rr), FILE.py:NAME or FILE.R:NAME",
     )
     add("--targets", action="append", metavar="A,B", help="the columns to report; all by default")
     add("--exclude", action="append", metavar="A,B", help="columns that are not covariates")
@@ -138,7 +142,9 @@ def make_parsers() -> dict[str, argparse.ArgumentParser]:
 
     _add_study_arguments(command("run", "run", "Run a study, then report it."))
     compare = command("compare", "run", "Run your method beside rr and say who wins where.")
-    compare.add_argument("method", metavar="FILE.py:NAME", help="a function or a class")
+    compare.add_argument(
+        "method", metavar="FILE:NAME", help="a function in a .py or .R file, or a class"
+    )
     _add_study_arguments(compare)
     about = "Redraw a study or a sweep; without DIR, the shipped paper results."
     _add_report_arguments(command("report", "report", about))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rrsim.interface.checks import choice
 from rrsim.interface.errors import InputError
-from rrsim.paper.report import report_paper
+from rrsim.paper.report import report_paper, study_plots
 from rrsim.report.build import View, publish_study
 from rrsim.report.figures.look import read_style
 from rrsim.report.figures.style import FORMATS
@@ -33,7 +33,9 @@ def execute(arguments: argparse.Namespace) -> int:
         report = report_paper(SHIPPED, output, view)
     else:
         output = arguments.output or arguments.folder
-        report = publish_study(*read_members(arguments.folder), arguments.folder, output, view)
+        report = publish_study(
+            *read_members(arguments.folder), arguments.folder, output, view, make_plots=study_plots
+        )
     terminal = Terminal()
     show(report, terminal)
     terminal.say(f"Wrote figures/, tables/ and report.html in {output}")

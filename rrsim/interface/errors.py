@@ -9,6 +9,10 @@ class InputError(RRSimError, ValueError):
     """A setting, an argument or a data file is not acceptable."""
 
 
+class NotInstalledError(InputError):
+    """A method needs a program or a package. That stops a study, and is no failure of a trial."""
+
+
 class DegenerateFitError(RRSimError, ValueError):
     """A method has no meaningful answer on these data."""
 

@@ -61,5 +61,7 @@ def checked_intervals(answer: Any, count: int) -> Intervals:
     if np.isinf(estimate).any() or (lower == np.inf).any() or (upper == -np.inf).any():
         raise DegenerateFitError("the method returned an infinite estimate, or an empty interval")
     if isinstance(answer, Intervals):
+        if answer.p_value is not None and np.size(answer.p_value) != count:
+            raise DegenerateFitError(f"the method's p_value must have {count} values, one a target")
         return Intervals(estimate, lower, upper, answer.p_value, answer.diagnostics)
     return Intervals(estimate, lower, upper)

@@ -33,7 +33,7 @@ def _imported_names(source: bytes, path: Path) -> Iterator[str]:
 
 @dataclass(frozen=True)
 class Bundle:
-    """A user's Python file with the neighbours that it imports, as they were when a run began."""
+    """A user's file with the others that it imports or sources, as they were when a run began."""
 
     folder: str
     main: str
@@ -61,6 +61,19 @@ class Bundle:
         """A hash of the files' content, wherever they lie."""
         return digest([(name, hashlib.sha256(content).hexdigest()) for name, content in self.files])
 
+    def is_on_disk(self) -> bool:
+        """Whether the folder has these very files."""
+        paths = {Path(self.folder, name): content for name, content in self.files}
+        return all(path.is_file() and path.read_bytes() == one for path, one in paths.items())
+
+    def copy(self) -> Path:
+        """A temporary folder of the same name, with these files."""
+        folder = _temporary_folder() / Path(self.folder).name
+        for name, content in self.files:
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(content)
+        return folder
+
 
 def _temporary_folder() -> Path:
     folder = tempfile.mkdtemp(prefix="rrsim-")
@@ -86,10 +99,7 @@ class Modules:
     def __init__(self, bundle: Bundle) -> None:
         self._files, self._folder = dict(bundle.files), Path(bundle.folder)
         if not all((self._folder / name).is_file() for name in self._files):  # another machine
-            self._folder = _temporary_folder()
-            for name, content in bundle.files:
-                (self._folder / name).parent.mkdir(parents=True, exist_ok=True)
-                (self._folder / name).write_bytes(content)
+            self._folder = bundle.copy()
         self._compiled = None
         if any(b"numba" in content for content in self._files.values()):
             self._compiled = cache_folder(self._folder, bundle.digest) or _temporary_folder()

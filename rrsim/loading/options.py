@@ -3,38 +3,50 @@
 import functools
 import inspect
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from rrsim.interface.checks import suggestion
 from rrsim.interface.errors import InputError
 
+#: The default of an option that has none.
+REQUIRED = inspect.Parameter.empty
 
-def option_parameters(function: Any, arguments: int) -> list[inspect.Parameter]:
+
+class Options(NamedTuple):
+    """What a callable takes besides its arguments."""
+
+    defaults: dict[str, Any]
+    takes_any: bool
+
+
+def options_of(function: Any, arguments: int) -> Options:
     """The parameters of a class, or those of a function after its first `arguments`."""
-    parameters = list(inspect.signature(function).parameters.values())
-    if inspect.isclass(function):
-        return parameters
-    try:
-        inspect.signature(function).bind_partial(*range(arguments))
-    except TypeError:
-        raise InputError(f"the function must take {arguments} positional argument(s)") from None
-    return parameters[arguments:]
+    if isinstance(getattr(function, "declared_options", None), Options):
+        return Options(*function.declared_options)
+    signature = inspect.signature(function)
+    parameters = list(signature.parameters.values())
+    takes_any = any(one.kind is one.VAR_KEYWORD for one in parameters)
+    if not inspect.isclass(function):
+        try:
+            signature.bind_partial(*range(arguments))
+        except TypeError:
+            raise InputError(f"the function must take {arguments} positional argument(s)") from None
+        parameters = parameters[arguments:]
+    named = [one for one in parameters if one.kind in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY)]
+    return Options({one.name: one.default for one in named}, takes_any)
 
 
 def check_options(function: Any, options: Mapping[str, Any], arguments: int) -> None:
     """Refuse options that `function` does not have, and the lack of one that it needs."""
-    parameters = option_parameters(function, arguments)
-    named = [p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
-    names = [parameter.name for parameter in named]
-    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
-    if not takes_any and (unknown := options.keys() - names):
+    defaults, takes_any = options_of(function, arguments)
+    if not takes_any and (unknown := options.keys() - defaults.keys()):
         raise InputError(
-            f"{min(unknown)} is not an option{suggestion(min(unknown), names)}; "
-            f"the options are: {', '.join(names) or 'none'}"
+            f"{min(unknown)} is not an option{suggestion(min(unknown), defaults)}; "
+            f"the options are: {', '.join(defaults) or 'none'}"
         )
-    for parameter in named:
-        if parameter.default is parameter.empty and parameter.name not in options:
-            raise InputError(f"{parameter.name} needs a value")
+    lacking = [name for name, one in defaults.items() if one is REQUIRED and name not in options]
+    if lacking:
+        raise InputError(f"{lacking[0]} needs a value")
 
 
 def with_options(function: Any, options: Mapping[str, Any]) -> Any:

@@ -14,6 +14,7 @@ from rrsim.interface.errors import InputError
 from rrsim.loading.bundle import Bundle, Enclosed, modules_of
 from rrsim.loading.objects import freeze, is_local
 from rrsim.loading.options import check_options, with_options
+from rrsim.loading.r.method import RMethod, collect, is_r
 from rrsim.system.digest import digest
 
 #: The `_target_` of a callable that was handed over as an object.
@@ -41,6 +42,8 @@ class Source:
             return self.live
         if self.frozen is not None:
             return pickle.loads(self.frozen)
+        if self.bundle and is_r(self.bundle.main):
+            return RMethod(self.bundle, self.target.rpartition(":")[2])
         home, _, name = self.target.replace(":", ".").rpartition(".")
         module = modules_of(self.bundle).main if self.bundle else importlib.import_module(home)
         if not callable(getattr(module, name, None)):
@@ -53,7 +56,9 @@ class Source:
         """The callable, which takes `arguments`, with its options checked and applied."""
         function = self.load()
         check_options(function, options, arguments)
-        if self.bundle is None:
+        if isinstance(function, RMethod) and arguments != 1:
+            raise InputError("only methods can be written in R, not laws or patterns")
+        if self.bundle is None or isinstance(function, RMethod):
             return with_options(function, options)
         modules = modules_of(self.bundle)
         with modules.active():
@@ -68,7 +73,7 @@ class Source:
 
 
 def find_source(target: Any, folders: Sequence[Path]) -> Source:
-    """The source of a callable, `FILE.py:NAME` or `module.name`, looked for in `folders` first."""
+    """The source of a callable, `FILE:NAME` or `module.name`, looked for in `folders` first."""
     if callable(target):
         return Source(LIVE, live=target)
     if target == LIVE:
@@ -76,7 +81,7 @@ def find_source(target: Any, folders: Sequence[Path]) -> Source:
             "it was passed to rrsim.run as an object, and only that can supply it again"
         )
     if not isinstance(target, str) or not target.replace(":", ".").rpartition(".")[0]:
-        refuse("_target_", "FILE.py:NAME or module.name", target)
+        refuse("_target_", "FILE.py:NAME, FILE.R:NAME or module.name", target)
     try:
         source = _locate(target, folders)
         source.load()
@@ -91,13 +96,16 @@ def _locate(target: str, folders: Sequence[Path]) -> Source:
     file, colon, name = target.rpartition(":")
     if not colon:
         module, _, name = target.rpartition(".")
-        if name == "py":
+        if name in ("py", "R", "r"):
             raise InputError(f"name the function too, as {target}:NAME")
         if target.startswith("rrsim."):
             return Source(target)
         file = module.replace(".", "/") + ".py"
     for folder in folders:
         path = (folder / Path(file).expanduser()).resolve()
+        if path.is_file() and is_r(path):
+            bundle = collect(path)
+            return Source(f"{path}:{name}", digest(bundle.digest, name), bundle)
         if path.is_file():
             bundle = Bundle.collect(path, path.parent if colon else folder.resolve())
             recorded = f"{path}:{name}" if colon or "/" not in file else target

@@ -1,10 +1,11 @@
 """The sixteen figures of the paper and its supplement."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from rrsim.paper.evidence import matching
@@ -59,16 +60,14 @@ FIGURES = [
 
 def drawable(summary: pd.DataFrame) -> pd.DataFrame:
     """The rows with enough replicates to be drawn."""
-    return summary[
-        summary.replicates >= (summary.method == "hdi").map({True: HDI_REPLICATES, False: 1})
-    ]
+    return summary[summary.replicates >= np.where(summary.method == "hdi", HDI_REPLICATES, 1)]
 
 
-def paper_plots(summary: pd.DataFrame) -> Iterator[Plot]:
-    """Those of the figures that the summary has rows for."""
+def paper_plots(summary: pd.DataFrame, also: Sequence[str] = ()) -> Iterator[Plot]:
+    """Those of the figures that the summary has rows for, with the methods in `also` added."""
     for figure in FIGURES:
         where = {name: getattr(figure, name) for name in ("n", "p", "group", "invariance")}
-        rows = matching(drawable(summary), method=_METHODS[figure.kind], **where)
+        rows = matching(drawable(summary), method=[*_METHODS[figure.kind], *also], **where)
         if len(rows) and (figure.kind == "methods" or "rr_tuning_free" in set(rows.method)):
             caption = f"Figure {figure.number} of the paper. {CAPTION}"
             yield Plot(figure.name, caption, partial(intervals, rows))

@@ -1,6 +1,6 @@
 """The report on the whole paper."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,16 +16,31 @@ from rrsim.report.figures.catalogue import Plot, overview_plots
 from rrsim.report.gather import gather
 from rrsim.report.page import Report, Table, publish
 from rrsim.report.tables import read_csv
-from rrsim.storage.sweep import read_members
+from rrsim.storage.sweep import Member, read_members
 
 _TITLE = "Wang, Lee, Toulis and Kolar (2021), reproduced"
+#: The kinds of figure that the paper's stand in for.
+_OWN = {"intervals", "overview"}
 _ERRORS = "± is a Monte Carlo standard error, bounded from above where cells are pooled."
 
 
-def _plots(paper: Report) -> Iterator[Plot]:
+def _plots(paper: Report, also: Sequence[str] = ()) -> Iterator[Plot]:
     if len(rows := drawable(paper.summary)):
         yield from overview_plots(rows)
-    yield from paper_plots(paper.summary)
+    yield from paper_plots(paper.summary, also)
+
+
+def study_plots(
+    report: Report, members: Sequence[Member], kinds: Sequence[str] | None
+) -> Iterator[Plot]:
+    """A study's figures. Against the shipped results, they are the paper's with its methods."""
+    config = report.manifest.config
+    if kinds is not None or report.manifest.points or not config.get("against"):
+        yield from build.plots(report, members, kinds)
+        return
+    yield from build.plots(report, members, [one for one in config["figures"] if one not in _OWN])
+    if not _OWN.isdisjoint(config["figures"]):
+        yield from _plots(report, list(config["methods"]))
 
 
 def report_paper(folder: Path, output: Path, view: build.View | None = None) -> Report:
@@ -64,7 +79,7 @@ def _tables(folder: Path, paper: Report, delta: Report, weibull: Report) -> list
             claims,
         ),
         Table("checks", "The checks behind each verdict", _ERRORS, checks, folded=True),
-        paper.tables[0],
+        *(table for table in paper.tables if table.name in ("ranking", "methods")),
         Table(
             "hdi",
             "hdi against hdi_shortcut",

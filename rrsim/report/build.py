@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from rrsim.interface.errors import InputError
-from rrsim.report import digest, verdicts
+from rrsim.report import digest, ranking, verdicts
 from rrsim.report.columns import CELL
 from rrsim.report.figures import catalogue, style
 from rrsim.report.figures import zip as zips
@@ -56,6 +56,9 @@ def assemble(results: Results, look: Look | None = None) -> Report:
         return report
     rows = digest.method_table(summary, comparison if results.manifest.points else None)
     report.tables.append(Table("methods", "Coverage and length", digest.CAPTION, rows))
+    if len(results.oracle):
+        rows = ranking.ranking(summary, results.oracle)
+        report.tables.append(Table("ranking", "Ranking", ranking.caption(summary), rows))
     if comparison is not None:
         named = comparison.assign(
             **{key: comparison[key].map(name) for key in ("method", "baseline")}
@@ -113,6 +116,7 @@ def _zip_of_worst_cell(
     summary: pd.DataFrame, members: Sequence[Member], look: Look
 ) -> style.Figure:
     """Only that cell's trials are read."""
+    summary = summary[summary.source != "shipped"] if "source" in summary else summary
     worst = summary.iloc[summary.coverage.fillna(2).argmin()]
     frames = []
     for member in members:
@@ -133,7 +137,8 @@ def require_room(manifest: Manifest, members: Sequence[Member], output: Path) ->
     """Refuse now, before any work, if a file of the user's is in the way of the study's report."""
     compared = ["comparison"] if manifest.config["baseline"] else []
     names = ["summary.csv", "report.html", *(f"{name}.csv" for name in compared)]
-    for table in ("methods", "cells", *compared):
+    ranked = ["ranking"] if manifest.oracles or manifest.config.get("against") else []
+    for table in ("methods", "cells", *compared, *ranked):
         names += [f"tables/{table}.{kind}" for kind in ("csv", "md", "tex")]
     if (output / "figures").exists():
         outline = combine([member.label(_outline(member.manifest)) for member in members], members)
@@ -161,6 +166,7 @@ def publish_study(
     output: Path,
     view: View | None = None,
     jobs: int | None = None,
+    make_plots: Callable[..., Iterator[Plot]] = plots,
 ) -> Report:
     """Write the whole report of the study in `folder` to `output`."""
     view, results = view or View(), gather(manifest, members)
@@ -172,7 +178,7 @@ def publish_study(
     if "zip" in (view.figures or ()) and not has_trials:
         raise InputError(f"the zip plot needs trials, and {folder} has none")
     report = assemble(results.selected(selection), presentation.look)
-    drawn = list(plots(report, members, view.figures))
+    drawn = list(make_plots(report, members, view.figures))
     if not elsewhere:  # a study's own summary.csv is never cut down to a selection
         report = replace(report, summary=results.summary, comparison=results.comparison)
     data = has_trials or elsewhere or bool(manifest.points)

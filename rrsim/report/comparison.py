@@ -15,7 +15,7 @@ FAMILY_ERROR = 0.05
 #: Lengths within this factor of each other are the same for any practical purpose.
 _SAME_LENGTH = 1.02
 #: A method that holds its level misses at most this many times as often as it may: 0.93 for 0.95.
-_TOLERATED_MISSES = 1.4
+TOLERATED_MISSES = 1.4
 #: And its replicates rule out missing this many times as often.
 _EXCLUDED_MISSES = 3.0
 
@@ -53,7 +53,7 @@ def _holds_level(hits: Floats, level: float) -> bool:
     misses = len(hits) * (1 - coverage)
     most_misses = special.betaincinv(misses + 1, max(len(hits) - misses, 1e-9), 1 - FAMILY_ERROR)
     return bool(
-        1 - coverage <= _TOLERATED_MISSES * (1 - level) + 1e-12
+        1 - coverage <= TOLERATED_MISSES * (1 - level) + 1e-12
         and highest >= level
         and most_misses <= _EXCLUDED_MISSES * (1 - level)
     )

@@ -6,12 +6,13 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 
 from rrsim.report import digest
-from rrsim.report.columns import LABELS
+from rrsim.report.columns import CELL, LABELS
 from rrsim.report.comparison import compare_design
 from rrsim.report.load import read_summary
 from rrsim.report.selection import Selection
 from rrsim.report.summary import summarise
 from rrsim.report.tables import read_csv
+from rrsim.results import SHIPPED
 from rrsim.storage.manifest import Manifest
 from rrsim.storage.results import read_outcomes
 from rrsim.storage.store import Inventory, trial_files
@@ -29,6 +30,8 @@ class Results:
     failures: pd.DataFrame | None = None
     comparisons: int = 0  #: how many the verdicts allow for
     notices: list[str] = field(default_factory=list)
+    #: The oracle's rows. A selection of methods leaves them, since lengths are relative to them.
+    oracle: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def selected(self, selection: Selection) -> "Results":
         """The part that a reader asks for. Verdicts stay as they were for the whole."""
@@ -42,7 +45,8 @@ class Results:
 
 def _comparisons(member: Member) -> int:
     baseline = member.manifest.config["baseline"]
-    return sum(one.method != baseline for one in member.manifest.series) if baseline else 0
+    unjudged = {baseline, *member.manifest.oracles}
+    return sum(one.method not in unjudged for one in member.manifest.series) if baseline else 0
 
 
 def gather(manifest: Manifest, members: Sequence[Member]) -> Results:
@@ -59,13 +63,34 @@ def gather(manifest: Manifest, members: Sequence[Member]) -> Results:
         found = [(one, getattr(part, name)) for one, part in zip(members, parts, strict=True)]
         frames = [one.label(rows) for one, rows in found if rows is not None]
         tables[name] = combine(frames, members) if frames else None
-    return Results(
+    results = Results(
         manifest,
         members,
         comparisons=min(part.comparisons or comparisons for part in parts),
         notices=[notice for part in parts for notice in part.notices],
         **tables,
     )
+    if manifest.points:
+        return results
+    summary, oracles = results.summary, manifest.oracles
+    if manifest.config.get("against"):
+        summary, oracles = _with_shipped(summary, manifest)
+    return replace(results, summary=summary, oracle=summary[summary.method.isin(oracles)])
+
+
+def _with_shipped(summary: pd.DataFrame, manifest: Manifest) -> tuple[pd.DataFrame, list[str]]:
+    """The summary with the shipped rows of its cells, and the labels of the oracle among them."""
+    shipped, rows = Manifest.read(SHIPPED), read_summary(SHIPPED)
+    own = summary[summary.source != "shipped"] if "source" in summary else summary
+    rows = rows[rows.replicates > 0].merge(own[CELL].drop_duplicates())
+    labels = {}
+    for label, entry in shipped.config["methods"].items():
+        ours = manifest.config["methods"].get(label)
+        if ours is None or ours["_target_"] != entry["_target_"]:  # else it has been run again
+            labels[label] = label if ours is None else f"{label} (built in)"
+    rows = rows.assign(method=rows.method.map(labels), planned=rows.replicates, source="shipped")
+    both = pd.concat([own.assign(source="run"), rows.dropna(subset="method")], ignore_index=True)
+    return both, [*manifest.oracles, *(labels[one] for one in shipped.oracles if one in labels)]
 
 
 def _from_trials(member: Member, comparisons: int) -> Results:
@@ -77,7 +102,8 @@ def _from_trials(member: Member, comparisons: int) -> Results:
         summaries.append(summarise(outcomes, level))
         failures += digest.failure_rows(outcomes)
         if baseline is not None:
-            compared += compare_design(outcomes, baseline, level, comparisons)
+            judged = [one for one in outcomes if one.series.method not in manifest.oracles]
+            compared += compare_design(judged, baseline, level, comparisons)
     return Results(
         manifest,
         [member],

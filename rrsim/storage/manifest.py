@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rrsim.interface.errors import StudyError
-from rrsim.storage.records import Cell, Series
+from rrsim.storage.records import ORACLE, Cell, Series
 from rrsim.storage.store import trial_files
 from rrsim.system.digest import digest
 from rrsim.system.files import write_atomically
@@ -94,6 +94,11 @@ class Manifest:
         """Whether a live object would have the same hash now as when this was written."""
         python = self.versions["python"].split(".")[:2]
         return self.format_version > 1 and python == list(platform.python_version_tuple()[:2])
+
+    @property
+    def oracles(self) -> list[str]:
+        """The labels under which the study has the oracle."""
+        return [name for name, one in self.config["methods"].items() if one["_target_"] == ORACLE]
 
     def to_json(self) -> str:
         """The file's text, with a line for each cell."""

@@ -11,6 +11,8 @@ import numpy as np
 from rrsim.interface.types import Bools, Floats, Ints
 
 GROUPS = ("covariates", "errors", "patterns", "methods")
+#: The one method that is told which coefficients are not zero. It gets no verdict and no rank.
+ORACLE = "rrsim.methods.Oracle"
 #: The kinds of figure that a config can ask for.
 FIGURES = ("intervals", "overview", "zip", "simultaneous", "power", "delta")
 

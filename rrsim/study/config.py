@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from rrsim.interface.checks import choice, flag, number, refuse, suggestion, whole_number
-from rrsim.interface.errors import InputError
+from rrsim.interface.errors import InputError, NotInstalledError
 from rrsim.interface.limits import require_size
 from rrsim.interface.problem import INVARIANCES
 from rrsim.loading.source import Source, find_source
-from rrsim.storage.records import FIGURES, Cell, Series
+from rrsim.storage.records import FIGURES, ORACLE, Cell, Series
+from rrsim.study.against import require_shipped_data
 from rrsim.study.components import Component
 from rrsim.study.compose import available
 from rrsim.study.generate import Replicate, built
@@ -24,7 +25,7 @@ ARGUMENTS = {"covariates": 3, "errors": 2, "patterns": 3, "methods": 1}
 _SETTINGS = (
     *ARGUMENTS,
     *("sizes", "sparsity", "invariances", "misspecified", "replicates", "replicate_limits"),
-    *("level", "seed", "name", "output", "figures", "baseline"),
+    *("level", "seed", "name", "output", "figures", "baseline", "against"),
     *("jobs", "backend", "scheduler", "shard", "dry_run", "timeout", "recompute", "retry_failures"),
 )
 _MAX_REPLICATES = 10**7
@@ -59,6 +60,11 @@ def build_study(
     components = load_components(config, folder, sources)
     if config["baseline"] is not None:
         choice("baseline", config["baseline"], components["methods"])
+        if config["methods"][config["baseline"]]["_target_"] == ORACLE:
+            raise InputError("the oracle knows the truth, so it cannot be the baseline")
+    if config["against"] is not None:
+        choice("against", config["against"], ["shipped"])
+        require_shipped_data(config, components)
     with trial_environment():
         planned = list(_series(config, components))
     recipes = {series.key: recipe for series, recipe in planned}
@@ -114,6 +120,8 @@ def _components(
         try:
             source = sources.get(label) or find_source(entry["_target_"], folders)
             components[label] = Component.create(label, source, options, ARGUMENTS[group])
+        except NotInstalledError:
+            raise
         except (TypeError, ValueError) as error:
             is_option = str(error).partition(" ")[0] in options
             raise InputError(f"{group}.{label}{'.' if is_option else ': '}{error}") from error

@@ -51,6 +51,7 @@ class Sample:
     names: tuple[str, ...]
     targets: Ints
     truth: Floats
+    support: Ints
 
 
 class Replicate:
@@ -79,7 +80,9 @@ class Replicate:
             errors, groups = self._errors(recipe)
             positions = np.array(list(targets.values()))
             y = self.raw @ beta + errors
-            self._samples[key] = Sample(y, groups, tuple(targets), positions, beta[positions])
+            self._samples[key] = Sample(
+                y, groups, tuple(targets), positions, beta[positions], np.flatnonzero(beta)
+            )
         return self._samples[key]
 
     def problem(self, recipe: Recipe) -> Problem:

@@ -1,6 +1,5 @@
 """From what a user typed or passed to a checked study, with the user's own methods added."""
 
-import inspect
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -12,10 +11,11 @@ from typing import Any, NamedTuple
 from hydra.core.override_parser.types import Override
 
 from rrsim.interface.errors import InputError
-from rrsim.loading.options import option_parameters
+from rrsim.loading.options import REQUIRED, options_of
 from rrsim.loading.source import Source, find_source
 from rrsim.storage.manifest import Point
 from rrsim.storage.sweep import points_of
+from rrsim.study.against import shipped_manifest
 from rrsim.study.axes import Choice, combinations, from_override, from_values
 from rrsim.study.compose import Composed, available, compose, parse
 from rrsim.study.config import build_study, output_folder
@@ -30,7 +30,7 @@ _UNCHANGED = "<default>"
 def method_label(method: OwnMethod) -> str:
     """The name that a user's method goes by."""
     if isinstance(method, str):
-        return method.replace(":", ".").rpartition(".")[2]
+        return method.rpartition(":" if ":" in method else ".")[2].replace(".", "_")
     method = getattr(method, "func", method)  # of a functools.partial
     return str(getattr(method, "__name__", type(method).__name__))
 
@@ -39,19 +39,16 @@ def _entry(label: str, source: Source) -> dict[str, Any]:
     """A config entry that lists the method's plain defaults, so that overrides can change them."""
     entry: dict[str, Any] = {"_target_": source.target}
     try:
-        parameters = option_parameters(source.load(), 1)
+        defaults = options_of(source.load(), 1).defaults
     except (TypeError, ValueError) as error:
         raise InputError(f"methods.{label} cannot be called with a problem: {error}") from error
-    for parameter in parameters:
-        if parameter.kind in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL):
-            continue
-        default = parameter.default
-        if default is inspect.Parameter.empty:
-            entry[parameter.name] = "???"
+    for name, default in defaults.items():
+        if default is REQUIRED:
+            entry[name] = "???"
         elif type(default) in (type(None), bool, int, float, str) and "${" not in str(default):
-            entry[parameter.name] = default
+            entry[name] = default
         else:
-            entry[parameter.name] = _UNCHANGED
+            entry[name] = _UNCHANGED
     return entry
 
 
@@ -192,6 +189,9 @@ class Request:
         lines = [*fixed, *(one.override for one in choices if one.override)]
         plain, variants = self._split(lines, variants=False)
         plain = self._with_methods(plain, values)
+        settings = {one.key_or_group: one.value() for one in map(parse, plain)} | values
+        if settings.get("against") == "shipped" and "experiment" not in settings:
+            plain.insert(0, f"experiment={shipped_manifest().config['name']}")
         entries = {label: _entry(label, source) for label, source in self._sources.items()}
         texts = [[one.text for one in variant] for _, variant in combinations(variants)]
         return [(one, compose([*plain, *one], self.folder, entries, values)) for one in texts]
@@ -238,7 +238,8 @@ class Request:
         names = [name for name in names if name not in self.own]
         first = [] if "baseline" in given else [f"baseline={baseline or 'null'}"]
         if self.comparing:
-            first.append(f"name=compare_{re.sub(r'[^A-Za-z0-9_]', '', next(iter(self.own)))}")
+            kind = "against" if given.get("against") else "compare"
+            first.append(f"name={kind}_{re.sub(r'[^A-Za-z0-9_]', '', next(iter(self.own)))}")
         rest = [text for text, item in parsed.items() if item.get_key_element() != "methods"]
         return [*first, f"methods=[{','.join(names)}]", *rest]
 

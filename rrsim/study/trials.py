@@ -7,13 +7,15 @@ import traceback
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
+from functools import partial
 
 import numpy as np
 
+from rrsim.interface.errors import NotInstalledError
 from rrsim.interface.intervals import checked_intervals
 from rrsim.interface.shared import Usage
 from rrsim.interface.types import Floats
-from rrsim.storage.records import Trial
+from rrsim.storage.records import ORACLE, Trial
 from rrsim.study.generate import Replicate, built, seed_global_state
 from rrsim.study.tasks import Step, Task
 
@@ -57,12 +59,16 @@ def _run_method(step: Step, replicate: Replicate) -> Trial:
     """Whatever goes wrong in the method fails this trial alone."""
     recipe, sample = step.recipe, replicate.sample(step.recipe)
     method, problem = built(recipe.method), replicate.problem(recipe)
+    if recipe.method.source.target == ORACLE and recipe.method.source.is_builtin:
+        method = partial(method.given_support, support=sample.support)
     if not recipe.method.source.is_builtin:
         seed_global_state(recipe.seed, *recipe.cell, step.replicate, recipe.method.label)
     started = time.perf_counter()
     try:
         with _own_settings():
             answer = checked_intervals(method(problem), len(sample.truth))
+    except NotInstalledError:
+        raise
     except (Exception, SystemExit) as error:
         seconds, message = time.perf_counter() - started, f"{type(error).__name__}: {error}"
         return failed_trial(step, sample.truth, seconds, message, traceback.format_exc())

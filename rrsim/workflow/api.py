@@ -1,5 +1,6 @@
 """Studies from Python."""
 
+import re
 import shlex
 from collections.abc import Iterable, Mapping
 from os import PathLike
@@ -35,8 +36,8 @@ def run(
     *arguments : str, callable, or lists of them
         Overrides in Hydra's grammar, and methods of your own to compare with `rr`.
     methods : list or dict, optional
-        Exactly the methods to run: built-in names, callables and "FILE.py:NAME". The keys of a
-        dict are labels. If `rr` is among them, your own are compared with it.
+        Exactly the methods to run: built-in names, callables, "FILE.py:NAME" and "FILE.R:NAME".
+        The keys of a dict are labels. If `rr` is among them, your own are compared with it.
     overrides : list of str
         Further overrides.
     config_dir : path, optional
@@ -115,7 +116,7 @@ def _flatten(items: Any) -> list[Any]:
 
 
 def _is_own(item: Any) -> bool:
-    return callable(item) or (isinstance(item, str) and ".py:" in item and "=" not in item)
+    return callable(item) or bool(re.fullmatch(r"[^=]*\.(py|R|r):[^=]*", str(item)))
 
 
 def _request(

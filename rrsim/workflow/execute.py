@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from rrsim.paper.report import study_plots
 from rrsim.report.build import publish_study, require_room
 from rrsim.report.page import Report
 from rrsim.solvers.jit import mention_compilation
@@ -42,10 +43,9 @@ def carry_out(plan: Plan, command: str, terminal: Terminal) -> Report | None:
             f"Shard {index}/{count} is done. For the study so far: rrsim report {plan.output}"
         )
         return None
+    jobs = run.execution.jobs if len(reports) > 3 else None
     for manifest, members, path in reports:
-        report = publish_study(
-            manifest, members, path, path, jobs=run.execution.jobs if len(reports) > 3 else None
-        )
+        report = publish_study(manifest, members, path, path, jobs=jobs, make_plots=study_plots)
     show(report, terminal)
     terminal.say(f"Wrote summary.csv, figures/, tables/ and report.html in {plan.output}")
     return report
@@ -69,8 +69,9 @@ def _reports(plan: Plan, run: Run, command: str) -> list[tuple[Manifest, list[Me
 
 def show(report: Report, terminal: Terminal) -> None:
     """Print the short version of a report."""
+    overall = "ranking" if any(table.name == "ranking" for table in report.tables) else "methods"
     for table in report.tables:
-        if table.name in ("methods", "failures", "verdicts"):
+        if table.name in (overall, "failures", "verdicts"):
             terminal.table(table.rows)
             terminal.say(table.caption)
     if report.findings:

@@ -2,6 +2,7 @@
 
 import argparse
 import platform
+import shutil
 from collections.abc import Callable
 from functools import partial
 from importlib import metadata
@@ -13,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from rrsim.paper.tables import timing_table
 from rrsim.report.tables import to_markdown, write_csv
 
-from . import single, studies
+from . import revision, single, studies
 
 
 def main() -> None:
@@ -28,12 +29,15 @@ def main() -> None:
         "large": partial(single.methods, 100, 300),
         "table1": table1,
         "scaling": single.scaling,
+        "widening": single.widening,
+        "r": single.call_to_r,
         "design": studies.design_cost,
         "workers": studies.throughput,
         "sweep": studies.sweep_cost,
         "memory": studies.memory,
         "report": studies.large_report,
         "riboflavin": lambda: single.riboflavin(arguments.riboflavin),
+        "revision": lambda: revision.compared(arguments.against, arguments.riboflavin),
     }
     parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
     parser.add_argument(
@@ -45,11 +49,18 @@ def main() -> None:
     parser.add_argument(
         "--timing", type=Path, metavar="FILE", help="save table1, as results/paper/timing.csv"
     )
+    parser.add_argument("--against", metavar="REVISION", help="a git revision to compare with")
     arguments = parser.parse_args()
+    if not arguments.against:
+        del sections["revision"]
+    if not shutil.which("Rscript"):
+        del sections["r"]
     if not arguments.riboflavin:
         del sections["riboflavin"]
-    for name in set(arguments.sections) - set(sections):
-        parser.error(f"cannot run {name}; choose from {', '.join(sections)}, or give --riboflavin")
+    if unknown := set(arguments.sections) - set(sections):
+        parser.error(
+            f"cannot run {min(unknown)} with these options; there are {', '.join(sections)}"
+        )
 
     versions = ", ".join(
         f"{name} {metadata.version(name)}" for name in ("numpy", "numba", "scikit-learn")

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import tempfile
 import time
 import warnings
 from collections.abc import Callable
@@ -14,24 +15,14 @@ import numpy as np
 import pandas as pd
 
 import rrsim
+from rrsim.loading.methods import load_method
 
-from .tools import Data, against, in_new_process, paper_data, peak_megabytes, seconds, unit
+from .tools import Data, in_new_process, paper_data, peak_megabytes, seconds, unit
 
-#: In U at (50, 100).
-TARGETS: dict[str, float | None] = {
-    "rr": 0.25,
-    "rr_tuning_free": 0.5,
-    "rr_published": 1.5,
-    "dlasso": 0.3,
-    "silm": 1.5,
-    "blpr": 0.7,
-    "hdi_shortcut": 1.6,
-    "hdi": 12,
-    "rr_plus": None,
-}
-#: The R packages' seconds, and U, as recorded with the reference outputs on another occasion.
-_R_METHODS = ("U", "rr_published", "dlasso", "silm", "blpr", "hdi_shortcut", "hdi")
-_R_SECONDS = {50: (0.04, 4.2, 0.74, 6.9, 9.0, 15.5, 87), 100: (0.09, 65, 5.4, 46, 15, 48, 122)}
+#: Those of the paper's Table 1, and then the others.
+_TABLE_1 = ("rr", "rr_tuning_free", "rr_published", "dlasso", "silm", "blpr", "hdi_shortcut", "hdi")
+METHODS = (*_TABLE_1, "rr_plus", "lasso_proj", "ridge_proj", "double_selection")
+_NOTHING_IN_R = "nothing <- function(problem) list(estimate = 1:6, lower = 1:6, upper = 1:6)"
 
 
 def _infer(method: str, data: Data, *, everything: bool = False) -> None:
@@ -58,23 +49,27 @@ def _medians(
 
 def methods(n: int, p: int) -> pd.DataFrame:
     """Each method with six targets and 1,000 draws, and hidimstat's if it is installed."""
-    calls: dict[str, Callable[[Data], object]] = {name: partial(_infer, name) for name in TARGETS}
+    calls: dict[str, Callable[[Data], object]] = {name: partial(_infer, name) for name in METHODS}
     if find_spec("hidimstat"):
         calls["hidimstat DesparsifiedLasso"] = _hidimstat
-    original = dict(zip(_R_METHODS, _R_SECONDS[n], strict=True))
-    original["rr"] = original["rr_published"]
     return pd.DataFrame(
         {
             "method": name,
             "ms": f"{1000 * taken:,.0f}" if taken > 0.01 else f"{1000 * taken:.1f}",
             "U": f"{units:.3g}",
-            **({"target": against(units, TARGETS.get(name))} if n == 50 else {}),
-            "times faster than R (estimate)": f"{original[name] / original['U'] / units:,.0f}"
-            if name in original
-            else "–",
         }
         for name, taken, units in _medians(calls, n, p, 7 if n == 50 else 3).itertuples(index=False)
     )
+
+
+def call_to_r() -> pd.DataFrame:
+    """The round trip to a method in R that computes nothing, at (50, 100)."""
+    X, y, targets = paper_data(50, 100)
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "my.R").write_text(_NOTHING_IN_R)
+        method = load_method(f"{folder}/my.R:nothing", {})
+        times = [seconds(method, rrsim.Problem(X, y, np.array(targets))) for _ in range(500)]
+    return pd.DataFrame({"ms a call": [f"{1000 * np.mean(times[10:]):.2f}"]})
 
 
 def _hidimstat(data: Data) -> None:
@@ -85,26 +80,33 @@ def _hidimstat(data: Data) -> None:
 
 def all_coordinates() -> pd.DataFrame:
     """The paper's Table 1: all 300 coefficients at (100, 300)."""
-    return _medians({name: partial(_infer, name, everything=True) for name in TARGETS}, 100, 300, 3)
+    return _medians({name: partial(_infer, name, everything=True) for name in METHODS}, 100, 300, 3)
 
 
-def _rr_at_size(n: int, p: int) -> tuple[float, float]:
-    _infer("rr", paper_data(20, 30))
-    return seconds(_infer, "rr", paper_data(n, p)), peak_megabytes()
+def _at_size(method: str, n: int, p: int) -> str:
+    _infer(method, paper_data(20, 30))
+    return f"{seconds(_infer, method, paper_data(n, p)):.2g} s, {peak_megabytes():.0f} MB"
 
 
 def scaling() -> pd.DataFrame:
-    """`rr` with six targets as n and p each grow tenfold."""
-    sizes = [(50, 100), (500, 100), (50, 1000), (500, 1000), (5000, 100), (50, 10_000)]
-    measured = np.array([in_new_process(_rr_at_size, n, p) for n, p in sizes])
-    table = pd.DataFrame(sizes, columns=["n", "p"])
-    return table.assign(
-        **{
-            "seconds": [f"{value:.3g}" for value in measured[:, 0]],
-            "relative time": [f"{value:.0f}" for value in measured[:, 0] / measured[0, 0]],
-            "peak MB": measured[:, 1].round().astype(int),
-        }
+    """Time and peak memory with six targets as n or p grows tenfold, each in a new process."""
+    sizes = [(50, 100), (500, 100), (50, 1000)]
+    return pd.DataFrame(
+        {"method": method} | {str(size): in_new_process(_at_size, method, *size) for size in sizes}
+        for method in METHODS
     )
+
+
+def widening() -> pd.DataFrame:
+    """`rr` with six targets and ten times the columns, as medians over data sets."""
+    _infer("rr", paper_data(20, 30))
+    _infer("rr", paper_data(20, 1100))
+    times = [
+        [seconds(_infer, "rr", paper_data(100, p, seed)) for p in (300, 3000)] for seed in range(9)
+    ]
+    narrow, wide = np.median(times, axis=0)
+    row = {"(100, 300): s": narrow, "(100, 3000): s": wide, "ratio": wide / narrow}
+    return pd.DataFrame([row]).map("{:.3g}".format)
 
 
 def _command(arguments: list[str]) -> tuple[float, float]:

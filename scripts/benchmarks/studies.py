@@ -19,7 +19,7 @@ from rrsim.study.tasks import Task, make_tasks
 from rrsim.study.trials import compute_trials
 from rrsim.system.terminal import Terminal
 
-from .tools import against, in_new_process, paper_data, peak_megabytes, seconds, unit
+from .tools import in_new_process, paper_data, peak_megabytes, seconds, unit
 
 
 def _paper(n: int, p: int, *overrides: str) -> Study:
@@ -37,7 +37,7 @@ def _tasks(study: Study) -> list[Task]:
 def design_cost() -> pd.DataFrame:
     """Processor time for one design matrix and its 16 cells, as a mean over the covariate laws."""
     rows = []
-    for n, p, target in ((50, 100, 18), (100, 300, 45)):
+    for n, p in ((50, 100), (100, 300)):
         tasks = _tasks(_paper(n, p, "replicates=1"))
         if n == 50:
             list(compute_trials(tasks[0]))
@@ -48,15 +48,15 @@ def design_cost() -> pd.DataFrame:
             list(compute_trials(task))
             times.append(time.process_time() - started)
         cost = float(np.mean(times) / np.median(units))
-        rows.append((f"({n}, {p})", f"{np.mean(times):.2f}", f"{cost:.1f}", against(cost, target)))
-    return pd.DataFrame(rows, columns=["size", "seconds", "U", "target"])
+        rows.append((f"({n}, {p})", f"{np.mean(times):.2f}", f"{cost:.1f}"))
+    return pd.DataFrame(rows, columns=["size", "seconds", "U"])
 
 
 def throughput() -> pd.DataFrame:
     """Trials per second at (50, 100) with one worker and with two, alternately, once started."""
     rates: dict[int, list[float]] = {1: [], 2: []}
     for jobs in (1, 2) * 3:
-        study = _paper(50, 100, f"jobs={jobs}", f"replicates={3 * jobs}")
+        study = _paper(50, 100, f"jobs={jobs}", f"replicates={8 * jobs}")
         with open_backend(study.execution) as backend:
             list(backend.dispatch(_tasks(study)[:jobs] * jobs))
             started = time.perf_counter()
@@ -66,9 +66,8 @@ def throughput() -> pd.DataFrame:
     row = (
         *(round(np.median(rates[jobs])) for jobs in rates),
         f"{gain:.2f}",
-        against(gain, 1.8, at_least=True),
     )
-    return pd.DataFrame([row], columns=["trials/s, one worker", "two workers", "ratio", "target"])
+    return pd.DataFrame([row], columns=["trials/s, one worker", "two workers", "ratio"])
 
 
 def _trial_seconds(*overrides: str) -> float:
@@ -124,7 +123,7 @@ def _main_process_peak(replicates: int) -> float:
 
 
 def _worker_peak() -> float:
-    study = _paper(100, 300, "replicates=1", "covariates=[NT]")
+    study = _paper(100, 300, "replicates=1", "covariates=[NT]", "replicate_limits.hdi=1")
     return in_new_process(_peak_after_task, _tasks(study)[0])
 
 
@@ -178,10 +177,6 @@ def large_report() -> pd.DataFrame:
     row = (
         f"{6000 * len(by_key):,}",
         round(taken),
-        against(taken, 60),
         round(peak),
-        against(peak, 2000),
     )
-    return pd.DataFrame(
-        [row], columns=["trial rows", "seconds", "target (s)", "peak MB", "target (MB)"]
-    )
+    return pd.DataFrame([row], columns=["trial rows", "seconds", "peak MB"])

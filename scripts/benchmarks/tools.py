@@ -63,12 +63,3 @@ def in_new_process(function: Callable[..., Result], *arguments: Any) -> Result:
     """Call a function in a process of its own, so that its peak memory is its own."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
-
-
-def against(value: float, target: float | None, *, at_least: bool = False) -> str:
-    """A target, and whether a measurement meets it."""
-    if target is None:
-        return "–"
-    return (
-        f"{target:g}, {'met' if (value >= target if at_least else value <= target) else 'MISSED'}"
-    )

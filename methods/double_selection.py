@@ -1,0 +1,94 @@
+"""Double selection of Belloni, Chernozhukov and Hansen (2014), from R's hdm."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from scipy.linalg import lstsq
+from scipy.special import ndtri
+
+from rrsim.interface import Bools, Floats, Intervals, Ints, Problem
+
+from ._lasso import LassoDesign, lasso_design, require_residuals, require_variation
+from ._normal import normal_intervals
+
+_MAX_FITS = 15
+_SETTLED = 1e-5
+#: A target with a smaller share of its variance outside its controls' span is not identified.
+_UNIDENTIFIED = 1e-10
+
+
+@dataclass(frozen=True)
+class DoubleSelection:
+    """Least squares on the columns that predict y or the target, with a robust standard error.
+
+    Examples
+    --------
+    >>> estimate, lower, upper = rrsim.methods.DoubleSelection()(problem)
+    >>> bool(lower[0] > 0)
+    True
+    """
+
+    depends_on_units: ClassVar[bool] = True  # through its rule for stopping
+    uses_groups: ClassVar[bool] = False
+
+    def __call__(self, problem: Problem) -> Intervals:
+        y, targets = problem.y - problem.y.mean(), problem.targets.tolist()
+        require_residuals(y, problem.y)
+        design = lasso_design(problem, intercept=True)
+        require_variation(problem, design)
+        lasso = problem.shared("rigorous", lambda: RigorousLasso(design))
+
+        def for_column(j: int) -> Bools:
+            return lasso.select(design.X[:, j] * design.scale[j], j)
+
+        predicting = problem.shared(
+            tuple(targets), lambda: problem.map(for_column, targets, "columns")
+        )
+
+        def effect(i: int) -> tuple[float, float]:
+            j = targets[i]
+            controls = np.flatnonzero(lasso.select(y, j) | predicting[i])
+            rest, own = lasso.residuals(np.column_stack([y, design.X[:, j]]), controls).T
+            if len(controls) >= len(y) - 2 or own @ own < _UNIDENTIFIED * len(y):
+                return 0.0, np.inf
+            slope = own @ rest / (own @ own)
+            noise = require_residuals(rest - slope * own, y)
+            noise = noise * np.sqrt(len(y) / (len(y) - len(controls) - 1))
+            return float(slope), float(np.linalg.norm(own * noise) / (own @ own))
+
+        effects = np.array(problem.map(effect, range(len(targets)), "targets"))
+        estimate, standard_error = effects.T / design.scale[targets]
+        return normal_intervals(estimate, standard_error, problem.level)
+
+
+class RigorousLasso:
+    """The Lasso with the penalty that theory gives, and loadings for heteroskedastic noise."""
+
+    def __init__(self, design: LassoDesign) -> None:
+        self._design, (n, p) = design, design.X.shape
+        self._squares = (design.X * design.scale) ** 2 / n
+        self._penalty = 1.1 * -ndtri(0.1 / np.log(n) / (2 * max(p - 1, 1))) / np.sqrt(n)
+
+    def residuals(self, response: Floats, columns: Ints) -> Floats:
+        """Those of least squares on some columns, for a centred response."""
+        if not len(columns):
+            return response
+        X = self._design.X[:, columns]
+        fit = lstsq(X, response, cond=1e-10, lapack_driver="gelsy", check_finite=False)[0]
+        return np.asarray(response - X @ fit)
+
+    def select(self, response: Floats, without: int) -> Bools:
+        """The columns that it selects for a centred response, from all but one."""
+        likeness = np.abs(response @ self._design.X)
+        order = np.argsort(-likeness, kind="stable")
+        residuals = self.residuals(response, order[order != without][:5])
+        spread, freedom = float(np.std(response, ddof=1)), len(response) - 1
+        for fit in range(_MAX_FITS):
+            penalty = self._penalty * np.sqrt(residuals**2 @ self._squares) / (1 if fit else 2)
+            selected = self._design.weighted_fit(response, penalty, without) != 0
+            residuals = self.residuals(response, np.flatnonzero(selected))
+            previous, spread = spread, float(np.sqrt(residuals @ residuals / freedom))
+            if not selected.any() or abs(spread - previous) < _SETTLED:
+                break
+        return np.asarray(selected)

@@ -1,0 +1,59 @@
+"""The yardstick of a study: least squares on the true support."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtr, stdtrit
+
+from rrsim.interface import DegenerateFitError, InputError, Intervals, Ints, Problem
+
+
+@dataclass(frozen=True)
+class Oracle:
+    """Least squares on the true support and the target, with no intercept, and its t interval.
+
+    It is exact for normal errors. A study gives it the support, which no other method ever sees.
+
+    Examples
+    --------
+    >>> rrsim.methods.Oracle().given_support(problem, [0]).p_value < 0.001
+    array([ True, False])
+    """
+
+    def __call__(self, problem: Problem) -> Intervals:
+        raise InputError("the oracle needs the true coefficients, so it runs only in a study")
+
+    def given_support(self, problem: Problem, support: Ints) -> Intervals:
+        """The intervals, if the coefficients outside the columns `support` are zero.
+
+        Returns
+        -------
+        Intervals
+
+        Examples
+        --------
+        >>> rrsim.methods.Oracle().given_support(problem, [0]).lower.shape
+        (2,)
+        """
+        X, y, support = problem.X, problem.y, np.asarray(support, dtype=int)
+        inside = np.isin(problem.targets, support)
+        freedom = len(y) - len(support) - ~inside
+        if freedom.min() < 1 or (
+            len(support) and np.linalg.matrix_rank(X[:, support]) < len(support)
+        ):
+            raise DegenerateFitError("the true support is too large or collinear for least squares")
+
+        # Each estimate is wᵀy. Outside the support, w is along what the support leaves of x_j.
+        inverse = np.linalg.pinv(X[:, support])
+        residuals = y - X[:, support] @ (inverse @ y)
+        left = X[:, problem.targets[~inside]]
+        left = left - X[:, support] @ (inverse @ left)
+        weights = np.empty((len(inside), len(y)))
+        weights[~inside] = (left / np.sum(left**2, axis=0)).T
+        weights[inside] = inverse[(problem.targets[inside, None] == support).nonzero()[1]]
+        estimate, variance = weights @ y, np.sum(weights**2, axis=1)
+        squares = residuals @ residuals - np.where(inside, 0.0, estimate**2 / variance)
+        standard_error = np.sqrt(variance * squares / freedom)
+        half_length = stdtrit(freedom, (1 + problem.level) / 2) * standard_error
+        p_value = 2 * stdtr(freedom, -np.abs(estimate) / standard_error)
+        return Intervals(estimate, estimate - half_length, estimate + half_length, p_value)

@@ -1,0 +1,129 @@
+"""A function in an R file, as a method."""
+
+import os
+import re
+import threading
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rrsim.interface.checks import suggestion
+from rrsim.interface.errors import InputError
+from rrsim.interface.intervals import Intervals
+from rrsim.interface.problem import Problem
+from rrsim.loading.bundle import Bundle
+from rrsim.loading.options import Options
+from rrsim.loading.r.process import RError, RProcess
+
+#: A `source` that loading the file may not reach, as one inside a function.
+_SOURCED = re.compile(r"""source\s*\(\s*(?:file\s*=\s*)?["']([^"'\n]+)["']""")
+
+
+def is_r(file: str | Path) -> bool:
+    """Whether a file's name says that it is R."""
+    return Path(file).suffix in (".R", ".r")
+
+
+class _Session:
+    """An R that has loaded one file."""
+
+    def __init__(self, root: Path, main: str, *, is_copy: bool = False) -> None:
+        self._file, self._root, self._is_copy = root / main, root, is_copy
+        self._lock = threading.Lock()
+        self._start()
+
+    def _start(self) -> None:
+        self._process = RProcess(self._root if self._is_copy else None)
+        # A path may be relative to the working folder, which is often one above the files.
+        folders = [str(self._file.parent), str(self._root), str(self._root.parent)]
+        try:
+            loaded = self._process.ask(
+                {"action": "load", "file": str(self._file), "folders": folders}
+            )
+        except BaseException:
+            self._process.close()
+            raise
+        self.functions: dict[str, dict[str, Any]] = loaded["functions"]
+        self.sourced = [Path(name) for name in loaded["sourced"]]
+
+    def ask(self, request: dict[str, Any]) -> dict[str, Any]:
+        with self._lock:
+            if not self._process.is_running:
+                self._start()
+            try:
+                return self._process.ask(request)
+            except RError:
+                if not self._process.is_running:  # now, so that the next trial is not charged
+                    self._start()
+                raise
+
+
+#: For each main file, the bundle that it was last loaded from.
+_sessions: dict[Path, tuple[Bundle, _Session]] = {}
+
+
+def collect(path: Path) -> Bundle:
+    """Load an R file, and return it with the files that it sources."""
+    if path in _sessions and _sessions[path][0].is_on_disk():
+        return _sessions[path][0]
+    session, files = _Session(path.parent, path.name), {}
+    pending = [path, *session.sourced]
+    while pending:
+        file = pending.pop().resolve()
+        if file not in files:
+            files[file] = file.read_bytes()
+            for name in _SOURCED.findall(files[file].decode(errors="replace")):
+                pending += [one for one in (Path(name), path.parent / name) if one.is_file()][:1]
+    root = Path(os.path.commonpath([file.parent for file in files]))
+    named = sorted((file.relative_to(root).as_posix(), content) for file, content in files.items())
+    bundle = Bundle(str(root), path.relative_to(root).as_posix(), tuple(named))
+    _sessions[path] = bundle, session
+    return bundle
+
+
+def _session(bundle: Bundle) -> _Session:
+    path = Path(bundle.folder, bundle.main)
+    if path not in _sessions or _sessions[path][0] != bundle:
+        is_copy = not bundle.is_on_disk()  # on another machine, or edited since the run began
+        root = bundle.copy() if is_copy else Path(bundle.folder)
+        _sessions[path] = bundle, _Session(root, bundle.main, is_copy=is_copy)
+    return _sessions[path][1]
+
+
+def _default(value: Any) -> Any:
+    if value is None or isinstance(value, dict):  # the latter for one that only R can work out
+        return value
+    (value,) = np.asarray(value).tolist()
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+class RMethod:
+    """An option such as `max.iter` is called `max_iter`, since a config's keys have no dots."""
+
+    def __init__(self, bundle: Bundle, name: str) -> None:
+        self._session, self._name = _session(bundle), name
+        functions = self._session.functions
+        if name not in functions:
+            raise InputError(f"{bundle.main} has no function {name!r}{suggestion(name, functions)}")
+        if not functions[name]:
+            raise InputError(f"{name} must take the problem as its first argument")
+        names = [one for one in list(functions[name])[1:] if one != "..."]
+        self._in_r = {one.replace(".", "_"): one for one in names}
+        defaults = {key: _default(functions[name][one]) for key, one in self._in_r.items()}
+        self.declared_options = Options(defaults, "..." in functions[name])
+
+    def __call__(self, problem: Problem, /, **options: Any) -> Intervals:
+        fields = {name: getattr(problem, name) for name in ("X", "y", "level", "invariance")}
+        fields["targets"] = problem.targets + 1
+        fields["groups"] = None if problem.groups is None else problem.groups + 1
+        reply = self._session.ask(
+            {
+                "action": "call",
+                "name": self._name,
+                "seed": int(problem.rng.integers(2**31 - 1)),
+                "problem": fields,
+                "options": {self._in_r.get(key, key): value for key, value in options.items()},
+            }
+        )
+        return Intervals(**reply)

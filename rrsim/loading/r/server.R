@@ -1,0 +1,124 @@
+# Answers rrsim's requests until its connection closes. values.py describes the format.
+# Its names are kept apart from the user's, so that neither can mask the other's.
+local(envir = new.env(parent = baseenv()), {
+  integers <- function(x) writeBin(as.integer(x), raw(), endian = "little")
+  read_integers <- function(input, n) readBin(input, "integer", n, endian = "little")
+
+  encode <- function(x) {
+    text <- function(one) c(integers(nchar(one, "bytes")), charToRaw(one))
+    items <- function(f, x) unlist(lapply(x, f), use.names = FALSE)
+    switch(typeof(x),
+      "NULL" = integers(c(0, 0)),
+      logical = integers(c(1, length(x), x)),
+      integer = integers(c(2, length(x), x)),
+      double = c(integers(c(3, length(x))), writeBin(x, raw(), endian = "little")),
+      character = c(integers(c(4, length(x))), items(text, enc2utf8(x))),
+      list = c(integers(c(5, length(x))), encode(names(x)), items(encode, x))
+    )
+  }
+
+  decode <- function(input) {
+    head <- read_integers(input, 2)
+    n <- head[2]
+    text <- function(i) `Encoding<-`(rawToChar(readBin(input, "raw", read_integers(input, 1))), "UTF-8")
+    switch(head[1] + 1,
+      NULL,
+      as.logical(read_integers(input, n)),
+      read_integers(input, n),
+      readBin(input, "double", n, endian = "little"),
+      vapply(seq_len(n), text, ""),
+      {
+        labels <- decode(input)
+        `names<-`(lapply(seq_len(n), function(i) decode(input)), if (n) labels)
+      },
+      matrix(decode(input), n)
+    )
+  }
+
+  # The user's `source` also looks beside their file, and records what it reads.
+  folders <- sourced <- character()
+  assign("source", envir = attach(NULL, name = "rrsim", warn.conflicts = FALSE), function(file, ...) {
+    call <- match.call(base::source)
+    call[[1]] <- quote(base::source)
+    if (!missing(file)) {
+      places <- if (is.character(file)) c(file, file.path(folders, file)) else character()
+      found <- utils::head(places[file.exists(places)], 1)
+      sourced <<- c(sourced, normalizePath(found))
+      call$file <- if (length(found)) found else file
+    }
+    eval(call, parent.frame())
+  })
+
+  # A default that is a plain value; an empty list for one that only R can work out.
+  plain <- function(defaults, name) {
+    if (identical(defaults[[name]], quote(expr = ))) return(list())
+    x <- defaults[[name]]
+    if (is.call(x) && identical(x[[1]], quote(`-`)) && length(x) == 2 && is.numeric(x[[2]])) x <- -x[[2]]
+    is_value <- is.numeric(x) || is.logical(x) || is.character(x)
+    if (is.null(x) || (is_value && length(x) == 1 && !is.na(x))) x else list()
+  }
+
+  actions <- list(
+    load = function(request) {
+      folders <<- request$folders
+      eval(parse(request$file, encoding = "UTF-8", keep.source = FALSE), globalenv())
+      functions <- Filter(is.function, as.list(globalenv(), all.names = TRUE))
+      describe <- function(f) {
+        defaults <- formals(args(f))
+        sapply(names(defaults), plain, defaults = defaults, simplify = FALSE)
+      }
+      list(functions = lapply(functions, describe), sourced = sourced)
+    },
+    call = function(request) {
+      set.seed(request$seed)
+      call <- as.call(c(as.name(request$name), quote(problem), request$options))
+      answer <- eval(call, list(problem = request$problem), globalenv())
+      if (is.matrix(answer)) answer <- as.data.frame(answer)
+      wanted <- c("estimate", "lower", "upper")
+      if (!is.list(answer) || !all(wanted %in% names(answer))) {
+        stop("the function must return a list or data frame of estimate, lower and upper", call. = FALSE)
+      }
+      sapply(intersect(c(wanted, "p_value"), names(answer)), simplify = FALSE, function(name) {
+        values <- answer[[name]]
+        if (!is.numeric(values) && !all(is.na(values))) stop(name, " is not numeric", call. = FALSE)
+        as.double(values)
+      })
+    }
+  )
+
+  shown <- character()
+  show_once <- function(condition) {
+    if (getOption("warn") >= 2) return()
+    text <- conditionMessage(condition)
+    if (!text %in% shown && length(shown) < 50 && getOption("warn") >= 0) {
+      shown <<- c(shown, text)
+      message("Warning in R: ", text)
+    }
+    tryInvokeRestart("muffleWarning")
+  }
+
+  answer <- function(request) {
+    calls <- character()
+    remember <- function(condition) {
+      all <- vapply(sys.calls(), function(call) deparse(call, nlines = 1)[1], "")
+      calls <<- all[seq_along(all) > max(0, grep("^eval\\((call, list|parse\\(request)", all))]
+    }
+    tryCatch(
+      withCallingHandlers(actions[[request$action]](request), warning = show_once, error = remember),
+      error = function(condition) {
+        lacking <- if (inherits(condition, "packageNotFoundError")) as.character(condition$package)
+        list(error = conditionMessage(condition), calls = calls, package = lacking)
+      }
+    )
+  }
+
+  port <- as.integer(Sys.getenv("RRSIM_PORT"))
+  connection <- socketConnection("127.0.0.1", port, open = "r+b", blocking = TRUE, timeout = 1e8)
+  writeBin(charToRaw(Sys.getenv("RRSIM_TOKEN")), connection)
+  while (length(size <- readBin(connection, "double", endian = "little"))) {
+    input <- rawConnection(readBin(connection, "raw", size))
+    request <- decode(input)
+    close(input)
+    writeBin(encode(answer(request)), connection)
+  }
+})

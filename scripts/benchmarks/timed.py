@@ -1,0 +1,36 @@
+"""A process that times what it is sent. It uses released names only, so it suits any revision."""
+
+import pickle
+import sys
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+import rrsim
+
+
+def infer(method: str, X: Any, y: Any, targets: Any) -> float:
+    """The processor time of one analysis, with nothing reused."""
+    started = time.process_time()
+    rrsim.infer(X, y, method, targets, intercept=False, standardize=False)
+    return time.process_time() - started
+
+
+def bootstrap(X: Any, targets: Any, cells: list[tuple[Any, str]]) -> tuple[float, list[Any]]:
+    """The processor time of `hdi` in each cell once the work on X is done, and its intervals."""
+    first = rrsim.Problem(X, cells[0][0], targets)
+    rrsim.methods.HDI(draws=100)(first)
+    started, ends = time.process_time(), []
+    for seed, (y, invariance) in enumerate(cells):
+        problem = replace(first, y=y, invariance=invariance, rng=np.random.default_rng(seed))
+        ends.append(list(rrsim.methods.HDI()(problem))[1:])
+    return time.process_time() - started, ends
+
+
+if __name__ == "__main__":
+    while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
+        name, arguments = pickle.load(sys.stdin.buffer)
+        pickle.dump(globals()[name](*arguments), sys.stdout.buffer)
+        sys.stdout.buffer.flush()
