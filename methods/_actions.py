@@ -12,6 +12,7 @@ class Actions:
     """Random actions G, one a row: permutations, with (Gv)_i = v[table_i], or else signs."""
 
     table: np.ndarray
+    invariance: str
     groups: Ints | None = None  #: the clusters, if rows move only within them
 
     def __post_init__(self) -> None:
@@ -79,6 +80,15 @@ def swap_within(rng: np.random.Generator, groups: Ints, count: int) -> Ints:
     return table
 
 
+def draw_actions(
+    rng: np.random.Generator, invariance: str, n: int, groups: Ints | None, count: int
+) -> Actions:
+    """New actions. Only the cluster invariance has `groups`."""
+    if groups is not None:
+        return Actions(swap_within(rng, groups, count), invariance, groups)
+    return Actions((flip_half if invariance == "sign" else swap_halves)(rng, n, count), invariance)
+
+
 def group_actions(problem: Problem, count: int = 1000) -> Actions:
     """Random actions G that leave the errors' law unchanged: the ones that `rr` uses on this X.
 
@@ -102,14 +112,14 @@ def group_actions(problem: Problem, count: int = 1000) -> Actions:
     """
     whole_number("count", count, 1)
 
-    def draw() -> Actions:
-        rng, n = problem.shared_rng(f"{problem.invariance} actions"), len(problem.X)
-        if problem.invariance == "cluster":
-            return Actions(swap_within(rng, cluster_labels(problem), count), problem.groups)
-        return Actions((flip_half if problem.invariance == "sign" else swap_halves)(rng, n, count))
-
-    clusters = cluster_labels(problem).tobytes() if problem.invariance == "cluster" else None
-    return problem.shared(("actions", problem.invariance, clusters, count), draw)
+    invariance, n = problem.invariance, len(problem.X)
+    groups = cluster_labels(problem) if invariance == "cluster" else None
+    return problem.shared(
+        ("actions", invariance, None if groups is None else groups.tobytes(), count),
+        lambda: draw_actions(
+            problem.shared_rng(f"{invariance} actions"), invariance, n, groups, count
+        ),
+    )
 
 
 def recentred(moved: Floats, vector: Floats, groups: Ints) -> Floats:

@@ -1,10 +1,13 @@
 """Intervals and p-values from draws that imitate an estimate's error."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from rrsim.interface import Bools, Floats, Intervals
+from rrsim.interface import Bools, Floats, Intervals, Ints
+
+_FEWEST_ROWS = 5
 
 
 def quantiles(draws: Floats, *probabilities: float) -> list[Floats]:
@@ -17,6 +20,17 @@ def quantiles(draws: Floats, *probabilities: float) -> list[Floats]:
         low, high = ordered[..., int(below)], ordered[..., min(int(below) + 1, last)]
         result.append(low + share * (high - low))
     return result
+
+
+def few_rows(scores: Floats) -> dict[str, Bools | bool]:
+    """The caution for methods that take each row's noise from that row's own residual."""
+    squares = scores**2
+    rests_on_few = squares.sum(axis=1) ** 2 < _FEWEST_ROWS * (squares**2).sum(axis=1)
+    message = (
+        f"an estimate rests on fewer than {_FEWEST_ROWS} rows, as with a rare 0/1 value. Their "
+        "residuals alone must show its noise, so the interval may be too short"
+    )
+    return {message: rests_on_few}
 
 
 def tail_probability(draws: Floats, observed: Floats) -> Floats:
@@ -34,6 +48,9 @@ class ErrorDraws:
     diagnostics: dict[str, Floats] = field(default_factory=dict)
     #: The estimates that say nothing: their intervals are unbounded, and their p-values 1.
     unidentified: Bools | bool = False
+    cautions: dict[str, Bools | bool] = field(default_factory=dict)
+    #: From a generator, a count and some rows to about that many further draws for those rows.
+    redraw: Callable[[np.random.Generator, int, Ints], Floats] | None = None
 
     def p_values(self, null: Floats | float = 0.0, alternative: str = "two-sided") -> Floats:
         """For θ = `null`, against θ being "greater", "less" or either."""
@@ -59,7 +76,9 @@ class ErrorDraws:
             p_values = self.p_values()
         lower = np.where(self.unidentified, -np.inf, self.estimate - high)
         upper = np.where(self.unidentified, np.inf, self.estimate - low)
-        return DrawnIntervals(self.estimate, lower, upper, p_values, self.diagnostics, errors=self)
+        return DrawnIntervals(
+            self.estimate, lower, upper, p_values, self.diagnostics, self.cautions, errors=self
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,15 +1,17 @@
 """The last step of residual randomization: from a fit, scores and actions to intervals."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 
-from rrsim.interface import Floats, InputError, Intervals, Problem, finite_array, flag, number
+from rrsim.interface import Floats, InputError, Intervals, Ints, Problem, finite_array, flag, number
 
-from ._actions import Actions, cluster_labels, recentred
+from ._actions import Actions, cluster_labels, draw_actions, recentred
 from ._clime import checked_contrasts
 from ._clusters import within_clusters
-from ._draws import ErrorDraws
+from ._draws import ErrorDraws, few_rows
 from ._lasso import require_residuals
 
 
@@ -81,11 +83,40 @@ def randomize(
 
     residuals = require_residuals(y - X @ coefficients, y)
     estimate = start + weights @ residuals
-    moved = _rearranged(actions, residuals, flag("recentre", recentre))
     factor = _inflation(problem, coefficients) if inflation is None else inflation
-    draws = (number("inflation", factor, 0) * weights) @ moved.T
+    weights, recentre = number("inflation", factor, 0) * weights, flag("recentre", recentre)
+    draws = weights @ _rearranged(actions, residuals, recentre).T
     errors = ErrorDraws(estimate, draws, diagnostics, unidentified=~weights.any(axis=1))
+
+    if "lambda" in diagnostics:
+        errors.cautions.update(
+            _bias_caution(problem, coefficients, residuals, diagnostics["lambda"])
+        )
+    if isinstance(actions, Actions):
+        errors.cautions.update(few_rows(weights) if actions.flips_signs else {})
+        redraw = partial(_redraw, actions.invariance, actions.groups, weights, residuals, recentre)
+        errors = replace(errors, redraw=redraw)
     return errors.intervals(problem.level, flag("simultaneous", simultaneous))
+
+
+def _bias_caution(
+    problem: Problem, coefficients: Floats, residuals: Floats, levels: Floats
+) -> dict[str, bool]:
+    return {}
+
+
+def _redraw(
+    invariance: str,
+    groups: Ints | None,
+    weights: Floats,
+    residuals: Floats,
+    recentre: bool,
+    rng: np.random.Generator,
+    count: int,
+    rows: Ints,
+) -> Floats:
+    actions = draw_actions(rng, invariance, len(residuals), groups, count)
+    return weights[rows] @ _rearranged(actions, residuals, recentre).T
 
 
 def _rearranged(actions: Any, residuals: Floats, recentre: bool) -> Floats:

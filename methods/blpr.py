@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from rrsim.interface import Bools, Floats, Intervals, Problem, typical_bytes, whole_number
+from rrsim.interface import Bools, Floats, Intervals, Ints, Problem, typical_bytes, whole_number
 from rrsim.solvers.lasso import Responses
 from rrsim.solvers.ridge import PartialRidge
 
@@ -66,13 +66,15 @@ class BLPR:
         (estimate,) = ridge.solve(y[None], selected[None], targets)
 
         # 2. Repeat on resampled residuals, in a world whose truth is the least-squares fit.
-        resampled = residuals.take(problem.rng.integers(len(y), size=(self.draws, len(y))))
-        Y = y - residuals + resampled
-        errors = ridge.solve(Y, _selections(design, Y, penalty), targets) - least_squares[targets]
-
         scale = design.scale[targets]
-        draws = np.ascontiguousarray((errors / scale).T)
-        return ErrorDraws(estimate / scale, draws).intervals(problem.level)
+
+        def bootstrap(rng: np.random.Generator, count: int, rows: Ints | slice) -> Floats:
+            Y = y - residuals + residuals.take(rng.integers(len(y), size=(count, len(y))))
+            fits = ridge.solve(Y, _selections(design, Y, penalty), targets[rows])
+            return np.ascontiguousarray(((fits - least_squares[targets[rows]]) / scale[rows]).T)
+
+        draws = bootstrap(problem.rng, self.draws, slice(None))
+        return ErrorDraws(estimate / scale, draws, redraw=bootstrap).intervals(problem.level)
 
 
 def refit_penalty(design: LassoDesign, folds: list[LassoDesign], y: Floats) -> float:

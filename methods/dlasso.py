@@ -1,23 +1,31 @@
 """The debiased Lasso of Javanmard and Montanari (JMLR 2014), as their SSLasso code computes it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 from scipy.special import ndtri
 
-from rrsim.interface import Floats, Intervals, Ints, Problem
+from rrsim.interface import DegenerateFitError, Floats, Intervals, Ints, Problem, number
 from rrsim.solvers.decorrelate import decorrelating_rows
 
 from ._lasso import LassoDesign, batches, lasso_design, require_residuals, require_variation
 from ._normal import normal_intervals
 
 _MAD_TO_SD = 1.4826
+#: A fit with more columns than this share of the rows leaves residuals that understate the noise.
+_NEARLY_EXACT = 0.4
+_FEWEST_NULLS = 20
 
 
 @dataclass(frozen=True)
 class DebiasedLasso:
     """Normal intervals around the debiased Lasso, widened by a bound on the remaining bias.
+
+    Parameters
+    ----------
+    penalty : float
+        The Lasso's λ₀, as a multiple of the original's. That is too light for a very wide X.
 
     Examples
     --------
@@ -26,7 +34,13 @@ class DebiasedLasso:
     array([ True, False])
     """
 
+    penalty: float = 1.0
+
+    added_options: ClassVar[dict[str, object]] = {"penalty": 1.0}
     uses_groups: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        number("penalty", self.penalty, 0)
 
     def __call__(self, problem: Problem) -> Intervals:
         y, targets, (n, p) = problem.y, problem.targets, problem.X.shape
@@ -34,11 +48,19 @@ class DebiasedLasso:
         require_variation(problem, design)
 
         # 1. The square-root Lasso. Its intercept is then dropped.
-        penalty = np.sqrt(-ndtri(0.1 / p) / n)
+        require_residuals(y - y.mean(), y)
+        penalty = self.penalty * np.sqrt(-ndtri(0.1 / p) / n)
         centred = lasso_design(problem, intercept=True)
         fit = centred.square_root_fit(y, penalty * centred.scale * np.sqrt(n / (n - 1)))
         coefficients = fit * design.scale
         residuals = y - design.X @ coefficients
+        selected = int(np.count_nonzero(fit))
+        too_light = (
+            f"dlasso's penalty is too light for so wide an X: its Lasso selects {selected} columns "
+            f"for {n} rows. Try penalty={1.5 * self.penalty:g}"
+        )
+        if selected >= n - 1:
+            raise DegenerateFitError(too_light)
         require_residuals(residuals - residuals.mean(), y)
 
         # 2. Debias every coordinate, since the noise is estimated from those that look null.
@@ -51,9 +73,13 @@ class DebiasedLasso:
         standard_error = noise * np.sqrt(variances[targets] / n)
         allowance = noise * penalty * _leakage(design.X, scores, targets, signals)
         scale = design.scale[targets]
-        return normal_intervals(
+        answer = normal_intervals(
             estimate[targets] / scale, standard_error / scale, problem.level, allowance / scale
         )
+        nulls = int(design.usable.sum()) - signals
+        too_few = f"dlasso takes its noise from null columns, and there are too few ({nulls})"
+        is_light = p >= n and selected > _NEARLY_EXACT * n
+        return replace(answer, cautions={too_light: is_light, too_few: nulls < _FEWEST_NULLS})
 
 
 def _scores(problem: Problem, design: LassoDesign) -> Floats:

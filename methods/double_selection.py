@@ -1,6 +1,6 @@
 """Double selection of Belloni, Chernozhukov and Hansen (2014), from R's hdm."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from rrsim.interface import Bools, Floats, Intervals, Ints, Problem
 
+from ._draws import few_rows
 from ._lasso import LassoDesign, lasso_design, require_residuals, require_variation
 from ._normal import normal_intervals
 
@@ -46,20 +47,22 @@ class DoubleSelection:
             tuple(targets), lambda: problem.map(for_column, targets, "columns")
         )
 
-        def effect(i: int) -> tuple[float, float]:
+        def effect(i: int) -> tuple[float, float, Floats]:
             j = targets[i]
             controls = np.flatnonzero(lasso.select(y, j) | predicting[i])
             rest, own = lasso.residuals(np.column_stack([y, design.X[:, j]]), controls).T
             if len(controls) >= len(y) - 2 or own @ own < _UNIDENTIFIED * len(y):
-                return 0.0, np.inf
+                return 0.0, np.inf, 0 * own
             slope = own @ rest / (own @ own)
             noise = require_residuals(rest - slope * own, y)
             noise = noise * np.sqrt(len(y) / (len(y) - len(controls) - 1))
-            return float(slope), float(np.linalg.norm(own * noise) / (own @ own))
+            return float(slope), float(np.linalg.norm(own * noise) / (own @ own)), own
 
-        effects = np.array(problem.map(effect, range(len(targets)), "targets"))
-        estimate, standard_error = effects.T / design.scale[targets]
-        return normal_intervals(estimate, standard_error, problem.level)
+        effects = problem.map(effect, range(len(targets)), "targets")
+        estimate, standard_error, scores = map(np.array, zip(*effects, strict=True))
+        scale = design.scale[targets]
+        answer = normal_intervals(estimate / scale, standard_error / scale, problem.level)
+        return replace(answer, cautions=few_rows(scores))
 
 
 class RigorousLasso:

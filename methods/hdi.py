@@ -11,6 +11,7 @@ from rrsim.interface import (
     DegenerateFitError,
     Floats,
     Intervals,
+    Ints,
     Problem,
     flag,
     typical_bytes,
@@ -24,7 +25,7 @@ from ._cross_validation import (
     cross_validated_penalties,
     fold_designs,
 )
-from ._draws import ErrorDraws
+from ._draws import ErrorDraws, few_rows
 from ._lasso import lasso_design, require_residuals
 from ._nodewise import nodewise_scores
 
@@ -94,8 +95,7 @@ class HDI:
 
         penalty = cross_validated_penalties(design, folds, y[None])
         coefficients, (residuals,), (estimate,), (noise,) = desparsify(y[None], penalty)
-        responses = y - require_residuals(residuals, y) + self._errors(problem, residuals)
-
+        fitted = y - require_residuals(residuals, y)
         choose_penalties = self._chooser(problem, penalty)
 
         def studentized_errors(Y: Floats) -> Floats:
@@ -103,11 +103,19 @@ class HDI:
             varies = noises > 1e-9 * noise  # a resampled 0/1 response can come out constant
             return np.asarray((estimates - coefficients)[varies] * (noise / noises[varies, None]))
 
-        batches = np.array_split(responses, 1 if self.shortcut else -(-self.draws // _BATCH))
-        draws = np.vstack(problem.map(studentized_errors, batches, "bootstrap"))
-        if len(draws) < self.draws / 2:
-            raise DegenerateFitError("most bootstrap responses are constant: y hardly varies")
-        return ErrorDraws(estimate, np.ascontiguousarray(draws.T)).intervals(problem.level)
+        def bootstrap(rng: np.random.Generator, count: int, rows: Ints | slice) -> Floats:
+            responses = fitted + _noises(rng, problem.invariance, residuals, count)
+            batches = np.array_split(responses, 1 if self.shortcut else -(-count // _BATCH))
+            draws = np.vstack(problem.map(studentized_errors, batches, "bootstrap"))
+            if len(draws) < count / 2:
+                raise DegenerateFitError("most bootstrap responses are constant: y hardly varies")
+            return np.ascontiguousarray(draws.T[rows])
+
+        draws = bootstrap(problem.rng, self.draws, slice(None))
+        cautions = few_rows(weights) if problem.invariance == "sign" else {}
+        return ErrorDraws(estimate, draws, cautions=cautions, redraw=bootstrap).intervals(
+            problem.level
+        )
 
     def _chooser(self, problem: Problem, penalty: Floats) -> Callable[[Floats], Floats]:
         """How the draws get their λ, given the data's."""
@@ -120,8 +128,8 @@ class HDI:
         search = problem.shared(("search", self.folds), lambda: PatientSearch(design, folds))
         return partial(search.penalties, patience=self.patience)
 
-    def _errors(self, problem: Problem, residuals: Floats) -> Floats:
-        shape = (self.draws, len(residuals))
-        if problem.invariance == "sign":
-            return residuals * problem.rng.standard_normal(shape)
-        return residuals.take(problem.rng.integers(len(residuals), size=shape))
+
+def _noises(rng: np.random.Generator, invariance: str, residuals: Floats, count: int) -> Floats:
+    if invariance == "sign":
+        return residuals * rng.standard_normal((count, len(residuals)))
+    return residuals.take(rng.integers(len(residuals), size=(count, len(residuals))))

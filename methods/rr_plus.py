@@ -14,6 +14,7 @@ from rrsim.interface import (
     Intervals,
     Ints,
     Problem,
+    flag,
     number,
     refuse,
     typical_bytes,
@@ -21,6 +22,7 @@ from rrsim.interface import (
 )
 
 from ._actions import group_actions
+from ._clime import checked_contrasts
 from ._clusters import within_clusters
 from ._lasso import batches, lasso_design, require_residuals, require_variation, square_root_lasso
 from ._randomize import randomize
@@ -45,6 +47,8 @@ class RRPlus:
         How far that regression moves from the Lasso (0) to least squares on its selection (1).
     margin : float
         The draws are widened by the factor 1 + margin·√(log p / n), for the bias that remains.
+    simultaneous : bool
+        See `randomize`.
 
     Examples
     --------
@@ -58,11 +62,14 @@ class RRPlus:
     nodewise_penalty: float = 1.25
     relaxation: float = 0.5
     margin: float = 0.45
+    simultaneous: bool = False
 
+    added_options: ClassVar[dict[str, object]] = {"simultaneous": False}
     uses_groups: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         whole_number("draws", self.draws, 2)
+        flag("simultaneous", self.simultaneous)
         number("penalty", self.penalty, 0)
         number("nodewise_penalty", self.nodewise_penalty, 0)
         number("margin", self.margin, 0, closed=True)
@@ -73,7 +80,31 @@ class RRPlus:
         return typical_bytes(n, p, self.draws)
 
     def __call__(self, problem: Problem) -> Intervals:
+        return self.for_contrasts(problem, None)
+
+    def for_contrasts(self, problem: Problem, contrasts: Floats | None) -> Intervals:
+        """Intervals for aᵀβ, whose estimate and draws combine those of its coefficients.
+
+        Parameters
+        ----------
+        problem : Problem
+        contrasts : ndarray of shape (d, p)
+            A vector a in each row.
+
+        Returns
+        -------
+        Intervals
+
+        Examples
+        --------
+        >>> difference = np.eye(100)[0] - np.eye(100)[1]
+        >>> rrsim.methods.RRPlus().for_contrasts(problem, [difference]).p_value < 0.05
+        array([ True])
+        """
         problem = within_clusters(problem)
+        if contrasts is not None:
+            contrasts = checked_contrasts(problem, contrasts)
+            problem = problem.with_data(targets=np.flatnonzero(contrasts.any(axis=0)))
         X, targets, (n, p) = problem.X, problem.targets, problem.X.shape
         design = lasso_design(problem, intercept=False)
         require_variation(problem, design)
@@ -88,11 +119,22 @@ class RRPlus:
         slopes = np.einsum("ji,ij->j", scores, _unexplained(X, coefficients != 0, targets)) / n
         known = np.abs(slopes) > _UNIDENTIFIED * design.scale[targets] ** 2
         scores = scores * (known / np.where(known, slopes, 1.0))[:, None]
+        if contrasts is not None:
+            identified = np.asarray(~contrasts[:, targets[~known]].any(axis=1))
+            scores = identified[:, None] * (contrasts[:, targets] @ scores)
 
         # 3. As in rr, with a margin for the bias that remains.
         actions = group_actions(problem, self.draws)
         inflation = 1 + self.margin * np.sqrt(np.log(p) / n)
-        return randomize(problem, coefficients, scores, actions, inflation=inflation)
+        return randomize(
+            problem,
+            coefficients,
+            scores,
+            actions,
+            inflation=inflation,
+            simultaneous=self.simultaneous,
+            contrasts=contrasts,
+        )
 
     def _scores(self, problem: Problem) -> Floats:
         """The residuals of each target's column on the others, (targets, n)."""

@@ -6,3 +6,4 @@ penalty: 0.8
 nodewise_penalty: 1.25
 relaxation: 0.5
 margin: 0.45
+simultaneous: false

@@ -1,22 +1,29 @@
 """Residual randomization as an estimator in scikit-learn's conventions."""
 
+import sys
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
+import joblib
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from rrsim.analysis.lookalikes import AMBIGUOUS_LEVEL, warn_of_lookalikes
-from rrsim.analysis.prepare import MIN_ROWS, caution, find_columns, prepare
-from rrsim.interface.checks import choice, number
+from rrsim.analysis.answer import Answer
+from rrsim.analysis.inference import DEFAULT_DRAWS
+from rrsim.analysis.inputs import MIN_ROWS, as_pandas
+from rrsim.analysis.lookalikes import AMBIGUOUS_LEVEL
+from rrsim.analysis.messages import caution
+from rrsim.analysis.prepare import Question, prepare
+from rrsim.interface.checks import choice, number, refuse, whole_number
 from rrsim.interface.errors import InputError
-from rrsim.interface.types import Floats
-from rrsim.methods import RR
-from rrsim.methods._draws import ErrorDraws, quantiles
-from rrsim.system.threads import ThreadMapper, one_blas_thread, worker_count
+from rrsim.interface.types import Bools, Floats
+from rrsim.methods import RR, RRPlus
+from rrsim.methods._draws import ErrorDraws
+from rrsim.system.threads import ThreadMapper, one_blas_thread
 
 
 class ContrastTest(NamedTuple):
@@ -42,26 +49,32 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
 
     Parameters
     ----------
+    method : {"rr", "rr_plus"}
+        `RRPlus` covers far better when there are many more columns than rows.
     targets : list of int or str, optional
         The columns that `fit` makes intervals for; all by default. Contrasts may use any column.
     level : float
     invariance : {"auto", "exchangeable", "sign", "cluster"}
         "auto" is "cluster" if `fit` is given groups, and "exchangeable" otherwise.
     delta, draws, norm_draws, lasso
-        See `RR`.
+        See `RR`. `rr_plus` has `draws` alone.
+    controls, categorical, adjust
+        See `rrsim.infer`. With `adjust`, the adjusted p-values follow that rule.
     fit_intercept, standardize : bool
         Whether to centre the data and to scale the columns. Results are in the units of X.
     n_jobs : int, optional
-        Threads; −1 for one per core.
+        Threads; −1 for one per core, −2 for one fewer, and so on.
     random_state : int, RandomState or None
 
     Attributes
     ----------
     coef_ : ndarray of shape (n_targets,)
-        The debiased estimates; NaN for a constant column.
+        The debiased estimates; NaN for a column that is constant or not identified. Scikit-learn's
+        feature selectors get one for each column of X instead, with 0 where there is none.
     lambda_, m_norm_ : ndarray of shape (n_targets,)
         ‖a − Sm‖∞ and ‖m‖₁ on the standardized columns. The bias of an estimate is at most λ times
         the Lasso's ℓ₁ error. Near ½ or above, the target cannot be told from another column.
+        NaN for `rr_plus`.
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         If X is a DataFrame with names for columns.
@@ -92,6 +105,10 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
         standardize: bool = True,
         n_jobs: int | None = None,
         random_state: Any = 0,
+        method: str = "rr",
+        controls: Any = None,
+        categorical: Any = None,
+        adjust: str | None = None,
     ) -> None:
         self.targets = targets
         self.level = level
@@ -104,6 +121,10 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
         self.standardize = standardize
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.method = method
+        self.controls = controls
+        self.categorical = categorical
+        self.adjust = adjust
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -129,8 +150,11 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
         >>> model.fit(X, y, np.arange(50) // 10).n_features_in_
         100
         """
-        columns = X.columns if isinstance(X, pd.DataFrame) else None
-        X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=MIN_ROWS)
+        X = as_pandas(X)
+        if isinstance(X, pd.DataFrame) and y is not None:  # it may have text, which `prepare` codes
+            validate_data(self, X, skip_check_array=True)
+        else:
+            X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=MIN_ROWS)
         invariance, seed = self.invariance, self.random_state
         if invariance == "auto":
             invariance = "exchangeable" if groups is None else "cluster"
@@ -138,30 +162,49 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
             caution("groups is ignored unless invariance is 'cluster'")
         if not isinstance(seed, int | np.integer):
             seed = check_random_state(seed).randint(2**31 - 1)
-        method = RR(
-            delta=self.delta, draws=self.draws, norm_draws=self.norm_draws, lasso=self.lasso
-        )
-        prepared = prepare(
-            pd.DataFrame(X, columns=columns),
-            y,
-            method,
+        question = Question(
             targets=self.targets,
             level=self.level,
             invariance=invariance,
-            groups=groups,
             intercept=self.fit_intercept,
             standardize=self.standardize,
             seed=seed,
-            mapper=ThreadMapper(worker_count("n_jobs", self.n_jobs or 1)),
+            controls=self.controls,
+            categorical=self.categorical,
+            adjust=self.adjust,
+            fixed_draws=self.draws != DEFAULT_DRAWS,
         )
-        with one_blas_thread():
-            draws = method(prepared.problem).errors
-        warn_of_lookalikes(prepared, draws.diagnostics["lambda"])
-        self._method, self._prepared, self._draws = method, prepared, draws
-        self.coef_ = prepared.restore(draws.estimate)
-        self.lambda_ = prepared.restore(draws.diagnostics["lambda"], coefficients=False)
-        self.m_norm_ = prepared.restore(draws.diagnostics["m_norm"], coefficients=False)
+        jobs = joblib.effective_n_jobs(whole_number("n_jobs", self.n_jobs or 1, -(10**4), 10**4))
+        method = self._built_method()
+        prepared = prepare(X, y, groups, method, question, ThreadMapper(jobs))
+        self._answer = Answer.of(prepared, method)
+        self._method, self._prepared, self._p_values = method, prepared, self._answer.p_values()
+        nothing, diagnostics = np.full(len(prepared.requested), np.nan), self._answer.diagnostics()
+        self.lambda_, self.m_norm_ = (diagnostics.get(key, nothing) for key in ("lambda", "m_norm"))
         return self
+
+    def _built_method(self) -> Any:
+        options = {"delta": self.delta, "norm_draws": self.norm_draws, "lasso": self.lasso}
+        if choice("method", self.method, ("rr", "rr_plus")) == "rr":
+            return RR(draws=self.draws, **options)
+        for name, value in options.items():
+            if value != getattr(RR, name):
+                refuse(name, "left at its default for rr_plus", value)
+        return RRPlus(draws=self.draws)
+
+    @property
+    def coef_(self) -> Floats:
+        """The estimates, one for each target."""
+        check_is_fitted(self, "lambda_")
+        estimates = self._prepared.restore(self._answer.first.estimate)
+        # The selectors take `coef_` to be one per column, and offer no other way to tell them.
+        if not str(sys._getframe(1).f_globals.get("__name__")).startswith("sklearn.feature_sel"):
+            return estimates
+        sizes = np.zeros(self.n_features_in_)
+        np.fmax.at(
+            sizes, self._prepared.columns.origin[self._prepared.requested], np.abs(estimates)
+        )
+        return sizes
 
     def conf_int(self, level: float | None = None, *, simultaneous: bool = False) -> pd.DataFrame:
         """The intervals at any level; `simultaneous` ones cover all targets at once.
@@ -177,12 +220,10 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
         [True, False]
         """
         level = self._level(level)
-        _, lower, upper = map(self._prepared.restore, self._draws.intervals(level, simultaneous))
-        index = self._prepared.names[self._prepared.requested].rename("target")
-        return pd.DataFrame({"lower": lower, "upper": upper}, index=index)
+        return self._answer.table(self._answer.intervals(level, simultaneous))[["lower", "upper"]]
 
     def p_values(self, *, adjusted: bool = False) -> pd.Series:
-        """Two-sided p-values for coefficients of zero; `adjusted` ones are family-wise.
+        """Two-sided p-values for coefficients of zero; `adjusted` ones are family-wise by default.
 
         Returns
         -------
@@ -193,11 +234,13 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
         >>> (model.p_values() < 0.05).tolist()
         [True, False]
         """
-        index = self.conf_int().index
-        values = self._draws.p_values()
-        if adjusted:  # a doubled tail can exceed the tail of the largest |t|, as at their floors
-            values = np.maximum(values, self._draws.adjusted_p_values())
-        return pd.Series(self._prepared.restore(values, coefficients=False), index, name="p_value")
+        check_is_fitted(self)
+        table, errors = self._p_values, self._errors(self._answer)
+        if not adjusted or "p_adjusted" in table or not len(errors.estimate):
+            return table.iloc[:, -1 if adjusted else 0].rename("p_value")
+        # A doubled tail can exceed the tail of the largest |t|, as at their floors.
+        joint = self._prepared.restore(errors.adjusted_p_values(), 1.0, coefficients=False)
+        return np.maximum(table.p_value, joint)
 
     def summary(self, level: float | None = None) -> pd.DataFrame:
         """Everything about each target.
@@ -247,18 +290,19 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
         """
         level = self._level(level)
         choice("alternative", alternative, ("two-sided", "greater", "less"))
-        draws, (size,) = self._randomize([contrast])
-        (p_value,) = draws.p_values(number("value", value) / size, alternative)
-        tail = (1 - level) / (2 if alternative == "two-sided" else 1)
-        low, high = quantiles(draws.draws[0], tail, 1 - tail)
-        estimate = draws.estimate[0]
+        answer, (size,), (hidden,) = self._randomize([contrast])
+        (p_value,) = self._errors(answer).p_values(number("value", value) / size, alternative)
+        both = level if alternative == "two-sided" else 2 * level - 1
+        (estimate,), (lower,), (upper,) = (size * part for part in answer.intervals(both))
+        diagnostics = [
+            answer.first.diagnostics.get(key, [np.nan])[0] for key in ("lambda", "m_norm")
+        ]
         return ContrastTest(
-            estimate=float(size * estimate),
-            lower=-np.inf if alternative == "less" else float(size * (estimate - high)),
-            upper=np.inf if alternative == "greater" else float(size * (estimate - low)),
-            p_value=float(p_value),
-            lambda_=float(draws.diagnostics["lambda"][0]),
-            m_norm=float(draws.diagnostics["m_norm"][0]),
+            np.nan if hidden else float(estimate),
+            -np.inf if alternative == "less" else float(lower),
+            np.inf if alternative == "greater" else float(upper),
+            float(p_value),
+            *map(float, diagnostics),
         )
 
     def joint_test(
@@ -293,11 +337,10 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
             raise InputError(
                 f"values must be a finite number, or one for each of {len(contrasts)} contrasts"
             )
-        draws, sizes = self._randomize(contrasts)
-        estimate, lower, upper = (
-            sizes * part for part in draws.intervals(level, simultaneous=True)
-        )
-        adjusted = draws.adjusted_p_values(values / sizes)
+        answer, sizes, hidden = self._randomize(contrasts)
+        estimate, lower, upper = (sizes * part for part in answer.intervals(level, True))
+        estimate[hidden] = np.nan
+        adjusted = self._errors(answer).adjusted_p_values(values / sizes)
         table = {"estimate": estimate, "lower": lower, "upper": upper, "p_adjusted": adjusted}
         return JointTest(float(adjusted.min()), pd.DataFrame(table))
 
@@ -305,36 +348,49 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         return self._prepared.problem.level if level is None else number("level", level, 0, 1)
 
-    def _randomize(self, contrasts: Any) -> tuple[ErrorDraws, Floats]:
-        """Algorithm 1 for each contrast divided by its size, and those sizes.
+    @staticmethod
+    def _errors(answer: Answer) -> ErrorDraws:
+        assert answer.tails is not None
+        return answer.tails.errors
+
+    def _randomize(self, contrasts: Any) -> tuple[Answer, Floats, Bools]:
+        """Algorithm 1 for each contrast divided by its size; those sizes; and the unidentified.
 
         The size is the largest weight on the standardized columns. Dividing by it keeps a joint
         test from depending on units.
         """
-        vectors = np.array([self._vector(contrast) for contrast in contrasts])
+        prepared, vectors = self._prepared, np.array([self._vector(one) for one in contrasts])
         sizes = np.abs(vectors).max(axis=1)
         with one_blas_thread():
-            draws = self._method.for_contrasts(
-                self._prepared.problem, vectors / sizes[:, None]
-            ).errors
-        if (draws.diagnostics["lambda"] >= AMBIGUOUS_LEVEL).any():
+            given = self._method.for_contrasts(prepared.problem, vectors / sizes[:, None])
+        hidden = np.array([any(one.hides(a) for one in prepared.relations) for a in vectors])
+        if hidden.any():
+            caution("a contrast is not identified, since its columns have an exact linear relation")
+            errors = replace(given.errors, unidentified=given.errors.unidentified | hidden)
+            given = errors.intervals(prepared.problem.level)
+        elif (given.diagnostics.get("lambda", np.zeros(1)) >= AMBIGUOUS_LEVEL).any():
             caution("these data cannot tell a contrast from the effects of other columns")
-        return draws, sizes
+        names = pd.Index([f"contrast {i + 1}" for i in range(len(vectors))])
+        return Answer(prepared, given, names, simultaneous=False), sizes, hidden
 
     def _vector(self, contrast: Any) -> Floats:
         """A contrast's weights on the standardized columns."""
-        names, kept = self._prepared.names, self._prepared.kept
+        columns, kept = self._prepared.columns, self._prepared.kept
+        count = len(columns.names)
         if isinstance(contrast, str | int | np.integer):
             contrast = {contrast: 1.0}
         if isinstance(contrast, Mapping | pd.Series):
-            columns, weights = zip(*contrast.items(), strict=True) if len(contrast) else ((), ())
-            vector = np.bincount(find_columns(names, list(columns)), weights, len(names))
+            names, weights = zip(*contrast.items(), strict=True) if len(contrast) else ((), ())
+            positions = columns.find(list(names), "a contrast")
+            if len(positions) > len(names):
+                raise InputError("a contrast must name the levels of a factor, such as 'site=2'")
+            vector = np.bincount(positions, weights, count)
         else:
             vector = np.asarray(contrast, dtype=float)
-        if vector.shape != (len(names),) or not np.isfinite(vector).all() or not vector.any():
+        if vector.shape != (count,) or not np.isfinite(vector).all() or not vector.any():
             raise InputError(
-                f"a contrast needs a finite weight for each of {len(names)} columns, not all zero"
+                f"a contrast needs a finite weight for each of {count} columns, not all zero"
             )
         if np.delete(vector, kept).any():
-            raise InputError("a contrast has weight on a constant column, which was set aside")
+            raise InputError("a contrast has weight on a control, or on a constant column")
         return np.asarray(vector[kept] / self._prepared.scale)

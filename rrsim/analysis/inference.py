@@ -1,16 +1,19 @@
 """`rrsim.infer`: any method on one data set."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from rrsim.analysis.lookalikes import warn_of_lookalikes
-from rrsim.analysis.prepare import caution, prepare
-from rrsim.interface.intervals import checked_intervals
-from rrsim.loading.methods import load_method
-from rrsim.system.threads import ThreadMapper, one_blas_thread, worker_count
+from rrsim.analysis.answer import Answer
+from rrsim.analysis.messages import caution
+from rrsim.analysis.prepare import Question, prepare
+from rrsim.loading.methods import load_method, option_names
+from rrsim.system.threads import ThreadMapper, worker_count
+
+#: A method with another number of draws has had it chosen by the user.
+DEFAULT_DRAWS = 1000
 
 
 def infer(
@@ -25,6 +28,9 @@ def infer(
     standardize: bool = True,
     seed: int = 0,
     *,
+    controls: Any = None,
+    categorical: Any = None,
+    adjust: str | None = None,
     jobs: int = 1,
     progress: bool = False,
     diagnostics: bool = False,
@@ -35,9 +41,11 @@ def infer(
     Parameters
     ----------
     X : array or DataFrame of shape (n, p)
+        A text or categorical column becomes an indicator for each level but its first.
     y : array of shape (n,)
+        A Series with the labels of X's rows is put in their order, as is one for `groups`.
     method : str or callable
-        A built-in method's name, "FILE.py:NAME", or a callable from a `Problem` to intervals.
+        A built-in method's name, "FILE.py:NAME", "FILE.R:NAME", or a callable on a `Problem`.
     targets : list of int or str, optional
         Column positions or names. All columns by default.
     level : float
@@ -49,6 +57,12 @@ def infer(
         Whether to centre X and y, and to scale the columns, before the method sees them. The
         answer is in the units of X either way. With neither, the method gets the data untouched.
     seed : int
+    controls : list of int or str, optional
+        Columns that stay in the model unpenalised. They get no intervals.
+    categorical : list of int or str, optional
+        Numeric columns whose values are codes for levels.
+    adjust : {"bh", "by", "holm"}, optional
+        Add the column `p_adjusted`, with as many further draws as it needs.
     jobs : int
         Threads; −1 for one per core. The answer does not depend on it.
     progress : bool
@@ -63,42 +77,52 @@ def infer(
     DataFrame
         A row for each target, with the columns estimate, lower, upper and p_value (two-sided, for
         a coefficient of zero). A constant column is set aside with a warning, and its row is NaN.
+        A column in an exact linear relation with others gets an unbounded interval.
 
     Examples
     --------
     >>> rrsim.infer(X, y, targets=[0, 1]).eval("lower > 0").tolist()
     [True, False]
     """
-    built = load_method(method, options)
-    prepared = prepare(
-        X,
-        y,
-        built,
+    # An option of the method's own keeps its name, although `infer` has come to use it too.
+    ours = {"controls": controls, "categorical": categorical, "adjust": adjust}
+    for name in [name for name, value in ours.items() if value is not None]:
+        if name in option_names(method):
+            options[name] = ours.pop(name)
+    question = Question(
         targets=targets,
         level=level,
         invariance=invariance,
-        groups=groups,
         intercept=intercept,
         standardize=standardize,
         seed=seed,
-        mapper=ThreadMapper(worker_count("jobs", jobs), progress),
+        fixed_draws="draws" in options,
+        **ours,
     )
-    problem = prepared.problem
-    if groups is not None and hasattr(built, "uses_groups"):
-        if not built.uses_groups:
-            caution("this method ignores groups; rr and its versions use them")
-        elif invariance != "cluster":
-            caution("groups is ignored unless invariance is 'cluster'")
-    with one_blas_thread():
-        answer = checked_intervals(built(problem), len(problem.targets))
-        warn_of_lookalikes(prepared, answer.diagnostics.get("lambda"))
+    mapper = ThreadMapper(worker_count("jobs", jobs), progress)
+    return analyse(X, y, groups, load_method(method, options), question, mapper, diagnostics)
 
-    columns = dict(zip(("estimate", "lower", "upper"), map(prepared.restore, answer), strict=True))
-    unitless = {
-        "p_value": np.full(len(problem.targets), np.nan)
-        if answer.p_value is None
-        else answer.p_value
-    }
-    for name, values in (unitless | (answer.diagnostics if diagnostics else {})).items():
-        columns[name] = prepared.restore(np.asarray(values), coefficients=False)
-    return pd.DataFrame(columns, index=prepared.names[prepared.requested].rename("target"))
+
+def analyse(
+    X: Any,
+    y: Any,
+    groups: Any,
+    method: Any,
+    question: Question,
+    mapper: ThreadMapper,
+    diagnostics: bool,
+) -> pd.DataFrame:
+    """`infer`, for a method that has been built."""
+    if getattr(method, "draws", DEFAULT_DRAWS) != DEFAULT_DRAWS:
+        question = replace(question, fixed_draws=True)
+    prepared = prepare(X, y, groups, method, question, mapper)
+    if groups is not None and hasattr(method, "uses_groups"):
+        if not method.uses_groups:
+            caution("this method ignores groups; rr and its versions use them")
+        elif question.invariance != "cluster":
+            caution("groups is ignored unless invariance is 'cluster'")
+    answer = Answer.of(prepared, method)
+    columns = {name: one.to_numpy() for name, one in answer.p_values().items()}
+    return answer.table(answer.intervals()).assign(
+        **columns | (answer.diagnostics() if diagnostics else {})
+    )

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from rrsim.analysis.prepare import Prepared, caution
+from rrsim.analysis.messages import caution
+from rrsim.analysis.prepare import Prepared
 from rrsim.interface.checks import listing
 from rrsim.interface.types import Floats
 
@@ -15,7 +16,7 @@ _BATCH = 256
 def warn_of_lookalikes(prepared: Prepared, levels: Floats | None) -> None:
     """Warn of targets that nearly equal another column, or whose λ stayed near ½ or above."""
     X, targets = prepared.problem.X, prepared.problem.targets
-    names = prepared.names[prepared.kept]
+    names = prepared.columns.names[prepared.kept]
     unit = X / np.maximum(np.linalg.norm(X, axis=0), np.finfo(float).tiny)
     doubtful = np.zeros(len(targets), bool) if levels is None else levels >= AMBIGUOUS_LEVEL
     cases = []

@@ -1,128 +1,87 @@
 """From a user's X and y to a `Problem`, and from its coefficients back to the user's units."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import orth
 
-from rrsim.interface.checks import choice, flag, listing, number, suggestion, whole_number
-from rrsim.interface.errors import InputError, RRSimWarning
-from rrsim.interface.limits import require_size
+from rrsim.analysis.inputs import (
+    MIN_ROWS,
+    Columns,
+    aligned,
+    as_pandas,
+    checked_data,
+    cluster_numbers,
+)
+from rrsim.analysis.messages import caution
+from rrsim.analysis.relations import Relation, find_relations
+from rrsim.interface.checks import choice, flag, listing, number, whole_number
+from rrsim.interface.errors import InputError
 from rrsim.interface.problem import INVARIANCES, Problem
 from rrsim.interface.shared import Mapper, SharedWork
 from rrsim.interface.streams import stream
 from rrsim.interface.types import Bools, Floats, Ints
+from rrsim.methods._clusters import demeaned
+from rrsim.reader.kinds import counts_rows
 
-MIN_ROWS = 4
 _ROUNDING = 1e-12
 
 
-def caution(message: str) -> None:
-    """Warn the user of rrsim, at their own call."""
-    warnings.warn(message, RRSimWarning, stacklevel=4)
+@dataclass(frozen=True, kw_only=True)
+class Question:
+    """What is asked of the data. `rrsim.infer` documents the fields."""
 
+    targets: Any
+    level: float
+    invariance: str
+    intercept: bool
+    standardize: bool
+    seed: int
+    controls: Any = None
+    categorical: Any = None
+    adjust: str | None = None
+    fixed_draws: bool = False  #: whether the user has chosen the method's number of draws
 
-def find_columns(names: pd.Index, wanted: Any) -> Ints:
-    """The positions of columns that are given by position or by name."""
-    wanted = [wanted] if np.ndim(wanted) == 0 and not isinstance(wanted, range) else list(wanted)
-    if not wanted:
-        raise InputError("targets must name at least one column")
-    positions = []
-    for item in wanted:
-        if isinstance(item, int | np.integer) and not isinstance(item, bool):
-            positions.append(whole_number("a target's position", item, 0, len(names) - 1))
-        elif isinstance(item, str) and item in names:
-            positions.append(names.get_loc(item))
-        else:
-            raise InputError(f"X has no column {item!r}{suggestion(item, names)}")
-    return np.array(positions)
+    def __post_init__(self) -> None:
+        number("level", self.level, 0, 1)
+        choice("invariance", self.invariance, INVARIANCES)
+        flag("intercept", self.intercept)
+        flag("standardize", self.standardize)
+        whole_number("seed", self.seed, 0)
+        if self.adjust is not None:
+            choice("adjust", self.adjust, ("bh", "by", "holm"))
 
 
 @dataclass(frozen=True)
 class Prepared:
     """A problem, with what is needed to state its answer in terms of the user's columns."""
 
+    question: Question
     problem: Problem
-    names: pd.Index  #: of all the user's columns
+    columns: Columns
     kept: Ints  #: the positions of those that the problem has
     scale: Floats  #: what their coefficients were multiplied by
     requested: Ints  #: the positions of the user's targets, any that were set aside included
+    relations: list[Relation]  #: among the problem's columns
+    widening: float  #: the factor on the errors for the freedom that the controls have used
 
-    def restore(self, values: Floats, *, coefficients: bool = True) -> Floats:
+    @property
+    def index(self) -> pd.Index:
+        """The names of the requested targets."""
+        return self.columns.names[self.requested].rename("target")
+
+    def restore(
+        self, values: Floats, unidentified: float = np.nan, *, coefficients: bool = True
+    ) -> Floats:
         """The problem's values for each requested target, with NaN for one set aside."""
         targets = self.problem.targets
-        everywhere = np.full(len(self.names), np.nan)
+        everywhere = np.full(len(self.columns.names), np.nan)
+        for relation in self.relations:
+            everywhere[self.kept[relation.columns]] = unidentified
         everywhere[self.kept[targets]] = values / self.scale[targets] if coefficients else values
         return everywhere[self.requested]
-
-
-def _numbers(what: str, data: Any, names: pd.Index | None) -> Floats:
-    """`data` as finite floats, or an error that points at the first entry that is not one."""
-    if hasattr(data, "tocsr"):
-        raise InputError(f"{what} is sparse; pass a dense array")
-    kinds = getattr(data, "dtypes", np.asarray(data).dtype)
-    for position, kind in enumerate(kinds if isinstance(kinds, pd.Series) else [kinds]):
-        if kind.kind in "cmM":
-            where = "" if names is None else f" in column {names[position]!r}"
-            raise InputError(f"{what} has values of type {kind}{where}, which are not real numbers")
-    try:
-        values = np.asarray(data, dtype=float)
-    except (TypeError, ValueError):
-        values = (
-            pd.DataFrame(data)
-            .apply(pd.to_numeric, errors="coerce")
-            .to_numpy(float, na_value=np.nan)
-        )
-        values = values.reshape(np.shape(data))
-    if not np.isfinite(values).all():
-        position = np.argwhere(~np.isfinite(values))[0]
-        entry = np.asarray(data, dtype=object)[tuple(position)]
-        column = "" if names is None else f", column {names[position[1]]!r}"
-        problem = f"the text {entry!r}" if isinstance(entry, str) else "a missing or infinite value"
-        raise InputError(f"{what} has {problem} in row {position[0]}{column}")
-    return values
-
-
-def _shape(what: str, data: Any) -> tuple[int, ...]:
-    try:
-        return tuple(np.shape(data))
-    except ValueError as error:
-        raise InputError(f"{what} is not a regular array: {error}") from error
-
-
-def _checked_data(X: Any, y: Any, method: Any) -> tuple[Floats, Floats, pd.Index]:
-    shape = _shape("X", X)
-    if len(shape) != 2 or shape[0] < MIN_ROWS or shape[1] < 1:
-        raise InputError(
-            f"X must be a table with at least {MIN_ROWS} rows and a column, not of shape {shape}"
-        )
-    if _shape("y", y) not in (shape[:1], (shape[0], 1)):
-        raise InputError(
-            f"y must have a value for each of the {shape[0]} rows of X, not shape {np.shape(y)}"
-        )
-    require_size(*shape, "X", method)
-    names = X.columns if isinstance(X, pd.DataFrame) else pd.RangeIndex(shape[1])
-    if names.has_duplicates:
-        raise InputError(f"X has more than one column named {names[names.duplicated()][0]!r}")
-    return _numbers("X", X, names), _numbers("y", y, None).ravel(), names
-
-
-def _cluster_numbers(groups: Any, n: int, clustered: bool) -> Ints:
-    if _shape("groups", groups) != (n,):
-        raise InputError(
-            f"groups must have a label for each of the {n} rows, not shape {np.shape(groups)}"
-        )
-    numbers, labels = pd.factorize(pd.Series(groups))
-    if (numbers < 0).any():
-        raise InputError(f"groups has a missing label in row {numbers.argmin()}")
-    alone = labels[np.bincount(numbers) == 1]
-    if clustered and len(alone) == n:
-        raise InputError("groups puts every row in a cluster of its own: nothing can be exchanged")
-    if clustered and len(alone):
-        caution(f"clusters of one row carry no information; check the labels {listing(alone)}")
-    return np.asarray(numbers)
 
 
 def _varies(X: Floats, groups: Ints | None) -> Bools:
@@ -131,55 +90,108 @@ def _varies(X: Floats, groups: Ints | None) -> Bools:
     return np.asarray(np.abs(X - first).max(axis=0) > _ROUNDING * np.abs(X).max(axis=0))
 
 
+def _chosen(columns: Columns, question: Question) -> tuple[Ints, Ints]:
+    """The targets and the controls."""
+    has_controls = question.controls is not None and np.size(question.controls)
+    controls = (
+        np.unique(columns.find(question.controls, "controls")) if has_controls else np.zeros(0, int)
+    )
+    if question.targets is None:
+        return np.setdiff1d(np.arange(len(columns.names)), controls), controls
+    targets = columns.find(question.targets)
+    if len(both := np.intersect1d(targets, controls)):
+        raise InputError(f"{listing(columns.names[both])} cannot be both a target and a control")
+    return targets, controls
+
+
+def _unit(values: Floats) -> tuple[Floats, Floats]:
+    """Columns divided by √(Σx²/(n − 1)), and those divisors."""
+    largest = np.abs(values).max(axis=0)  # dividing by it first keeps the squares in range
+    largest = np.where(largest > 0, largest, 1.0)
+    scale = largest * np.sqrt(np.sum((values / largest) ** 2, axis=0) / (len(values) - 1))
+    return values / np.where(scale > 0, scale, 1.0), scale
+
+
+def _without_controls(X: Floats, y: Floats, controls: Ints) -> tuple[Floats, Floats, int]:
+    """What least squares on the controls leaves of X and y, and how many dimensions that takes."""
+    basis = orth(_unit(X[:, controls])[0], 1e-9)
+    both = np.column_stack([X, y])
+    rest = both - basis @ (basis.T @ both)
+    rest *= np.abs(rest).max(axis=0) > 1e-6 * np.abs(both).max(axis=0)
+    return rest[:, :-1], rest[:, -1], basis.shape[1]
+
+
+def _relations(X: Floats, targets: Ints, room: int, names: pd.Index) -> list[Relation]:
+    unit, scale = _unit(X)
+    found = [
+        Relation(columns, null / scale[columns])
+        for columns, null in find_relations(unit, targets, room)
+    ]
+    asked = [set(one.columns.tolist()) for one in found if np.isin(one.columns, targets).any()]
+    sets = [one for one in asked if not any(one < other for other in asked)]
+    if sets:
+        named = listing([f"{{{listing(names[sorted(one)], 12)}}}" for one in sets])
+        caution(
+            f"these columns have an exact linear relation, so they are not identified and get no "
+            f"finite interval: {named}. Leave one of each set out"
+        )
+    return found
+
+
 def prepare(
-    X: Any,
-    y: Any,
-    method: Any,
-    *,
-    targets: Any,
-    level: float,
-    invariance: str,
-    groups: Any,
-    intercept: bool,
-    standardize: bool,
-    seed: int,
-    mapper: Mapper,
+    X: Any, y: Any, groups: Any, method: Any, question: Question, mapper: Mapper
 ) -> Prepared:
     """Check the data, set aside the columns that say nothing, and centre and scale the rest."""
-    number("level", level, 0, 1)
-    whole_number("seed", seed, 0)
-    flag("intercept", intercept)
-    flag("standardize", standardize)
-    clustered = choice("invariance", invariance, INVARIANCES) == "cluster"
-    X, y, names = _checked_data(X, y, method)
-    requested = np.arange(len(names)) if targets is None else find_columns(names, targets)
+    X, clustered = as_pandas(X), question.invariance == "cluster"
+    y, groups = aligned("y", y, X), aligned("groups", groups, X)
+    X, y, columns = checked_data(X, y, question.categorical, method)
+    names, (requested, controls) = columns.names, _chosen(columns, question)
     if clustered and groups is None:
         raise InputError("invariance 'cluster' needs groups: a cluster label for each row")
-    groups = None if groups is None else _cluster_numbers(groups, len(y), clustered)
+    groups = None if groups is None else cluster_numbers(groups, len(y), clustered)
+    clusters = groups if clustered else None
+    counters = np.setdiff1d(np.flatnonzero(counts_rows(X)), controls)
+    if len(counters := counters if question.targets is None else np.setdiff1d(counters, requested)):
+        caution(
+            f"{listing(names[counters])} counts the rows; leave it out, unless it is a covariate"
+        )
 
-    if intercept or clustered:
-        useful = _varies(X, groups if clustered else None)
+    if question.intercept or clustered:
+        useful = _varies(X, clusters)
     else:
-        useful = X.any(axis=0) | (not standardize)
+        useful = X.any(axis=0) | (not question.standardize)
     state = "constant within every cluster" if clustered else "constant"
-    if not useful[requested].any():
-        raise InputError(f"there is nothing to estimate: {listing(names[requested])} is {state}")
-    if not useful.all():
-        caution(f"set aside for being {state}: {listing(names[~useful])}")
-    kept = np.flatnonzero(useful)
-    X = X if useful.all() else X[:, kept]
-    if intercept:
+    if question.intercept:
         if not _varies(y[:, None], None):
             raise InputError("y is constant, so there is nothing to explain")
         X, y = X - X.mean(axis=0), y - y.mean()
-    scale = np.ones(len(kept))
-    if standardize:
-        largest = np.abs(X).max(axis=0)  # dividing by it first keeps the squares in range
-        scale = largest * np.sqrt(np.sum((X / largest) ** 2, axis=0) / (len(y) - 1))
-        X = X / scale
+    room = len(y) - (int(question.intercept) if clusters is None else int(clusters.max()) + 1)
+    absorbed = 0
+    if len(controls):
+        if clusters is not None:
+            X, y = demeaned(X, clusters), demeaned(y, clusters)
+        X, y, absorbed = _without_controls(X * useful, y, controls)
+        if room - absorbed < MIN_ROWS or not y.any():
+            raise InputError("the controls leave nothing of y to explain: there are too many")
+        useful, state = useful & X.any(axis=0), f"{state}, given the controls"
+    if not useful[requested].any():
+        raise InputError(f"there is nothing to estimate: {listing(names[requested])} is {state}")
+    if len(useless := np.setdiff1d(np.flatnonzero(~useful), controls)):
+        caution(f"set aside for being {state}: {listing(names[useless])}")
+
+    kept = np.flatnonzero(useful)
+    X = X if useful.all() else X[:, kept]
+    scale: Floats = np.ones(len(kept))
+    if question.standardize:
+        X, scale = _unit(X)
         if getattr(method, "depends_on_units", False) and (unit := np.std(y, ddof=1)) > 0:
             y, scale = y / unit, scale / unit
     working = np.searchsorted(kept, pd.unique(requested[useful[requested]]))
-    shared = SharedWork(X, (int(seed),), mapper)
-    problem = Problem(X, y, working, level, invariance, groups, stream(int(seed), "method"), shared)
-    return Prepared(problem, names, kept, scale, requested)
+    seen = X if clusters is None else demeaned(X, clusters)
+    relations = _relations(seen, working, room - absorbed, names[kept])
+    working = working[~np.isin(working, [j for one in relations for j in one.columns])]
+    seed = int(question.seed)
+    shared, rng = SharedWork(X, (seed,), mapper), stream(seed, "method")
+    problem = Problem(X, y, working, question.level, question.invariance, groups, rng, shared)
+    widening = float(np.sqrt(room / (room - absorbed)))
+    return Prepared(question, problem, columns, kept, scale, requested, relations, widening)

@@ -89,7 +89,7 @@ def _add_replay_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _add_infer_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("data", type=Path, metavar="DATA", help="CSV or TSV (also gzipped), Parquet or xlsx")
+    add("data", type=Path, metavar="DATA", help="CSV or TSV (also gzipped), Parquet, Stata or xlsx")
     add("--response", required=True, metavar="COLUMN", help="the column y")
     add(
         "--method",
@@ -99,6 +99,13 @@ def _add_infer_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--targets", action="append", metavar="A,B", help="the columns to report; all by default")
     add("--exclude", action="append", metavar="A,B", help="columns that are not covariates")
+    add("--controls", action="append", metavar="A,B", help="columns that are never penalised")
+    add("--categorical", action="append", metavar="A,B", help="numeric codes for levels")
+    add("--adjust", choices=["bh", "by", "holm"], help="add p_adjusted, with the draws it needs")
+    add("--response-file", type=Path, metavar="FILE", help="joined on the names of the samples")
+    add("--transpose", action="store_true", help="DATA has its variables in rows")
+    add("--no-header", dest="header", action="store_false", help="number the columns from 1")
+    add("--missing", action="append", default=[], metavar="CODE", help="stands for a missing value")
     add("--groups", metavar="COLUMN", help="cluster labels; implies --invariance cluster")
     add("--invariance", choices=INVARIANCES, help="what the errors allow; exchangeable by default")
     add("--level", type=float, default=0.95, help="default 0.95")

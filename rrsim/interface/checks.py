@@ -10,8 +10,6 @@ import numpy as np
 
 from rrsim.interface.errors import InputError
 
-_LISTED = 5
-
 
 def refuse(name: str, allowed: str, value: object) -> NoReturn:
     """Raise the `InputError` for an option whose value is not allowed, as the other checks do.
@@ -81,7 +79,7 @@ def flag(name: str, value: Any) -> bool:
     >>> rrsim.interface.flag("refit", True)
     True
     """
-    if value is not True and value is not False:
+    if not isinstance(value, bool | np.bool_):
         refuse(name, "true or false", value)
     return bool(value)
 
@@ -110,7 +108,7 @@ def suggestion(unknown: object, known: Iterable[object]) -> str:
     return f" (did you mean {matches[0]!r}?)" if matches else ""
 
 
-def listing(names: Sequence[object]) -> str:
+def listing(names: Sequence[object], most: int = 5) -> str:
     """The first few of some names."""
-    more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
-    return ", ".join(map(str, names[:_LISTED])) + more
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(str, names[:most])) + more

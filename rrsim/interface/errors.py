@@ -23,3 +23,7 @@ class StudyError(RRSimError, RuntimeError):
 
 class RRSimWarning(UserWarning):
     """A result was produced, but needs care."""
+
+
+class RRSimNotice(RRSimWarning):
+    """How the data were read. Nothing is amiss, unless that is not what was meant."""

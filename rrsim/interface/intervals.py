@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rrsim.interface.errors import DegenerateFitError
-from rrsim.interface.types import Floats
+from rrsim.interface.types import Bools, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +22,9 @@ class Intervals:
         Two-sided, for a coefficient of zero.
     diagnostics : dict of ndarrays of shape (targets,)
         Further columns for `rrsim.infer`.
+    cautions : dict
+        Warnings for `rrsim.infer` to give, each with a mask of the targets that it is about, or
+        True for all. A study gives none.
 
     Examples
     --------
@@ -35,6 +38,7 @@ class Intervals:
     upper: Floats
     p_value: Floats | None = None
     diagnostics: dict[str, Floats] = field(default_factory=dict)
+    cautions: dict[str, Bools | bool] = field(default_factory=dict)
 
     def __iter__(self) -> Iterator[Floats]:
         return iter((self.estimate, self.lower, self.upper))
@@ -63,5 +67,7 @@ def checked_intervals(answer: Any, count: int) -> Intervals:
     if isinstance(answer, Intervals):
         if answer.p_value is not None and np.size(answer.p_value) != count:
             raise DegenerateFitError(f"the method's p_value must have {count} values, one a target")
-        return Intervals(estimate, lower, upper, answer.p_value, answer.diagnostics)
+        return Intervals(
+            estimate, lower, upper, answer.p_value, answer.diagnostics, answer.cautions
+        )
     return Intervals(estimate, lower, upper)

@@ -11,6 +11,7 @@ import yaml
 from rrsim.interface.checks import suggestion
 from rrsim.interface.errors import InputError
 from rrsim.interface.problem import Method
+from rrsim.loading.options import options_of
 from rrsim.loading.source import find_source
 
 
@@ -20,15 +21,27 @@ def _builtin_methods() -> dict[str, dict[str, Any]]:
     return {file.name.removesuffix(".yaml"): yaml.safe_load(file.read_bytes()) for file in files}
 
 
-def load_method(method: str | Callable[..., Any], options: Mapping[str, Any]) -> Method:
-    """A built-in method by name, "FILE.py:NAME" or a callable, built as a study would build it."""
-    builtin, entry = _builtin_methods(), {"_target_": method}
+def _entry(method: str | Callable[..., Any]) -> dict[str, Any]:
+    """What a config would say of the method."""
+    builtin = _builtin_methods()
     if isinstance(method, str) and method in builtin:
-        entry = builtin[method]
-    elif not callable(method) and ":" not in str(method):
+        return builtin[method]
+    if not callable(method) and ":" not in str(method):
         raise InputError(
             f"there is no method {method!r}{suggestion(method, builtin)}; "
-            f"choose from {', '.join(builtin)}, or give FILE.py:NAME"
+            f"choose from {', '.join(builtin)}, or give FILE.py:NAME or FILE.R:NAME"
         )
-    options = {**entry, **options}
+    return {"_target_": method}
+
+
+def option_names(method: str | Callable[..., Any]) -> list[str]:
+    """The options that a method names."""
+    return list(
+        options_of(find_source(_entry(method)["_target_"], [Path.cwd()]).load(), 1).defaults
+    )
+
+
+def load_method(method: str | Callable[..., Any], options: Mapping[str, Any]) -> Method:
+    """A built-in method by name, "FILE:NAME" or a callable, built as a study would build it."""
+    options = {**_entry(method), **options}
     return cast(Method, find_source(options.pop("_target_"), [Path.cwd()]).build(options, 1))

@@ -115,7 +115,7 @@ def text_grid(content: bytes, encoding: str | None, check_size: SizeCheck) -> Gr
     text, notices = _decode(content, encoding)
     text = text.rstrip("\x1a\x00").lstrip("\ufeff")
     if "\x00" in text:
-        raise InputError("the file is not text, Parquet or xlsx")
+        raise InputError("the file is not text, Parquet, Stata or xlsx")
     head = text[: 4 * 10**6]
     samples = {delimiter: _sample(head, delimiter) for delimiter in _DELIMITERS}
     delimiter = max(samples, key=lambda one: samples[one][0])

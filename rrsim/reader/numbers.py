@@ -9,7 +9,9 @@ import pyarrow.compute as pc
 from rrsim.interface.errors import InputError
 from rrsim.interface.types import Bools, Floats
 
-_MISSING = ["", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", ".", "-", "?"]
+MISSING_LABELS = ["", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", ".", "?"]
+#: These two can be levels of a factor, but among numbers they too stand for a missing value.
+_MISSING = [*MISSING_LABELS, "none", "-"]
 _WORDS = {"true": 1.0, "false": 0.0, "inf": np.inf, "+inf": np.inf, "-inf": -np.inf}
 _WORDS |= {"infinity": np.inf, "-infinity": -np.inf}
 _SPACES = " \u00a0\u202f\u2009'’"

@@ -1,41 +1,37 @@
-"""A user's table: its header, its columns by name, and refusals that say where."""
+"""A user's table: its columns by name, and refusals that say where."""
 
-import io
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from rrsim.interface.checks import listing, suggestion
 from rrsim.interface.errors import InputError
 from rrsim.interface.types import Bools, Floats
-from rrsim.reader.grids import Grid, SizeCheck, is_blank, read_bytes, sheet_grids, text_grid
-from rrsim.reader.numbers import to_numbers
+from rrsim.reader.grids import is_blank
+from rrsim.reader.kinds import counts_rows, text_kind
+from rrsim.reader.numbers import MISSING_LABELS, to_numbers
 
 #: What a column without a name is called once pandas or readr has read and saved it again.
 _PLACEHOLDER = re.compile(r"(Unnamed: \d+(\.\d+)?|\.\.\.\d+|__index_level_\d+__)?")
-#: What R and pandas call such a column at other times. These are dropped only if they count rows.
-_INDEX_NAMES = ("X", "X.1", "index", "level_0")
-_HEADER_ROWS = 200
 
 
-def _tidy(cell: Any) -> str:
+def tidy(cell: Any) -> str:
+    """A cell as text, without differences that cannot be seen."""
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
     text = re.sub("[\u200b\ufeff]", "", "" if cell is None else str(cell))
     return " ".join(unicodedata.normalize("NFC", text).split())
 
 
-def _folded(cell: Any) -> str:
-    return _tidy(cell).casefold()
+def folded(cell: Any) -> str:
+    """`tidy`, in one letter case."""
+    return tidy(cell).casefold()
 
 
 @dataclass
@@ -50,21 +46,15 @@ class Table:
     notices: list[str] = field(default_factory=list)
     #: Columns that label rows. They can be asked for by name, but are never covariates.
     indexes: set[int] = field(default_factory=set)
+    #: For each column that the file declares a factor, the name of each of its values, in order.
+    declared: dict[int, dict[str, str]] = field(default_factory=dict)
+    decimal: str | None = None
+    missing: Sequence[str] = ()  #: codes for a missing value, besides the usual ones
 
     def __post_init__(self) -> None:
         if not len(self.cells):
             raise InputError("the table has a header but no rows")
-        for j, name in enumerate(self.names):
-            if _PLACEHOLDER.fullmatch(name) or (
-                name in _INDEX_NAMES and j < 2 and self._counts_rows(j)
-            ):
-                self.indexes.add(j)
-        for j in sorted(self.indexes):
-            if not all(map(is_blank, self.cells[:, j])):
-                label = repr(self.names[j]) if self.names[j] else "unnamed"
-                self.notices.append(
-                    f"column {j + 1} ({label}) is taken for a row index, and left out"
-                )
+        self.indexes |= {j for j, name in enumerate(self.names) if _PLACEHOLDER.fullmatch(name)}
         first: dict[str, int] = {}
         for j, name in enumerate(self.names):
             if j not in self.indexes and first.setdefault(name, j) != j:
@@ -72,169 +62,146 @@ class Table:
                     f"the header has {name!r} twice: in columns {first[name] + 1} and {j + 1}"
                 )
 
-    def _counts_rows(self, j: int) -> bool:
-        values = [_tidy(cell) for cell in self.cells[:, j]]
-        return any(values == list(map(str, range(start, start + len(values)))) for start in (0, 1))
+    def transposed(self) -> "Table":
+        """The table whose columns are these rows, named by their first cells."""
+        names = ["", *map(tidy, self.cells[:, 0])]
+        cells = np.column_stack([np.array(self.names[1:], dtype=object), self.cells[:, 1:].T])
+        return Table(names, cells, range(2, len(cells) + 2), "column", self.delimiter, self.notices)
+
+    def matches(self, name: str) -> list[int]:
+        """The columns of that name. Spaces and letter case matter only where they must."""
+        exact = [j for j, own in enumerate(self.names) if own and own == tidy(name)]
+        return exact or [
+            j for j, own in enumerate(self.names) if own and folded(own) == folded(name)
+        ]
 
     def find(self, name: str) -> int:
-        """The position of a column. Spaces and letter case matter only where they must."""
-        for form in (_tidy, _folded):
-            matches = [j for j, own in enumerate(self.names) if own and form(own) == form(name)]
-            if len(matches) == 1:
-                return matches[0]
-        if matches:
+        """The position of a column."""
+        matches = self.matches(name)
+        if len(matches) > 1:
             raise InputError(
                 f"{name!r} could be any of {listing([self.names[j] for j in matches])}"
             )
-        raise InputError(
-            f"the table has no column {name!r}{suggestion(name, self.names)}; "
-            f"it has {listing([own for own in self.names if own])}"
-        )
-
-    def others(self, used: Sequence[int]) -> list[int]:
-        """The columns that are neither in `used` nor an index."""
-        unwanted = {*used, *self.indexes}
-        return [j for j in range(len(self.names)) if j not in unwanted]
+        if not matches and folded(name) in map(folded, self.cells[:, 0]):
+            raise InputError(f"{name!r} is a row; if the variables are in rows, give --transpose")
+        if not matches:
+            raise InputError(
+                f"the table has no column {name!r}{suggestion(name, self.names)}; "
+                f"it has {listing([own for own in self.names if own])}"
+            )
+        return matches[0]
 
     def _place(self, row: int, column: int) -> str:
         line = f" ({self.unit} {self.lines[row]} of the file)" if self.lines[row] != row + 1 else ""
         return f"data row {row + 1}{line}, column {self.names[column]!r}"
 
-    def numbers(
-        self, columns: Sequence[int], decimal: str | None, *, drop_incomplete: bool
-    ) -> tuple[Floats, Bools]:
-        """The values of some columns, and which rows are complete."""
-        values, text = to_numbers(self.cells[:, columns], decimal, self.delimiter)
-        for row, j in np.argwhere(text)[:1]:
-            remedy = (
-                "exclude the column, or code it as numbers"
-                if text[:, j].mean() > 0.5
-                else "correct the cell"
-            )
-            cell = str(self.cells[row, columns[j]])[:60]
-            raise InputError(f"{self._place(row, columns[j])}: {cell!r} is not a number; {remedy}")
-        unusable = ~np.isfinite(values)
-        if (empty := np.isnan(values).all(axis=0)).any():
-            name = self.names[columns[int(empty.argmax())]]
-            raise InputError(f"column {name!r} has no values; exclude it")
-        if unusable.any() and not drop_incomplete:
-            row, j = np.argwhere(unusable)[0]
-            self._refuse_gap(row, columns[j], "missing" if np.isnan(values[row, j]) else "infinite")
-        return values, np.asarray(~unusable.any(axis=1))
+    @cached_property
+    def _codes(self) -> Floats:
+        """Those of `missing` that are numbers, so that -9 stands for -9.0 too."""
+        return np.asarray(pd.to_numeric(list(self.missing), errors="coerce"), dtype=float)
 
-    def labels(self, column: int, *, drop_incomplete: bool) -> tuple[np.ndarray, Bools]:
-        """The cells of a column as text, and which of them are there."""
-        labels = np.array([_tidy(cell) for cell in self.cells[:, column]], dtype=object)
-        present = ~np.isin(labels, ["", "NA", "nan", "NaN", "#N/A"])
-        for row in [] if drop_incomplete else np.flatnonzero(~present)[:1]:
-            self._refuse_gap(row, column, "missing")
-        return labels, present
+    def parse(self, columns: Sequence[int]) -> tuple[Floats, Bools]:
+        """The numbers in some columns, and which of their cells are text."""
+        cells = self.cells[:, columns]
+        values, text = to_numbers(cells, self.decimal, self.delimiter)
+        if self.missing:
+            values[np.isin(values, self._codes)] = np.nan
+            codes = set(map(folded, self.missing))
+            text[text] = [folded(cell) not in codes for cell in cells[text]]
+        return values, text
 
-    def _refuse_gap(self, row: int, column: int, state: str) -> None:
-        raise InputError(
-            f"{self._place(row, column)}: the value is {state}; "
-            "fill it in, or leave such rows out with --drop-incomplete"
+    def labels(self, column: int) -> pd.Series:
+        """The cells of a column as text, or None where they are missing."""
+        labels = pd.Series([tidy(cell) for cell in self.cells[:, column]], dtype=object)
+        absent = labels.str.casefold().isin([*MISSING_LABELS, *map(folded, self.missing)])
+        absent |= pd.to_numeric(labels, errors="coerce").isin(self._codes[~np.isnan(self._codes)])
+        return labels.mask(absent, None)
+
+    def variables(
+        self,
+        used: Sequence[int],
+        wanted: Sequence[int] = (),
+        categorical: Sequence[int] = (),
+        response: int | None = None,
+    ) -> pd.DataFrame:
+        """All but the `used` columns, under their positions: as numbers, or as categories.
+
+        Those that name or count the rows are set aside, though a counter stays if it is `wanted`.
+        The `response` must be numeric.
+        """
+        for j in sorted(self.indexes - {*used, response}):
+            if not all(map(is_blank, self.cells[:, j])):
+                self._set_aside(j, "is taken for a row index")
+        columns = sorted(set(range(len(self.names))) - {*used, *(self.indexes - {response})})
+        factors = [j for j in columns if j != response and (j in categorical or j in self.declared)]
+        columns = [j for j in columns if j not in factors]
+        values, text = self.parse(columns)
+        is_number = np.asarray(~text.any(axis=0))
+        for i in np.flatnonzero(~is_number):
+            if columns[i] == response:
+                self._refuse_text(columns[i], text[:, i], "correct the cell, or give --missing")
+            if self._is_factor(columns[i], text[:, i]):
+                factors.append(columns[i])
+        for i in np.flatnonzero(counts_rows(values)):
+            if columns[i] not in (*wanted, response):
+                self._set_aside(
+                    columns[i], "counts the rows", "; name it as a target or control to keep it"
+                )
+                is_number[i] = False
+        frame = pd.DataFrame(values[:, is_number], columns=np.array(columns, int)[is_number])
+        levels = pd.DataFrame({j: self._factor(j) for j in factors}, frame.index)
+        return pd.concat([frame, levels], axis=1).sort_index(axis=1)
+
+    def _set_aside(self, j: int, reason: str, advice: str = "") -> None:
+        label = repr(self.names[j]) if self.names[j] else "unnamed"
+        self.notices.append(f"column {j + 1} ({label}) {reason}, and is left out{advice}")
+
+    def _is_factor(self, column: int, text: Bools) -> bool:
+        labels = self.labels(column)
+        present = labels.notna().to_numpy()
+        kind = text_kind(
+            labels[present], (text | labels.isin(["-", "none", "None"]).to_numpy())[present]
         )
-
-
-def _header_position(grid: Grid, response: str | None) -> int:
-    """The header is a row that is mostly filled: one that names the response, or the first."""
-    top = [row for _, row in grid.rows[:_HEADER_ROWS]]
-    filled = [sum(not is_blank(cell) for cell in row) for row in top]
-    usual = Counter(filled[len(filled) // 2 :]).most_common(1)[0][0]
-    candidates = [i for i, count in enumerate(filled) if count > usual / 2]
-    naming = [i for i in candidates if response and _folded(response) in map(_folded, top[i])]
-    return max(naming, key=filled.__getitem__) if naming else candidates[0]
-
-
-def _from_grid(grid: Grid, response: str | None) -> Table:
-    if not grid.rows:
-        raise InputError("the file is empty")
-    start = _header_position(grid, response)
-    header = grid.rows[start][1]
-    # A comment stands alone on its line. A row of data that starts with # has further cells.
-    body = [
-        (line, row)
-        for line, row in grid.rows[start + 1 :]
-        if len(row) > 1 or not str(row[0]).startswith("#")
-    ]
-    names = [_tidy(cell) for cell in header]
-    if names[0].startswith("# "):  # as numpy.savetxt writes a header
-        names[0] = names[0][2:]
-    elif names[0] == "#" and grid.delimiter is None:
-        del names[0]
-    is_text = grid.unit == "line"
-    if (
-        is_text
-        and body
-        and all(len(row) == len(names) + 1 for _, row in body)
-        and not all(is_blank(row[-1]) for _, row in body)
-    ):
-        names.insert(0, "")  # R's write.table gives its row names no header cell at all
-    needed = max(j for j, name in enumerate(names) if name) + 1 if any(names) else 0
-    cells = np.full((len(body), len(names)), None, dtype=object)
-    for i, (line, row) in enumerate(body):
-        if not all(map(is_blank, row[len(names) :])) or (is_text and len(row) < needed):
+        if kind == "numbers":
+            self._refuse_text(column, text, "correct the cell, or give --missing or --categorical")
+        if kind == "many":
             raise InputError(
-                f"{grid.unit} {line} has {len(row)} cells, "
-                f"but the header ({grid.unit} {grid.rows[start][0]}) has {len(names)}"
+                f"column {self.names[column]!r} has {labels.nunique()} different texts in "
+                f"{len(labels)} rows; exclude it, or name it in --categorical"
             )
-        cells[i, : len(row)] = row[: len(names)]
-    return Table(names, cells, [line for line, _ in body], grid.unit, grid.delimiter, grid.notices)
+        if kind == "names":
+            self._set_aside(column, "names the rows")
+        return kind == "levels"
 
+    def _factor(self, column: int) -> pd.Categorical:
+        labels, declared = self.labels(column), self.declared.get(column)
+        if declared:
+            return pd.Categorical(labels.map(declared), list(dict.fromkeys(declared.values())))
+        numbers = pd.to_numeric(labels, errors="coerce")
+        if numbers.count() == labels.count():  # so that 2 comes before 10, and 2.0 is 2
+            labels = numbers.map(tidy, na_action="ignore")
+            return pd.Categorical(
+                labels, [tidy(one) for one in sorted(numbers.dropna().unique().tolist())]
+            )
+        return pd.Categorical(labels)
 
-def _from_parquet(content: bytes, check_size: SizeCheck) -> Table:
-    try:
-        file = pq.ParquetFile(io.BytesIO(content))
-        check_size(file.metadata.num_rows, file.metadata.num_columns)
-        table = file.read()
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"the file is not readable Parquet: {error}") from error
-    index = (table.schema.pandas_metadata or {}).get("index_columns", [])
-    plain = all(
-        pa.types.is_floating(kind) or pa.types.is_integer(kind) for kind in table.schema.types
-    )
-    cells = np.empty(table.shape, dtype=float if plain else object)
-    for j, column in enumerate(table.columns):
-        cells[:, j] = column.to_numpy() if plain else pd.Series(column.to_pylist(), dtype=object)
-    indexes = {j for j, name in enumerate(table.column_names) if name in index}
-    return Table(
-        list(map(_tidy, table.column_names)), cells, range(1, len(cells) + 1), indexes=indexes
-    )
+    def _refuse_text(self, column: int, text: Bools, remedy: str) -> None:
+        row = int(text.argmax())
+        cell = str(self.cells[row, column])[:60]
+        raise InputError(f"{self._place(row, column)}: {cell!r} is not a number; {remedy}")
 
-
-def _from_workbook(grids: list[Grid], response: str | None, sheet: str | None) -> Table:
-    titles = listing([repr(grid.sheet) for grid in grids])
-    if sheet is not None:
-        grids = [grid for grid in grids if _folded(grid.sheet) == _folded(sheet)]
-        if not grids:
-            raise InputError(f"the workbook has no sheet {sheet!r}; it has {titles}")
-    grids = [grid for grid in grids if grid.rows] or grids[:1]
-
-    def has_response(grid: Grid) -> bool:
-        return _folded(response) in map(_folded, grid.rows[_header_position(grid, response)][1])
-
-    if len(grids) > 1 and response:
-        grids = list(filter(has_response, grids)) or grids
-    if len(grids) > 1:
-        raise InputError(f"several sheets could hold the data ({titles}); choose one with --sheet")
-    return _from_grid(grids[0], response)
-
-
-def read_table(
-    path: Path,
-    check_size: SizeCheck,
-    response: str | None = None,
-    *,
-    encoding: str | None = None,
-    sheet: str | None = None,
-) -> Table:
-    """The table in a file, whose kind is told from its content and not from its name."""
-    content = read_bytes(path)
-    if content.startswith(b"PAR1") and (content.endswith(b"PAR1") or path.suffix == ".parquet"):
-        return _from_parquet(content, check_size)
-    if content.startswith(b"PK\x03\x04"):
-        return _from_workbook(sheet_grids(content, check_size), response, sheet)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path} is an old or encrypted Excel file; save it as plain xlsx or CSV")
-    return _from_grid(text_grid(content, encoding, check_size), response)
+    def complete(self, frame: pd.DataFrame, *, drop_incomplete: bool) -> Bools:
+        """Which rows have every value, for a frame with columns under their positions."""
+        absent = frame.isna().to_numpy()
+        if absent.all(axis=0).any():
+            name = self.names[frame.columns[absent.all(axis=0).argmax()]]
+            raise InputError(f"column {name!r} has no values; exclude it")
+        unusable = absent | frame.isin([np.inf, -np.inf]).to_numpy()
+        if unusable.any() and not drop_incomplete:
+            row, i = np.argwhere(unusable)[0]
+            raise InputError(
+                f"{self._place(row, frame.columns[i])}: the value is "
+                f"{'missing' if absent[row, i] else 'infinite'}; "
+                "fill it in, or leave such rows out with --drop-incomplete"
+            )
+        return np.asarray(~unusable.any(axis=1))

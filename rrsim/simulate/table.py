@@ -54,26 +54,25 @@ class TableRows:
         encoding: str | None = None,
         sheet: str | None = None,
     ) -> None:
-        from rrsim.reader.table import read_table  # workers get the numbers, and never need it
+        from rrsim.reader.files import Layout, read_table  # workers get the numbers instead
 
         if not isinstance(path, str):
             refuse("path", "the path of a file", path)
         if decimal not in (None, ".", ","):
             refuse("decimal", "'.' or ','", decimal)
         names = exclude if isinstance(exclude, list | tuple) else [exclude]
+        layout = Layout(str(names[0]) if names else None, encoding, sheet)
         table = read_table(
-            Path(path).expanduser(),
-            lambda n, p: require_size(n, p, "the table"),
-            str(names[0]) if names else None,
-            encoding=encoding,
-            sheet=sheet,
+            Path(path).expanduser(), lambda n, p: require_size(n, p, "the table"), layout
         )
-        columns = table.others([table.find(str(name)) for name in names])
-        drop = flag("drop_incomplete", drop_incomplete)
-        values, complete = table.numbers(columns, decimal, drop_incomplete=drop)
+        table.decimal = decimal
+        frame = table.variables([table.find(str(name)) for name in names])
+        if len(factors := frame.select_dtypes("category").columns):
+            raise InputError(f"column {table.names[factors[0]]!r} is not numeric; exclude it")
+        complete = table.complete(frame, drop_incomplete=flag("drop_incomplete", drop_incomplete))
         if complete.sum() < 2:
             raise InputError("the table has fewer than two complete rows")
-        values = values[complete]
+        values = frame.to_numpy(float)[complete]
         values = values[:, np.ptp(values, axis=0) > 0]
         if flag("standardize", standardize):
             values = (values - values.mean(axis=0)) / values.std(axis=0)

@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
+from numbers import Integral
 from typing import Any, TypeVar
 
 import joblib
@@ -18,9 +19,13 @@ Result = TypeVar("Result")
 
 def worker_count(name: str, jobs: Any) -> int:
     """`jobs` as a count, with −1 for one per core."""
-    if type(jobs) is not int or not (jobs == -1 or 1 <= jobs <= 10_000):
+    if (
+        isinstance(jobs, bool)
+        or not isinstance(jobs, Integral)
+        or not (jobs == -1 or 1 <= int(jobs) <= 10_000)
+    ):
         refuse(name, "a whole number of at least 1, or -1 for one per core", jobs)
-    return int(joblib.cpu_count()) if jobs == -1 else jobs
+    return int(joblib.cpu_count()) if jobs == -1 else int(jobs)
 
 
 @cache

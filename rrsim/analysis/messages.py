@@ -1,0 +1,19 @@
+"""Warnings that point at the user's own call."""
+
+import sys
+import warnings
+
+from rrsim.interface.errors import RRSimNotice, RRSimWarning
+
+
+def caution(message: str, category: type[Warning] = RRSimWarning) -> None:
+    """Say that a result needs care."""
+    frame, depth = sys._getframe(), 1
+    while frame.f_back and str(frame.f_globals.get("__name__")).startswith("rrsim."):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, category, stacklevel=depth)
+
+
+def notice(message: str) -> None:
+    """Say how the data were read."""
+    caution(message, RRSimNotice)

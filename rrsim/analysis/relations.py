@@ -1,0 +1,110 @@
+"""Exact linear relations among the columns, such as a total and its parts.
+
+With fewer columns than rows they are all found. With more, every column is a combination of the
+others, which is what sparsity is assumed for. Then only relations among a few columns count.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from rrsim.interface.types import Floats, Ints
+
+#: A singular value of unit columns below this is the rounding of a file's digits.
+_ROUNDED = 1e-3
+#: Nearly as many columns as rows have small singular values by chance, but none below this.
+_EXACT = 1e-9
+_MOST_STEPS = 6
+_BATCH = 256
+#: The search by pursuit starts from every column if that takes fewer products than this.
+_AFFORDABLE = 2e9
+
+
+class Relation(NamedTuple):
+    """Columns, and the weights on them that X cannot tell from zero."""
+
+    columns: Ints
+    null: Floats  #: (dimensions, columns)
+
+    def hides(self, contrast: Floats) -> bool:
+        """Whether aᵀβ changes along those weights."""
+        own = contrast[self.columns]
+        return bool(
+            (np.abs(self.null @ own) > 10 * _ROUNDED * (np.abs(self.null) @ np.abs(own))).any()
+        )
+
+
+def _within(X: Floats, columns: Ints, room: int) -> Iterator[Relation]:
+    """All the relations among some unit columns, which are no more than `room`."""
+    block = X[:, columns]
+    tolerance = _ROUNDED if len(columns) <= 0.9 * room else _EXACT
+    if np.linalg.eigvalsh(block.T @ block)[0] > max(tolerance, 1e-6) ** 2:
+        return
+    _, sizes, rows = np.linalg.svd(block, full_matrices=False)
+    small = sizes < tolerance
+    if not small.any():
+        return
+    # Rounding gives an unrelated column a weight too, as noise gives it a regression coefficient.
+    spread = np.linalg.norm(rows[~small].T / sizes[~small], axis=1)
+    noise = 1e-8 + 8 * sizes[small].max() * spread / np.sqrt(room - len(columns) + 1)
+    members = np.linalg.norm(rows[small], axis=0) > noise
+    null = rows[small][:, members]
+    projector = null.T @ null
+    scale = np.sqrt(np.outer(projector.diagonal(), projector.diagonal()))
+    count, labels = connected_components(np.abs(projector) > _ROUNDED * scale)
+    for label in range(count):
+        own = labels == label
+        _, weights, basis = np.linalg.svd(null[:, own], full_matrices=False)
+        yield Relation(columns[members][own], basis[weights > 0.5])
+
+
+def _pursued(X: Floats, starts: Ints, steps: int) -> Iterator[Ints]:
+    """Sets in which one column is a combination of a few others, by orthogonal matching pursuit."""
+    rough = X.astype(np.float32)
+    for batch in np.array_split(starts, -(-len(starts) // _BATCH)):
+        left, chosen = X[:, batch].T.copy(), [batch]
+        bases: list[Floats] = []
+        done = np.zeros(len(batch), dtype=bool)
+        for _ in range(steps):
+            likeness = np.abs(left.astype(np.float32) @ rough)
+            likeness[np.arange(len(batch)), chosen] = -1.0
+            chosen.append(likeness.argmax(axis=1))
+            new = X[:, chosen[-1]].T.copy()
+            for basis in bases:
+                new -= basis * np.sum(basis * new, axis=1, keepdims=True)
+            bases.append(new / np.maximum(np.linalg.norm(new, axis=1, keepdims=True), _EXACT))
+            left -= bases[-1] * np.sum(bases[-1] * left, axis=1, keepdims=True)
+            reached = np.linalg.norm(left, axis=1) < _ROUNDED
+            yield from np.unique(np.sort(np.transpose(chosen)[reached & ~done]), axis=0)
+            done |= reached
+
+
+def _candidates(X: Floats, targets: Ints, rank: int) -> Iterator[Ints]:
+    """Small sets that may hold a relation: runs of neighbours, discrete columns, and pursuits."""
+    n, p = X.shape
+    width = max(rank // 2, 2)
+    values = 1 + np.count_nonzero(np.diff(np.sort(X, axis=0), axis=0) > _EXACT, axis=0)
+    for columns in (np.arange(p), np.flatnonzero(values <= n / 2)):
+        for first in range(0, len(columns) - 1, width // 2):
+            yield columns[first : first + width]
+    starts = np.arange(p) if n * p * p < _AFFORDABLE else targets
+    yield from _pursued(X, starts, min(_MOST_STEPS, width - 1))
+
+
+def find_relations(X: Floats, targets: Ints, room: int) -> list[Relation]:
+    """The relations, where `room` is the number of independent columns that the rows allow."""
+    sizes = np.linalg.norm(X, axis=0)
+    (used,) = np.nonzero(sizes)
+    unit = X[:, used] / sizes[used]
+    if len(used) <= room:
+        found = list(_within(unit, np.arange(len(used)), room)) if len(used) else []
+    else:
+        rank = int(np.count_nonzero(np.linalg.eigvalsh(unit @ unit.T) > _ROUNDED**2))
+        sets = _candidates(unit, np.flatnonzero(np.isin(used, targets)), rank)
+        found = [one for columns in sets for one in _within(unit, columns, room)]
+    distinct = {one.columns.tobytes(): one for one in found}
+    return [
+        Relation(used[columns], null / sizes[used[columns]]) for columns, null in distinct.values()
+    ]
