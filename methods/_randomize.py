@@ -14,6 +14,11 @@ from ._clusters import within_clusters
 from ._draws import ErrorDraws, few_rows
 from ._lasso import require_residuals
 
+UNDERCOVERS = (
+    "rr is likely to undercover here: with so many columns for the rows, it removes too little of "
+    "the Lasso's bias. Use rr_plus"
+)
+
 
 class Group(Protocol):
     """Rearrangements of the errors that leave their law unchanged."""
@@ -88,10 +93,8 @@ def randomize(
     draws = weights @ _rearranged(actions, residuals, recentre).T
     errors = ErrorDraws(estimate, draws, diagnostics, unidentified=~weights.any(axis=1))
 
-    if "lambda" in diagnostics:
-        errors.cautions.update(
-            _bias_caution(problem, coefficients, residuals, diagnostics["lambda"])
-        )
+    if "lambda" in diagnostics and contrasts is None:
+        errors.cautions[UNDERCOVERS] = _may_undercover(n, coefficients, diagnostics["lambda"])
     if isinstance(actions, Actions):
         errors.cautions.update(few_rows(weights) if actions.flips_signs else {})
         redraw = partial(_redraw, actions.invariance, actions.groups, weights, residuals, recentre)
@@ -99,10 +102,13 @@ def randomize(
     return errors.intervals(problem.level, flag("simultaneous", simultaneous))
 
 
-def _bias_caution(
-    problem: Problem, coefficients: Floats, residuals: Floats, levels: Floats
-) -> dict[str, bool]:
-    return {}
+def _may_undercover(n: int, coefficients: Floats, levels: Floats) -> bool:
+    """Whether CLIME scores with these λ leave too much of the Lasso's bias.
+
+    The form and the limit come from simulation, which scripts/own_data.py repeats.
+    """
+    unused = max(1 - int(np.count_nonzero(coefficients)) / n, 0.5)
+    return bool(np.median(levels) * n**0.25 * np.sqrt(unused) > 0.41)
 
 
 def _redraw(

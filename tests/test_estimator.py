@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from sklearn.exceptions import NotFittedError
+from sklearn.feature_selection import SelectFromModel
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import rrsim
@@ -24,7 +25,12 @@ def model(data):
 
 
 @pytest.mark.filterwarnings("ignore::rrsim.RRSimWarning")
-@parametrize_with_checks([ResidualRandomization(draws=40, norm_draws=5)])
+@parametrize_with_checks(
+    [
+        ResidualRandomization(draws=40, norm_draws=5),
+        ResidualRandomization(draws=40, method="rr_plus"),
+    ]
+)
 def test_scikit_learn_conventions(estimator, check):
     check(estimator)
 
@@ -92,9 +98,11 @@ def test_groups_choose_the_cluster_invariance(data):
 
 def test_twins_cannot_be_told_apart_but_their_sum_can_be_estimated(data):
     X, y = data
-    with pytest.warns(RRSimWarning, match="cannot tell a from twin"):
+    with pytest.warns(RRSimWarning, match="not identified.*{a, twin}"):
         model = ResidualRandomization(targets=["a"]).fit(X.assign(twin=X.a), y)
-    assert model.lambda_ == pytest.approx(0.5)
+    assert model.conf_int().to_numpy().tolist() == [[-np.inf, np.inf]]
+    with pytest.warns(RRSimWarning, match="not identified"):
+        assert model.test({"a": 2, "twin": 1})[1:4] == (-np.inf, np.inf, 1)
     total = model.test({"a": 1, "twin": 1})
     assert total.lower < 1 < total.upper
     with pytest.raises(rrsim.DegenerateFitError, match="no information"):
@@ -109,3 +117,32 @@ def test_misuse_is_refused(model):
             model.test(contrast)
     with pytest.raises(InputError, match="one for each of 2"):
         model.joint_test(["a", "b"], [1, 2, 3])
+
+
+def test_it_can_be_rr_plus(data):
+    model = ResidualRandomization(method="rr_plus").fit(*data)
+    expected = rrsim.infer(*data, "rr_plus")
+    assert_frame_equal(model.summary()[expected.columns], expected)
+    assert_allclose(model.test("c")[:4], expected.loc["c"])
+    assert model.test({"a": 1, "b": -2}).estimate == pytest.approx(expected.estimate[:2] @ [1, -2])
+    joint = rrsim.infer(*data, "rr_plus", simultaneous=True)[["lower", "upper"]]
+    assert_allclose(model.conf_int(simultaneous=True), joint)
+    assert_allclose(model.joint_test(np.eye(12)).table[["lower", "upper"]], joint)
+    with pytest.raises(InputError, match="delta must be left at its default"):
+        ResidualRandomization(method="rr_plus", delta=5).fit(*data)
+
+
+@pytest.mark.parametrize("jobs", [-2, np.int64(2), -1])
+def test_it_takes_what_scikit_learn_takes(data, model, jobs):
+    scalars = {"level": np.float64(0.95), "draws": np.int32(1000), "standardize": np.True_}
+    own = ResidualRandomization(n_jobs=jobs, random_state=np.uint8(0), **scalars).fit(*data)
+    assert_frame_equal(own.summary(), model.summary())
+
+
+@pytest.mark.parametrize("targets", [["f", "b"], list("lkjihgfedcba")])
+def test_select_from_model_picks_the_right_column(data, targets):
+    X, y = data
+    selector = SelectFromModel(ResidualRandomization(targets=targets), max_features=1)
+    assert selector.fit(X, y + X.b).get_feature_names_out().tolist() == ["b"]
+    assert selector.estimator_.coef_.shape == (len(targets),)
+    assert selector.estimator_.coef_[targets.index("b")] == pytest.approx(2, abs=0.2)

@@ -7,15 +7,16 @@ from pandas.testing import assert_frame_equal
 
 import rrsim
 from rrsim import DegenerateFitError, InputError, RRSimWarning
+from rrsim.loading.methods import option_names
 from rrsim.solvers import gram
 from rrsim.study.compose import available
 
-METHODS = available("methods")
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:these data cannot tell")
+METHODS = [name for name in available("methods") if name != "oracle"]
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::rrsim.RRSimWarning")
 
 
 def infer(X, y, method, targets=(0, 1, 3), **options):
-    draws = {} if method == "dlasso" else {"draws": 80}
+    draws = {"draws": 80} if "draws" in option_names(method) else {}
     return rrsim.infer(X, y, method, targets, **draws, **options)
 
 
@@ -26,10 +27,10 @@ def test_every_method_works_on_awkward_designs(method, kind):
     for invariance in ("exchangeable", "sign"):
         result = infer(X, y, method, invariance=invariance)
         assert list(result) == ["estimate", "lower", "upper", "p_value"]
-        assert result.notna().all(axis=None)
+        assert result.iloc[:, 1:].notna().all(axis=None)
         assert (result.lower < result.upper).all()
         assert result.p_value.between(0, 1).all()
-        assert np.isfinite(result).all(axis=None) or (method, kind) == ("rr_plus", "duplicates")
+        assert np.isfinite(result.upper).tolist() == [kind != "duplicates"] * 3
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -104,8 +105,9 @@ def test_a_constant_column_is_set_aside():
 
 
 @pytest.mark.parametrize("method", ["rr", "silm"])
-def test_a_duplicate_column_is_named_in_a_warning(method):
+def test_a_nearly_equal_column_is_named_in_a_warning(method):
     X, y = design("duplicates", 0)
+    X[:, 20] += 0.005 * np.random.default_rng(0).standard_normal(20)
     with pytest.warns(RRSimWarning, match=r"cannot tell 0 from 20 \(correlation 1.000\)"):
         rrsim.infer(X, y, method, [0])
 

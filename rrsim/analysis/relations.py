@@ -14,8 +14,9 @@ from rrsim.interface.types import Floats, Ints
 
 #: A singular value of unit columns below this is the rounding of a file's digits.
 _ROUNDED = 1e-3
-#: Nearly as many columns as rows have small singular values by chance, but none below this.
-_EXACT = 1e-9
+#: Columns that fill more than this share of the rows' room have small singular values by chance,
+#: but none below `_EXACT`.
+_AMPLE, _EXACT = 0.9, 1e-9
 _MOST_STEPS = 6
 _BATCH = 256
 #: The search by pursuit starts from every column if that takes fewer products than this.
@@ -39,7 +40,7 @@ class Relation(NamedTuple):
 def _within(X: Floats, columns: Ints, room: int) -> Iterator[Relation]:
     """All the relations among some unit columns, which are no more than `room`."""
     block = X[:, columns]
-    tolerance = _ROUNDED if len(columns) <= 0.9 * room else _EXACT
+    tolerance = _ROUNDED if len(columns) <= _AMPLE * room else _EXACT
     if np.linalg.eigvalsh(block.T @ block)[0] > max(tolerance, 1e-6) ** 2:
         return
     _, sizes, rows = np.linalg.svd(block, full_matrices=False)
@@ -98,12 +99,11 @@ def find_relations(X: Floats, targets: Ints, room: int) -> list[Relation]:
     sizes = np.linalg.norm(X, axis=0)
     (used,) = np.nonzero(sizes)
     unit = X[:, used] / sizes[used]
-    if len(used) <= room:
-        found = list(_within(unit, np.arange(len(used)), room)) if len(used) else []
-    else:
+    found = list(_within(unit, np.arange(len(used)), room)) if 0 < len(used) <= room else []
+    if len(used) > max(_AMPLE * room, 1):
         rank = int(np.count_nonzero(np.linalg.eigvalsh(unit @ unit.T) > _ROUNDED**2))
         sets = _candidates(unit, np.flatnonzero(np.isin(used, targets)), rank)
-        found = [one for columns in sets for one in _within(unit, columns, room)]
+        found += [one for columns in sets for one in _within(unit, columns, room)]
     distinct = {one.columns.tobytes(): one for one in found}
     return [
         Relation(used[columns], null / sizes[used[columns]]) for columns, null in distinct.values()
