@@ -38,7 +38,6 @@ from rrsim.study.runner import Run
 from rrsim.system.terminal import Terminal
 
 RESULTS = Path("results")
-PAGE = Path("docs/reproduction.md")
 #: Each experiment, and the folder under results/ that ships it.
 EXPERIMENTS = {
     "delta": "paper/delta",
@@ -205,7 +204,8 @@ def redraw(folder: Path) -> None:
     """The figures and tables of a shipped folder."""
     if folder == RESULTS / "paper":
         report_paper(folder, folder)
-        PAGE.write_text(with_tables(PAGE.read_text("utf-8"), Path()), "utf-8")
+        for page in (Path("README.md"), *Path("docs").glob("*.md")):
+            page.write_text(with_tables(page.read_text("utf-8"), Path()), "utf-8")
     else:
         report = build.assemble(gather(*read_members(folder)))
         report.tables = [table for table in report.tables if not table.folded]

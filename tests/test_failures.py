@@ -91,6 +91,7 @@ def test_replay_shows_the_traceback_and_saves_the_data(cli):
     np.testing.assert_allclose(again[ends] / scale, stored[ends], rtol=1e-10)
 
 
+@pytest.mark.draws
 def test_labels_and_messages_stay_text():
     namespace = {}
     exec(Path("moody.py").read_text(), namespace)

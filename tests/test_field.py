@@ -80,6 +80,7 @@ def test_a_method_that_undercovers_never_ranks_above_one_that_holds():
     assert table["cells that hold"]["one bad cell"].startswith(f"{95 / 96:.3f}")
 
 
+@pytest.mark.draws
 def test_a_method_is_ranked_among_the_shipped_results(cli):
     write("my.py", MINE)
     command = ("compare", "my.py:double_selection", "against=shipped", *CELLS, "output=study")

@@ -183,6 +183,7 @@ def test_rows_that_cannot_be_told_apart_or_are_none_are_refused(rows):
             rrsim.plot(table, "intervals")
 
 
+@pytest.mark.draws
 def test_report_options_apply_to_figures_and_tables(cli, folder):
     write("mine.mplstyle", "font.family: serif  # as in the journal\npdf.fonttype: 3")
     options = f"--methods rr --where group=active --where {SCALE}=2.0 --where {DELTA}=1,1e2 "
@@ -209,6 +210,7 @@ def test_a_selection_leaves_the_studys_summary_whole(cli):
     assert Path("study/summary.csv").read_bytes() == whole
 
 
+@pytest.mark.draws
 def test_the_shipped_study_can_be_cut_down(cli):
     where = ("n=50", "group=active", "invariance=sign", "errors=HN")
     options = [word for condition in where for word in ("--where", condition)]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from helpers import DATA
+from helpers import DATA, code_blocks, commands
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
@@ -270,3 +270,15 @@ def test_ordinary_data_get_no_warning():
     with no_warning():
         for method in ("rr", "rr_plus", "silm", "dlasso"):
             rrsim.infer(*table(50, 100), method, range(6), invariance="sign")
+
+
+def test_the_guides_commands_and_code_run(cli):
+    X, y = table(30, 40)
+    frame = X.rename(columns={"x0": "YXLD_at", "x1": "YOAB_at"}).assign(y=y)
+    frame.to_csv("riboflavin.csv.gz", index=False)
+    for arguments in commands("own-data.md")[:2]:
+        assert cli(*arguments)[0] == 0
+    assert pd.read_csv("genes.csv").p_adjusted.idxmin() == 0
+    names = {}
+    exec(code_blocks("own-data.md", "python")[0], names)
+    assert names["model"].p_values().lt(0.05).tolist() == [True, True, False]

@@ -8,6 +8,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import pytest
 from helpers import TINY, require, write
 
 import rrsim
@@ -46,6 +47,7 @@ document.title = JSON.stringify(seen);
 """
 
 
+@pytest.mark.draws
 def test_the_cells_can_be_filtered_and_sorted_offline():
     browser = shutil.which("chromium") or shutil.which("chromium-browser")
     require(browser, "Chromium")

@@ -158,6 +158,7 @@ def test_the_overview_parts_its_panels_more_than_its_wide_tiles(folder):
     assert 0 < np.diff(edges)[1::2].max() < right.bbox.x0 - left.bbox.x1
 
 
+@pytest.mark.draws
 def test_workers_render_the_same_report(folder):
     report = build.assemble(gather(*read_members(folder)))
     for jobs in (1, 2):

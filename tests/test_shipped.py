@@ -45,6 +45,7 @@ def test_shipped_results_are_not_stale(experiment, folder):
     assert set(probes.method) == set(study.config["methods"])
 
 
+@pytest.mark.draws
 def test_report_without_a_folder_redraws_the_paper(cli):
     status, output = cli("report", "--output", "redrawn")
     assert status == 0
@@ -60,9 +61,10 @@ def test_report_without_a_folder_redraws_the_paper(cli):
 
 
 def test_the_docs_have_the_shipped_tables():
-    page = (ROOT / reproduce.PAGE).read_text()
+    page = (ROOT / "docs/reproduction.md").read_text()
     assert (RESULTS / "paper/tables/verdicts.md").read_text() in page
-    assert reproduce.with_tables(page, ROOT) == page
+    for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        assert reproduce.with_tables(path.read_text(), ROOT) == path.read_text(), path
     assert reproduce.with_tables(page.replace("| reproduced |", "| partly |"), ROOT) == page
 
 

@@ -18,12 +18,6 @@ BASE = (*TINY, "methods=[rr,dlasso]", "invariances=[sign]")
 DELTA = "methods.rr.delta"
 
 
-@pytest.fixture
-def quick(monkeypatch):
-    """Name the figures, but draw none."""
-    monkeypatch.setattr("rrsim.report.page._render", lambda *_: {"png": b"", "pdf": b""})
-
-
 def plan(*overrides, **options):
     return Request([*BASE, *overrides], **{"multirun": True} | options).plan()
 
@@ -32,7 +26,6 @@ def swept(*overrides, **options):
     return [point.values for point in plan(*overrides, **options).points]
 
 
-@pytest.mark.usefixtures("quick")
 @pytest.mark.parametrize(
     ("key", "values", "computed"),
     [
@@ -63,7 +56,6 @@ def test_each_point_is_the_study_run_alone(cli, key, values, computed):
     assert list(Path("study/figures").glob("curves_*_active.pdf"))
 
 
-@pytest.mark.usefixtures("quick")
 def test_adding_a_value_computes_only_what_it_changes(cli):
     cli("run", "-m", *BASE, f"{DELTA}=1,10")
     before = files_in("study")
@@ -89,7 +81,6 @@ def test_a_sweep_over_delta_walks_each_clime_path_once(monkeypatch):
     assert len(walks) == 6
 
 
-@pytest.mark.usefixtures("quick")
 def test_shards_dask_and_python_give_the_same_sweep(cli):
     command = ("run", "-m", *BASE, f"{DELTA}=1,10", "errors=N1,HN")
     cli(*command, "shard=1/2")
@@ -158,7 +149,6 @@ def test_a_bad_sweep_from_python_is_refused(sweep):
         rrsim.run(*BASE, sweep=sweep)
 
 
-@pytest.mark.usefixtures("quick")
 def test_verdicts_are_given_along_the_axis_and_allow_for_all_points(cli):
     write("mine.py", "def box(problem, width=50): return [[x] * 6 for x in (0, -width, width)]")
     command = ("compare", "mine.py:box", "-m", *TINY, "invariances=[sign]", "replicates=12")
@@ -175,6 +165,7 @@ def test_verdicts_are_given_along_the_axis_and_allow_for_all_points(cli):
     assert Path("study/figures/curves_methods.box.width_active.pdf").exists()
 
 
+@pytest.mark.draws
 def test_swept_values_stay_text(cli):
     values = ["../../up", "=1+1", "007", "<i>$\\frac$&"]
 
@@ -193,6 +184,7 @@ def test_swept_values_stay_text(cli):
     assert r"\textless{}i\textgreater{}\$" in Path("study/tables/methods.tex").read_text()
 
 
+@pytest.mark.draws
 def test_the_guide_leads_to_its_figure(cli):
     write("mine/experiment/mine.yaml", code_blocks("sweeps.md", "yaml")[0])
     write("journal.mplstyle", code_blocks("sweeps.md", "text")[0])

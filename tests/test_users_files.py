@@ -46,6 +46,7 @@ def test_files_that_are_not_in_the_way_stay(cli):
     assert cli("report", "study")[0] == 0
 
 
+@pytest.mark.draws
 def test_a_file_that_the_user_has_edited_is_theirs(cli):
     cli(*RUN, "baseline=rr")
     edited = write("study/tables/comparison.tex", "mine")

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import false_discovery_control
 
 from rrsim.analysis.messages import caution
 from rrsim.interface.streams import stream
@@ -119,5 +118,7 @@ def adjusted(p_values: Floats, rule: str) -> Floats:
         steps = p_values[order] * np.arange(len(order), 0, -1)
         result[order] = np.minimum(np.maximum.accumulate(steps), 1.0)
     elif len(order):
+        from scipy.stats import false_discovery_control  # which is slow to import
+
         result[order] = false_discovery_control(p_values[order], method=rule)
     return result

@@ -4,7 +4,7 @@ import contextlib
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from enum import Enum
-from functools import cache
+from functools import cache, lru_cache
 from importlib import resources
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -58,6 +58,7 @@ def quoted(text: str) -> str:
     return str(QuotedString(text, Quote.single).with_quotes())
 
 
+@lru_cache(maxsize=1024)
 def parse(override: str) -> Override:
     """One override. A path is taken as it stands, whatever characters it has."""
     key, equals, value = override.partition("=")
