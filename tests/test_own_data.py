@@ -173,6 +173,12 @@ def test_declared_and_marked_categories_become_indicators(run):
     assert inferred(ordered, frame.y, targets="site").index.tolist() == ["site=2", "site=1"]
 
 
+def test_levels_that_are_spelled_apart_are_pointed_out():
+    X, y = table()
+    with pytest.warns(RRSimWarning, match=r"spelled apart: North, north, south, south\.$"):
+        rrsim.infer(X.assign(farm=["North", "south.", *["north", "south"] * 29]), y)
+
+
 def test_none_is_a_level_but_null_is_missing(run):
     X, y = table()
     frame = X.assign(y=y, dose=["none", "low", "high"] * 20)

@@ -137,7 +137,12 @@ def _levels(name: Any, column: pd.Series, is_factor: bool) -> pd.Categorical | N
             return pd.Categorical([])
     if column.isna().any():
         raise InputError(f"X has a missing value in row {column.isna().argmax()}, column {name!r}")
-    return pd.Categorical(column).remove_unused_categories()
+    levels = pd.Categorical(column).remove_unused_categories()
+    spelled = levels.categories.astype(str)
+    alike = spelled.str.normalize("NFKC").str.casefold().str.strip(" .,;*").duplicated(keep=False)
+    if alike.any():
+        caution(f"{name} has levels that may be one, spelled apart: {listing(spelled[alike])}")
+    return levels
 
 
 def _coded(X: pd.DataFrame, factors: Ints) -> tuple[Floats, Columns]:
