@@ -1,6 +1,14 @@
+import gc
+
 import pytest
 
 from rrsim.cli.main import main
+
+
+def pytest_collection_finish():
+    """Keep the collector from going over every imported module again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture

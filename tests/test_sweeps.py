@@ -72,8 +72,8 @@ def test_adding_a_value_computes_only_what_it_changes(cli):
 
 
 def test_a_sweep_over_delta_walks_each_clime_path_once(monkeypatch):
-    walks, path = [], ClimeDesign.path
-    monkeypatch.setattr(ClimeDesign, "path", lambda *a, **k: walks.append(1) or path(*a, **k))
+    walks, path = [], ClimeDesign.paths
+    monkeypatch.setattr(ClimeDesign, "paths", lambda *a, **k: walks.append(1) or path(*a, **k))
     studies = plan(f"{DELTA}=1,10,100").studies
     recipes = {key: recipe for study in studies for key, recipe in study.recipes.items()}
     tasks = make_tasks(dict.fromkeys(recipes, pd.Series([True]).to_numpy()), recipes, 1)

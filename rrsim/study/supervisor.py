@@ -24,7 +24,10 @@ from rrsim.study.worker import GREETING
 
 #: How the message of a trial starts if it ended its process, or was stopped.
 DIED, TIMED_OUT = "ProcessDied", "TimeoutError: still running"
-_PROGRAM = "import sys; sys.path[:] = sys.argv[1:]; from rrsim.study.worker import serve; serve()"
+_PROGRAM = (
+    "import gc, sys; gc.disable(); sys.path[:] = sys.argv[1:]; "
+    "from rrsim.study.worker import serve; serve()"
+)
 _POOLS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
 #: One thread and one order of sets, so that results depend on neither the machine nor the process.
 _ENVIRONMENT = {f"{pool}_NUM_THREADS": "1" for pool in _POOLS}

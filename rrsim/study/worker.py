@@ -5,6 +5,7 @@ See `supervisor.py` for the other end.
 
 import contextlib
 import faulthandler
+import gc
 import os
 import pickle
 import queue
@@ -80,6 +81,9 @@ def _carry_out(
         os.environ.update(environment)
 
     def starting(truth: Any) -> None:
+        if not gc.isenabled():  # it was off for the imports, where it takes a quarter of the time
+            gc.freeze()
+            gc.enable()
         channel.send("started", truth.tolist())
         if timeout and tracebacks:
             faulthandler.dump_traceback_later(timeout)

@@ -128,10 +128,11 @@ def riboflavin(path: Path) -> pd.DataFrame:
     data = pd.read_csv(path)
     genes = data.drop(columns="y").corrwith(data.y).abs().nlargest(10).index
     command = ["infer", str(path), "--response", "y", "--jobs", "2"]
-    _infer("rr", paper_data(20, 30))  # compiles the kernels if need be
+    corrected = ["--method", "rr_plus", "--adjust", "bh"]
+    _infer("rr", paper_data(20, 1100))  # compiles the kernels if need be
     cases = {
         "10 genes": [*command, "--targets", ",".join(genes)],
-        f"all {data.shape[1] - 1:,}": command,
+        f"all {data.shape[1] - 1:,}, by rr_plus with bh": [*command, *corrected],
     }
     rows = [
         (name, *map(round, in_new_process(_command, arguments)))
