@@ -103,6 +103,8 @@ def test_relations_among_a_few_columns_are_found_wherever_they_stand(analyse, p,
     sets = [[3, 17, 25, 33], [7, 12, 20, 29, 38], [9, 36]]
     assert all(f"{{{', '.join(f'x{j}' for j in one)}}}" in message for one in sets)
     assert np.flatnonzero(np.isinf(result.upper)).tolist() == sorted(np.concatenate(sets))
+    for j in np.concatenate(sets):
+        assert np.isinf(analyse(X.round(digits), y, targets=[j], method="rr_plus").upper).all()
 
 
 @pytest.mark.parametrize(("n", "p"), [(6, 30), (12, 400), (30, 29), (200, 198), (30, 31)])

@@ -14,6 +14,7 @@ from rrsim.analysis.tails import Tails, adjusted
 from rrsim.interface.checks import listing
 from rrsim.interface.errors import InputError
 from rrsim.interface.intervals import Intervals, checked_intervals
+from rrsim.interface.types import Floats
 from rrsim.methods._draws import DrawnIntervals, ErrorDraws
 from rrsim.system.threads import one_blas_thread
 
@@ -83,7 +84,7 @@ class Answer:
         upper = np.where(np.isinf(answer.upper), np.inf, answer.estimate - ends[0])
         return replace(answer, lower=lower, upper=upper)
 
-    def p_values(self) -> pd.DataFrame:
+    def p_values(self) -> dict[str, Floats]:
         """For the requested targets: p_value, and p_adjusted if the question has a rule for it."""
         prepared, rule, values = self._prepared, self._prepared.question.adjust, self.first.p_value
         if values is None and rule:
@@ -96,15 +97,14 @@ class Answer:
             with one_blas_thread():
                 finer = self.tails.p_values(rule, count, 1 - prepared.problem.level)
             column = column if finer is None else prepared.restore(finer, 1.0, coefficients=False)
-        table = pd.DataFrame({"p_value": column}, index=prepared.index)
-        return table.assign(p_adjusted=adjusted(column[first], rule)[each]) if rule else table
+        corrected = {"p_adjusted": adjusted(column[first], rule)[each]} if rule else {}
+        return {"p_value": column, **corrected}
 
-    def table(self, intervals: Intervals) -> pd.DataFrame:
+    def restored(self, intervals: Intervals) -> dict[str, Floats]:
         """Intervals for the requested targets, in the user's units."""
         fills = {"estimate": np.nan, "lower": -np.inf, "upper": np.inf}
         restore = self._prepared.restore
-        columns = {name: restore(getattr(intervals, name), fill) for name, fill in fills.items()}
-        return pd.DataFrame(columns, index=self._prepared.index)
+        return {name: restore(getattr(intervals, name), fill) for name, fill in fills.items()}
 
     def diagnostics(self) -> dict[str, Any]:
         """The method's own columns."""

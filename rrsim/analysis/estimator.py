@@ -178,7 +178,8 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
         method = self._built_method()
         prepared = prepare(X, y, groups, method, question, ThreadMapper(jobs))
         self._answer = Answer.of(prepared, method)
-        self._method, self._prepared, self._p_values = method, prepared, self._answer.p_values()
+        self._method, self._prepared = method, prepared
+        self._p_values = pd.DataFrame(self._answer.p_values(), prepared.index)
         nothing, diagnostics = np.full(len(prepared.requested), np.nan), self._answer.diagnostics()
         self.lambda_, self.m_norm_ = (diagnostics.get(key, nothing) for key in ("lambda", "m_norm"))
         return self
@@ -220,7 +221,8 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
         [True, False]
         """
         level = self._level(level)
-        return self._answer.table(self._answer.intervals(level, simultaneous))[["lower", "upper"]]
+        ends = self._answer.restored(self._answer.intervals(level, simultaneous))
+        return pd.DataFrame(ends, self._prepared.index)[["lower", "upper"]]
 
     def p_values(self, *, adjusted: bool = False) -> pd.Series:
         """Two-sided p-values for coefficients of zero; `adjusted` ones are family-wise by default.
@@ -363,7 +365,7 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
         sizes = np.abs(vectors).max(axis=1)
         with one_blas_thread():
             given = self._method.for_contrasts(prepared.problem, vectors / sizes[:, None])
-        hidden = np.array([any(one.hides(a) for one in prepared.relations) for a in vectors])
+        hidden = prepared.hidden(vectors)
         if hidden.any():
             caution("a contrast is not identified, since its columns have an exact linear relation")
             errors = replace(given.errors, unidentified=given.errors.unidentified | hidden)

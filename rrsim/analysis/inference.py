@@ -122,7 +122,5 @@ def analyse(
         elif question.invariance != "cluster":
             caution("groups is ignored unless invariance is 'cluster'")
     answer = Answer.of(prepared, method)
-    columns = {name: one.to_numpy() for name, one in answer.p_values().items()}
-    return answer.table(answer.intervals()).assign(
-        **columns | (answer.diagnostics() if diagnostics else {})
-    )
+    columns = answer.restored(answer.intervals()) | answer.p_values()
+    return pd.DataFrame(columns | (answer.diagnostics() if diagnostics else {}), prepared.index)

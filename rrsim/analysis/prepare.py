@@ -64,13 +64,21 @@ class Prepared:
     kept: Ints  #: the positions of those that the problem has
     scale: Floats  #: what their coefficients were multiplied by
     requested: Ints  #: the positions of the user's targets, any that were set aside included
-    relations: list[Relation]  #: among the problem's columns
+    relations: list[Relation]  #: of the targets, among the problem's columns
+    room: int  #: how many independent columns the rows allow
     widening: float  #: the factor on the errors for the freedom that the controls have used
 
     @property
     def index(self) -> pd.Index:
         """The names of the requested targets."""
         return self.columns.names[self.requested].rename("target")
+
+    def hidden(self, contrasts: Floats) -> Bools:
+        """Which contrasts an exact relation among the columns leaves unidentified."""
+        problem, involved = self.problem, np.flatnonzero(contrasts.any(axis=0))
+        clusters = problem.groups if problem.invariance == "cluster" else None
+        relations = _relations(problem.X, clusters, involved, self.room)
+        return np.array([any(one.hides(a) for one in relations) for a in contrasts])
 
     def restore(
         self, values: Floats, unidentified: float = np.nan, *, coefficients: bool = True
@@ -121,13 +129,12 @@ def _without_controls(X: Floats, y: Floats, controls: Ints) -> tuple[Floats, Flo
     return rest[:, :-1], rest[:, -1], basis.shape[1]
 
 
-def _relations(X: Floats, targets: Ints, room: int, names: pd.Index) -> list[Relation]:
-    unit, scale = _unit(X)
-    found = [
-        Relation(columns, null / scale[columns])
-        for columns, null in find_relations(unit, targets, room)
-    ]
-    asked = [set(one.columns.tolist()) for one in found if np.isin(one.columns, targets).any()]
+def _relations(X: Floats, clusters: Ints | None, targets: Ints, room: int) -> list[Relation]:
+    return find_relations(X if clusters is None else demeaned(X, clusters), targets, room)
+
+
+def _warn_of(relations: list[Relation], names: pd.Index) -> None:
+    asked = [set(one.columns.tolist()) for one in relations]
     sets = [one for one in asked if not any(one < other for other in asked)]
     if sets:
         named = listing([f"{{{listing(names[sorted(one)], 12)}}}" for one in sets])
@@ -135,7 +142,6 @@ def _relations(X: Floats, targets: Ints, room: int, names: pd.Index) -> list[Rel
             f"these columns have an exact linear relation, so they are not identified and get no "
             f"finite interval: {named}. Leave one of each set out"
         )
-    return found
 
 
 def prepare(
@@ -187,11 +193,13 @@ def prepare(
         if getattr(method, "depends_on_units", False) and (unit := np.std(y, ddof=1)) > 0:
             y, scale = y / unit, scale / unit
     working = np.searchsorted(kept, pd.unique(requested[useful[requested]]))
-    seen = X if clusters is None else demeaned(X, clusters)
-    relations = _relations(seen, working, room - absorbed, names[kept])
+    relations = _relations(X, clusters, working, room - absorbed)
+    _warn_of(relations, names[kept])
     working = working[~np.isin(working, [j for one in relations for j in one.columns])]
     seed = int(question.seed)
     shared, rng = SharedWork(X, (seed,), mapper), stream(seed, "method")
     problem = Problem(X, y, working, question.level, question.invariance, groups, rng, shared)
     widening = float(np.sqrt(room / (room - absorbed)))
-    return Prepared(question, problem, columns, kept, scale, requested, relations, widening)
+    return Prepared(
+        question, problem, columns, kept, scale, requested, relations, room - absorbed, widening
+    )

@@ -19,8 +19,8 @@ _ROUNDED = 1e-3
 _AMPLE, _EXACT = 0.9, 1e-9
 _MOST_STEPS = 6
 _BATCH = 256
-#: The search by pursuit starts from every column if that takes fewer products than this.
-_AFFORDABLE = 2e9
+#: A pursuit starts from each target, and from this many of the columns that are most like it.
+_PARTNERS = 4
 
 
 class Relation(NamedTuple):
@@ -78,33 +78,38 @@ def _pursued(X: Floats, starts: Ints, steps: int) -> Iterator[Ints]:
             bases.append(new / np.maximum(np.linalg.norm(new, axis=1, keepdims=True), _EXACT))
             left -= bases[-1] * np.sum(bases[-1] * left, axis=1, keepdims=True)
             reached = np.linalg.norm(left, axis=1) < _ROUNDED
-            yield from np.unique(np.sort(np.transpose(chosen)[reached & ~done]), axis=0)
+            yield from np.sort(np.transpose(chosen)[reached & ~done])
             done |= reached
 
 
 def _candidates(X: Floats, targets: Ints, rank: int) -> Iterator[Ints]:
     """Small sets that may hold a relation: runs of neighbours, discrete columns, and pursuits."""
     n, p = X.shape
-    width = max(rank // 2, 2)
+    width, is_target = max(rank // 2, 2), np.isin(np.arange(p), targets)
     values = 1 + np.count_nonzero(np.diff(np.sort(X, axis=0), axis=0) > _EXACT, axis=0)
     for columns in (np.arange(p), np.flatnonzero(values <= n / 2)):
         for first in range(0, len(columns) - 1, width // 2):
-            yield columns[first : first + width]
-    starts = np.arange(p) if n * p * p < _AFFORDABLE else targets
-    yield from _pursued(X, starts, min(_MOST_STEPS, width - 1))
+            if is_target[run := columns[first : first + width]].any():
+                yield run
+    starts = is_target.copy()
+    for batch in np.array_split(targets, -(-len(targets) // _BATCH)):
+        if not starts.all():
+            likeness = np.abs(X[:, batch].T @ X)
+            starts[np.argsort(-likeness, axis=1)[:, : _PARTNERS + 1]] = True
+    yield from _pursued(X, np.flatnonzero(starts), min(_MOST_STEPS, width - 1))
 
 
 def find_relations(X: Floats, targets: Ints, room: int) -> list[Relation]:
-    """The relations, where `room` is the number of independent columns that the rows allow."""
-    sizes = np.linalg.norm(X, axis=0)
-    (used,) = np.nonzero(sizes)
-    unit = X[:, used] / sizes[used]
+    """The relations that involve the targets, if the rows allow `room` independent columns."""
+    largest = np.abs(X).max(axis=0)  # dividing by it first keeps the squares in range
+    (used,) = np.nonzero(largest)
+    unit = X[:, used] / largest[used]
+    norms = np.linalg.norm(unit, axis=0)
+    unit, sizes, own = unit / norms, largest[used] * norms, np.flatnonzero(np.isin(used, targets))
     found = list(_within(unit, np.arange(len(used)), room)) if 0 < len(used) <= room else []
-    if len(used) > max(_AMPLE * room, 1):
+    if len(used) > max(_AMPLE * room, 1) and len(own):
         rank = int(np.count_nonzero(np.linalg.eigvalsh(unit @ unit.T) > _ROUNDED**2))
-        sets = _candidates(unit, np.flatnonzero(np.isin(used, targets)), rank)
+        sets = _candidates(unit, own, rank)
         found += [one for columns in sets for one in _within(unit, columns, room)]
-    distinct = {one.columns.tobytes(): one for one in found}
-    return [
-        Relation(used[columns], null / sizes[used[columns]]) for columns, null in distinct.values()
-    ]
+    distinct = {one.columns.tobytes(): one for one in found if np.isin(one.columns, own).any()}
+    return [Relation(used[columns], null / sizes[columns]) for columns, null in distinct.values()]

@@ -63,8 +63,8 @@ def beside(revision: str) -> Iterator[Both]:
             return results
 
         for method in _METHODS:  # compile every kernel
-            both("infer", method, *paper_data(20, 30))
-        both("infer", "rr", *paper_data(20, 1100))
+            both("alone", method, *paper_data(20, 30))
+        both("alone", "rr", *paper_data(20, 1100))
         yield both
 
 
@@ -111,9 +111,9 @@ def compared(revision: str, riboflavin: Path | None) -> pd.DataFrame:
         )
     with beside(revision) as both:
         rows = [_bootstrap(both, n, p) for n, p in ((50, 100), (100, 300))]
-        rows += [_row(work, *both("infer", method, *data)) for work, method, data in large]
+        rows += [_row(work, *both("alone", method, *data)) for work, method, data in large]
         for n, p, rounds in ((50, 100, 15), (100, 300, 3)):
             for method in _METHODS:
-                times = [both("infer", method, *paper_data(n, p, seed)) for seed in range(rounds)]
+                times = [both("alone", method, *paper_data(n, p, seed)) for seed in range(rounds)]
                 rows.append(_row(f"{method} at ({n}, {p})", *np.median(times, axis=0)))
     return pd.DataFrame(rows).fillna("")

@@ -10,6 +10,7 @@ from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,9 +26,11 @@ METHODS = (*_TABLE_1, "rr_plus", "lasso_proj", "ridge_proj", "double_selection")
 _NOTHING_IN_R = "nothing <- function(problem) list(estimate = 1:6, lower = 1:6, upper = 1:6)"
 
 
-def _infer(method: str, data: Data, *, everything: bool = False) -> None:
+def _infer(method: str, data: Data, *, everything: bool = False, **options: Any) -> None:
     targets = None if everything else data.targets
-    rrsim.infer(data.X, data.y, method, targets, intercept=False, standardize=False)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rrsim.RRSimWarning)
+        rrsim.infer(data.X, data.y, method, targets, intercept=False, standardize=False, **options)
 
 
 def _medians(
@@ -85,7 +88,10 @@ def all_coordinates() -> pd.DataFrame:
 
 def _at_size(method: str, n: int, p: int) -> str:
     _infer(method, paper_data(20, 30))
-    return f"{seconds(_infer, method, paper_data(n, p)):.2g} s, {peak_megabytes():.0f} MB"
+    options = {"penalty": 1.5} if method == "dlasso" else {}  # its own fits (50, 1000) exactly
+    return (
+        f"{seconds(_infer, method, paper_data(n, p), **options):.2g} s, {peak_megabytes():.0f} MB"
+    )
 
 
 def scaling() -> pd.DataFrame:

@@ -4,17 +4,21 @@ import pickle
 import sys
 import time
 from dataclasses import replace
+from importlib import resources
 from typing import Any
 
 import numpy as np
+import yaml
 
 import rrsim
 
 
-def infer(method: str, X: Any, y: Any, targets: Any) -> float:
-    """The processor time of one analysis, with nothing reused."""
+def alone(method: str, X: Any, y: Any, targets: Any) -> float:
+    """The processor time of a method on one data set, with nothing reused."""
+    entry = yaml.safe_load((resources.files("rrsim.conf") / f"methods/{method}.yaml").read_bytes())
+    built = getattr(rrsim.methods, entry.pop("_target_").rpartition(".")[2])(**entry)
     started = time.process_time()
-    rrsim.infer(X, y, method, targets, intercept=False, standardize=False)
+    built(rrsim.Problem(X, y, targets))
     return time.process_time() - started
 
 
