@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -117,6 +119,15 @@ def test_misuse_is_refused(model):
             model.test(contrast)
     with pytest.raises(InputError, match="one for each of 2"):
         model.joint_test(["a", "b"], [1, 2, 3])
+
+
+@pytest.mark.filterwarnings("ignore::rrsim.RRSimWarning")
+def test_a_fit_to_wide_data_can_be_stored():
+    X = np.random.default_rng(0).standard_normal((20, 1100))
+    fitted = ResidualRandomization(targets=[0, 1], n_jobs=2).fit(X, X[:, 0] + X[:, 5])
+    stored = pickle.loads(pickle.dumps(fitted))
+    assert_frame_equal(stored.summary(), fitted.summary())
+    assert stored.test({0: 1, 7: -1}) == fitted.test({0: 1, 7: -1})
 
 
 def test_it_can_be_rr_plus(data):

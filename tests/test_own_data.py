@@ -200,8 +200,9 @@ def test_a_file_without_a_header(run):
     result, _ = run("no_header.csv", "--no-header", response="1")
     assert result.estimate["2"] == pytest.approx(2, abs=0.1)
     X, y = table()
-    numbered = pd.concat([y, X], axis=1).set_axis(range(5), axis=1)  # as pandas names them
-    assert run(numbered, "--targets", 1, response="0")[0].estimate["1"] > 0.5
+    for names in (range(5), [0, 1, 2, 3, 10], [0.5, 1, 1.5, 2, 2.5]):  # numbers can be names
+        numbered = pd.concat([y, X], axis=1).set_axis(list(map(str, names)), axis=1)
+        assert run(numbered, "--targets", 1, response=str(names[0]))[0].estimate["1"] > 0.5
 
 
 def test_stata_gives_the_result_of_csv(run):

@@ -120,6 +120,10 @@ class SharedWork:
         self._results: dict[Hashable, tuple[Any, set[Hashable]]] = {}
         self._derived: dict[Hashable, SharedWork] = {}
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy computes the results again, since they need not be picklable."""
+        return self.__dict__ | {"_results": {}, "_derived": {}}
+
     def for_design(self, X: Floats, streams: str | None = None) -> "SharedWork":
         """The work that belongs to X. That of an X which is itself a shared result is kept."""
         key = self.key if streams is None else (*self.key, streams)

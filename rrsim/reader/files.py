@@ -54,7 +54,10 @@ class Layout:
 
 
 def _is_data(row: list[Any], below: list[list[Any]], delimiter: str | None) -> bool:
-    """Whether a row has numbers wherever the rows below it do, and not ones that count columns."""
+    """Whether a row has numbers wherever the rows below it do, and not ones that label columns.
+
+    Labels rise in equal steps, as positions and wavelengths do, or are whole above fractions.
+    """
     rows = [one for one in below[:5] if len(one) == len(row)]
     if not rows:
         return False
@@ -63,8 +66,11 @@ def _is_data(row: list[Any], below: list[list[Any]], delimiter: str | None) -> b
     numeric = ~text[1:].any(axis=0) & ~np.isnan(values[1:]).all(axis=0)
     own = values[0, numeric]
     unnamed = is_blank(row[0]) and not any(is_blank(one[0]) for one in rows)
-    counts = len(own) > 2 and (np.diff(own) == 1).all()
-    return bool(len(own)) and not (text[0, numeric].any() or unnamed or counts)
+    whole = (values == values.round())[:, numeric].all(axis=1)
+    steps = np.diff(own[np.isfinite(own)])
+    rising = len(steps) > 1 and (steps > 0).all()
+    labels = rising and (np.allclose(steps, steps[0]) or (whole[0] and not whole[1:].any()))
+    return bool(len(own)) and not (text[0, numeric].any() or unnamed or labels)
 
 
 def _header_position(grid: Grid, response: str | None) -> int:
