@@ -1,7 +1,8 @@
 """Check every method against the outputs of the original R code.
 
 Usage: python scripts/check_reference.py FOLDER, where FOLDER has NAME.csv.gz and NAME.json for each
-case. tests/data/reference holds thirteen.
+case. tests/data/reference holds thirteen, and results/benchmark/agreement.md is
+the output for those.
 """
 
 import json
@@ -16,6 +17,7 @@ import pandas as pd
 import rrsim
 from rrsim.interface.types import Floats
 from rrsim.methods import clime_path
+from rrsim.report.tables import to_markdown
 
 METHODS: tuple[str, ...] = ("rr_published", "dlasso", "silm", "blpr", "hdi_shortcut", "hdi")
 #: These draw nothing, so the reference allows them less.
@@ -86,21 +88,21 @@ def main(folder: Path) -> int:
         sys.exit(f"there are no cases in {folder}")
     table = pd.DataFrame(rows, columns=["case", "method", "shift", "ratio", "agrees"])
     excused = (table.case == KNOWN_EXCEPTION[0]) & (table.method == KNOWN_EXCEPTION[1])
-    overall = (
-        table[~excused]
-        .groupby("method", sort=False)
-        .agg(
-            cases=("agrees", "size"),
-            agree=("agrees", "sum"),
-            largest_shift=("shift", "max"),
-            lowest_ratio=("ratio", "min"),
-            highest_ratio=("ratio", "max"),
-        )
+    overall = pd.DataFrame(
+        {
+            "method": method,
+            "cases within tolerance": f"{own.agrees.sum()} of {len(own)}",
+            "largest shift": f"{own['shift'].max():.3f}".replace("nan", "–"),
+            "ratio of lengths": "{:.3f} to {:.3f}".format(*own.ratio.agg(["min", "max"])).replace(
+                "nan to nan", "–"
+            ),
+        }
+        for method, own in table[~excused].groupby("method", sort=False)
     )
-    print(overall.round(3).to_string(na_rep=""))
+    print(to_markdown(overall), end="")
     for title, chosen in (("Known exception", excused), ("DISAGREES", ~table.agrees & ~excused)):
         if chosen.any():
-            print(f"\n{title}:\n{table[chosen].round(3).to_string(index=False)}")
+            print(f"\n{title}:\n{table[chosen].round(3).to_string(index=False)}", file=sys.stderr)
     return int(not (table.agrees | excused).all())
 
 

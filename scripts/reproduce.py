@@ -6,7 +6,6 @@ part, its rows replace those in the shipped summary.
 
 import argparse
 import fnmatch
-import re
 import sys
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -16,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import quoted
 
 from rrsim import RRSimError, load_summary
 from rrsim.paper.report import report_paper
@@ -42,7 +42,9 @@ RESULTS = Path("results")
 EXPERIMENTS = {
     "delta": "paper/delta",
     "weibull": "paper/weibull",
+    "whole_path": "paper/whole_path",
     "paper": "paper",
+    "scale": "scale",
     "clusters": "clusters",
     "simultaneous": "simultaneous",
     "power": "power",
@@ -58,6 +60,8 @@ _APART = {
     "lasso_proj": 5,
     "hdi": 6,
 }
+#: Those of `scale`, which have fewer replicates at the larger sizes.
+_SLOW = ("rr_whole_path", "silm")
 _DIGITS = 6
 
 
@@ -79,15 +83,22 @@ class Part(NamedTuple):
         return self.study.manifest(f"rrsim run experiment={self.study.config['name']}")
 
 
+def _part_name(experiment: str, series: Series) -> str:
+    cell, method = series.cell, series.method
+    if experiment == "paper":
+        return f"{method if method in _APART else 'paper'}/n{cell.n}/{cell.covariates}"
+    if experiment == "scale":
+        return f"scale/{method if method in _SLOW else 'fast'}/n{cell.n}_p{cell.p}"
+    return experiment
+
+
 def parts(jobs: int) -> Iterator[Part]:
-    """The paper by method, size and covariate law. Any other experiment is one part."""
+    """The long experiments by method and design. Any other is one part."""
     for experiment in EXPERIMENTS:
         study = Request([f"experiment={experiment}", f"jobs={jobs}"]).study()
         groups = defaultdict(list)
         for series in sorted(study.series, key=lambda one: _APART.get(one.method, 0)):
-            prefix = series.method if series.method in _APART else "paper"
-            name = f"{prefix}/n{series.cell.n}/{series.cell.covariates}"
-            groups[name if experiment == "paper" else experiment].append(series)
+            groups[_part_name(experiment, series)].append(series)
         yield from (Part(name, study, tuple(series)) for name, series in groups.items())
 
 
@@ -118,14 +129,14 @@ def compute(part: Part, limit: int | None, terminal: Terminal) -> None:
             run.compute(backend)
 
 
-def merge(path: Path, rows: pd.DataFrame, text: Sequence[str], study: Study) -> None:
+def merge(path: Path, rows: pd.DataFrame, study: Study) -> None:
     """Replace the rows of the same series in a shipped table, keeping the study's order."""
-    keys = [*CELL, "method"]
+    series = pd.DataFrame([one.cell._asdict() | {"method": one.method} for one in study.series])
+    keys = [key for key in series if key in rows]
     if path.exists():
-        old = read_csv(path, text)
+        old = read_csv(path, LABELS)
         rows = pd.concat([old[~old.set_index(keys).index.isin(rows.set_index(keys).index)], rows])
-    order = pd.DataFrame([(*one.cell, one.method) for one in study.series], columns=keys)
-    write_csv(path, order.merge(rows)[rows.columns], _DIGITS)
+    write_csv(path, series[keys].drop_duplicates().merge(rows)[rows.columns], _DIGITS)
 
 
 def probe_rows(outcomes: Sequence[Outcomes], design: int) -> pd.DataFrame:
@@ -139,6 +150,21 @@ def probe_rows(outcomes: Sequence[Outcomes], design: int) -> pd.DataFrame:
             {**one.series.cell._asdict(), "method": method, "replicate": one.replicates[0], **ends}
         )
     return pd.DataFrame(rows)
+
+
+def cost_rows(outcomes: Sequence[Outcomes]) -> pd.DataFrame:
+    """The seconds that each method's trials on one design took."""
+    rows = pd.DataFrame(
+        one.series.cell._asdict()
+        | {
+            "method": one.series.method,
+            "replicates": len(one.seconds),
+            "seconds": one.seconds.sum(),
+        }
+        for one in outcomes
+    )
+    keys = ["n", "p", "covariates", "method", "replicates"]
+    return rows.groupby(keys, as_index=False)[["seconds"]].sum()
 
 
 def ship(part: Part) -> int:
@@ -174,38 +200,25 @@ def ship(part: Part) -> int:
     for block in read_outcomes(needed, inventory):
         block = [one.select(one.replicates < count) for one in block]
         own = [one for one in block if one.series.key in keys]
-        merge(part.folder / "summary.csv", summarise(own, level), LABELS, study)
-        merge(
-            part.folder / "probe.csv",
-            probe_rows(own, designs.index(own[0].series.cell.design)),
-            LABELS,
-            study,
-        )
+        merge(part.folder / "summary.csv", summarise(own, level), study)
+        design = designs.index(own[0].series.cell.design)
+        merge(part.folder / "probe.csv", probe_rows(own, design), study)
+        if study.config["name"] == "paper":
+            merge(part.folder / "cost.csv", cost_rows(own), study)
         if baseline:
             comparisons = len({one.cell for one in study.series}) * (
                 1 if is_hdi else len(study.config["methods"]) - 1
             )
             compared = pd.DataFrame(compare_design(block, baseline, level, comparisons))
-            merge(part.folder / f"{table}.csv", compared, LABELS, study)
+            merge(part.folder / f"{table}.csv", compared, study)
     (part.folder / "manifest.json").write_text(part.manifest.to_json())
     return count
-
-
-def with_tables(page: str, root: Path) -> str:
-    """A page in which each comment that names a Markdown table is followed by that table."""
-    return re.sub(
-        r"(<!-- (\S+\.md) -->\n\n)(?:\|.*\n)*",
-        lambda match: match[1] + (root / match[2]).read_text("utf-8"),
-        page,
-    )
 
 
 def redraw(folder: Path) -> None:
     """The figures and tables of a shipped folder."""
     if folder == RESULTS / "paper":
         report_paper(folder, folder)
-        for page in (Path("README.md"), *Path("docs").glob("*.md")):
-            page.write_text(with_tables(page.read_text("utf-8"), Path()), "utf-8")
     else:
         report = build.assemble(gather(*read_members(folder)))
         report.tables = [table for table in report.tables if not table.folded]
@@ -225,6 +238,7 @@ def main() -> None:
     add("--missing", action="store_true", help="skip the parts that are shipped in full")
     add("--replicates", type=int, metavar="R", help="stop each part at R replicates")
     add("--stored", action="store_true", help="ship the trials that are stored, and compute none")
+    add("--no-figures", action="store_true", help="leave the figures, tables and docs as they are")
     add("--jobs", type=int, default=-1)
     arguments, terminal = parser.parse_args(), Terminal()
     patterns = arguments.patterns or ["*"]
@@ -246,8 +260,10 @@ def main() -> None:
                 RESULTS / "paper" if part.folder.is_relative_to(RESULTS / "paper") else part.folder
             )
         terminal.say(f"{part.name}: {shipped:,} of {planned:,} replicates shipped")
-    for folder in changed:
-        redraw(folder)
+    if changed and not arguments.no_figures:
+        for folder in changed:
+            redraw(folder)
+        quoted.refresh()
 
 
 if __name__ == "__main__":

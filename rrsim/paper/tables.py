@@ -27,20 +27,24 @@ def timing_table(timing: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def hdi_table(comparison: pd.DataFrame) -> pd.DataFrame:
-    """hdi against hdi_shortcut, on the replicates that both have.
+def with_paired_errors(comparison: pd.DataFrame) -> pd.DataFrame:
+    """A comparison with the standard errors that pooling its cells takes.
 
-    A comparison has 95% intervals, and pooling cells takes standard errors. The t interval gives
-    its own back exactly. The sign test's is conservative, so its error is if anything too large.
+    The t interval gives its own back exactly. The sign test's is conservative, so its error is if
+    anything too large.
     """
-    rows = comparison[comparison.targets != "all"]
-    margin = rows.coverage_difference_upper - rows.coverage_difference
-    log_width = np.log(rows.length_ratio_upper / rows.length_ratio_lower)
-    rows = rows.assign(
-        coverage_difference_se=margin / stdtrit(rows.pairs - 1, 0.975),
-        log_length=np.log(rows.length_ratio),
+    margin = comparison.coverage_difference_upper - comparison.coverage_difference
+    log_width = np.log(comparison.length_ratio_upper / comparison.length_ratio_lower)
+    return comparison.assign(
+        coverage_difference_se=margin / stdtrit(comparison.pairs - 1, 0.975),
+        log_length=np.log(comparison.length_ratio),
         log_length_se=log_width / (2 * ndtri(0.975)),
     )
+
+
+def hdi_table(comparison: pd.DataFrame) -> pd.DataFrame:
+    """hdi against hdi_shortcut, on the replicates that both have."""
+    rows = with_paired_errors(comparison[comparison.targets != "all"])
     return pd.DataFrame(
         {
             "n, p, s": f"{n}, {p}, {s}",

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from rrsim.paper.tables import timing_table
 from rrsim.report.tables import to_markdown, write_csv
+from rrsim.system.files import write_atomically
 
 from . import revision, single, studies
 
@@ -49,6 +50,9 @@ def main() -> None:
     parser.add_argument(
         "--timing", type=Path, metavar="FILE", help="save table1, as results/paper/timing.csv"
     )
+    parser.add_argument(
+        "--output", type=Path, metavar="DIR", help="save each table, as in results/benchmark"
+    )
     parser.add_argument("--against", metavar="REVISION", help="a git revision to compare with")
     arguments = parser.parse_args()
     if not arguments.against:
@@ -68,7 +72,10 @@ def main() -> None:
     print(f"{platform.machine()}, Python {platform.python_version()}, {versions}")
     with threadpool_limits(1):
         for name in arguments.sections or sections:
-            print(f"\n## {name}\n\n{to_markdown(sections[name]())}", end="", flush=True)
+            table = to_markdown(sections[name]())
+            print(f"\n## {name}\n\n{table}", end="", flush=True)
+            if arguments.output:
+                write_atomically(arguments.output / f"{name}.md", table.encode())
 
 
 if __name__ == "__main__":

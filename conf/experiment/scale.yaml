@@ -1,0 +1,16 @@
+# @package _global_
+# Where RR breaks: coverage and length as p grows far beyond the paper's 300.
+defaults:
+  - /methods@methods.rr_whole_path: rr
+  - override /covariates: [N1, NT]
+  - override /errors: [N1]
+  - override /methods: [rr, rr_plus, ridge_proj, double_selection, oracle, silm]
+
+name: scale
+sizes: [[71, 100], [71, 300], [71, 1000], [71, 2000], [200, 100], [200, 300], [200, 1000], [200, 2000]]
+sparsity: [4, 15]
+invariances: [exchangeable]
+replicates: 500
+figures: [curves]
+methods:
+  rr_whole_path: {max_breakpoints: null}
