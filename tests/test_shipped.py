@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import quoted
 import reproduce
 from helpers import ROOT, TINY, assert_holds
 from packaging.requirements import Requirement
@@ -60,12 +61,20 @@ def test_report_without_a_folder_redraws_the_paper(cli):
         assert table.read_bytes() == (RESULTS / "paper/tables" / table.name).read_bytes()
 
 
-def test_the_docs_have_the_shipped_tables():
+def test_the_docs_quote_the_shipped_results():
+    """If this fails, run scripts/quoted.py, and rewrite the sentences that it names."""
+    for path, table in quoted.tables().items():
+        assert path.read_text() == table, path
+    for path in quoted.PAGES:
+        assert quoted.with_tables(path.read_text()) == path.read_text(), path
+        assert not quoted.unsupported(path.read_text()), path
+
+
+def test_a_stale_quotation_is_noticed():
     page = (ROOT / "docs/reproduction.md").read_text()
-    assert (RESULTS / "paper/tables/verdicts.md").read_text() in page
-    for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
-        assert reproduce.with_tables(path.read_text(), ROOT) == path.read_text(), path
-    assert reproduce.with_tables(page.replace("| reproduced |", "| partly |"), ROOT) == page
+    stale = page.replace("| reproduced |", "| partly |")
+    assert quoted.with_tables(stale) == page != stale
+    assert quoted.unsupported(page + "It covers 0.123 ±\n0.456.") == {"0.123 ± 0.456"}
 
 
 @pytest.mark.parametrize(
