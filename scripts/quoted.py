@@ -63,18 +63,14 @@ def core_hours() -> Rows:
 
 def scale() -> Rows:
     data = _evidence("scale")
-    widest = data.groups.p.max()
-    for method in data.summary.method.unique():
-        cells = data.cells(method, p=widest, s=4)
+    widest = matching(data.groups, p=data.groups.p.max(), s=4, group="active")
+    for (n, p, s, method), cells in widest.groupby(["n", "p", "s", "method"], sort=False):
+        size = {"n": n, "p": p, "s": s}
         yield {
+            "n": n,
             "method": method,
-            **{
-                f"{law}, n = {n}": data.coverage(method, n=n, p=widest, s=4, covariates=law)
-                for law, n in itertools.product(("N1", "NT"), (71, 200))
-            },
-            "length relative to the oracle": (
-                1 if method == "oracle" else data.length_ratio(method, "oracle", p=widest, s=4)
-            ),
+            **{law: data.coverage(method, covariates=law, **size) for law in ("N1", "NT")},
+            "length": 1 if method == "oracle" else data.length_ratio(method, "oracle", **size),
             "replicates": count_range(cells.replicates),
         }
 

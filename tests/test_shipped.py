@@ -35,6 +35,7 @@ def test_shipped_results_are_not_stale(experiment, folder):
     keys = {(one.cell, one.method): one.key for one in study.series}
     probes = read_csv(RESULTS / folder / "probe.csv", LABELS)
     slow = (probes.p >= 300) & ((probes.covariates != "NT") | (probes.method == "hdi"))
+    slow |= (probes.n * probes.p > 30_000) & ((probes.n > 100) | (probes.method == "silm"))
     rows, steps = list(probes[~slow].itertuples(index=False)), []
     for row in rows:
         key = keys[Cell._make(row[: len(Cell._fields)]), row.method]

@@ -11,6 +11,11 @@ sizes: [[71, 100], [71, 300], [71, 1000], [71, 2000], [200, 100], [200, 300], [2
 sparsity: [4, 15]
 invariances: [exchangeable]
 replicates: 500
-figures: [curves]
+figures: []
 methods:
   rr_whole_path: {max_breakpoints: null}
+
+# These two share about an hour of two cores. silm needs a cross-validated fit for every column.
+replicate_limits:
+  rr_whole_path: {n71_p1000: 200, n71_p2000: 200, n200_p300: 200, n200_p1000: 50, n200_p2000: 20}
+  silm: {n71_p300: 200, n71_p1000: 50, n71_p2000: 20, n200_p300: 100, n200_p1000: 20, n200_p2000: 10}
