@@ -56,6 +56,15 @@ def test_curves_show_what_the_trials_say(folder, rows):
     assert not list(Path().iterdir())
 
 
+def test_a_curve_keeps_the_points_whose_error_is_unknown(rows):
+    whole = line(rrsim.plot(rows, "curves").axes[1], "rr").get_ydata()
+    rows = rows.assign(**{name: np.nan for name in rows if re.fullmatch("length.*_se", name)})
+    rows.loc[(rows.method == "rr") & (rows[DELTA] == 100), "length_q50"] = np.inf
+    length = rrsim.plot(rows, "curves").axes[1]
+    assert_allclose(line(length, "rr").get_ydata(), [whole[0], np.nan, whole[2]])
+    assert [list(one.get_xdata()) for one in length.lines if one.get_marker() == "*"] == [[100]]
+
+
 @pytest.mark.parametrize(
     ("values", "scale"),
     [

@@ -171,8 +171,9 @@ def _draw(
         if own.empty:
             continue
         x, centre = axis.positions(own, line, len(palette)), own[name].to_numpy(float)
+        reach = 1.96 * own[f"{name}_se"].to_numpy(float)
         with np.errstate(invalid="ignore"):
-            values = centre + 1.96 * own[f"{name}_se"].to_numpy(float) * [[0], [-1], [1]]
+            values = np.array([centre, centre - reach, centre + reach])
         values = np.exp(values) if measure == "length" else values.clip(0, 1)
         y, low, high = np.where(np.isfinite(values), values, np.nan)
         joined: dict[str, Any] = {} if axis.numeric else {"linestyle": ""}
