@@ -10,6 +10,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +23,8 @@ from rrsim.paper.report import report_paper
 from rrsim.report import build
 from rrsim.report.columns import CELL, LABELS
 from rrsim.report.comparison import compare_design
+from rrsim.report.figures.catalogue import Plot
+from rrsim.report.figures.curves import curves
 from rrsim.report.gather import gather
 from rrsim.report.page import publish
 from rrsim.report.summary import summarise
@@ -215,6 +218,13 @@ def ship(part: Part) -> int:
     return count
 
 
+def headline(summary: pd.DataFrame) -> Plot:
+    """The part of `scale` that the README shows."""
+    rows = summary.query("group == 'active' and s == 4 and method in ('rr', 'rr_plus', 'oracle')")
+    title = "Coverage of non-zero coefficients by 95% intervals, s = 4"
+    return Plot("coverage", title, partial(curves, rows, x="p", measures=["coverage"], title=title))
+
+
 def redraw(folder: Path) -> None:
     """The figures and tables of a shipped folder."""
     if folder == RESULTS / "paper":
@@ -222,7 +232,8 @@ def redraw(folder: Path) -> None:
     else:
         report = build.assemble(gather(*read_members(folder)))
         report.tables = [table for table in report.tables if not table.folded]
-        publish(report, build.plots(report), folder)
+        extra = [headline(report.summary)] if folder.name == "scale" else []
+        publish(report, [*extra, *build.plots(report)], folder)
 
 
 def main() -> None:

@@ -63,6 +63,8 @@ def test_a_curve_keeps_the_points_whose_error_is_unknown(rows):
     length = rrsim.plot(rows, "curves").axes[1]
     assert_allclose(line(length, "rr").get_ydata(), [whole[0], np.nan, whole[2]])
     assert [list(one.get_xdata()) for one in length.lines if one.get_marker() == "*"] == [[100]]
+    assert "unbounded" in texts(length.figure)
+    assert "unbounded" not in texts(rrsim.plot(rows, "curves", measures=["coverage"]))
 
 
 @pytest.mark.parametrize(

@@ -92,6 +92,8 @@ def curves(
     text_lines = 4 + max(one.count("\n") for one in headings) + _tick_lines(axis, panel_width)
     block_height = tall * _PANEL_HEIGHT * style.unit() + style.line_height(text_lines)
     entries = _entries(rows, summary, look, lines, palette, verdicts)
+    if "length" in measures and np.isinf(rows.length_q50).any():
+        entries.append(style.swatch(style.ink(), "unbounded", "*"))
     figure = style.framed(width, blocks * block_height, title, entries)
     grid = figure.add_gridspec(1 if side_by_side else blocks * len(measures), across)
 
@@ -156,8 +158,6 @@ def _entries(
         words = {"beats": "beats", "ties": "ties with", "loses": "loses to"}
         for verdict, marker in _VERDICT_MARKERS.items():
             entries.append(style.swatch(style.ink(), f"{words[verdict]} {baseline}", marker))
-    if np.isinf(rows.length_q50).any():
-        entries.append(style.swatch(style.ink(), "unbounded", "*"))
     return entries
 
 
