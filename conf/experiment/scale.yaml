@@ -15,7 +15,8 @@ figures: []
 methods:
   rr_whole_path: {max_breakpoints: null}
 
-# These two share about an hour of two cores. silm needs a cross-validated fit for every column.
+# These two share about an hour of two cores. silm needs a cross-validated fit for every column, which
+# takes minutes for one design at (200, 2000).
 replicate_limits:
   rr_whole_path: {n71_p1000: 200, n71_p2000: 200, n200_p300: 200, n200_p1000: 50, n200_p2000: 20}
-  silm: {n71_p300: 200, n71_p1000: 50, n71_p2000: 20, n200_p300: 100, n200_p1000: 20, n200_p2000: 10}
+  silm: {n71_p300: 200, n71_p1000: 50, n71_p2000: 20, n200_p300: 100, n200_p1000: 20, n200_p2000: 0}
