@@ -54,16 +54,7 @@ EXPERIMENTS = {
     "rr_plus": "rr_plus",
     "rr_plus_designs": "rr_plus_designs",
 }
-#: The methods of the paper's study that have parts of their own, in the order of their cost.
-_APART = {
-    "oracle": 1,
-    "rr_plus": 2,
-    "ridge_proj": 3,
-    "double_selection": 4,
-    "lasso_proj": 5,
-    "hdi": 6,
-}
-#: Those of `scale`, which have fewer replicates at the larger sizes.
+#: The methods of `scale` that have fewer replicates at the larger sizes.
 _SLOW = ("rr_whole_path", "silm")
 _DIGITS = 6
 
@@ -89,7 +80,7 @@ class Part(NamedTuple):
 def _part_name(experiment: str, series: Series) -> str:
     cell, method = series.cell, series.method
     if experiment == "paper":
-        return f"{method if method in _APART else 'paper'}/n{cell.n}/{cell.covariates}"
+        return f"{method if method == 'hdi' else 'paper'}/n{cell.n}/{cell.covariates}"
     if experiment == "scale":
         return f"scale/{method if method in _SLOW else 'fast'}/n{cell.n}_p{cell.p}"
     return experiment
@@ -100,7 +91,7 @@ def parts(jobs: int) -> Iterator[Part]:
     for experiment in EXPERIMENTS:
         study = Request([f"experiment={experiment}", f"jobs={jobs}"]).study()
         groups = defaultdict(list)
-        for series in sorted(study.series, key=lambda one: _APART.get(one.method, 0)):
+        for series in sorted(study.series, key=lambda one: one.method == "hdi"):
             groups[_part_name(experiment, series)].append(series)
         yield from (Part(name, study, tuple(series)) for name, series in groups.items())
 
