@@ -54,11 +54,16 @@ def whole_path() -> Rows:
 
 
 def core_hours() -> Rows:
-    cost = _read("paper", "cost")
-    for method, rows in cost.groupby("method", sort=False):
-        hours = rows.groupby(["n", "p"]).seconds.sum() / 3600
-        sizes = {f"({n}, {p})": f"{value:.2f}" for (n, p), value in hours.items()}
-        yield {"method": method, **sizes, "replicates": count_range(rows.replicates)}
+    """A figure is given only if all the trials that it stands for were timed."""
+    planned = _read("paper").rename(columns={"replicates": "shipped", "planned": "replicates"})
+    keys = ["n", "p", "covariates", "method", "replicates"]
+    cost = planned[keys].drop_duplicates().merge(_read("paper", "cost"), how="left")
+    for name, rows in (*cost.groupby("method", sort=False), ("total", cost)):
+        sizes = {f"({n}, {p})": part for (n, p), part in rows.groupby(["n", "p"])} | {"both": rows}
+        yield {"method": name} | {
+            size: "–" if part.seconds.isna().any() else f"{part.seconds.sum() / 3600:.2f}"
+            for size, part in sizes.items()
+        }
 
 
 def scale() -> Rows:
