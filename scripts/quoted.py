@@ -55,7 +55,7 @@ def whole_path() -> Rows:
 
 def core_hours() -> Rows:
     """A figure is given only if all the trials that it stands for were timed."""
-    planned = _read("paper").rename(columns={"replicates": "shipped", "planned": "replicates"})
+    planned = _read("paper").assign(replicates=lambda rows: rows.planned)
     keys = ["n", "p", "covariates", "method", "replicates"]
     cost = planned[keys].drop_duplicates().merge(_read("paper", "cost"), how="left")
     for name, rows in (*cost.groupby("method", sort=False), ("total", cost)):
