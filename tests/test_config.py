@@ -25,10 +25,16 @@ def test_the_default_and_the_paper_have_their_cells():
     }
     paper = Request(["experiment=paper"]).study().series
     assert len({one.cell for one in paper}) == 192
-    assert {(one.cell.n, one.replicates) for one in paper if one.method == "hdi"} == {
-        (50, 200),
-        (100, 20),
-    }
+    assert {one.replicates for one in paper} == {1000}
+
+
+@pytest.mark.parametrize(
+    ("limit", "expected"),
+    [("hdi=20", {(50, 20), (100, 20)}), ("hdi.n100_p300=20", {(50, 1000), (100, 20)})],
+)
+def test_the_papers_hdi_can_be_limited(limit, expected):
+    series = Request(["experiment=paper", f"replicate_limits.{limit}"]).study().series
+    assert {(one.cell.n, one.replicates) for one in series if one.method == "hdi"} == expected
 
 
 @pytest.mark.parametrize("experiment", available("experiment"))

@@ -12,6 +12,6 @@ sizes: [[50, 100], [100, 300]]
 sparsity: [4, 15]
 figures: [intervals, overview]
 
-# hdi costs more than all the other methods together, so it gets fewer replicates.
+# hdi costs several times as much as all the other methods together: lower these to save hours.
 replicate_limits:
-  hdi: {n50_p100: 200, n100_p300: 20}
+  hdi: {n50_p100: 1000, n100_p300: 1000}
