@@ -109,7 +109,27 @@ def test_whatever_else_varies_gets_a_panel_or_is_pooled_by_name(folder):
 def test_the_heat_map_has_each_points_coverage(folder):
     rows = rrsim.load_summary(folder).query("group == 'active' and method == 'rr'")
     tiles = rrsim.plot(rows, "heatmap").axes[0].collections[0].get_array()
-    assert_allclose(tiles, rows.pivot_table("coverage", SCALE, DELTA))
+    assert_allclose(tiles[:, ::2].filled(np.nan), rows.pivot_table("coverage", SCALE, DELTA))
+
+
+def test_a_tile_with_no_result_has_a_dash_in_the_heat_map(folder):
+    rows = rrsim.load_summary(folder).query("group == 'active' and method == 'rr'")
+    assert not rrsim.plot(rows, "heatmap").axes[0].lines
+    axes = rrsim.plot(rows[(rows[DELTA] != 10_000) | (rows[SCALE] != 1)], "heatmap").axes[0]
+    assert_allclose(axes.lines[0].get_xydata(), [[2.5, 0.5]])
+    assert len(axes.texts) == 5
+
+
+@pytest.mark.parametrize("failed", [False, True])
+def test_a_tile_with_no_result_has_a_dash_in_the_overview(failed):
+    rows = rrsim.load_summary().query(
+        "n == 50 and s == 4 and group == 'active' and errors == 'N1' and method in ['rr', 'silm']"
+    )
+    assert not rrsim.plot(rows, "overview").axes[0].lines
+    gone = rows.eval("method == 'silm' and covariates == 'G1' and invariance == 'exchangeable'")
+    rows = rows.assign(coverage=rows.coverage.mask(gone)) if failed else rows[~gone]
+    axes = rrsim.plot(rows, "overview").axes[0]
+    assert_allclose(axes.lines[0].get_xydata(), [[axes.get_xticks()[1], 1.5]])
 
 
 def test_verdicts_are_marked_where_they_fall(folder, rows):

@@ -13,8 +13,8 @@ from rrsim.report.figures.panels import along, merits, ordered_values, panel_col
 
 CAPTION = (
     "Mean coverage over each group's targets and the trials that succeeded. Grey is near nominal, "
-    "red is too low and blue is conservative. The title gives the largest Monte Carlo standard "
-    "error."
+    "red is too low, blue is conservative, and a dash means no result. The title gives the largest "
+    "Monte Carlo standard error."
 )
 _MOST_PANELS = 8
 
@@ -68,14 +68,14 @@ def heatmap(
             .to_numpy(float)
             for name in ("coverage", "level")
         )
-        mesh = scale.draw(axes, np.arange(len(xs) + 1.0), coverage, level)
+        mesh = scale.draw(axes, np.arange(len(xs), dtype=float), coverage, level)
         if tile > style.inches("0.000", style.points(0.9)):
-            for (i, j), value in np.ndenumerate(coverage):
-                dark = 1 - value > 4 * (1 - level[i, j])
+            for i, j in np.argwhere(~np.isnan(coverage)):
+                dark = 1 - coverage[i, j] > 4 * (1 - level[i, j])
                 axes.text(
                     j + 0.5,
                     i + 0.5,
-                    "–" if np.isnan(value) else f"{value:.2f}",
+                    f"{coverage[i, j]:.2f}",
                     ha="center",
                     va="center",
                     fontsize=style.points(0.9),

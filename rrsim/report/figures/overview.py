@@ -19,8 +19,8 @@ from rrsim.storage.records import default_pattern
 
 CAPTION = (
     "A tile per cell and method, over the trials that succeeded. Grey is near nominal, red is too "
-    "low and blue is conservative. A tile near a nominal 0.95 has a Monte Carlo standard error of "
-    "at most √(0.95 · 0.05/R), for R replicates."
+    "low, blue is conservative, and a dash means no result. A tile near a nominal 0.95 has a Monte "
+    "Carlo standard error of at most √(0.95 · 0.05/R), for R replicates."
 )
 #: The colour changes where a method misses this many times as often as it may.
 _MISS_RATIOS = np.array([8, 4, 2, 1.4, 0.6])
@@ -44,15 +44,19 @@ class CoverageScale:
             bad="none"
         )
 
-    def draw(self, axes: Axes, edges: Floats, coverage: Floats, level: Any) -> QuadMesh:
-        """Tiles with these left and right edges, a unit high."""
+    def draw(self, axes: Axes, lefts: Floats, coverage: Floats, level: Any) -> QuadMesh:
+        """Unit tiles with these left edges. One with no result gets a dash in place of a colour."""
         if self._mixed:
             coverage = 1 - (1 - coverage) / (1 - level) * (1 - self._level)
         axes.grid(False)
+        rows, columns = np.nonzero(np.isnan(coverage))
+        if len(rows):
+            size, colour = style.points(0.45), style.ink()
+            axes.plot(lefts[columns] + 0.5, rows + 0.5, "_", color=colour, ms=size, mew=0.7)
         return axes.pcolormesh(
-            edges,
+            np.column_stack([lefts, lefts + 1]).ravel(),
             np.arange(len(coverage) + 1),
-            coverage,
+            np.insert(coverage, range(1, len(lefts)), np.nan, axis=1),  # the gaps
             cmap=self._shades,
             norm=BoundaryNorm(self._limits - 1e-9, self._shades.N, clip=True),
             edgecolors=style.ink(0),
@@ -128,9 +132,7 @@ def overview(summary: pd.DataFrame, look: Look, *, title: str | None = None) -> 
                 index="method", columns=_COLUMN, values="coverage"
             )
             tiles = tiles.reindex(index=methods, columns=pd.MultiIndex.from_frame(strip))
-            spaced = np.insert(tiles.to_numpy(float), range(1, len(strip)), np.nan, axis=1)
-            edges = np.column_stack([lefts, lefts + 1]).ravel()
-            mesh = scale.draw(axes, edges, spaced, block.level.iloc[0])
+            mesh = scale.draw(axes, lefts, tiles.to_numpy(float), block.level.iloc[0])
             axes.set_title(headings[index, group], pad=3)
             axes.set(xticks=[], yticks=[], ylim=(len(methods), 0), frame_on=False)
             axes.tick_params(length=0)
