@@ -245,9 +245,12 @@ def test_a_selection_leaves_the_studys_summary_whole(cli):
 def test_the_shipped_study_can_be_cut_down(cli):
     where = ("n=50", "group=active", "invariance=sign", "errors=HN")
     options = [word for condition in where for word in ("--where", condition)]
-    assert cli("report", "--methods", "rr,silm", *options, "--output", "out")[0] == 0
-    assert len(list(Path("out/figures").glob("*.png"))) == 2
-    assert set(pd.read_csv("out/tables/cells.csv").method) == {"rr", "silm"}
+    options += ["--format", "svg", "--output", "out"]
+    assert cli("report", "--methods", "rr,hdi_shortcut", *options)[0] == 0
+    drawn = [path.read_text() for path in Path("out/figures").iterdir()]
+    assert len(drawn) == 2
+    assert all("hdi_shortcut" in one and "silm" not in one for one in drawn)
+    assert set(pd.read_csv("out/tables/cells.csv").method) == {"rr", "hdi_shortcut"}
 
 
 @pytest.mark.parametrize(

@@ -47,6 +47,23 @@ def test_shipped_results_are_not_stale(experiment, folder):
     assert set(probes.method) == set(study.config["methods"])
 
 
+def test_the_paper_is_shipped_and_timed_in_full():
+    summary, cost = rrsim.load_summary(), pd.read_csv(RESULTS / "paper/cost.csv")
+    assert set(summary.groupby("method").size()) == {192 * 6}
+    assert set(summary.replicates) == set(cost.replicates) == {1000}
+    assert cost.groupby("method").size().to_dict() == dict.fromkeys(summary.method, 12)
+
+
+@pytest.mark.draws
+def test_the_papers_figures_have_hdi_and_not_its_shortcut(cli):
+    where = ("n=100", "group=active", "invariance=sign", "errors=HN")
+    options = [word for condition in where for word in ("--where", condition)]
+    assert cli("report", *options, "--format", "svg", "--output", "out")[0] == 0
+    drawn = Path("out/figures/fig06_methods_n100_p300_active_sign.svg").read_text()
+    assert "hdi (R = 1,000)" in drawn
+    assert "hdi_shortcut" not in drawn
+
+
 @pytest.mark.draws
 def test_report_without_a_folder_redraws_the_paper(cli):
     status, output = cli("report", "--output", "redrawn")

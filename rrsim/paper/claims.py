@@ -31,8 +31,7 @@ SAME_COVERAGE, SAME_LENGTH = 0.01, 0.10
 SLIGHT = 0.03
 
 CLOSE = "too close to call"
-HDI = "hdi_shortcut"  # it has all the replicates; claim 4 is judged for hdi as well
-RIVALS = ("silm", HDI, "dlasso", "blpr")
+RIVALS = ("silm", "hdi", "dlasso", "blpr")
 TOEPLITZ, WEIBULL, OTHER_LAWS = ["NT", "GT"], ["WB_published"], ["N1", "G1", "N2"]
 
 
@@ -179,7 +178,7 @@ CLAIMS = (
     Claim(near_nominal),
     Claim(longer),
     Claim(silm_is_best, ("silm",)),
-    Claim(hdi_falls, (HDI, "hdi")),
+    Claim(hdi_falls, ("hdi",)),
     Claim(blpr_is_worst, ("blpr",)),
     Claim(sandwiched_least),
     Claim(inactive_nominal, sizes=(50, 100)),

@@ -5,17 +5,14 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from rrsim.paper.evidence import matching
 from rrsim.report.figures.catalogue import Plot
 from rrsim.report.figures.intervals import CAPTION, intervals
 
-#: hdi is drawn only in cells where it has this many replicates.
-HDI_REPLICATES = 200
 _METHODS = {
-    "methods": ["rr", "rr_published", "dlasso", "silm", "hdi_shortcut", "hdi", "blpr"],
+    "methods": ["rr", "rr_published", "dlasso", "silm", "hdi", "blpr"],
     "tuning_free": ["rr", "rr_published", "rr_tuning_free"],
 }
 
@@ -58,16 +55,11 @@ FIGURES = [
 ]
 
 
-def drawable(summary: pd.DataFrame) -> pd.DataFrame:
-    """The rows with enough replicates to be drawn."""
-    return summary[summary.replicates >= np.where(summary.method == "hdi", HDI_REPLICATES, 1)]
-
-
 def paper_plots(summary: pd.DataFrame, also: Sequence[str] = ()) -> Iterator[Plot]:
     """Those of the figures that the summary has rows for, with the methods in `also` added."""
     for figure in FIGURES:
         where = {name: getattr(figure, name) for name in ("n", "p", "group", "invariance")}
-        rows = matching(drawable(summary), method=[*_METHODS[figure.kind], *also], **where)
+        rows = matching(summary, method=[*_METHODS[figure.kind], *also], **where)
         if len(rows) and (figure.kind == "methods" or "rr_tuning_free" in set(rows.method)):
             caption = f"Figure {figure.number} of the paper. {CAPTION}"
             yield Plot(figure.name, caption, partial(intervals, rows))

@@ -8,7 +8,7 @@ from pathlib import Path
 from rrsim.interface.errors import InputError
 from rrsim.paper import tables
 from rrsim.paper.claims import judge
-from rrsim.paper.figures import drawable, figure_index, paper_plots
+from rrsim.paper.figures import figure_index, paper_plots
 from rrsim.report import build
 from rrsim.report.columns import LABELS
 from rrsim.report.figures import intervals
@@ -24,10 +24,10 @@ _OWN = {"intervals", "overview"}
 _ERRORS = "± is a Monte Carlo standard error, bounded from above where cells are pooled."
 
 
-def _plots(paper: Report, also: Sequence[str] = ()) -> Iterator[Plot]:
-    if len(rows := drawable(paper.summary)):
+def _plots(paper: Report, also: Sequence[str]) -> Iterator[Plot]:
+    if len(rows := paper.summary[paper.summary.replicates > 0]):
         yield from overview_plots(rows)
-    yield from paper_plots(paper.summary, also)
+        yield from paper_plots(rows, also)
 
 
 def study_plots(
@@ -46,7 +46,8 @@ def study_plots(
 def report_paper(folder: Path, output: Path, view: build.View | None = None) -> Report:
     """Draw the figures and tables of a folder that is laid out as results/paper.
 
-    A selection gets the figures and the table of methods. The claims are about the whole study.
+    A selection gets the figures, with every method that it names, and the table of methods. The
+    claims are about the whole study.
     """
     view = view or build.View()
     if view.figures is not None:
@@ -54,7 +55,7 @@ def report_paper(folder: Path, output: Path, view: build.View | None = None) -> 
     results = gather(*read_members(folder))
     selection, presentation = view.applied_to(results.summary)
     paper = replace(build.assemble(results.selected(selection), presentation.look), title=_TITLE)
-    plots = list(_plots(paper))
+    plots = list(_plots(paper, selection.methods))
     if not selection:
         delta, weibull = (
             build.assemble(gather(*read_members(folder / name))) for name in ("delta", "weibull")
