@@ -16,7 +16,6 @@ from scipy.optimize import linprog
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
-RELEASE = DATA / "release_7f05932"
 KINDS = ("normal", "toeplitz", "duplicates", "binary", "genotypes", "tall")
 #: Two cells that run in a moment.
 TINY = (

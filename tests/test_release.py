@@ -1,42 +1,71 @@
-"""What was written for release 7f05932, or by it, keeps working."""
+"""What was written for a release, or by it, keeps working."""
 
+import importlib.util
 import json
 import shutil
+from functools import cache
 from pathlib import Path
 
-import folders
 import numpy as np
-import program
 import pytest
-from helpers import RELEASE, assert_holds, write
+from helpers import DATA, assert_holds, require, write
 from pandas.testing import assert_frame_equal
 
 import rrsim
 
-STUDIES = sorted(
-    path.parent.relative_to(RELEASE / "folders") for path in RELEASE.rglob("summary.csv")
-)
+RELEASES = FIRST, SECOND = "7f05932", "fe42894"
+
+
+@cache
+def pinned(release, name):
+    """A release's `program` or `folders`."""
+    spec = importlib.util.spec_from_file_location(name, DATA / f"release_{release}/{name}.py")
+    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    return module
+
+
+def studies(release):
+    folders = DATA / f"release_{release}/folders"
+    return sorted(path.parent.relative_to(folders) for path in folders.rglob("summary.csv"))
+
+
+def of_each_release(items):
+    """Pairs of a release and each of its items, for `parametrize`."""
+    return [
+        pytest.param(release, item, id=f"{release}-{getattr(item, '__name__', item)}")
+        for release in RELEASES
+        for item in items(release)
+    ]
+
+
+folders = pinned(FIRST, "folders")
 
 
 @pytest.fixture(autouse=True)
-def _inputs(_own_folder):
+def _inputs(_own_folder, request):
+    release = getattr(request.node, "callspec", None) and request.node.callspec.params.get(
+        "release"
+    )
     for name in ("inputs", "folders"):
-        shutil.copytree(RELEASE / name, ".", dirs_exist_ok=True)
+        shutil.copytree(DATA / f"release_{release or FIRST}" / name, ".", dirs_exist_ok=True)
 
 
 def stored_files(folder):
     return {path: path.read_bytes() for path in Path(folder).rglob("*.parquet")}
 
 
-@pytest.mark.parametrize("part", program.PARTS)
-def test_a_program_gives_the_released_answers(part):
-    released = json.loads((RELEASE / "answers.json").read_text())[part.__name__]
+@pytest.mark.parametrize(
+    ("release", "part"), of_each_release(lambda release: pinned(release, "program").PARTS)
+)
+def test_a_program_gives_the_released_answers(release, part):
+    name = part.__name__
+    released = json.loads((DATA / f"release_{release}/answers.json").read_text())[name]
     answers = json.loads(json.dumps(part()))
-    if part is program.signatures:  # an argument that was required may gain a default
+    if name == "signatures":  # an argument that was required may gain a default
         for parameters in released.values():
-            for name, one in parameters.items():
+            for key, one in parameters.items():
                 if isinstance(one, list) and "_empty" in one[2]:
-                    parameters[name] = one[:2]
+                    parameters[key] = one[:2]
         answers = {
             key: {
                 name: one[: len(released[key][name])] if isinstance(one, list) else one
@@ -45,43 +74,57 @@ def test_a_program_gives_the_released_answers(part):
             }
             for key in released
         }
-    if part is program.configs:  # `paper` runs what is shipped, which is more of hdi than it was
+    if name == "configs":  # `paper` runs what is shipped, which is more of hdi than it was
         limits = released["paper"]["replicate_limits"]["hdi"]
         limits.update(dict.fromkeys(limits, released["paper"]["replicates"]))
-    if part is program.study_commands:  # the one column that differs between runs is there
+    if (release, name) == (FIRST, "study_commands"):  # the one column that differs between runs
         assert rrsim.load_trials("results/local/mine", timing=True).seconds.gt(0).all()
-    assert_holds(released, answers, part.__name__)
+    assert_holds(released, answers, name)
 
 
-@pytest.mark.parametrize("folder", STUDIES, ids=str)
-def test_a_released_folder_opens_whole(cli, folder):
+@pytest.mark.parametrize(("release", "folder"), of_each_release(studies))
+def test_a_released_folder_opens_whole(cli, release, folder):
     stored = rrsim.load_summary(folder)
-    assert len(rrsim.load_trials(folder)) == stored.replicates.sum()
+    own = stored[stored.source == "run"] if "source" in stored else stored
+    assert len(rrsim.load_trials(folder)) == own.replicates.sum()
     assert cli("report", folder)[0] == 0
     assert_frame_equal(rrsim.load_summary(folder)[stored.columns], stored)
 
 
-@pytest.mark.parametrize("name", [name for name in folders.NAMES if "shard" not in name])
-def test_a_released_command_computes_nothing_again_and_can_be_extended(name, capsys):
+@pytest.mark.parametrize(
+    ("release", "name"),
+    of_each_release(lambda one: [x for x in pinned(one, "folders").NAMES if "shard" not in x]),
+)
+def test_a_released_command_computes_nothing_again_and_can_be_extended(release, name, capsys):
     """This also guards `results_version`: raise that of a law or method whose results change."""
-    places = [path for path in STUDIES if path.parts[0] == name]
+    require(name != "in_r" or shutil.which("Rscript"), "R")
+    run, places = (
+        pinned(release, "folders").run,
+        [x for x in studies(release) if x.parts[0] == name],
+    )
     files, before = stored_files(name), [rrsim.load_trials(path, timing=True) for path in places]
-    exhaustive = ["methods.hdi.patience=null"] if name == "methods" else []
-    folders.run(name, *exhaustive)
+    exhaustive = ["methods.hdi.patience=null"] if (release, name) == (FIRST, "methods") else []
+    run(name, *exhaustive)
     messages = capsys.readouterr().err
     assert ", 0 to compute" in messages
     assert "not used" not in messages
     assert stored_files(name) == files
 
-    folders.run(name, "replicates=7", *exhaustive)
+    run(name, "replicates=7", *exhaustive)
     Path(name).rename("extended")
-    folders.run(name, "replicates=7", *exhaustive)
+    run(name, "replicates=7", *exhaustive)
     for path, released in zip(places, before, strict=True):
         extended = rrsim.load_trials(Path("extended", *path.parts[1:]), timing=True)
         kept = extended[extended.replicate <= released.replicate.max()]
         assert_frame_equal(kept.reset_index(drop=True), released, check_exact=True)
         fresh = rrsim.load_trials(path)
         assert_frame_equal(extended.drop(columns="seconds"), fresh, rtol=1e-6)
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_released_shard_is_completed(release, capsys):
+    pinned(release, "folders").run("shard", "shard=null")
+    assert "4 stored, 4 to compute" in capsys.readouterr().err
 
 
 def test_released_trials_of_hdi_are_not_mixed_with_those_of_its_patient_search(capsys):
@@ -127,7 +170,7 @@ def test_recomputing_a_released_folder_replaces_the_trials_of_its_shard(capsys):
     folders.run("subclass", "recompute=[Wider]", "shard=1/3")
     folders.run("subclass")
     assert "3 stored, 0 to compute" in capsys.readouterr().err
-    released = rrsim.load_trials(RELEASE / "folders/subclass", timing=True)
+    released = rrsim.load_trials(DATA / f"release_{FIRST}/folders/subclass", timing=True)
     assert rrsim.load_trials("subclass", timing=True).seconds.ne(released.seconds).sum() == 6
 
 
