@@ -1,3 +1,7 @@
+import functools
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -82,8 +86,12 @@ def test_misspecified_cells_run_only_on_request():
         ("baseline=hdi", "baseline must be"),
         ("level=${nothing}", "nothing"),
         ("covariates=[N1", "cannot read"),
+        ("name=null", "name is empty"),
+        ("seed=" + "[" * 3000 + "]" * 3000, "nested too deeply"),
+        ("seed=" + "[" * 150 + "]" * 150, "nested too deeply"),
         ("--frobnicate", "unrecognized"),
     ],
+    ids=lambda text: text[:30],
 )
 def test_bad_settings_are_refused_in_one_line_before_any_work(cli, override, message):
     status, output = cli("run", override)
@@ -212,3 +220,71 @@ def test_other_settings_of_hydras_are_refused(cli, override, setting, message):
         status, output = cli("run", "--cfg", "job", *arguments)
         assert status == 2
         assert message in output
+
+
+def swept(cli, key, *arguments):
+    status, output = cli("run", "--cfg", "job", "-m", *arguments)
+    assert status == 0, output
+    return [functools.reduce(dict.get, key.split("."), one) for one in yaml.safe_load_all(output)]
+
+
+@pytest.mark.parametrize(
+    ("sweep", "values"),
+    [
+        ("sort(range(0,0.9,0.4),reverse=true)", [0.8, 0.4, 0]),
+        ("sort(sweep=range(8,0,-3))", [2, 5, 8]),
+        ("sort(3,1,2)", [1, 2, 3]),
+    ],
+)
+def test_sorting_a_sweep_keeps_its_values(cli, sweep, values):
+    assert swept(cli, "seed", f"seed={sweep}") == values
+
+
+def test_paths_can_be_swept_unless_one_file_has_the_whole_name(cli):
+    key, table = "covariates.table.path", "covariates=[table]"
+    assert swept(cli, key, table, f"{key}=a b.csv,é.csv") == ["a b.csv", "é.csv"]
+    write("a,b.csv", "")
+    assert swept(cli, key, table, f"{key}=a,b.csv") == ["a,b.csv"]
+
+
+@pytest.mark.parametrize(
+    ("sweep", "message"),
+    [
+        ("jobs=1,2", "cannot be swept"),
+        ("backend=loky,dask", "cannot be"),
+        ("seed=range(0,1,0)", "0"),
+    ],
+)
+def test_a_sweep_that_has_no_meaning_is_refused(cli, sweep, message):
+    status, output = cli("run", "-m", sweep)
+    assert (status, message in output) == (2, True)
+
+
+def test_a_word_with_an_accent_needs_no_quotes(cli):
+    assert config(cli, "name=étude n°1")["output"] == "results/local/étude n°1"
+    assert swept(cli, "name", "name=été,b") == ["été", "b"]
+
+
+@pytest.mark.parametrize("above", ["---\n", "\ufeff", "# Mine.\r\n\r\n---\r\n"])
+def test_an_experiment_may_have_more_above_its_package(cli, above):
+    write("mine/experiment/e.yaml", "").write_bytes(f"{above}# @package _global_\nseed: 7".encode())
+    assert config(cli, "-cd", "mine", "experiment=e")["seed"] == 7
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [("name:", "name is empty"), ("seed: " + "[" * 3000, "too deeply")],
+    ids=len,
+)
+def test_a_faulty_experiment_is_refused_in_one_line(cli, content, message):
+    write("mine/experiment/e.yaml", f"# @package _global_\n{content}")
+    status, output = cli("run", "-cd", "mine", "experiment=e")
+    assert (status, output.count("\n"), message in output) == (2, 1, True)
+
+
+def test_an_experiment_with_accents_runs_under_an_ascii_locale():
+    write("mine/experiment/e.yaml", "").write_bytes("# @package _global_\nname: étude".encode())
+    locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    command = ["run", "-cd", "mine", "experiment=e", *TINY[:-1], "methods=[dlasso]"]
+    subprocess.run([sys.executable, "-m", "rrsim", *command], env=os.environ | locale, check=True)
+    assert "étude" in Path("results/local/étude/report.html").read_text("utf-8")

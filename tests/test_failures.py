@@ -3,12 +3,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import TINY, write
+from helpers import TINY, design, write
 
 import rrsim
 
 MOODY = """
     import numpy as np
+    from rrsim import Intervals
 
     def moody(problem, fault="raise", rate=0.5):
         ones = np.ones(len(problem.targets))
@@ -21,6 +22,10 @@ MOODY = """
         if fault == "write":
             problem.X[0, 0] = 1
         answers = {"shape": (ones[1:],) * 3, "missing": (ones, ones * np.nan, ones)}
+        answers["masked"] = 0 * ones, -np.ma.sqrt(-ones), ones
+        answers["complex"] = 0 * ones, -ones, list(np.emath.sqrt(-ones))
+        answers["p_value"] = Intervals(ones, ones, ones, 1.5 * ones)
+        answers["diagnostic"] = Intervals(ones, ones, ones, diagnostics={"k": ones[1:]})
         return (answers | {"order": (ones, ones, -ones)}).get(fault)
 """
 COMMAND = ("compare", "moody.py:moody", *TINY, "replicates=10")
@@ -40,6 +45,10 @@ def _method(_own_folder):
         ("shape", "shape (5,)"),
         ("missing", "NaN"),
         ("order", "lower > upper"),
+        ("masked", "lower must be real numbers: some are masked"),
+        ("complex", "upper must be real numbers: some are complex"),
+        ("p_value", "p_value must be from 0 to 1"),
+        ("diagnostic", "diagnostic 'k' has shape (5,), but there are 6 targets"),
         ("none", "must return (estimate, lower, upper)"),
     ],
 )
@@ -112,3 +121,13 @@ def test_labels_and_messages_stay_text():
     assert f",'{label}," in Path("study/summary.csv").read_text()
     assert label in set(rrsim.load_summary("study").method)
     assert len(list(Path("study/figures").glob("*.png"))) == 6  # $\frac$ would not have parsed
+
+
+@pytest.mark.parametrize(
+    ("index", "expected"), [([1, 2, 0], [3, 1, 2]), (None, [1, 2, 3]), (list("cab"), [1, 2, 3])]
+)
+def test_a_series_is_read_by_its_labels_if_they_are_the_targets(index, expected):
+    X, y = design("tall", 0)
+    values = pd.Series([1.0, 2.0, 3.0], index)
+    result = rrsim.infer(X, y, lambda _: (values, values, values), [0, 1, 2], standardize=False)
+    assert result.upper.tolist() == expected

@@ -1,12 +1,15 @@
 """Whatever a trial does, the others come out as they would have without it."""
 
+import contextlib
 import importlib.util
+import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
-from helpers import TINY, write
+from helpers import TINY, wait_until, write
 from pandas.testing import assert_frame_equal
 
 import rrsim
@@ -169,3 +172,147 @@ def test_a_cached_kernel_follows_an_edit_to_its_sibling():
         found.append(lengths(m="code/m.py:m").m)
     assert found[1] == pytest.approx(2 * found[0])
     assert list(Path("code").rglob("*.nbi"))
+
+
+MEDDLER = """
+    import os
+    from functools import partial
+    import numpy as np
+    from scipy import linalg
+    from rrsim.methods import clime_scores, group_actions
+
+    def meddler(problem, fault=None):
+        X, meddles = problem.X, problem.rng.random() < 0.4
+        inverse = problem.shared("inverse", lambda: np.linalg.pinv(X))
+        kept = problem.shared("kept", lambda: {"list": [1], "rng": np.random.default_rng(0)})
+        turned = problem.with_data(X=problem.shared("turned", lambda: np.asfortranarray(2 * X)))
+        estimate = (inverse @ problem.y)[problem.targets] + turned.X[0, 0] + sum(kept["list"])
+        estimate += kept["rng"].random() + os.path.exists("meddler.py")
+        arrays = {"X": X, "y": problem.y[None], "shared": inverse, "turned": turned.X}
+        arrays |= {"actions": group_actions(problem).table, "scores": clime_scores(problem)}
+        if meddles and fault in arrays:
+            linalg.qr(np.asarray(arrays[fault]).T, overwrite_a=True)
+        elif meddles and fault == "list":
+            kept["list"].append(1)
+        elif meddles and fault == "chdir":
+            os.chdir("..")
+        return estimate, estimate - 1, estimate + 1
+
+    def law(rng, X):
+        linalg.qr(X.T, overwrite_a=True)
+        return rng.normal(size=len(X))
+"""
+SHARING_X = (*TINY, "errors=[N1,N2,HN]", "invariances=[sign]")
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("undisturbed")
+    with contextlib.chdir(folder):
+        write("meddler.py", MEDDLER)
+        rrsim.compare("meddler.py:meddler", *SHARING_X, quiet=True)
+    return rrsim.load_trials(folder / "study")
+
+
+@pytest.mark.parametrize(
+    "fault", ["X", "y", "shared", "turned", "actions", "scores", "list", "chdir"]
+)
+def test_what_a_method_does_to_its_problem_reaches_no_other_trial(undisturbed, fault):
+    write("meddler.py", MEDDLER)
+    rrsim.compare("meddler.py:meddler", *SHARING_X, f"methods.meddler.fault={fault}", quiet=True)
+    trials = rrsim.load_trials("study")
+    failed = trials.error != ""
+    assert set(trials.method[failed]) == (set() if fault in ("list", "chdir") else {"meddler"})
+    assert trials.error[failed].str.contains("overwrote .* work on a copy").all()
+    assert_frame_equal(trials[~failed], undisturbed[~failed], check_exact=True)
+
+
+def test_a_shared_generator_is_new_in_every_trial(undisturbed):
+    write("meddler.py", MEDDLER)
+    rrsim.compare("meddler.py:meddler", *SHARING_X, "errors=[HN]", quiet=True)
+    alone = undisturbed[undisturbed.errors == "HN"].reset_index(drop=True)
+    assert_frame_equal(rrsim.load_trials("study"), alone, check_exact=True)
+
+
+def test_a_law_that_overwrites_x_reaches_no_other_cell(undisturbed):
+    write("meddler.py", MEDDLER)
+    write(
+        "mine/errors/L.yaml", "# @package errors.L\n_target_: meddler.py:law\ninvariances: [sign]"
+    )
+    rrsim.run(*SHARING_X, "errors=[L,HN]", methods=["rr"], config_dir="mine", quiet=True)
+    found, expected = (
+        one.query("errors == 'HN' and method == 'rr'").lower.tolist()
+        for one in (rrsim.load_trials("study"), undisturbed)
+    )
+    assert found == expected
+
+
+def test_two_methods_do_not_get_each_others_partials():
+    for name, width in (("a", 1), ("b", 3)):
+        shared = f"p.shared('width', functools.partial(np.abs, np.full(6, {width}.0)))"
+        write(
+            f"{name}.py",
+            f"import functools, numpy as np\ndef m(p): return *np.zeros((2, 6)), {shared}",
+        )
+    found = lengths(a="a.py:m", b="b.py:m")
+    assert found.b == pytest.approx(3 * found.a)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="caps memory through /proc and RLIMIT_AS")
+def test_a_leak_under_a_cap_on_memory_fails_no_other_method():
+    write(
+        "memory.py",
+        """
+        import resource
+        import numpy as np
+        leaked = []
+
+        def leaky(problem):
+            if not leaked:
+                used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+                resource.setrlimit(resource.RLIMIT_AS, (used + 5 * 10**8, -1))
+            leaked.append(np.empty(15 * 10**7, np.uint8))
+            return np.zeros((3, 6))
+
+        def modest(problem):
+            np.empty(2 * 10**8, np.uint8)
+            return np.zeros((3, 6))
+        """,
+    )
+    summary = rrsim.run(*TINY, methods=["memory.py:leaky", "memory.py:modest"], quiet=True)
+    assert summary.replicates.min() == 4
+    assert not summary.failures.any()
+
+
+def is_running(pid):
+    try:
+        return psutil.Process(int(pid)).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+@pytest.mark.parametrize("ending", ["killed", "finished", "timeout"])
+def test_a_methods_processes_end_with_its_worker(ending):
+    write(
+        "parallel.py",
+        f"""
+        import os, subprocess, sys, time
+        import joblib
+
+        def parallel(problem):
+            child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(300)"])
+            pool = joblib.Parallel(2)(joblib.delayed(os.getpid)() for _ in range(2))
+            for pid in (child.pid, *pool):
+                open(f"pids/{{pid}}", "w").close()
+            time.sleep({300 if ending == "timeout" else 0})
+            return [[0] * 6] * 3
+        """,
+    )
+    Path("pids").mkdir()
+    settings = {"killed": ["replicates=100"], "finished": [], "timeout": ["timeout=4"]}[ending]
+    command = ["compare", "parallel.py:parallel", *COMMAND[2:], "replicates=1", "baseline=null"]
+    with subprocess.Popen([sys.executable, "-m", "rrsim", *command, *settings]) as process:
+        wait_until(lambda: len(list(Path("pids").iterdir())) > 1)
+        if ending == "killed":
+            process.kill()
+    wait_until(lambda: not any(is_running(one.name) for one in Path("pids").iterdir()), 20)

@@ -1,6 +1,7 @@
 """What one method does with its problem does not reach another's."""
 
 import dataclasses
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -78,6 +79,8 @@ def test_two_files_can_use_the_same_key():
         ({"y": np.ones(19)}, r"y must have shape \(20,\)"),
         ({"y": np.ones((20, 1))}, "y must have shape"),
         ({"y": ["a"] * 20}, "y must be an array of numbers"),
+        ({"y": np.ones(20) * 1j}, "some are complex"),
+        ({"y": np.ma.masked_less(np.arange(20.0), 1)}, "some are masked"),
         ({"targets": [33]}, "targets must be .* from 0 to 32"),
         ({"targets": [-1]}, "targets must be"),
         ({"targets": [1.5]}, "targets must be"),
@@ -90,3 +93,9 @@ def test_two_files_can_use_the_same_key():
 def test_a_bad_field_is_refused(change, message):
     with pytest.raises(InputError, match=message):
         dataclasses.replace(Problem(*design("normal", 0), [0]), **change)
+
+
+def test_partials_of_other_functions_or_numbers_do_not_share_a_key():
+    problem = Problem(*design("normal", 0), [0])
+    partials = [partial(max, 1, 2), partial(min, 1, 2), partial(max, 1, 3)]
+    assert [problem.shared("scores", compute) for compute in partials] == [2, 1, 3]

@@ -174,3 +174,23 @@ def test_the_tutorial_in_r(cli):
     summary = rrsim.load_summary("study").query("method != 'rr'")
     assert not summary.failures.any()
     assert summary.coverage.mean() > 0.7
+
+
+@with_r
+@pytest.mark.parametrize(
+    "act", ['RNGkind("L\'Ecuyer-CMRG")', 'closeAllConnections(); file("a", "w")', 'setwd("..")']
+)
+def test_what_a_trial_does_to_r_reaches_no_later_one(act):
+    code = "x <- rnorm(2) + file.exists('my.R'); {}; list(estimate = x, lower = x, upper = x)"
+    write("acts.R", f"f <- function(problem) {{ {code.format(act)} }}")
+    write("calm.R", f"f <- function(problem) {{ {code.format('NULL')} }}")
+    acts, calm = (load_method(f"{name}.R:f", {}) for name in ("acts", "calm"))
+    answers = [one(Problem(*design("tall", 0), [0, 1])) for one in (calm, acts, acts, acts)]
+    for answer in answers[1:]:
+        assert_array_equal(answer.lower, answers[0].lower)
+
+
+@with_r
+def test_a_p_value_may_be_spelled_as_in_r():
+    write("f.R", "f <- function(problem) list(estimate = 1, lower = 0, upper = 2, p.value = 0.25)")
+    assert rrsim.infer(*design("tall", 0), "f.R:f", [0]).p_value.tolist() == [0.25]

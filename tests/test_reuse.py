@@ -44,12 +44,24 @@ READER = """
             raise MemoryError
         return box(problem)
 """
+MORE = """
+    import numpy as np
+    from reader import box
+
+    def partly(problem):
+        estimate, lower, upper = box(problem)
+        return estimate, estimate - 1, upper if problem.rng.random() < 0.2 else estimate + 1
+
+    def plain(problem):
+        return np.zeros(6), np.zeros(6), np.full(6, np.std(problem.y))
+"""
 BOX = ("compare", "reader.py:box", *TINY)
 
 
 @pytest.fixture(autouse=True)
 def _files(_own_folder):
     write("reader.py", READER)
+    write("more.py", MORE)
     write("width.txt", "1")
 
 
@@ -101,6 +113,51 @@ def test_a_changed_law_recomputes_its_cells_alone(cli):
     assert "the same with errors.W:" in output
     assert "16 stored, 8 to compute" in output
     assert_as_if_fresh(cli, *command)
+
+
+def test_a_known_change_retires_the_methods_trials_in_every_cell(cli):
+    grid = (*BOX, "covariates=[N1,NT]", "errors=[N1,N2]", "invariances=[sign]", "baseline=null")
+    cli(*grid)
+    write("width.txt", "2")
+    assert "All 16 in the folder" in cli(*grid, "covariates=[N1]", "errors=[N1]")[1]
+    assert "no longer" not in cli(*grid, "covariates=[NT]", "errors=[N2]")[1]
+    assert "8 stored, 8 to compute" in cli(*grid)[1]
+    assert_as_if_fresh(cli, *grid)
+
+
+def test_a_known_change_reaches_the_points_of_a_sweep_that_are_left_out(cli):
+    cli(*BOX, "-m", "seed=1,2,3", "baseline=null")
+    write("width.txt", "2")
+    cli(*BOX, "-m", "seed=1,2", "baseline=null")
+    assert [len(rrsim.load_trials(f"study/seed={seed}")) for seed in (2, 3)] == [48, 0]
+
+
+@pytest.mark.parametrize("second", ["errors=[N1,W]", "errors=[W]"])
+def test_a_changed_law_leaves_a_users_method_its_other_cells(cli, second):
+    write("mine/errors/W.yaml", "# @package errors.W\n_target_: reader.py:law\ninvariances: [sign]")
+    command = ("compare", "more.py:plain", "-cd", "mine", *TINY, "errors=[N1,W]", "baseline=null")
+    cli(*command)
+    write("width.txt", "3")
+    output = cli(*command, second)[1]
+    assert "the same with errors.W:" in output
+    assert ", 4 to compute" in output
+    assert "12 stored, 0 to compute" in cli(*command)[1]
+    assert_as_if_fresh(cli, *command)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_change_to_a_fifth_of_the_trials_is_noticed(cli, seed):
+    command = (
+        "compare",
+        "more.py:partly",
+        *TINY,
+        "replicates=100",
+        "baseline=null",
+        f"seed={seed}",
+    )
+    cli(*command)
+    write("width.txt", "2")
+    assert "0 stored, 200 to compute" in cli(*command)[1]
 
 
 def test_a_method_that_no_longer_runs_loses_no_trials(cli):

@@ -14,6 +14,7 @@ from rrsim.analysis.tails import Tails, adjusted
 from rrsim.interface.checks import listing
 from rrsim.interface.errors import InputError
 from rrsim.interface.intervals import Intervals, checked_intervals
+from rrsim.interface.problem import call_guarded
 from rrsim.interface.types import Floats
 from rrsim.methods._draws import DrawnIntervals, ErrorDraws
 from rrsim.system.threads import one_blas_thread
@@ -22,10 +23,17 @@ from rrsim.system.threads import one_blas_thread
 class Answer:
     """Intervals and p-values on the problem's scale, for its targets or for some contrasts."""
 
+    first: Intervals
+
     def __init__(self, prepared: Prepared, given: Any, names: pd.Index, simultaneous: bool) -> None:
         """`given` is what the method returned, for the estimates that have these `names`."""
         self._prepared, self._simultaneous = prepared, simultaneous
-        self.first = checked_intervals(given, len(names))
+        self.first = checked_intervals(
+            given,
+            targets
+            if len(targets := prepared.problem.targets) == len(names)
+            else np.arange(len(names)),
+        )
         for message, mask in self.first.cautions.items():
             if np.any(mask):
                 caution(message if np.ndim(mask) == 0 else f"{listing(names[mask])}: {message}")
@@ -49,7 +57,7 @@ class Answer:
             nothing = ErrorDraws(np.zeros(0), np.zeros((0, 2))).intervals(problem.level)
             return cls(prepared, nothing, names, simultaneous=False)
         with one_blas_thread():
-            answer = cls(prepared, method(problem), names, simultaneous)
+            answer = cls(prepared, call_guarded(method, problem, "infer"), names, simultaneous)
             warn_of_lookalikes(prepared, answer.first.diagnostics.get("lambda"))
         return answer
 

@@ -17,7 +17,7 @@ from rrsim.interface.errors import InputError, RRSimNotice, RRSimWarning
 from rrsim.loading.methods import load_method
 from rrsim.report.tables import write_csv
 from rrsim.solvers.jit import mention_compilation
-from rrsim.study.compose import parse
+from rrsim.study.overrides import parse
 from rrsim.system.files import write_atomically
 from rrsim.system.terminal import Terminal
 from rrsim.system.threads import ThreadMapper, worker_count

@@ -13,12 +13,12 @@ A method is a callable from a `Problem` to `Intervals`. It may also have these a
     Its memory, so that a problem that is too large is refused first. `typical_bytes` if absent.
 """
 
+from rrsim.interface.arrays import finite_array, read_only
 from rrsim.interface.checks import choice, flag, number, refuse, whole_number
 from rrsim.interface.errors import DegenerateFitError, InputError
 from rrsim.interface.intervals import Intervals
 from rrsim.interface.limits import typical_bytes
 from rrsim.interface.problem import INVARIANCES, Problem
-from rrsim.interface.shared import finite_array, read_only
 from rrsim.interface.types import Bools, Floats, Ints
 
 __all__ = [

@@ -17,6 +17,10 @@ class DegenerateFitError(RRSimError, ValueError):
     """A method has no meaningful answer on these data."""
 
 
+class OverwrittenError(RRSimError):
+    """A method has written to an array that is read-only, so the work on its X is lost."""
+
+
 class StudyError(RRSimError, RuntimeError):
     """A study could not run to its end, or its folder cannot be read or written."""
 

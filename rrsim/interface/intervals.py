@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from rrsim.interface.arrays import real_array
 from rrsim.interface.errors import DegenerateFitError
-from rrsim.interface.types import Bools, Floats
+from rrsim.interface.types import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,30 +45,53 @@ class Intervals:
         return iter((self.estimate, self.lower, self.upper))
 
 
-def checked_intervals(answer: Any, count: int) -> Intervals:
+def _per_target(name: str, values: Any, targets: Ints, *, or_one: bool = False) -> Floats:
+    """One of an answer's parts as real numbers, in the order of the targets."""
+    index: Any = getattr(
+        values, "index", None
+    )  # a Series has labels, unless it only counts its rows
+    if hasattr(index, "is_unique") and getattr(index, "start", None) != 0 and index.is_unique:
+        values = values.loc[targets] if set(index) == set(targets.tolist()) else values
+    try:
+        array = np.array(real_array(values), ndmin=1)
+    except (TypeError, ValueError) as error:
+        raise DegenerateFitError(f"the method's {name} must be real numbers: {error}") from error
+    if array.shape != targets.shape and not (or_one and array.shape == (1,)):
+        raise DegenerateFitError(
+            f"the method's {name} has shape {array.shape}, but there are {len(targets)} targets"
+        )
+    return array if array.shape == targets.shape else array.repeat(len(targets))
+
+
+def checked_intervals(answer: Any, targets: Ints) -> Intervals:
     """A method's return value as `Intervals`, or an error that says what is wrong with it."""
     try:
-        estimate, lower, upper = (np.array(part, dtype=float, ndmin=1) for part in answer)
+        parts = dict(zip(("estimate", "lower", "upper"), answer, strict=True))
     except (TypeError, ValueError) as error:
         raise DegenerateFitError(
             f"the method must return (estimate, lower, upper), but returned a "
             f"{type(answer).__name__} that is not three arrays of numbers"
         ) from error
-    for name, values in (("estimate", estimate), ("lower", lower), ("upper", upper)):
-        if values.shape != (count,):
-            raise DegenerateFitError(
-                f"the method's {name} has shape {values.shape}, but there are {count} targets"
-            )
+    parts = {name: _per_target(name, values, targets) for name, values in parts.items()}
+    for name, values in parts.items():
         if np.isnan(values).any():
             raise DegenerateFitError(f"the method's {name} contains NaN")
+    estimate, lower, upper = parts.values()
     if (lower > upper).any():
         raise DegenerateFitError("the method returned an interval with lower > upper")
     if np.isinf(estimate).any() or (lower == np.inf).any() or (upper == -np.inf).any():
         raise DegenerateFitError("the method returned an infinite estimate, or an empty interval")
-    if isinstance(answer, Intervals):
-        if answer.p_value is not None and np.size(answer.p_value) != count:
-            raise DegenerateFitError(f"the method's p_value must have {count} values, one a target")
-        return Intervals(
-            estimate, lower, upper, answer.p_value, answer.diagnostics, answer.cautions
-        )
-    return Intervals(estimate, lower, upper)
+    if not isinstance(answer, Intervals):
+        return Intervals(estimate, lower, upper)
+    p_value = None if answer.p_value is None else _per_target("p_value", answer.p_value, targets)
+    if p_value is not None and ((p_value < 0) | (p_value > 1)).any():
+        raise DegenerateFitError("the method's p_value must be from 0 to 1")
+    diagnostics = {
+        name: _per_target(f"diagnostic {name!r}", values, targets, or_one=True)
+        for name, values in answer.diagnostics.items()
+    }
+    cautions = {
+        text: _per_target(f"caution {text!r}", mask, targets) != 0 if np.ndim(mask) else mask
+        for text, mask in answer.cautions.items()
+    }
+    return Intervals(estimate, lower, upper, p_value, diagnostics, cautions)

@@ -2,12 +2,17 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from rrsim.interface.arrays import finite_array, read_only
 from rrsim.interface.checks import choice, number, refuse
-from rrsim.interface.shared import SharedWork, finite_array, read_only
+from rrsim.interface.errors import OverwrittenError
+from rrsim.interface.guard import Seal
+from rrsim.interface.shared import SharedWork
 from rrsim.interface.streams import stream
 from rrsim.interface.types import Floats, Ints
 
@@ -117,22 +122,25 @@ class Problem:
         ----------
         key : hashable
             It must spell out all that the result depends on besides X: the targets, the invariance
-            and any option that matters. Each file has keys of its own.
+            and any option that matters. Each file has keys of its own. If `compute` is no plain
+            function, and so belongs to no file, each method has.
         compute : callable
             It must use neither y nor `rng`.
 
         Returns
         -------
         object
-            The result, with its arrays read-only.
+            The result, with its arrays read-only. If a trial changes it in another way, the next
+            one gets a new one.
 
         Examples
         --------
         >>> problem.shared("inverse", lambda: np.linalg.pinv(problem.X)).shape
         (100, 50)
         """
-        home = getattr(getattr(compute, "__code__", None), "co_filename", "")
-        return self._shared.get((home, key), compute)
+        file = compute.__code__.co_filename if isinstance(compute, FunctionType) else None
+        owner = file or (self._shared.guard.method, _described(compute))
+        return self._shared.get((owner, key), compute)
 
     def shared_rng(self, purpose: str) -> np.random.Generator:
         """A fresh generator that is the same for all problems with this X, for use in `shared`.
@@ -169,6 +177,37 @@ class Problem:
 
 
 Method = Callable[[Problem], Any]
+
+
+def call_guarded(method: Method, problem: Problem, identity: Hashable) -> Any:
+    """Call a user's method, and undo or report what it does to the values that it shares."""
+    guard = problem._shared.guard
+    fields = ("X", "y", "targets", "groups")
+    seals = [Seal(f"problem.{name}", getattr(problem, name)) for name in fields]
+    guard.method, guard.watched = identity, {}
+    try:
+        return method(problem)
+    finally:
+        guard.method = None
+        for seal in (*seals, *guard.watched):
+            if seal.is_overwritten:
+                raise OverwrittenError(
+                    f"the method overwrote {seal.name}, which is read-only; work on a copy, or "
+                    "leave out options such as overwrite_a=True"
+                )
+        for seal, forget in guard.watched.items():
+            if seal.may_have_changed:
+                forget()
+
+
+def _described(compute: Any) -> Hashable:
+    """What tells two callables apart that are not plain functions, such as partials."""
+    if isinstance(compute, partial):
+        arguments = (*compute.args, *compute.keywords.values())
+        plain = [repr(one) for one in arguments if isinstance(one, str | int | float)]
+        return _described(compute.func), *plain
+    named = compute if hasattr(compute, "__qualname__") else type(compute)
+    return getattr(named, "__module__", None), named.__qualname__
 
 
 def _positions(name: str, values: Any, limit: int) -> Ints:

@@ -1,15 +1,15 @@
 """What all the problems on one design matrix have in common."""
 
 import time
-from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass, field, is_dataclass
-from types import SimpleNamespace
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rrsim.interface.errors import InputError
+from rrsim.interface.arrays import arrays_in, finite_array, read_only
+from rrsim.interface.guard import Guard, Seal
 from rrsim.interface.types import Floats
 
 Item = TypeVar("Item")
@@ -39,69 +39,6 @@ class Usage:
     seconds: float = 0.0
 
 
-def read_only(values: Any, dtype: type | None = None, order: Any = None) -> NDArray[Any]:
-    """An array that cannot change, not even after `setflags`. The arguments are `np.asarray`'s.
-
-    Returns
-    -------
-    ndarray
-        A copy, unless nothing can write to `values` either.
-
-    Examples
-    --------
-    >>> rrsim.interface.read_only([1.0, 2.0]).flags.writeable
-    False
-    """
-    array = owner = np.asarray(values, dtype=dtype, order=order)
-    while not owner.flags.writeable and isinstance(owner.base, np.ndarray):
-        owner = owner.base
-    if owner.flags.writeable:
-        array = array.copy("K")
-        array.flags.writeable = False
-    return array.view()
-
-
-def finite_array(name: str, values: Any, shape: tuple[int, ...] | None = None) -> Floats:
-    """`values` as read-only floats, if they are finite and have this shape; by default a matrix.
-
-    Returns
-    -------
-    ndarray
-
-    Examples
-    --------
-    >>> rrsim.interface.finite_array("weights", [1, 2], (2,))
-    array([1., 2.])
-    """
-    try:
-        array = read_only(values, float, "C")
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be an array of numbers: {error}") from error
-    if array.shape != shape and (shape is not None or array.ndim != 2 or not array.size):
-        raise InputError(f"{name} must have shape {shape or '(n, p)'}, not {array.shape}")
-    if not np.isfinite(array).all():
-        raise InputError(f"{name} has values that are missing or infinite")
-    return array
-
-
-def _protect(result: Any, seen: set[int]) -> None:
-    """Make the arrays in a result's tuples, lists, dicts and dataclasses read-only."""
-    if id(result) in seen:
-        return
-    seen.add(id(result))
-    parts: Iterable[Any] = ()
-    if isinstance(result, np.ndarray):
-        result.flags.writeable = False
-    elif isinstance(result, tuple | list):
-        parts = result
-    elif isinstance(result, dict):
-        parts = result.values()
-    elif is_dataclass(result) or isinstance(result, SimpleNamespace):
-        parts = getattr(result, "__dict__", {}).values()
-    for part in parts:
-        _protect(part, seen)
-
-
 class SharedWork:
     """Results that depend on one X alone, each computed once.
 
@@ -118,11 +55,13 @@ class SharedWork:
         self.usage = Usage()
         self.cost: dict[Hashable, float] = {}
         self._results: dict[Hashable, tuple[Any, set[Hashable]]] = {}
-        self._derived: dict[Hashable, SharedWork] = {}
+        self._derived: dict[tuple[int, Hashable], SharedWork] = {}
+        self.guard = Guard()
+        self._seals: dict[Hashable, Seal] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy computes the results again, since they need not be picklable."""
-        return self.__dict__ | {"_results": {}, "_derived": {}}
+        return self.__dict__ | {"_results": {}, "_derived": {}, "_seals": {}, "guard": Guard()}
 
     def for_design(self, X: Floats, streams: str | None = None) -> "SharedWork":
         """The work that belongs to X. That of an X which is itself a shared result is kept."""
@@ -130,7 +69,11 @@ class SharedWork:
         if any(X is result for result, _ in self._results.values()):
             if (id(X), key) not in self._derived:
                 self._derived[id(X), key] = SharedWork(X, key, self.mapper)
-            return self._derived[id(X), key]
+                self._derived[id(X), key].guard = self.guard
+            derived = self._derived[id(X), key]
+            if self.guard.method is not None:  # its X may be a copy, in another order
+                self.guard.watched[Seal("problem.X", derived.X)] = self._derived.clear
+            return derived
         if streams is None and np.array_equal(X, self.X):
             return self
         return SharedWork(X, key, self.mapper)
@@ -144,7 +87,8 @@ class SharedWork:
                 result: Any = compute()
                 if type(result) is np.ndarray:
                     result = read_only(result)
-                _protect(result, set())
+                for array in arrays_in(result, set()):
+                    array.flags.writeable = False
                 self._results[key] = result, self.usage.keys
                 elapsed = time.perf_counter() - started
                 self.cost[key] = elapsed - self.usage.seconds
@@ -153,4 +97,17 @@ class SharedWork:
                 self.usage = outer
         result, needed = self._results[key]
         self.usage.keys |= needed
+        if self.guard.method is not None:
+            if key not in self._seals:
+                # rrsim's own steps fill their values in as they go, always to the same effect.
+                is_own = str(getattr(compute, "__module__", "")).startswith("rrsim.")
+                self._seals[key] = Seal("a value from problem.shared", result, whole=not is_own)
+            self.guard.watched[self._seals[key]] = partial(self._forget, key)
         return cast(Result, result)
+
+    def _forget(self, key: Hashable) -> None:
+        """Drop a result, and those that were computed from it."""
+        for other in [other for other, (_, needed) in self._results.items() if key in needed]:
+            result, _ = self._results.pop(other)
+            self._seals.pop(other, None)
+            self._derived = {k: one for k, one in self._derived.items() if k[0] != id(result)}

@@ -106,7 +106,9 @@ def publish(
         files |= {f"figures/{plot.name}.{kind}": kinds[kind] for kind in formats}
         images.append((plot, base64.b64encode(kinds["png"]).decode()))
     page = _page(report, images, look.width)
-    Output(output).replace(files | {"report.html": page.encode()}, () if data else sources)
+    Output(output).replace(
+        files | {"report.html": page.encode(errors="surrogateescape")}, () if data else sources
+    )
 
 
 def _relabelled(rows: pd.DataFrame, look: Look) -> pd.DataFrame:

@@ -85,6 +85,8 @@ class Trial(NamedTuple):
     traceback: str = ""
     #: The seconds that it really took: on its own, and for shared work that was not yet done.
     spent: tuple[float, float] = (0.0, 0.0)
+    #: Of what the covariates, the errors and the pattern drew. They tell which of them has changed.
+    checksums: tuple[float, ...] = (np.nan,) * 3
 
 
 def in_shard(design: Design, replicates: Ints, shard: Sequence[int]) -> Bools:

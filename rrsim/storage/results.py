@@ -12,11 +12,11 @@ import pandas as pd
 from rrsim.interface.errors import StudyError
 from rrsim.interface.types import Floats, Ints
 from rrsim.storage.records import Cell, Design, Series, Trial
-from rrsim.storage.store import VALUES, Inventory, codes
+from rrsim.storage.store import CHECKSUMS, VALUES, Inventory, codes
 from rrsim.storage.sweep import Member, combine, read_members
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Outcomes:
     """The stored trials of one series. Arrays have a row per replicate, and a column per target."""
 
@@ -28,6 +28,7 @@ class Outcomes:
     upper: Floats
     seconds: Floats
     errors: np.ndarray  #: each replicate's message; empty if it succeeded
+    checksums: Floats  #: (replicates, 3); NaN in a file that has none
 
     def select(self, rows: np.ndarray) -> "Outcomes":
         """Some of the replicates."""
@@ -42,7 +43,10 @@ class Outcomes:
         """The replicates one by one, as a worker would have returned them."""
         values = np.stack([getattr(self, name) for name in VALUES], axis=1)
         rows = zip(self.replicates.tolist(), values, self.seconds, self.errors, strict=True)
-        return [Trial(self.series.key, *row) for row in rows]
+        return [
+            Trial(self.series.key, *row, checksums=tuple(checksums))
+            for row, checksums in zip(rows, self.checksums, strict=True)
+        ]
 
 
 def read_outcomes(series: Sequence[Series], inventory: Inventory) -> Iterator[list[Outcomes]]:
@@ -64,8 +68,10 @@ def _read_design(design: Design, series: Sequence[Series], inventory: Inventory)
     values = np.empty((len(VALUES), first_row[-1]))
     seconds = np.full(first_trial[-1], np.nan)
     errors = np.full(first_trial[-1], "", dtype=object)
+    checksums = np.full((first_trial[-1], len(CHECKSUMS)), np.nan)
 
-    for table in inventory.read(design, ["key", "replicate", "slot", "seconds", "error", *VALUES]):
+    columns = ["key", "replicate", "slot", "seconds", "error", *VALUES, *CHECKSUMS]
+    for table in inventory.read(design, columns):
         (key_codes, keys), (error_codes, messages) = codes(table, "key"), codes(table, "error")
         owner = np.array([place.get(key, -1) for key in keys])[key_codes]
         replicate = table["replicate"].to_numpy()
@@ -76,6 +82,9 @@ def _read_design(design: Design, series: Sequence[Series], inventory: Inventory)
             target[rows] = table[name].to_numpy()[kept]
         seconds[first_trial[owner] + replicate] = table["seconds"].to_numpy()[kept]
         errors[first_trial[owner] + replicate] = np.array(messages, dtype=object)[error_codes[kept]]
+        for i, name in enumerate(CHECKSUMS):
+            if name in table.column_names:
+                checksums[first_trial[owner] + replicate, i] = table[name].to_numpy()[kept]
 
     outcomes = []
     for i, one in enumerate(series):
@@ -93,6 +102,7 @@ def _read_design(design: Design, series: Sequence[Series], inventory: Inventory)
             upper,
             seconds[trials],
             errors[trials],
+            checksums[trials],
         )
         present = ~np.isnan(reserved.seconds)
         outcomes.append(reserved if present.all() else reserved.select(present))

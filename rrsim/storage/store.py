@@ -23,6 +23,7 @@ from rrsim.storage.records import Cell, Design, Series, Trial, in_shard
 from rrsim.system.files import write_atomically
 
 VALUES = ("truth", "estimate", "lower", "upper")
+CHECKSUMS = ("covariates_checksum", "errors_checksum", "pattern_checksum")
 _TEXT = ("covariates", "errors", "pattern", "invariance", "method", "target", "error", "key")
 _HASH_LENGTH = 24
 
@@ -57,6 +58,8 @@ def _table(trials: Sequence[Trial], series: Mapping[str, Series]) -> pa.Table:
     columns.update(zip(VALUES, np.hstack([trial.values for trial in trials]), strict=True))
     for name in ("error", "seconds", "key"):
         columns[name] = pa.array([getattr(trial, name) for trial in trials]).take(rows)
+    checksums = np.array([trial.checksums for trial in trials])
+    columns.update(zip(CHECKSUMS, checksums[rows].T, strict=True))
     columns["slot"] = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
     return pa.table(columns)
 
@@ -156,20 +159,24 @@ class Inventory:
         return union(known, series.replicates)
 
     def retirement(
-        self, series: Sequence[Series], reason: str, shard: Sequence[int], only_failures: bool
+        self,
+        keys: set[str],
+        reason: str,
+        shard: Sequence[int] = (1, 1),
+        only_failures: bool = False,
     ) -> Retirement:
-        """The record that would retire the trials that these series have now."""
-        designs = {one.cell.design for one in series}
+        """The record that would retire the trials that are stored under these keys now."""
+        designs = {self.owners[key][0].design for key in keys}
         files = {
             path.name[:_HASH_LENGTH] for one in designs for path, _ in self.groups.get(one, [])
         }
-        keys = {key for one in series for key in one.keys}
         return Retirement(reason, sorted(files), sorted(keys), shard, only_failures)
 
     def read(self, design: Design, columns: Sequence[str]) -> Iterator[pa.Table]:
         """The row groups of one design. The columns must include key, replicate and error."""
         for path, group in self.groups.get(design, []):
-            with pq.ParquetFile(path, read_dictionary=_TEXT) as file:
+            with path.open("rb") as opened:  # Arrow itself cannot open every name
+                file = pq.ParquetFile(opened, read_dictionary=_TEXT)
                 table = file.read_row_group(group, columns, use_threads=False)
             if len(table := self._in_use(table, path, design)):
                 yield table

@@ -1,18 +1,21 @@
 """What a sweep varies: each axis is a key and the values that it takes."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from hydra.core.override_parser.types import Glob, Override
+from hydra.errors import HydraException
 
 from rrsim.interface.errors import InputError
 from rrsim.storage.sweep import as_text
-from rrsim.study.compose import GROUPS, available, group_override, parse, plain
+from rrsim.study.compose import GROUPS, available, group_override, plain
+from rrsim.study.overrides import MOST_POINTS, parse
 from rrsim.system.files import file_name
 
-_MAX_POINTS = 10_000
+#: These hold for all the points of a sweep.
+_OF_THE_RUN = ("jobs", "backend", "scheduler", "timeout", "recompute", "dry_run")
 
 
 class Choice(NamedTuple):
@@ -28,16 +31,21 @@ class Choice(NamedTuple):
 def from_override(override: Override, folders: Sequence[Path]) -> list[Choice]:
     """The values of `KEY=A,B`, `range(...)` or `glob(...)`."""
     key, sweep = override.get_key_element(), override.value()
-    if isinstance(sweep, Glob) and override.key_or_group in GROUPS:
-        texts: Iterable[str] = sweep.filter(available(override.key_or_group, folders))
-    elif override.is_discrete_sweep() and not isinstance(sweep, Glob):
-        texts = itertools.islice(override.sweep_string_iterator(), _MAX_POINTS + 1)
-    else:
+    is_group = override.key_or_group in GROUPS
+    if not override.is_discrete_sweep() or (isinstance(sweep, Glob) and not is_group):
         raise InputError(
             f"cannot sweep over {override.input_line}: list the values, or use range(), or glob() "
             f"on one of {', '.join(GROUPS)}"
         )
-    lines = [f"{key}={text}" for text in texts]
+    try:
+        texts = (
+            sweep.filter(available(override.key_or_group, folders))
+            if isinstance(sweep, Glob)
+            else override.sweep_string_iterator()
+        )
+        lines = [f"{key}={text}" for text in itertools.islice(texts, MOST_POINTS + 1)]
+    except (HydraException, ValueError) as error:
+        raise InputError(f"cannot sweep over {override.input_line}: {error}") from error
     return _distinct(key, [Choice(key, parse(line).value(), line, line) for line in lines])
 
 
@@ -55,7 +63,7 @@ def from_values(key: Any, values: Any) -> list[Choice]:
 def _distinct(key: str, choices: list[Choice]) -> list[Choice]:
     if not choices:
         raise InputError(f"the sweep over {key} has no values")
-    if key.startswith(("hydra.", "hydra/")) or key in ("timeout", "recompute", "dry_run"):
+    if key.lstrip("+").startswith(("hydra.", "hydra/")) or key.lstrip("+") in _OF_THE_RUN:
         raise InputError(f"{key} applies to the whole run, so it cannot be swept")
     found: dict[object, Choice] = {}
     for choice in choices:  # 1 and 1.0 are the same point
@@ -67,8 +75,8 @@ def _distinct(key: str, choices: list[Choice]) -> list[Choice]:
 
 def combinations(axes: Mapping[str, Sequence[Choice]]) -> Iterator[tuple[str, tuple[Choice, ...]]]:
     """Each point of the sweep: the name of its folder, and its choice on every axis."""
-    points = list(itertools.islice(itertools.product(*axes.values()), _MAX_POINTS + 1))
-    if len(points) > _MAX_POINTS:
-        raise InputError(f"the sweep over {', '.join(axes)} has more than {_MAX_POINTS:,} points")
+    points = list(itertools.islice(itertools.product(*axes.values()), MOST_POINTS + 1))
+    if len(points) > MOST_POINTS:
+        raise InputError(f"the sweep over {', '.join(axes)} has more than {MOST_POINTS:,} points")
     for point in points:
         yield file_name(*(choice.text for choice in point), keeping="=.,"), point

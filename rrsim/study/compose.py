@@ -4,28 +4,31 @@ import contextlib
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from enum import Enum
-from functools import cache, lru_cache
+from functools import cache
 from importlib import resources
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import hydra
 import yaml
+from hydra._internal.core_plugins.file_config_source import FileConfigSource
+from hydra._internal.sources_registry import SourcesRegistry
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override, Quote, QuotedString
+from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException, MissingConfigException
+from hydra.plugins.config_source import ConfigResult
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from rrsim.interface.checks import suggestion
 from rrsim.interface.errors import InputError
+from rrsim.study.overrides import parse, quoted
 
 GROUPS = ("covariates", "errors", "patterns", "methods", "experiment")
 #: The config group through which methods that have no YAML file enter.
 _EXTRA = "extra_methods"
-_PRIMARY = "_rrsim_config"
+_PRIMARY, _SCHEME = "_rrsim_config", "rrsim"
 _ERRORS = (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError)
 #: Hydra's own settings that take effect. Any other is refused, unless it is what rrsim does anyway.
 _HONOURED = ("run.dir", "sweep.dir", "mode", "sweeper.params")
@@ -43,6 +46,10 @@ class Composed(NamedTuple):
     def resolved(self) -> dict[str, Any]:
         """The config as plain values."""
         try:
+            if self.unresolved.get("name", "absent") in (None, ""):
+                if "${name}" in str(OmegaConf.to_container(self.unresolved)):
+                    raise InputError("name is empty, and the output folder is named after it")
+                self.unresolved.name = "study"
             config: Any = OmegaConf.to_container(
                 self.unresolved, resolve=True, throw_on_missing=True
             )
@@ -53,24 +60,21 @@ class Composed(NamedTuple):
         return dict(config)
 
 
-def quoted(text: str) -> str:
-    """`text` as a string in Hydra's override grammar."""
-    return str(QuotedString(text, Quote.single).with_quotes())
+class _UsersFolder(FileConfigSource):
+    """Hydra looks for `# @package` only on a file's very first lines. Editors put things above."""
 
+    @staticmethod
+    def scheme() -> str:
+        return _SCHEME
 
-@lru_cache(maxsize=1024)
-def parse(override: str) -> Override:
-    """One override. A path is taken as it stands, whatever characters it has."""
-    key, equals, value = override.partition("=")
-    is_path = key in ("output", "hydra.run.dir", "hydra.sweep.dir") or key.endswith(".path")
-    if equals and is_path and value and not value.startswith(("'", '"')):
-        override = f"{key}={quoted(value)}"
-    try:
-        return OverridesParser.create().parse_override(override)
-    except HydraException as error:
-        raise InputError(
-            f"cannot read the override {override!r}; write KEY=VALUE or 'KEY=[A,B]'"
-        ) from error
+    def load_config(self, config_path: str) -> ConfigResult:
+        result = super().load_config(config_path)
+        text = Path(self.path, self._normalize_file_name(config_path)).read_text("utf-8-sig")
+        if found := re.match(
+            r"(?:\s*(?:#|---|%YAML).*\n)*?\s*(?:---)?\s*#\s*@package +(\S+)", text
+        ):
+            result.header["package"] = found[1]
+        return result
 
 
 def available(group: str, folders: Sequence[Path] = ()) -> list[str]:
@@ -91,6 +95,7 @@ def _own_hydra(search: Sequence[str], extra_methods: Mapping[str, Any]) -> Itera
     primary["hydra"] = {"searchpath": [*search, "pkg://rrsim.conf"]}
     state, store = GlobalHydra.instance(), ConfigStore.instance()
     previous, state.hydra = state.hydra, None
+    SourcesRegistry.instance().register(_UsersFolder)
     store.store(name=_PRIMARY, node=primary)
     store.store(group=_EXTRA, name="given", node=dict(extra_methods), package="methods")
     try:
@@ -152,7 +157,8 @@ def _search_path(overrides: Sequence[Override], folder: Path | None) -> list[str
             raise _refuse_hydra(key.removeprefix("hydra/"))
         elif key.startswith("hydra.") and key.removeprefix("hydra.").startswith(_FILLED_IN):
             raise _refuse_hydra(key.removeprefix("hydra."))
-    return [place if "://" in place else f"file://{place}" for place in places]
+    places = [place.removeprefix("file://") for place in places]
+    return [place if "://" in place else f"{_SCHEME}://{place}" for place in places]
 
 
 def compose(
@@ -167,7 +173,7 @@ def compose(
     """
     parsed = [parse(override) for override in overrides]
     search = _search_path(parsed, folder)
-    folders = [Path(place.removeprefix("file://")) for place in search]
+    folders = [Path(place.removeprefix(f"{_SCHEME}://")) for place in search]
     choices = [_choice(override, folders) for override in parsed if override.key_or_group in GROUPS]
     choices += [f"+{_EXTRA}=given"] if extra_methods else []
     others = [item for item in parsed if item.key_or_group not in (*GROUPS, "hydra.searchpath")]
@@ -212,7 +218,7 @@ def _choice(override: Override, folders: Sequence[Path]) -> str:
         return str(override.input_line)
     if override.is_add() and group != "experiment":
         raise InputError(f"{override.input_line}: list all the {group}, as '{group}=[A,B]'")
-    listed = ",".join(dict.fromkeys(map(str, names)))
+    listed = ",".join(quoted(str(name)) for name in dict.fromkeys(names))
     return f"{group}={listed}" if group == "experiment" else f"{group}=[{listed}]"
 
 

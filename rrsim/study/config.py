@@ -1,6 +1,7 @@
 """Checking a composed config, and turning it into a `Study`."""
 
 import itertools
+import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -233,7 +234,11 @@ def output_folder(config: Mapping[str, Any]) -> Path:
     output = config.get("output")
     if isinstance(output, bool) or not isinstance(output, str | int) or output == "":
         refuse("output", "the path of a folder", output)
-    return Path(str(output)).expanduser()
+    try:
+        name = os.fsencode(str(output))
+    except UnicodeEncodeError:  # as under an ASCII locale
+        name = str(output).encode(errors="surrogateescape")
+    return Path(os.fsdecode(name)).expanduser()
 
 
 def _execution(config: Mapping[str, Any]) -> Execution:

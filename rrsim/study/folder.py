@@ -3,16 +3,46 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from rrsim.interface.types import Bools
+from rrsim.loading.source import LIVE
 from rrsim.storage.manifest import Manifest
-from rrsim.storage.records import Series, in_shard
+from rrsim.storage.records import GROUPS, Series, in_shard
 from rrsim.storage.store import Inventory, Retirement, set_aside
 from rrsim.study.earlier import earlier_keys, is_same
 from rrsim.study.plan import Study
-from rrsim.study.spot_check import SpotCheck
+from rrsim.study.spot_check import Findings, SpotCheck
+
+
+def stale_keys(
+    changed: set[str], study: Study, history: Sequence[Manifest], inventory: Inventory
+) -> set[str]:
+    """The stored keys that a change reaches, in any cell and under any label, seed or options."""
+    labels = set()
+    for group, _, label in (name.partition(".") for name in changed):
+        labels.add((group, label.partition("[")[0]))
+        target = study.config[group].get(label, {}).get("_target_", LIVE)
+        for config in (study.config, *(one.config for one in history)) if target != LIVE else ():
+            labels |= {
+                (group, name) for name, one in config[group].items() if one["_target_"] == target
+            }
+    stale = set()
+    for key in inventory.stored:
+        cell, method = inventory.owners[key]
+        used = zip(GROUPS, (cell.covariates, cell.errors, cell.pattern, method), strict=True)
+        if not labels.isdisjoint({*used, ("methods", method.partition("[")[0])}):
+            stale.add(key)
+    return stale
+
+
+def retire_elsewhere(changed: set[str], study: Study, path: Path) -> None:
+    """Do what `Folder.settle` does, for a point of a sweep that this run leaves out."""
+    inventory = Inventory.scan(path)
+    if stale := stale_keys(changed, study, Manifest.history(path), inventory):
+        inventory.retirement(stale, f"changed: {', '.join(sorted(changed))}").write(path)
 
 
 class Folder:
@@ -36,10 +66,10 @@ class Folder:
         ]
         execution = study.execution
         known = [*self.series, *(one for lot in self._lots for one in lot.values())]
-        if chosen := [one for one in known if one.method in execution.recompute]:
-            self._retire(chosen, "recompute", execution.shard)
+        chosen = {key for one in known if one.method in execution.recompute for key in one.keys}
+        self._retire(chosen, "recompute", execution.shard)
         if execution.retry_failures:
-            failing = [one for one in known if self.inventory.failures(one).any()]
+            failing = {key for one in known for key in one.keys} & self.inventory.failed.keys()
             self._retire(failing, "retry_failures", execution.shard, only_failures=True)
 
     def planned(self, series: Series) -> Bools:
@@ -51,21 +81,23 @@ class Folder:
         """Which of those are not stored."""
         return self.planned(series) & ~self.inventory.present(series)
 
-    def verify(self, check: SpotCheck) -> None:
-        """Retire the trials that no longer come out the same, and adopt earlier ones that do."""
-        own = {one.key: one for one in self.series}
-        changed, irreproducible = check(own, self.inventory)
-        if stale := [one for key, one in own.items() if self._uses(key, changed)]:
-            count = sum(self.inventory.present(one).sum() for one in stale)
+    def verify(self, check: SpotCheck) -> Findings:
+        """What has changed since the trials were stored, or never comes out the same."""
+        return check({one.key: one for one in self.series}, self.inventory)
+
+    def settle(self, findings: Findings, check: SpotCheck) -> None:
+        """Retire the trials of what has changed, and adopt earlier ones that come out the same."""
+        if stale := stale_keys(findings.changed, self.study, self._history, self.inventory):
+            names = ", ".join(sorted(findings.changed))
+            count = sum(int(self.inventory.stored[key].sum()) for key in stale)
             self._tell(
-                f"Stored trials no longer come out the same with {', '.join(sorted(changed))}: a "
-                f"data file, a library or rrsim has changed. All {count:,} that this affects are "
-                "kept but not used, and are recomputed."
+                f"Stored trials no longer come out the same with {names}: a data file, a library "
+                f"or rrsim has changed. All {count:,} in the folder that this affects are kept "
+                "but not used, and are recomputed as needed."
             )
-            self._retire(stale, f"changed: {', '.join(sorted(changed))}")
-        for lot in self._lots:
-            irreproducible |= self._adopt(lot, check)
-        for name in sorted(irreproducible):
+            self._retire(stale, f"changed: {names}")
+        adopted = [self._adopt(lot, check) for lot in self._lots]
+        for name in sorted(findings.irreproducible.union(*adopted) & self.study.components.keys()):
             self._tell(
                 f"{name} is not reproducible: the same trial comes out differently each time. Its "
                 "stored trials are used unchecked. Draw all random numbers from the generator "
@@ -89,14 +121,13 @@ class Folder:
 
     def _retire(
         self,
-        series: Sequence[Series],
+        keys: set[str],
         reason: str,
         shard: Sequence[int] = (1, 1),
-        *,
         only_failures: bool = False,
     ) -> None:
-        if any(self.inventory.present(one).any() for one in series):
-            self._retired.append(self.inventory.retirement(series, reason, shard, only_failures))
+        if keys := keys & self.inventory.stored.keys():
+            self._retired.append(self.inventory.retirement(keys, reason, shard, only_failures))
             self.inventory = Inventory.scan(self.path, self._retired)
 
     def describe(self) -> None:

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from rrsim.interface.arrays import finite_array, read_only
 from rrsim.interface.errors import InputError
 from rrsim.interface.problem import Problem
-from rrsim.interface.shared import SharedWork, finite_array
+from rrsim.interface.shared import SharedWork
 from rrsim.interface.streams import stream
 from rrsim.interface.types import Floats, Ints
 from rrsim.study.components import Component
@@ -42,6 +43,12 @@ def seed_global_state(*key: str | int) -> None:
     random.seed(seed)
 
 
+def _checksum(values: Floats) -> float:
+    """A number that differs for other values, and that rounding hardly moves."""
+    flat = values.ravel()
+    return float((np.abs(flat) + flat / 2) @ np.linspace(1, 2, len(flat)))
+
+
 @dataclass(frozen=True)
 class Sample:
     """The response of one cell in one replicate, and the truth behind it."""
@@ -52,6 +59,7 @@ class Sample:
     targets: Ints
     truth: Floats
     support: Ints
+    checksums: tuple[float, ...]  #: of X, the errors and β
 
 
 class Replicate:
@@ -69,7 +77,7 @@ class Replicate:
         #: Methods see X divided by this. Their intervals are divided by it too before scoring.
         self.scale: Floats = np.where(scale > 0, scale, 1.0)
         self.shared = SharedWork(self.raw / self.scale, self._key)
-        self.X = self.shared.X
+        self.X, self._checksum = self.shared.X, _checksum(self.raw)
 
     def sample(self, recipe: Recipe) -> Sample:
         """The cell's data, which do not depend on its invariance."""
@@ -80,8 +88,15 @@ class Replicate:
             errors, groups = self._errors(recipe)
             positions = np.array(list(targets.values()))
             y = self.raw @ beta + errors
+            checksums = self._checksum, _checksum(errors), _checksum(beta)
             self._samples[key] = Sample(
-                y, groups, tuple(targets), positions, beta[positions], np.flatnonzero(beta)
+                y,
+                groups,
+                tuple(targets),
+                positions,
+                beta[positions],
+                np.flatnonzero(beta),
+                checksums,
             )
         return self._samples[key]
 
@@ -156,4 +171,5 @@ class Replicate:
                 finite_array("groups", groups, (cell.n,))
             return finite_array("the errors", errors, (cell.n,)), groups
 
-        return self._draw("errors", recipe.errors, (cell.errors,), (self.raw,), check)
+        X = self.raw if recipe.errors.source.is_builtin else read_only(self.raw.copy())
+        return self._draw("errors", recipe.errors, (cell.errors,), (X,), check)

@@ -17,8 +17,9 @@ from rrsim.storage.manifest import Point
 from rrsim.storage.sweep import points_of
 from rrsim.study.against import shipped_manifest
 from rrsim.study.axes import Choice, combinations, from_override, from_values
-from rrsim.study.compose import Composed, available, compose, parse
+from rrsim.study.compose import Composed, available, compose
 from rrsim.study.config import build_study, output_folder
+from rrsim.study.overrides import limited_nesting, parse, with_paths_apart
 from rrsim.study.plan import Study
 
 #: A user's method: the callable itself, or "FILE.py:NAME".
@@ -90,6 +91,7 @@ class Request:
         """The checked study of a request that is no sweep."""
         return self.plan().studies[0]
 
+    @limited_nesting()
     def plan(self) -> Plan:
         """Every study, checked. Each point of a sweep has a subfolder named after its values."""
         configs = self.configs()
@@ -118,6 +120,7 @@ class Request:
         names = [Path(os.path.relpath(folder, output)).as_posix() for folder in folders]
         return Plan(output, studies, points_of(names, values))
 
+    @limited_nesting()
     def configs(self) -> list[tuple[str, tuple[Choice, ...], dict[str, Any]]]:
         """For each point: the name of its subfolder, its choices and its composed config."""
         fixed, axes = self._split(self.overrides)
@@ -171,7 +174,7 @@ class Request:
         """The overrides that hold for the whole sweep, and its axes."""
         fixed, axes = [], {}
         for line in overrides:
-            override = parse(line)
+            override = parse(line := with_paths_apart(line, self.multirun or bool(self.sweep)))
             if override.is_sweep_override() and not (variants and self._is_own_option(override)):
                 axes[override.get_key_element()] = from_override(override, self._folders)
             else:
@@ -222,8 +225,8 @@ class Request:
         """The overrides with the built-in methods, the baseline and the name that go with `own`."""
         if not self.own:
             return overrides
-        parsed = {override: parse(override) for override in overrides}
-        given = {one.key_or_group: one.value() for one in parsed.values() if one.package is None}
+        parsed = [(override, parse(override)) for override in overrides]
+        given = {one.key_or_group: one.value() for _, one in parsed if one.package is None}
         given |= values
         listed = given.get("methods", [])
         names = [str(name) for name in (listed if isinstance(listed, list) else [listed])]
@@ -240,7 +243,7 @@ class Request:
         if self.comparing:
             kind = "against" if given.get("against") else "compare"
             first.append(f"name={kind}_{re.sub(r'[^A-Za-z0-9_]', '', next(iter(self.own)))}")
-        rest = [text for text, item in parsed.items() if item.get_key_element() != "methods"]
+        rest = [text for text, item in parsed if item.get_key_element() != "methods"]
         return [*first, f"methods=[{','.join(names)}]", *rest]
 
 

@@ -16,7 +16,7 @@ from rrsim.storage.store import union, write_trials
 from rrsim.study.backends import Backend, UnreachableError, open_backend
 from rrsim.study.folder import Folder
 from rrsim.study.plan import Recipe, Study
-from rrsim.study.spot_check import SpotCheck
+from rrsim.study.spot_check import Findings, SpotCheck
 from rrsim.study.tasks import make_tasks
 from rrsim.system.terminal import Progress
 
@@ -117,6 +117,7 @@ class Run:
     def __init__(self, studies: Sequence[Study], progress: Progress) -> None:
         self.execution, self._progress = studies[0].execution, progress
         self.folders = [Folder(study, self._notifier(study, len(studies) > 1)) for study in studies]
+        self.changed: set[str] = set()  #: the laws and methods that failed the spot check
         self.recipes: dict[str, Recipe] = {
             key: recipe for study in studies for key, recipe in study.recipes.items()
         }
@@ -139,10 +140,14 @@ class Run:
                     raise
                 self._progress.notice(f"The stored trials are not checked: {error}.")
                 backend = None
-            check = backend and SpotCheck(backend, self.recipes)
+            if backend:  # a change that shows in one folder holds for all
+                check = SpotCheck(backend, self.recipes, len(self.folders))
+                found = zip(*(folder.verify(check) for folder in self.folders), strict=True)
+                changed, irreproducible = (set().union(*names) for names in found)
+                self.changed = changed - irreproducible
+                for folder in self.folders:
+                    folder.settle(Findings(self.changed, irreproducible), check)
             for folder in self.folders:
-                if check:
-                    folder.verify(check)
                 folder.describe()
             yield backend
 

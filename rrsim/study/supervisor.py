@@ -6,6 +6,7 @@ The same code supervises the workers of a local run and those on each machine of
 import contextlib
 import os
 import pickle
+import re
 import signal
 import subprocess
 import sys
@@ -24,6 +25,10 @@ from rrsim.study.worker import GREETING
 
 #: How the message of a trial starts if it ended its process, or was stopped.
 DIED, TIMED_OUT = "ProcessDied", "TimeoutError: still running"
+#: How Python, NumPy, compiled code and R say that memory has run out.
+OUT_OF_MEMORY = re.compile(
+    "MemoryError|[Cc]annot allocate|bad_alloc|failed to map segment|can't start new thread"
+)
 _PROGRAM = (
     "import gc, sys; gc.disable(); sys.path[:] = sys.argv[1:]; "
     "from rrsim.study.worker import serve; serve()"
@@ -38,7 +43,11 @@ _GRACE_SECONDS = 0.25
 
 
 class _WorkerLostError(Exception):
-    """A worker's process has ended."""
+    """A worker's process has ended, or is no longer to be trusted."""
+
+
+def _lacks_memory(outcome: Trial | Exception) -> bool:
+    return bool(OUT_OF_MEMORY.search(outcome.error if isinstance(outcome, Trial) else str(outcome)))
 
 
 class _Worker:
@@ -80,6 +89,9 @@ class _Worker:
                 self.current = next(steps), content, time.monotonic()
             elif kind == "excused" and self.current:
                 self.current = *self.current[:2], min(self.current[2] + content, time.monotonic())
+            elif self.finished and kind in ("trial", "error") and _lacks_memory(content):
+                self.kill()
+                raise _WorkerLostError
             elif kind == "trial":
                 self.current, self.finished = None, self.finished + 1
                 trials.append(content)

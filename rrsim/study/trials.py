@@ -1,6 +1,7 @@
 """Computing trials."""
 
 import contextlib
+import os
 import random
 import time
 import traceback
@@ -8,11 +9,13 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
-from rrsim.interface.errors import NotInstalledError
+from rrsim.interface.errors import NotInstalledError, OverwrittenError
 from rrsim.interface.intervals import checked_intervals
+from rrsim.interface.problem import call_guarded
 from rrsim.interface.shared import Usage
 from rrsim.interface.types import Floats
 from rrsim.storage.records import ORACLE, Trial
@@ -51,6 +54,8 @@ def compute_trials(
         account |= usage.keys
         own = trial.seconds - usage.seconds
         yield trial._replace(seconds=own + owed, spent=(own, usage.seconds))
+        if trial.error.startswith(OverwrittenError.__name__):
+            current = None
         if time.monotonic() > deadline:
             return
 
@@ -63,29 +68,33 @@ def _run_method(step: Step, replicate: Replicate) -> Trial:
         method = partial(method.given_support, support=sample.support)
     if not recipe.method.source.is_builtin:
         seed_global_state(recipe.seed, *recipe.cell, step.replicate, recipe.method.label)
+        method = partial(call_guarded, method, identity=(recipe.method.label, recipe.method.digest))
     started = time.perf_counter()
     try:
         with _own_settings():
-            answer = checked_intervals(method(problem), len(sample.truth))
+            answer = checked_intervals(method(problem), sample.targets)
     except NotInstalledError:
         raise
     except (Exception, SystemExit) as error:
         seconds, message = time.perf_counter() - started, f"{type(error).__name__}: {error}"
-        return failed_trial(step, sample.truth, seconds, message, traceback.format_exc())
+        failure = failed_trial(step, sample.truth, seconds, message, traceback.format_exc())
+        return failure._replace(checksums=sample.checksums)
     values = np.vstack([sample.truth, np.array(list(answer)) / replicate.scale[sample.targets]])
-    return Trial(step.key, step.replicate, values, time.perf_counter() - started)
+    seconds = time.perf_counter() - started
+    return Trial(step.key, step.replicate, values, seconds, checksums=sample.checksums)
 
 
 @contextlib.contextmanager
 def _own_settings() -> Iterator[None]:
-    """Undo a method's `np.seterr` and its filters, which could make warnings fail other trials."""
-    filters = list(warnings.filters)
+    """Undo a method's `np.seterr`, warning filters and `chdir`, which could fail other trials."""
+    filters, folder = list(warnings.filters), Path.cwd()
     try:
         with np.errstate():
             yield
     finally:
         # `catch_warnings` would also forget what has been shown, and repeat it in every trial.
         warnings.filters[:] = filters  # type: ignore[index]
+        os.chdir(folder)
 
 
 @contextlib.contextmanager

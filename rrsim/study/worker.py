@@ -18,6 +18,7 @@ from typing import IO, Any
 
 from rrsim.interface.errors import RRSimError, StudyError
 from rrsim.study.trials import compute_trials
+from rrsim.system.descendants import end_with_descendants, tie_descendants
 
 #: Marks the start of the messages, since Python's start-up can print things of its own.
 GREETING = b"\nrrsim worker\n"
@@ -42,7 +43,7 @@ class _Channel:
                 self._file.write(message)
                 self._file.flush()
             except OSError:  # the supervisor has gone
-                os._exit(1)
+                end_with_descendants()
 
 
 def _listen(file: IO[bytes], requests: "queue.SimpleQueue[Any]") -> None:
@@ -52,9 +53,7 @@ def _listen(file: IO[bytes], requests: "queue.SimpleQueue[Any]") -> None:
             requests.put(pickle.load(file))
     requests.put(None)
     time.sleep(2)  # enough for an idle worker to end in good order
-    if sys.platform != "win32":
-        os.killpg(0, signal.SIGKILL)  # with any processes that a method has started
-    os._exit(1)
+    end_with_descendants()
 
 
 def _report_preparation(channel: _Channel) -> None:
@@ -95,6 +94,7 @@ def _carry_out(
 
 def serve() -> None:
     """Compute tasks until there are no more."""
+    tie_descendants()
     incoming, channel = os.fdopen(os.dup(0), "rb"), _Channel(os.fdopen(os.dup(1), "wb"))
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what a method prints must not get among the messages

@@ -12,6 +12,7 @@ import pandas as pd
 from rrsim.interface.errors import InputError
 from rrsim.report.page import Report
 from rrsim.study.compose import group_override, plain
+from rrsim.study.overrides import limited_nesting
 from rrsim.study.request import OwnMethod, Request, method_label
 from rrsim.system.terminal import Terminal
 from rrsim.workflow.execute import carry_out
@@ -119,6 +120,7 @@ def _is_own(item: Any) -> bool:
     return callable(item) or bool(re.fullmatch(r"[^=]*\.(py|R|r):[^=]*", str(item)))
 
 
+@limited_nesting()
 def _request(
     arguments: list[Argument],
     methods: Methods | None,

@@ -15,6 +15,7 @@ from rrsim.storage.records import Cell
 from rrsim.storage.sweep import Member
 from rrsim.study.backends import Backend
 from rrsim.study.estimate import estimate_seconds
+from rrsim.study.folder import retire_elsewhere
 from rrsim.study.request import Plan
 from rrsim.study.runner import Run
 from rrsim.system.terminal import Terminal, duration
@@ -36,6 +37,9 @@ def carry_out(plan: Plan, command: str, terminal: Terminal) -> Report | None:
                 folder.commit(manifest)
             if plan.points:
                 reports[-1][0].write(plan.output)
+                points = {path.parent for path in plan.output.glob("*=*/manifest.json")}
+                for path in points - {one.path for one in run.folders} if run.changed else ():
+                    retire_elsewhere(run.changed, plan.studies[0], path)
             run.compute(backend)
     if run.execution.shard != (1, 1):
         index, count = run.execution.shard

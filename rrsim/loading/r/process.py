@@ -36,36 +36,46 @@ class RProcess:
             raise NotInstalledError(
                 "a method in R needs Rscript on the PATH: install R (apt install r-base-core)"
             )
-        token = secrets.token_hex(16)
-        with socket.create_server(("127.0.0.1", 0)) as server:
-            address = {"RRSIM_PORT": str(server.getsockname()[1]), "RRSIM_TOKEN": token}
-            self._process = subprocess.Popen(
-                [program, str(Path(__file__).with_name("server.R"))],
-                stdin=subprocess.DEVNULL,
-                stdout=2,
-                cwd=folder,
-                env=os.environ | address,
-            )
-            self._connection = self._accept(server, token.encode())
-        self._replies = self._connection.makefile("rb")
+        self._token = secrets.token_hex(16)
         self._cleanup = contextlib.ExitStack()
-        self._cleanup.callback(_end, self._process, os.getpid())
-        self._cleanup.enter_context(self._connection)
-        self._cleanup.enter_context(self._replies)
         self.close = weakref.finalize(self, self._cleanup.close)
+        self._server = self._cleanup.enter_context(socket.create_server(("127.0.0.1", 0)))
+        address = {"RRSIM_PORT": str(self._server.getsockname()[1]), "RRSIM_TOKEN": self._token}
+        self._process = subprocess.Popen(
+            [program, str(Path(__file__).with_name("server.R"))],
+            stdin=subprocess.DEVNULL,
+            stdout=2,
+            cwd=folder,
+            env=os.environ | address,
+        )
+        self._cleanup.callback(_end, self._process, os.getpid())
+        self._connected = self._cleanup.enter_context(contextlib.ExitStack())
+        if not self._accept():
+            raise RError(f"R ended with status {self._process.returncode} as it started")
 
-    def _accept(self, server: socket.socket, token: bytes) -> socket.socket:
-        server.settimeout(0.1)
+    def _accept(self) -> bool:
+        """Wait for R to connect, unless it ends first."""
+        self._connected.close()
+        self._server.settimeout(0.1)
         while self._process.poll() is None:
-            with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
-                connection = stack.enter_context(server.accept()[0])
+            with contextlib.suppress(OSError):
+                connection = self._connected.enter_context(self._server.accept()[0])
                 connection.settimeout(5)
-                if secrets.compare_digest(connection.recv(len(token)), token):
+                if secrets.compare_digest(connection.recv(len(self._token)), self._token.encode()):
                     connection.settimeout(None)
                     connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                    stack.pop_all()
-                    return connection
-        raise RError(f"R ended with status {self._process.returncode} as it started")
+                    self._connection = connection
+                    self._replies = self._connected.enter_context(connection.makefile("rb"))
+                    return True
+        return False
+
+    def _receive(self) -> Any:
+        try:
+            return decode(self._replies)
+        except (EOFError, OSError):  # R connects again if a method has closed its connections
+            if not self._accept():
+                raise
+        return decode(self._replies)
 
     @property
     def is_running(self) -> bool:
@@ -77,7 +87,7 @@ class RProcess:
         content = encode(request)
         try:
             self._connection.sendall(struct.pack("<d", len(content)) + content)
-            reply: dict[str, Any] = decode(self._replies)
+            reply: dict[str, Any] = self._receive()
         except (EOFError, OSError):
             with contextlib.suppress(subprocess.TimeoutExpired):
                 self._process.wait(1)

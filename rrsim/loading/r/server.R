@@ -58,10 +58,13 @@ local(envir = new.env(parent = baseenv()), {
     if (is.null(x) || (is_value && length(x) == 1 && !is.na(x))) x else list()
   }
 
+  generator <- working <- NULL # as the file left them; every trial starts from there
   actions <- list(
     load = function(request) {
       folders <<- request$folders
       eval(parse(request$file, encoding = "UTF-8", keep.source = FALSE), globalenv())
+      generator <<- RNGkind()
+      working <<- getwd()
       functions <- Filter(is.function, as.list(globalenv(), all.names = TRUE))
       describe <- function(f) {
         defaults <- formals(args(f))
@@ -70,10 +73,13 @@ local(envir = new.env(parent = baseenv()), {
       list(functions = lapply(functions, describe), sourced = sourced)
     },
     call = function(request) {
+      if (!identical(RNGkind(), generator)) suppressWarnings(do.call(RNGkind, as.list(generator)))
       set.seed(request$seed)
+      setwd(working)
       call <- as.call(c(as.name(request$name), quote(problem), request$options))
       answer <- eval(call, list(problem = request$problem), globalenv())
       if (is.matrix(answer)) answer <- as.data.frame(answer)
+      if (is.list(answer)) names(answer) <- gsub(".", "_", names(answer), fixed = TRUE)
       wanted <- c("estimate", "lower", "upper")
       if (!is.list(answer) || !all(wanted %in% names(answer))) {
         stop("the function must return a list or data frame of estimate, lower and upper", call. = FALSE)
@@ -113,12 +119,24 @@ local(envir = new.env(parent = baseenv()), {
   }
 
   port <- as.integer(Sys.getenv("RRSIM_PORT"))
-  connection <- socketConnection("127.0.0.1", port, open = "r+b", blocking = TRUE, timeout = 1e8)
-  writeBin(charToRaw(Sys.getenv("RRSIM_TOKEN")), connection)
+  token <- charToRaw(Sys.getenv("RRSIM_TOKEN"))
+  connect <- function() {
+    opened <- socketConnection("127.0.0.1", port, open = "r+b", blocking = TRUE, timeout = 1e8)
+    writeBin(token, opened)
+    opened
+  }
+  # After closeAllConnections(), the number of a connection is free, or that of another one.
+  is_open <- function(x) {
+    x %in% getAllConnections() && identical(attr(getConnection(x), "conn_id"), attr(x, "conn_id"))
+  }
+
+  connection <- connect()
   while (length(size <- readBin(connection, "double", endian = "little"))) {
     input <- rawConnection(readBin(connection, "raw", size))
     request <- decode(input)
     close(input)
-    writeBin(encode(answer(request)), connection)
+    reply <- encode(answer(request))
+    if (!is_open(connection)) connection <- connect()
+    writeBin(reply, connection)
   }
 })
