@@ -64,6 +64,12 @@ def within_clusters(problem: Problem) -> Problem:
     return within
 
 
+def rows_less_clusters(problem: Problem) -> int:
+    """The dimensions that `within_clusters` leaves."""
+    is_clustered = problem.invariance == "cluster"
+    return len(problem.y) - (len(np.unique(cluster_labels(problem))) if is_clustered else 0)
+
+
 def cluster_lasso(problem: Problem) -> Floats:
     """The Lasso with a penalty loading per column that allows for dependence within clusters.
 

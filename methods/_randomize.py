@@ -8,16 +8,20 @@ import numpy as np
 
 from rrsim.interface import Floats, InputError, Intervals, Ints, Problem, finite_array, flag, number
 
-from ._actions import Actions, cluster_labels, draw_actions, recentred
+from ._actions import Actions, draw_actions, recentred
 from ._clime import checked_contrasts
-from ._clusters import within_clusters
-from ._draws import ErrorDraws, few_rows
+from ._clusters import rows_less_clusters, within_clusters
+from ._draws import DrawnLaw, effective_rows, few_rows
 from ._lasso import require_residuals
 
 UNDERCOVERS = (
     "rr is likely to undercover here: with so many columns for the rows, it removes too little of "
-    "the Lasso's bias. Use rr_plus"
+    "the Lasso's bias. Use rr_plus, which covers there unless the effects of correlated columns "
+    "cancel"
 )
+#: Student's t with this many degrees of freedom for each effective row has the far tails of the
+#: error. It was chosen by simulation, and scripts/many_tests.py checks it on other seeds.
+_FREEDOM_PER_ROW = 1.35
 
 
 class Group(Protocol):
@@ -89,17 +93,40 @@ def randomize(
     residuals = require_residuals(y - X @ coefficients, y)
     estimate = start + weights @ residuals
     factor = _inflation(problem, coefficients) if inflation is None else inflation
-    weights, recentre = number("inflation", factor, 0) * weights, flag("recentre", recentre)
-    draws = weights @ _rearranged(actions, residuals, recentre).T
-    errors = ErrorDraws(estimate, draws, diagnostics, unidentified=~weights.any(axis=1))
-
+    weights = number("inflation", factor, 0) * weights
+    options = {"recentre": recentre, "simultaneous": simultaneous}
+    answer = rearranged_intervals(problem, estimate, weights, residuals, actions, **options)
     if "lambda" in diagnostics and contrasts is None:
-        errors.cautions[UNDERCOVERS] = _may_undercover(n, coefficients, diagnostics["lambda"])
+        answer.cautions[UNDERCOVERS] = _may_undercover(n, coefficients, diagnostics["lambda"])
+    return replace(answer, diagnostics=diagnostics)
+
+
+def rearranged_intervals(
+    problem: Problem,
+    estimate: Floats,
+    weights: Floats,
+    residuals: Floats,
+    actions: Group,
+    *,
+    simultaneous: bool,
+    recentre: bool = True,
+    most_freedom: float = np.inf,
+) -> Intervals:
+    """The intervals for errors whose law is that of wᵀGe, with a row w of `weights` for each."""
+    redraw, cautions = None, {}
     if isinstance(actions, Actions):
-        errors.cautions.update(few_rows(weights) if actions.flips_signs else {})
+        cautions = few_rows(weights) if actions.flips_signs else {}
         redraw = partial(_redraw, actions.invariance, actions.groups, weights, residuals, recentre)
-        errors = replace(errors, redraw=redraw)
-    return errors.intervals(problem.level, flag("simultaneous", simultaneous))
+    law = DrawnLaw(
+        estimate,
+        weights @ _rearranged(actions, residuals, flag("recentre", recentre)).T,
+        problem.level,
+        flag("simultaneous", simultaneous),
+        unidentified=np.asarray(~weights.any(axis=1)),
+        redraw=redraw,
+        freedom=np.minimum(_FREEDOM_PER_ROW * effective_rows(weights), most_freedom),
+    )
+    return replace(law.intervals(), cautions=cautions)
 
 
 def _may_undercover(n: int, coefficients: Floats, levels: Floats) -> bool:
@@ -138,7 +165,5 @@ def _rearranged(actions: Any, residuals: Floats, recentre: bool) -> Floats:
 
 def _inflation(problem: Problem, coefficients: Floats) -> float:
     """Residuals are smaller than errors by about the share of freedom that the fit has used."""
-    freedom = len(problem.y)
-    if problem.invariance == "cluster":
-        freedom -= len(np.unique(cluster_labels(problem)))
+    freedom = rows_less_clusters(problem)
     return float(np.sqrt(freedom / max(freedom - int(np.count_nonzero(coefficients)), 1)))

@@ -29,6 +29,7 @@ class Variant:
     simultaneous: bool = False
 
     uses_groups: ClassVar[bool] = True
+    _diagnostics: ClassVar[tuple[str, ...]] = ("lambda", "m_norm")
 
     def __post_init__(self) -> None:
         whole_number("draws", self.draws, 2)

@@ -10,7 +10,7 @@ from rrsim.solvers.lasso import Responses
 from rrsim.solvers.ridge import PartialRidge
 
 from ._cross_validation import Folds, checked_folds, cut_minimiser, fold_designs
-from ._draws import ErrorDraws
+from ._draws import DrawnLaw
 from ._lasso import (
     GRID_SIZE,
     SATURATED,
@@ -74,7 +74,7 @@ class BLPR:
             return np.ascontiguousarray(((fits - least_squares[targets[rows]]) / scale[rows]).T)
 
         draws = bootstrap(problem.rng, self.draws, slice(None))
-        return ErrorDraws(estimate / scale, draws, redraw=bootstrap).intervals(problem.level)
+        return DrawnLaw(estimate / scale, draws, problem.level, redraw=bootstrap).intervals()
 
 
 def refit_penalty(design: LassoDesign, folds: list[LassoDesign], y: Floats) -> float:

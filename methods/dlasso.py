@@ -10,7 +10,7 @@ from rrsim.interface import DegenerateFitError, Floats, Intervals, Ints, Problem
 from rrsim.solvers.decorrelate import decorrelating_rows
 
 from ._lasso import LassoDesign, batches, lasso_design, require_residuals, require_variation
-from ._normal import normal_intervals
+from ._normal import NormalLaw
 
 _MAD_TO_SD = 1.4826
 #: A fit with more columns than this share of the rows leaves residuals that understate the noise.
@@ -73,9 +73,9 @@ class DebiasedLasso:
         standard_error = noise * np.sqrt(variances[targets] / n)
         allowance = noise * penalty * _leakage(design.X, scores, targets, signals)
         scale = design.scale[targets]
-        answer = normal_intervals(
+        answer = NormalLaw(
             estimate[targets] / scale, standard_error / scale, problem.level, allowance / scale
-        )
+        ).intervals()
         nulls = int(design.usable.sum()) - signals
         too_few = f"dlasso takes its noise from null columns, and there are too few ({nulls})"
         is_light = p >= n and selected > _NEARLY_EXACT * n

@@ -11,7 +11,7 @@ from rrsim.interface import Bools, Floats, Intervals, Ints, Problem
 
 from ._draws import few_rows
 from ._lasso import LassoDesign, lasso_design, require_residuals, require_variation
-from ._normal import normal_intervals
+from ._normal import NormalLaw
 
 _MAX_FITS = 15
 _SETTLED = 1e-5
@@ -61,7 +61,7 @@ class DoubleSelection:
         effects = problem.map(effect, range(len(targets)), "targets")
         estimate, standard_error, scores = map(np.array, zip(*effects, strict=True))
         scale = design.scale[targets]
-        answer = normal_intervals(estimate / scale, standard_error / scale, problem.level)
+        answer = NormalLaw(estimate / scale, standard_error / scale, problem.level).intervals()
         return replace(answer, cautions=few_rows(scores))
 
 

@@ -1,7 +1,7 @@
 """The bootstrapped desparsified Lasso of Dezeure, Bühlmann and Zhang (TEST 2017), from R's hdi."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar
 
@@ -25,7 +25,7 @@ from ._cross_validation import (
     cross_validated_penalties,
     fold_designs,
 )
-from ._draws import ErrorDraws, few_rows
+from ._draws import DrawnLaw, few_rows
 from ._lasso import lasso_design, require_residuals
 from ._nodewise import nodewise_scores
 
@@ -113,9 +113,8 @@ class HDI:
 
         draws = bootstrap(problem.rng, self.draws, slice(None))
         cautions = few_rows(weights) if problem.invariance == "sign" else {}
-        return ErrorDraws(estimate, draws, cautions=cautions, redraw=bootstrap).intervals(
-            problem.level
-        )
+        answer = DrawnLaw(estimate, draws, problem.level, redraw=bootstrap).intervals()
+        return replace(answer, cautions=cautions)
 
     def _chooser(self, problem: Problem, penalty: Floats) -> Callable[[Floats], Floats]:
         """How the draws get their λ, given the data's."""

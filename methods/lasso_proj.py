@@ -9,7 +9,7 @@ from rrsim.interface import Intervals, Problem, typical_bytes
 
 from ._cross_validation import Folds, checked_folds, fit_and_noise
 from ._nodewise import nodewise_scores
-from ._normal import normal_intervals
+from ._normal import NormalLaw
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,4 +44,5 @@ class LassoProjection:
         coefficients, residuals, noise = fit_and_noise(problem, self.folds)
         weights = nodewise_scores(problem, self.nodewise_folds) / len(residuals)
         estimate = coefficients[problem.targets] + weights @ residuals
-        return normal_intervals(estimate, noise * np.linalg.norm(weights, axis=1), problem.level)
+        standard_error = noise * np.linalg.norm(weights, axis=1)
+        return NormalLaw(estimate, standard_error, problem.level).intervals()

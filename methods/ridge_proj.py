@@ -9,7 +9,7 @@ from rrsim.interface import Floats, Intervals, Problem, typical_bytes
 
 from ._cross_validation import Folds, checked_folds, fit_and_noise
 from ._lasso import batches, lasso_design, require_variation
-from ._normal import normal_intervals
+from ._normal import NormalLaw
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,12 +55,12 @@ class RidgeProjection:
         bias = V[targets] @ (V.T @ coefficients) - diagonal * coefficients[targets]
         leakage = problem.shared(targets.tobytes(), lambda: _largest_off_diagonal(problem, V))
         scale = diagonal * spread[targets]
-        return normal_intervals(
+        return NormalLaw(
             (ridge @ (problem.y - problem.y.mean()) - bias) / scale,
             noise * np.linalg.norm(ridge, axis=1) / scale,
             problem.level,
             allowance=leakage * (np.log(p) / n) ** 0.45 / scale,
-        )
+        ).intervals()
 
 
 def _decomposed(X: Floats) -> tuple[Floats, Floats, Floats]:

@@ -25,6 +25,7 @@ from ._actions import group_actions
 from ._clime import checked_contrasts
 from ._clusters import within_clusters
 from ._lasso import batches, lasso_design, require_residuals, require_variation, square_root_lasso
+from ._least_squares import least_squares_intervals
 from ._randomize import randomize
 
 #: A target with a smaller share of its variance outside the other columns' span is not identified.
@@ -34,6 +35,10 @@ _UNIDENTIFIED = 1e-10
 @dataclass(frozen=True, kw_only=True)
 class RRPlus:
     """Residual randomization with nodewise scores and a degrees-of-freedom adjustment.
+
+    With p ≤ n/2 it starts from least squares instead, and covers whatever β is. Only `draws` and
+    `simultaneous` then matter. With more columns it starts from the Lasso, and can undercover badly
+    if correlated columns have effects that cancel.
 
     Parameters
     ----------
@@ -76,6 +81,11 @@ class RRPlus:
         if not 0 <= number("relaxation", self.relaxation) <= 1:
             refuse("relaxation", "from 0 to 1", self.relaxation)
 
+    @staticmethod
+    def _revision(n: int, p: int) -> int:
+        """A `results_version` for some sizes alone."""
+        return 2 if p <= n / 2 else 1
+
     def bytes_needed(self, n: int, p: int) -> int:
         return typical_bytes(n, p, self.draws)
 
@@ -108,6 +118,12 @@ class RRPlus:
         X, targets, (n, p) = problem.X, problem.targets, problem.X.shape
         design = lasso_design(problem, intercept=False)
         require_variation(problem, design)
+        if p <= n / 2 and (
+            exact := least_squares_intervals(
+                problem, contrasts, self.draws, simultaneous=self.simultaneous
+            )
+        ):
+            return exact
 
         # 1. The square-root Lasso, with a lighter penalty than rr's.
         coefficients = square_root_lasso(problem, self.penalty * design.scale)

@@ -8,7 +8,7 @@ import numpy as np
 from rrsim.interface import Floats, Intervals, Ints, Problem, flag, typical_bytes, whole_number
 
 from ._cross_validation import Folds, checked_folds
-from ._draws import DrawnIntervals, ErrorDraws, quantiles, tail_probability
+from ._draws import DrawnLaw
 from ._lasso import require_residuals, square_root_lasso
 from ._nodewise import nodewise_scores
 
@@ -37,6 +37,7 @@ class SILM:
     simultaneous: bool = False
 
     uses_groups: ClassVar[bool] = False
+    holds_over_many_tests: ClassVar[bool] = False
 
     def bytes_needed(self, n: int, p: int) -> int:
         return typical_bytes(n, p, self.draws, copies=100)
@@ -62,20 +63,15 @@ class SILM:
 
         # With Wᵀ = QR, the law of Wξ is that of Rᵀξ′, which needs only one normal per target.
         factor = np.transpose(np.linalg.qr(weights.T, mode="r"))
-        multipliers = problem.rng.standard_normal((factor.shape[1], self.draws))
-        draws = noise * factor @ multipliers
-        studentized = np.abs(draws) / standard_error[:, None]
-        if self.simultaneous:
-            studentized = studentized.max(axis=0)
-        half_length = standard_error * quantiles(studentized, problem.level)[0]
-        p_value = tail_probability(studentized, np.abs(estimate) / standard_error)
 
-        def redraw(rng: np.random.Generator, count: int, rows: Ints) -> Floats:
-            return np.outer(standard_error[rows], rng.standard_normal(count))  # each row's own law
+        def draw(rng: np.random.Generator, count: int, rows: Ints | slice) -> Floats:
+            return np.asarray(noise * factor[rows] @ rng.standard_normal((factor.shape[1], count)))
 
-        errors = ErrorDraws(estimate, draws, redraw=None if self.simultaneous else redraw)
-        lower, upper = estimate - half_length, estimate + half_length
-        return DrawnIntervals(estimate, lower, upper, p_value, errors=errors)
+        draws = draw(problem.rng, self.draws, slice(None))
+        law = DrawnLaw(
+            estimate, draws, problem.level, self.simultaneous, standard_error, redraw=draw
+        )
+        return law.intervals()
 
     def _weights(self, problem: Problem) -> Floats:
         """w_j for each target, (targets, n): those of least squares when there are few columns."""

@@ -8,7 +8,7 @@ from scipy import stats
 
 import rrsim
 from rrsim import DegenerateFitError, Problem, RRSimWarning
-from rrsim.analysis.tails import adjusted
+from rrsim.interface.corrections import adjusted
 from rrsim.methods import RR, ResidualRandomization, RRPlus
 from rrsim.methods._randomize import UNDERCOVERS
 from rrsim.simulate import covariates, patterns

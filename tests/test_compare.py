@@ -43,7 +43,16 @@ def outcomes(method, half_width, *, seed=0, count=1000, failing=0.0, noise=1.0):
     )
     errors = np.where(rng.random(count) < failing, "failed", "").astype(object)
     ends = estimate - half_width, estimate + half_width
-    return Outcomes(series, np.arange(count), 0 * estimate, estimate, *ends, np.ones(count), errors)
+    return Outcomes(
+        series,
+        np.arange(count),
+        0 * estimate,
+        estimate,
+        *ends,
+        np.ones(count),
+        errors,
+        np.zeros((count, 3)),
+    )
 
 
 @pytest.mark.parametrize(

@@ -153,7 +153,8 @@ def test_it_takes_what_scikit_learn_takes(data, model, jobs):
 @pytest.mark.parametrize("targets", [["f", "b"], list("lkjihgfedcba")])
 def test_select_from_model_picks_the_right_column(data, targets):
     X, y = data
-    selector = SelectFromModel(ResidualRandomization(targets=targets), max_features=1)
+    model = ResidualRandomization(targets=targets)
+    selector = SelectFromModel(model, max_features=1, importance_getter="feature_importances_")
     assert selector.fit(X, y + X.b).get_feature_names_out().tolist() == ["b"]
     assert selector.estimator_.coef_.shape == (len(targets),)
     assert selector.estimator_.coef_[targets.index("b")] == pytest.approx(2, abs=0.2)

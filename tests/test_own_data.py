@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from helpers import DATA, code_blocks, commands
+from helpers import DATA, TINY, code_blocks, commands
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import rrsim
 from rrsim import InputError, RRSimWarning
 from rrsim.methods import ResidualRandomization
+from rrsim.reader.rows import summary_rows
+from rrsim.simulate.table import TableRows
 from rrsim.study.compose import available
 
 CASES = DATA / "cases"
@@ -291,3 +293,125 @@ def test_the_guides_commands_and_code_run(cli):
     names = {}
     exec(code_blocks("own-data.md", "python")[0], names)
     assert names["model"].p_values().lt(0.05).tolist() == [True, True, False]
+
+
+def test_rr_plus_is_least_squares_where_effects_cancel(run):
+    result, _ = run("cancelling_pair.csv", "--method", "rr_plus")
+    assert_allclose(result.loc["c", ENDS], [0.20, -0.28, 0.69], atol=0.04)
+
+
+def test_a_row_of_totals_is_left_out(run):
+    result, output = run("total_row.csv")
+    assert "left out line 42 ('Total')" in output
+    assert result.estimate.x0 == pytest.approx(0.515, abs=0.001)
+    with pytest.warns(RRSimWarning, match="left out line 42"):
+        law = TableRows(str(CASES / "total_row.csv"), ["y"], standardize=False)
+    assert law(np.random.default_rng(0), 40, 4).max() < 100
+
+
+@pytest.mark.parametrize(
+    "statistics", [["sum"], ["mean"], ["mean", "std"], ["count", "min", "median", "max", "var"]]
+)
+@pytest.mark.parametrize("place", ["top", "bottom"])
+def test_summary_rows_are_left_out_whatever_their_names(run, statistics, place):
+    X, y = table()
+    exact = X.assign(y=y, treated=np.arange(60) % 2)
+    parts = [exact.round(2), exact.agg(statistics).round(2)]
+    result, output = run(pd.concat(parts if place == "bottom" else parts[::-1]))
+    assert "for holding totals or other summaries" in output
+    assert_frame_equal(result, run(parts[0])[0])
+
+
+def test_ordinary_rows_are_not_taken_for_summaries():
+    rng = np.random.default_rng(0)
+    for _ in range(25):
+        shape = rng.integers(8, 80), rng.integers(2, 30)
+        counts, rare = rng.integers(0, 5, shape), rng.binomial(2, 0.05, shape)
+        for values in (rng.normal(size=shape).round(1), counts, rare, np.sort(counts, axis=0)):
+            assert not len(summary_rows(values.astype(float)))
+
+
+@both_ways
+def test_values_with_extreme_leverage_are_named(analyse):
+    X, y = table()
+    X.loc[[3, 8], "x1"], y[5] = 99, -999
+    message = r"y = -999 \(row 5\), x1 = 99 \(row 3, 8\)"
+    with pytest.warns(RRSimWarning, match=message):
+        analyse(X, y)
+
+
+def test_statas_labels(run):
+    assert "99 is labelled 'Refused'" in run("stata_refused.dta")[1]
+    result, _ = run("stata_refused.dta", "--missing", "Refused", "--drop-incomplete")
+    assert result.estimate.school == pytest.approx(0.50, abs=0.01)
+    result, _ = run("stata_partly_labelled.dta")
+    assert result.estimate["kind=green"] == pytest.approx(2.07, abs=0.02)
+    result, _ = run("stata_same_label.dta")
+    assert result.index[3:].tolist() == ["q=mid (2)", "q=mid (3)", "q=high"]
+
+
+def test_an_identifier_with_gaps_is_set_aside(run):
+    result, output = run("id_gaps.csv")
+    assert "('ID') counts the rows" in output
+    assert result.estimate.x0 == pytest.approx(1.93, abs=0.01)
+    frame = pd.read_csv(CASES / "id_gaps.csv")
+    assert "as an identifier does" in run(frame.assign(ID=7 * frame.ID))[1]
+
+
+def test_lines_above_the_header_do_not_choose_the_separator(run):
+    options = ["--response-file", CASES / "comment_letters.y.csv"]
+    plain, output = run("comment_letters.plain.csv", *options)
+    assert output.count("is a factor") == 1
+    assert "Likewise 5 more columns" in output
+    Path("title.csv").write_text((CASES / "comment_letters.csv").read_text().replace("# ", ""))
+    for file in ("comment_letters.csv", "title.csv"):
+        result, output = run(file, *options)
+        assert "(separated by commas, names in line 4). Rows: 40." in output
+        assert_frame_equal(result, plain)
+
+
+def test_smooth_spectra_are_nearly_collinear_and_averaging_helps(run):
+    result, output = run("smooth.csv", "--targets", "w50")
+    assert "nearly collinear" in output
+    assert "exact" not in output
+    assert list(result) == [*ENDS, "p_value", "lambda", "m_norm"]
+    frame = pd.read_csv(CASES / "smooth.csv")
+    bands = frame.drop(columns="y").T.groupby(np.arange(120) // 10).mean().T
+    assert np.isfinite(run(bands.assign(y=frame.y))[0].upper).all()
+
+
+def test_the_reference_level_is_explained_and_can_be_chosen(run):
+    assert "is the reference level" in run("reference_level.csv", "--targets", "arm=drug")[1]
+    first, other = (
+        run("reference_level.csv", *one)[0] for one in ([], ["--reference=arm=placebo"])
+    )
+    assert other.estimate["arm=drug"] == pytest.approx(-first.estimate["arm=placebo"], abs=0.01)
+    assert "its levels are drug, " in run("reference_level.csv", "--reference", "arm=none")[1]
+
+
+def test_a_response_of_two_texts_is_coded(run):
+    result, output = run("text_response.csv", response="ill")
+    assert "1 for 'yes' and 0 for 'no'. The model is linear" in output
+    frame = pd.read_csv(CASES / "text_response.csv")
+    assert_frame_equal(result, run(frame.assign(ill=1 * (frame.ill == "yes")), response="ill")[0])
+    frame.loc[3, "ill"] = "maybe"
+    assert "is not a number" in run(frame, response="ill")[1]
+
+
+def test_the_input_is_not_overwritten_through_a_link(cli):
+    X, y = table()
+    X.assign(y=y).to_csv("Data.csv", index=False)
+    Path("other.csv").hardlink_to("Data.csv")
+    status, output = cli("infer", "Data.csv", "--response", "y", "--output", "other.csv")
+    assert (status, "would be overwritten" in output) == (2, True)
+
+
+def test_the_law_of_a_table_takes_its_layout_and_tells_what_it_left_out(cli):
+    X, _ = table(30, 24)
+    X.iloc[0, 0] = -9
+    X.assign(id=range(30)).T.to_csv("wide.csv")
+    options = ["path=wide.csv", "transpose=true", "missing=[-9]", "drop_incomplete=true"]
+    settings = [f"covariates.table.{one}" for one in options]
+    status, output = cli("run", *TINY, "covariates=[table]", *settings, "methods=[oracle]")
+    assert (status, output.count("('id') counts the rows")) == (0, 1)
+    assert "can decide the result" not in output

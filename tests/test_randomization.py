@@ -15,7 +15,7 @@ from rrsim.methods._action_norm import mean_action_norm
 from rrsim.methods._actions import flip_half, recentred, swap_halves, swap_within
 from rrsim.methods._clime import ClimeDesign, Correction
 from rrsim.methods._clusters import cluster_lasso, demeaned, within_clusters
-from rrsim.methods._draws import ErrorDraws
+from rrsim.methods._draws import DrawnLaw
 
 
 def cycle_lengths(permutation):
@@ -80,7 +80,7 @@ def test_with_the_true_errors_the_test_has_its_nominal_size(invariance):
     actions = group_actions(Problem(X, errors[0], [0], invariance=invariance, groups=groups), 999)
     moved = actions.inverse().apply(score)  # zᵀGε is (Gᵀz)ᵀε
     moved = recentred(moved, score, groups) if invariance == "cluster" else moved
-    p_values = ErrorDraws(errors @ score, errors @ moved.T).p_values()
+    p_values = DrawnLaw(errors @ score, errors @ moved.T, 0.95).intervals().p_value
     assert np.mean(p_values <= 0.05) == pytest.approx(0.05, abs=3.5 * np.sqrt(0.05 * 0.95 / trials))
 
 
@@ -91,7 +91,7 @@ def test_small_clusters_have_nominal_size_only_with_recentring(size, literal_siz
     score, errors = demeaned(rng.standard_normal(240), groups), rng.standard_normal((4000, 240))
     moved = score[swap_within(rng, groups, 1999)]
     for table, expected in ((moved, literal_size), (recentred(moved, score, groups), 0.05)):
-        rate = np.mean(ErrorDraws(errors @ score, errors @ table.T).p_values() <= 0.05)
+        rate = np.mean(DrawnLaw(errors @ score, errors @ table.T, 0.95).intervals().p_value <= 0.05)
         assert rate == pytest.approx(expected, abs=3.5 * np.sqrt(expected * (1 - expected) / 4000))
 
 
@@ -117,7 +117,7 @@ def test_oracle_and_attainable_distributions_obey_lemma_1(invariance, seed):
         <= np.sqrt(n) * np.abs(fit - beta).sum() * factor
     )
     inflated = attainable / np.sqrt(n - np.count_nonzero(fit))
-    assert_allclose(RR(draws=300)(problem).errors.draws[0], inflated, atol=1e-12)
+    assert_allclose(RR(draws=300)(problem)._law.draws[0], inflated, atol=1e-12)
 
 
 @pytest.mark.parametrize("method", ["rr", "rr_tuning_free", "rr_published", "rr_plus", "silm"])

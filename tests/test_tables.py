@@ -105,7 +105,7 @@ def test_every_form_gives_the_result_of_the_clean_data(analyse, name):
             [],
             "kg' is not a number",
         ),
-        (FRAME.assign(y=[*"ab" * 12, "a"]).to_csv(index=False), [], "column 'y': 'a' is not"),
+        (FRAME.assign(y=[*"ab" * 12, "c"]).to_csv(index=False), [], "column 'y': 'a' is not"),
         ("".join(LINES[1:]), [], "no header"),
         (b"$FL2@(#) SPSS DATA FILE", [], "is an SPSS file"),
         (gzip.compress(b"X\n\x00\x00\x00\x03"), [], "is an R data file"),
@@ -134,7 +134,7 @@ def test_bad_tables_are_refused_in_one_line(analyse, content, options, message):
     status, output = analyse(content, *options)
     assert status == 2
     assert message in output
-    assert output.count("\n") == 1
+    assert output.count("\n") == 1 + output.startswith("Note: read data.csv")
     assert not Path("out.csv").exists()
 
 

@@ -9,3 +9,6 @@ drop_incomplete: false
 decimal: null
 encoding: null
 sheet: null
+missing: []
+header: true
+transpose: false

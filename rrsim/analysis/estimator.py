@@ -1,6 +1,5 @@
 """Residual randomization as an estimator in scikit-learn's conventions."""
 
-import sys
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
@@ -12,17 +11,18 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from rrsim.analysis.answer import Answer
-from rrsim.analysis.inference import DEFAULT_DRAWS
+from rrsim.analysis.answer import give_cautions, precision_of, result_table, run_method
 from rrsim.analysis.inputs import MIN_ROWS, as_pandas
 from rrsim.analysis.lookalikes import AMBIGUOUS_LEVEL
-from rrsim.analysis.messages import caution
 from rrsim.analysis.prepare import Question, prepare
 from rrsim.interface.checks import choice, number, refuse, whole_number
+from rrsim.interface.corrections import DEFAULT_DRAWS
 from rrsim.interface.errors import InputError
-from rrsim.interface.types import Bools, Floats
+from rrsim.interface.intervals import Intervals
+from rrsim.interface.messages import caution, notice
+from rrsim.interface.types import Floats
 from rrsim.methods import RR, RRPlus
-from rrsim.methods._draws import ErrorDraws
+from rrsim.methods._draws import DrawnLaw
 from rrsim.system.threads import ThreadMapper, one_blas_thread
 
 
@@ -50,7 +50,8 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
     Parameters
     ----------
     method : {"rr", "rr_plus"}
-        `RRPlus` covers far better when there are many more columns than rows.
+        `RRPlus` covers far better when there are many more columns than rows, unless correlated
+        columns have effects that cancel.
     targets : list of int or str, optional
         The columns that `fit` makes intervals for; all by default. Contrasts may use any column.
     level : float
@@ -69,8 +70,10 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
     Attributes
     ----------
     coef_ : ndarray of shape (n_targets,)
-        The debiased estimates; NaN for a column that is constant or not identified. Scikit-learn's
-        feature selectors get one for each column of X instead, with 0 where there is none.
+        The debiased estimates; NaN for a column that is constant or not identified.
+    feature_importances_ : ndarray of shape (n_features_in_,)
+        The largest absolute estimate for each column of X, or 0 if it has none. Name it as the
+        `importance_getter` of a feature selector, which takes `coef_` to be one for each column.
     lambda_, m_norm_ : ndarray of shape (n_targets,)
         ‖a − Sm‖∞ and ‖m‖₁ on the standardized columns. The bias of an estimate is at most λ times
         the Lasso's ℓ₁ error. Near ½ or above, the target cannot be told from another column.
@@ -177,11 +180,18 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
         jobs = joblib.effective_n_jobs(whole_number("n_jobs", self.n_jobs or 1, -(10**4), 10**4))
         method = self._built_method()
         prepared = prepare(X, y, groups, method, question, ThreadMapper(jobs))
-        self._answer = Answer.of(prepared, method)
-        self._method, self._prepared = method, prepared
-        self._p_values = pd.DataFrame(self._answer.p_values(), prepared.index)
-        nothing, diagnostics = np.full(len(prepared.requested), np.nan), self._answer.diagnostics()
-        self.lambda_, self.m_norm_ = (diagnostics.get(key, nothing) for key in ("lambda", "m_norm"))
+        self._method, self._prepared, self._answer = method, prepared, run_method(prepared, method)
+        self._table = result_table(prepared, self._answer, self.adjust)
+        own = self._table.reindex(columns=["estimate", "lambda", "m_norm"])
+        self.coef_, self.lambda_, self.m_norm_ = own.to_numpy(copy=True).T
+        origin = prepared.columns.origin[prepared.requested]
+        self.feature_importances_ = np.zeros(self.n_features_in_)
+        np.fmax.at(self.feature_importances_, origin, np.abs(self.coef_))
+        if len(origin) == self.n_features_in_ and (origin != np.arange(len(origin))).any():
+            notice(
+                "coef_ follows the targets, and not the columns of X; give a feature selector "
+                "importance_getter='feature_importances_'"
+            )
         return self
 
     def _built_method(self) -> Any:
@@ -193,19 +203,13 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
                 refuse(name, "left at its default for rr_plus", value)
         return RRPlus(draws=self.draws)
 
-    @property
-    def coef_(self) -> Floats:
-        """The estimates, one for each target."""
-        check_is_fitted(self, "lambda_")
-        estimates = self._prepared.restore(self._answer.first.estimate)
-        # The selectors take `coef_` to be one per column, and offer no other way to tell them.
-        if not str(sys._getframe(1).f_globals.get("__name__")).startswith("sklearn.feature_sel"):
-            return estimates
-        sizes = np.zeros(self.n_features_in_)
-        np.fmax.at(
-            sizes, self._prepared.columns.origin[self._prepared.requested], np.abs(estimates)
-        )
-        return sizes
+    def _table_at(self, level: float | None, *, simultaneous: bool = False) -> pd.DataFrame:
+        level, answer = self._level(level), self._answer
+        if level == self._prepared.problem.level and not simultaneous:
+            return self._table.copy()
+        if isinstance(answer._law, DrawnLaw):
+            answer = replace(answer._law, level=level, simultaneous=simultaneous).intervals()
+        return result_table(self._prepared, answer, None if simultaneous else self.adjust)
 
     def conf_int(self, level: float | None = None, *, simultaneous: bool = False) -> pd.DataFrame:
         """The intervals at any level; `simultaneous` ones cover all targets at once.
@@ -220,9 +224,7 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
         >>> (model.conf_int(0.9).lower > 0).tolist()
         [True, False]
         """
-        level = self._level(level)
-        ends = self._answer.restored(self._answer.intervals(level, simultaneous))
-        return pd.DataFrame(ends, self._prepared.index)[["lower", "upper"]]
+        return self._table_at(level, simultaneous=simultaneous)[["lower", "upper"]]
 
     def p_values(self, *, adjusted: bool = False) -> pd.Series:
         """Two-sided p-values for coefficients of zero; `adjusted` ones are family-wise by default.
@@ -236,13 +238,8 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
         >>> (model.p_values() < 0.05).tolist()
         [True, False]
         """
-        check_is_fitted(self)
-        table, errors = self._p_values, self._errors(self._answer)
-        if not adjusted or "p_adjusted" in table or not len(errors.estimate):
-            return table.iloc[:, -1 if adjusted else 0].rename("p_value")
-        # A doubled tail can exceed the tail of the largest |t|, as at their floors.
-        joint = self._prepared.restore(errors.adjusted_p_values(), 1.0, coefficients=False)
-        return np.maximum(table.p_value, joint)
+        table = self._table_at(None, simultaneous=adjusted and self.adjust is None)
+        return table["p_adjusted" if adjusted and self.adjust else "p_value"].rename("p_value")
 
     def summary(self, level: float | None = None) -> pd.DataFrame:
         """Everything about each target.
@@ -256,10 +253,9 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
         >>> model.summary().columns.tolist()
         ['estimate', 'lower', 'upper', 'p_value', 'p_adjusted', 'lambda', 'm_norm']
         """
-        table = self.conf_int(level)
-        table.insert(0, "estimate", self.coef_)
-        table["p_value"] = self.p_values().to_numpy()
-        table["p_adjusted"] = self.p_values(adjusted=True).to_numpy()
+        table = self._table_at(level).drop(columns=["lambda", "m_norm"], errors="ignore")
+        if "p_adjusted" not in table:
+            table["p_adjusted"] = self._table_at(level, simultaneous=True).p_value.to_numpy()
         return table.assign(**{"lambda": self.lambda_, "m_norm": self.m_norm_})
 
     def test(
@@ -292,20 +288,15 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
         """
         level = self._level(level)
         choice("alternative", alternative, ("two-sided", "greater", "less"))
-        answer, (size,), (hidden,) = self._randomize([contrast])
-        (p_value,) = self._errors(answer).p_values(number("value", value) / size, alternative)
         both = level if alternative == "two-sided" else 2 * level - 1
-        (estimate,), (lower,), (upper,) = (size * part for part in answer.intervals(both))
-        diagnostics = [
-            answer.first.diagnostics.get(key, [np.nan])[0] for key in ("lambda", "m_norm")
-        ]
-        return ContrastTest(
-            np.nan if hidden else float(estimate),
-            -np.inf if alternative == "less" else float(lower),
-            np.inf if alternative == "greater" else float(upper),
-            float(p_value),
-            *map(float, diagnostics),
-        )
+        law, table = self._test([contrast], number("value", value), both, simultaneous=False)
+        row = table.reindex(columns=[*ContrastTest._fields[:4], "lambda", "m_norm"]).iloc[0]
+        result = ContrastTest(*map(float, row))
+        if alternative == "greater":
+            return result._replace(upper=np.inf, p_value=float(law.tails[0, 0]))
+        if alternative == "less":
+            return result._replace(lower=-np.inf, p_value=float(law.tails[1, 0]))
+        return result
 
     def joint_test(
         self, contrasts: Any, values: Any = 0.0, level: float | None = None
@@ -339,41 +330,52 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
             raise InputError(
                 f"values must be a finite number, or one for each of {len(contrasts)} contrasts"
             )
-        answer, sizes, hidden = self._randomize(contrasts)
-        estimate, lower, upper = (sizes * part for part in answer.intervals(level, True))
-        estimate[hidden] = np.nan
-        adjusted = self._errors(answer).adjusted_p_values(values / sizes)
-        table = {"estimate": estimate, "lower": lower, "upper": upper, "p_adjusted": adjusted}
-        return JointTest(float(adjusted.min()), pd.DataFrame(table))
+        _, table = self._test(contrasts, values, level, simultaneous=True)
+        table = table.iloc[:, :4].rename(columns={"p_value": "p_adjusted"})
+        return JointTest(float(table.p_adjusted.min()), table)
 
     def _level(self, level: float | None) -> float:
         check_is_fitted(self)
         return self._prepared.problem.level if level is None else number("level", level, 0, 1)
 
-    @staticmethod
-    def _errors(answer: Answer) -> ErrorDraws:
-        assert answer.tails is not None
-        return answer.tails.errors
+    def _test(
+        self, contrasts: Any, values: Floats | float, level: float, *, simultaneous: bool
+    ) -> tuple[DrawnLaw, pd.DataFrame]:
+        """Algorithm 1 for aᵀβ − a₀: the law of its errors, and a table in the user's units.
 
-    def _randomize(self, contrasts: Any) -> tuple[Answer, Floats, Bools]:
-        """Algorithm 1 for each contrast divided by its size; those sizes; and the unidentified.
-
-        The size is the largest weight on the standardized columns. Dividing by it keeps a joint
-        test from depending on units.
+        Each contrast is first divided by its largest weight on the standardized columns, which
+        keeps a joint test from depending on units.
         """
         prepared, vectors = self._prepared, np.array([self._vector(one) for one in contrasts])
-        sizes = np.abs(vectors).max(axis=1)
+        sizes, hidden = np.abs(vectors).max(axis=1), prepared.hidden(vectors)
+        names = pd.Index([f"contrast {i + 1}" for i in range(len(vectors))])
         with one_blas_thread():
-            given = self._method.for_contrasts(prepared.problem, vectors / sizes[:, None])
-        hidden = prepared.hidden(vectors)
+            given: Intervals = self._method.for_contrasts(
+                prepared.problem, vectors / sizes[:, None]
+            )
+            assert isinstance(given._law, DrawnLaw)
+            law = replace(
+                given._law.refined(prepared.widening, precision_of(prepared)),
+                estimate=given.estimate - values / sizes,
+                level=level,
+                simultaneous=simultaneous,
+                unidentified=given._law.unidentified | hidden,
+            )
+            answer = law.intervals()
         if hidden.any():
             caution("a contrast is not identified, since its columns have an exact linear relation")
-            errors = replace(given.errors, unidentified=given.errors.unidentified | hidden)
-            given = errors.intervals(prepared.problem.level)
-        elif (given.diagnostics.get("lambda", np.zeros(1)) >= AMBIGUOUS_LEVEL).any():
-            caution("these data cannot tell a contrast from the effects of other columns")
-        names = pd.Index([f"contrast {i + 1}" for i in range(len(vectors))])
-        return Answer(prepared, given, names, simultaneous=False), sizes, hidden
+        else:
+            give_cautions(given, names)
+            if (given.diagnostics.get("lambda", np.zeros(1)) >= AMBIGUOUS_LEVEL).any():
+                caution("these data cannot tell a contrast from the effects of other columns")
+        give_cautions(answer, names)
+        columns = {
+            "estimate": np.where(hidden, np.nan, sizes * given.estimate),
+            "lower": sizes * answer.lower + values,
+            "upper": sizes * answer.upper + values,
+            "p_value": answer.p_value,
+        }
+        return law, pd.DataFrame(columns | given.diagnostics)
 
     def _vector(self, contrast: Any) -> Floats:
         """A contrast's weights on the standardized columns."""

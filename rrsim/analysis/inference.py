@@ -6,14 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from rrsim.analysis.answer import Answer
-from rrsim.analysis.messages import caution
+from rrsim.analysis.answer import result_table, run_method
 from rrsim.analysis.prepare import Question, prepare
+from rrsim.interface.corrections import DEFAULT_DRAWS
+from rrsim.interface.messages import caution
 from rrsim.loading.methods import load_method, option_names
 from rrsim.system.threads import ThreadMapper, worker_count
-
-#: A method with another number of draws has had it chosen by the user.
-DEFAULT_DRAWS = 1000
 
 
 def infer(
@@ -121,6 +119,6 @@ def analyse(
             caution("this method ignores groups; rr and its versions use them")
         elif question.invariance != "cluster":
             caution("groups is ignored unless invariance is 'cluster'")
-    answer = Answer.of(prepared, method)
-    columns = answer.restored(answer.intervals()) | answer.p_values()
-    return pd.DataFrame(columns | (answer.diagnostics() if diagnostics else {}), prepared.index)
+    answer = run_method(prepared, method)
+    answer = answer if diagnostics else replace(answer, diagnostics={})
+    return result_table(prepared, answer, question.adjust)

@@ -1,15 +1,16 @@
 """A user's X, y and groups as checked arrays, with their rows matched and their factors coded."""
 
+import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rrsim.analysis.messages import caution, notice
 from rrsim.interface.checks import listing, suggestion, whole_number
 from rrsim.interface.errors import InputError
 from rrsim.interface.limits import require_size
+from rrsim.interface.messages import caution, grouped, notice
 from rrsim.interface.types import Floats, Ints
 from rrsim.reader.kinds import text_kind
 from rrsim.reader.numbers import MISSING_LABELS
@@ -24,6 +25,7 @@ class Columns:
     given: pd.Index
     names: pd.Index  #: of the model's
     origin: Ints  #: for each of those, the position of the given column that it comes from
+    references: tuple[str, ...] = ()  #: the level of each factor that has no indicator
 
     def find(self, wanted: Any, what: str = "targets") -> Ints:
         """The model's columns for some names, or for positions among the given columns."""
@@ -44,6 +46,12 @@ class Columns:
                 continue
             elif isinstance(item, str) and item in given:
                 j = given[item]
+            elif item in self.references:
+                raise InputError(
+                    f"{item!r} is the reference level, with which the others are compared, so it "
+                    "has no coefficient. Choose another with --reference, or in Python by putting "
+                    "it first among the categories"
+                )
             else:
                 raise InputError(f"X has no column {item!r}{suggestion(item, [*given, *own])}")
             first, last = np.searchsorted(self.origin, [j, j + 1])
@@ -133,30 +141,46 @@ def _levels(name: Any, column: pd.Series, is_factor: bool) -> pd.Categorical | N
                 "rows; leave it out, or make it categorical"
             )
         if kind == "names":
-            notice(f"column {name!r} names the rows, and is left out")
             return pd.Categorical([])
     if column.isna().any():
         raise InputError(f"X has a missing value in row {column.isna().argmax()}, column {name!r}")
-    levels = pd.Categorical(column).remove_unused_categories()
-    spelled = levels.categories.astype(str)
-    alike = spelled.str.normalize("NFKC").str.casefold().str.strip(" .,;*").duplicated(keep=False)
-    if alike.any():
-        caution(f"{name} has levels that may be one, spelled apart: {listing(spelled[alike])}")
-    return levels
+    return pd.Categorical(column).remove_unused_categories()
+
+
+def _describe(factors: dict[Any, pd.Index]) -> None:
+    """Say how the columns with these levels are coded."""
+    unused, coded, doubtful = {}, {}, {}
+    for name, levels in factors.items():
+        if not len(levels):
+            unused[name] = f"column {name!r} names the rows, and is left out"
+        elif len(levels) > 1:
+            reference, *others = (f"{name}={level}" for level in levels)
+            coded[name] = f"{name} is a factor: {listing(others)}, against {reference}"
+        plain = [
+            unicodedata.normalize("NFKC", str(one)).casefold().strip(" .,;*") for one in levels
+        ]
+        if len(set(plain)) < len(plain):
+            alike = listing(levels[pd.Index(plain).duplicated(keep=False)])
+            doubtful[name] = f"{name} has levels that may be one, spelled apart: {alike}"
+    for message in grouped(unused) + grouped(coded):
+        notice(message)
+    for message in grouped(doubtful):
+        caution(message)
 
 
 def _coded(X: pd.DataFrame, factors: Ints) -> tuple[Floats, Columns]:
     """The model's matrix."""
     indicators: dict[int, pd.DataFrame] = {}
+    found, references = {}, []
     for j, kind in enumerate(X.dtypes):
         if kind.kind in "OSU" or j in factors:
             name, levels = X.columns[j], _levels(X.columns[j], X.iloc[:, j], j in factors)
             if levels is not None:
                 table = pd.get_dummies(levels, prefix=str(name), prefix_sep="=", dtype=float)
                 indicators[j] = table.iloc[:, 1:] if table.shape[1] > 1 else table
-                if table.shape[1] > 1:
-                    reference, *others = table.columns
-                    notice(f"{name} is a factor: {listing(others)}, against {reference}")
+                found[name] = levels.categories
+                references += list(table.columns[:1])
+    _describe(found)
     plain = np.setdiff1d(np.arange(X.shape[1]), list(indicators))
     numeric = X.iloc[:, plain] if indicators else X
     values = _numbers("X", numeric, numeric.columns)
@@ -166,7 +190,8 @@ def _coded(X: pd.DataFrame, factors: Ints) -> tuple[Floats, Columns]:
     names = pd.Index([*numeric.columns, *(name for one in indicators.values() for name in one)])
     origin = np.concatenate([plain, *(np.full(one.shape[1], j) for j, one in indicators.items())])
     order = np.argsort(origin, kind="stable")
-    return np.hstack(blocks)[:, order], Columns(X.columns, names[order], origin[order])
+    columns = Columns(X.columns, names[order], origin[order], tuple(references))
+    return np.hstack(blocks)[:, order], columns
 
 
 def checked_data(X: Any, y: Any, categorical: Any, method: Any) -> tuple[Floats, Floats, Columns]:

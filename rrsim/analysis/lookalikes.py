@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rrsim.analysis.messages import caution
 from rrsim.analysis.prepare import Prepared
 from rrsim.interface.checks import listing
+from rrsim.interface.messages import caution
 from rrsim.interface.types import Floats
 
 #: At λ = ½, an estimate can owe as much to another coefficient as to its own.

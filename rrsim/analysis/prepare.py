@@ -15,16 +15,18 @@ from rrsim.analysis.inputs import (
     checked_data,
     cluster_numbers,
 )
-from rrsim.analysis.messages import caution
-from rrsim.analysis.relations import Relation, find_relations
+from rrsim.analysis.relations import Relation, find_relations, warn_of_relations
 from rrsim.interface.checks import choice, flag, listing, number, whole_number
+from rrsim.interface.corrections import RULES
 from rrsim.interface.errors import InputError
+from rrsim.interface.messages import caution
 from rrsim.interface.problem import INVARIANCES, Problem
 from rrsim.interface.shared import Mapper, SharedWork
 from rrsim.interface.streams import stream
 from rrsim.interface.types import Bools, Floats, Ints
 from rrsim.methods._clusters import demeaned
 from rrsim.reader.kinds import counts_rows
+from rrsim.reader.rows import extreme_values
 
 _ROUNDING = 1e-12
 
@@ -51,7 +53,7 @@ class Question:
         flag("standardize", self.standardize)
         whole_number("seed", self.seed, 0)
         if self.adjust is not None:
-            choice("adjust", self.adjust, ("bh", "by", "holm"))
+            choice("adjust", self.adjust, RULES)
 
 
 @dataclass(frozen=True)
@@ -133,14 +135,11 @@ def _relations(X: Floats, clusters: Ints | None, targets: Ints, room: int) -> li
     return find_relations(X if clusters is None else demeaned(X, clusters), targets, room)
 
 
-def _warn_of(relations: list[Relation], names: pd.Index) -> None:
-    asked = [set(one.columns.tolist()) for one in relations]
-    sets = [one for one in asked if not any(one < other for other in asked)]
-    if sets:
-        named = listing([f"{{{listing(names[sorted(one)], 12)}}}" for one in sets])
+def _warn_of_counters(X: Floats, names: pd.Index, wanted: Ints) -> None:
+    if len(counters := np.setdiff1d(np.flatnonzero(counts_rows(X, least_share=0)), wanted)):
         caution(
-            f"these columns have an exact linear relation, so they are not identified and get no "
-            f"finite interval: {named}. Leave one of each set out"
+            f"{listing(names[counters])} counts the rows, or rises or falls with them as an "
+            "identifier does; leave it out, unless it is a covariate"
         )
 
 
@@ -150,17 +149,21 @@ def prepare(
     """Check the data, set aside the columns that say nothing, and centre and scale the rest."""
     X, clustered = as_pandas(X), question.invariance == "cluster"
     y, groups = aligned("y", y, X), aligned("groups", groups, X)
+    rows = X.index if isinstance(X, pd.DataFrame) else None
+    response = getattr(y, "name", None) or "y"
     X, y, columns = checked_data(X, y, question.categorical, method)
     names, (requested, controls) = columns.names, _chosen(columns, question)
     if clustered and groups is None:
         raise InputError("invariance 'cluster' needs groups: a cluster label for each row")
     groups = None if groups is None else cluster_numbers(groups, len(y), clustered)
     clusters = groups if clustered else None
-    counters = np.setdiff1d(np.flatnonzero(counts_rows(X)), controls)
-    if len(counters := counters if question.targets is None else np.setdiff1d(counters, requested)):
-        caution(
-            f"{listing(names[counters])} counts the rows; leave it out, unless it is a covariate"
-        )
+    _warn_of_counters(
+        X, names, controls if question.targets is None else np.r_[controls, requested]
+    )
+    rows = pd.RangeIndex(len(y)) if rows is None else rows
+    if extreme := extreme_values(np.column_stack([y, X]), [response, *names], rows):
+        caution(extreme)
+    given = X
 
     if question.intercept or clustered:
         useful = _varies(X, clusters)
@@ -194,11 +197,12 @@ def prepare(
             y, scale = y / unit, scale / unit
     working = np.searchsorted(kept, pd.unique(requested[useful[requested]]))
     relations = _relations(X, clusters, working, room - absorbed)
-    _warn_of(relations, names[kept])
+    warn_of_relations(relations, names[kept], given[:, kept] if relations else given)
     working = working[~np.isin(working, [j for one in relations for j in one.columns])]
     seed = int(question.seed)
     shared, rng = SharedWork(X, (seed,), mapper), stream(seed, "method")
-    problem = Problem(X, y, working, question.level, question.invariance, groups, rng, shared)
+    lost = absorbed + int(question.intercept and not clustered)
+    problem = Problem(X, y, working, question.level, question.invariance, groups, rng, shared, lost)
     widening = float(np.sqrt(room / (room - absorbed)))
     return Prepared(
         question, problem, columns, kept, scale, requested, relations, room - absorbed, widening

@@ -8,15 +8,20 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
+from rrsim.interface.checks import listing
+from rrsim.interface.messages import caution
 from rrsim.interface.types import Floats, Ints
+from rrsim.reader.numbers import last_digit
 
 #: A singular value of unit columns below this is the rounding of a file's digits.
 _ROUNDED = 1e-3
 #: Columns that fill more than this share of the rows' room have small singular values by chance,
 #: but none below `_EXACT`.
 _AMPLE, _EXACT = 0.9, 1e-9
+_SINGLE_PRECISION = 1e-6
 _MOST_STEPS = 6
 _BATCH = 256
 #: A pursuit starts from each target, and from this many of the columns that are most like it.
@@ -28,6 +33,7 @@ class Relation(NamedTuple):
 
     columns: Ints
     null: Floats  #: (dimensions, columns)
+    misfit: float  #: by how much unit columns miss it, at the most
 
     def hides(self, contrast: Floats) -> bool:
         """Whether aᵀβ changes along those weights."""
@@ -58,7 +64,7 @@ def _within(X: Floats, columns: Ints, room: int) -> Iterator[Relation]:
     for label in range(count):
         own = labels == label
         _, weights, basis = np.linalg.svd(null[:, own], full_matrices=False)
-        yield Relation(columns[members][own], basis[weights > 0.5])
+        yield Relation(columns[members][own], basis[weights > 0.5], float(sizes[small].max()))
 
 
 def _pursued(X: Floats, starts: Ints, steps: int) -> Iterator[Ints]:
@@ -112,4 +118,31 @@ def find_relations(X: Floats, targets: Ints, room: int) -> list[Relation]:
         sets = _candidates(unit, own, rank)
         found += [one for columns in sets for one in _within(unit, columns, room)]
     distinct = {one.columns.tobytes(): one for one in found if np.isin(one.columns, own).any()}
-    return [Relation(used[columns], null / sizes[columns]) for columns, null in distinct.values()]
+    return [
+        Relation(used[columns], null / sizes[columns], misfit)
+        for columns, null, misfit in distinct.values()
+    ]
+
+
+def warn_of_relations(relations: list[Relation], names: pd.Index, given: Floats) -> None:
+    """Name the columns. A relation is exact if rounding in the `given` X explains its misfit."""
+    sets = [set(one.columns.tolist()) for one in relations]
+    found: dict[bool, list[str]] = {True: [], False: []}
+    for relation, own in zip(relations, sets, strict=True):
+        if not any(own < other for other in sets):
+            block = given[:, relation.columns]
+            with np.errstate(all="ignore"):
+                rounding = np.sqrt(np.mean(last_digit(block) ** 2, axis=0)) / block.std(axis=0)
+            is_exact = not relation.misfit > 2 * rounding.max() + _SINGLE_PRECISION
+            found[is_exact].append(f"{{{listing(names[sorted(own)], 12)}}}")
+    if found[True]:
+        caution(
+            f"these columns have an exact linear relation, so they are not identified and get no "
+            f"finite interval: {listing(found[True])}. Leave one of each set out"
+        )
+    if found[False]:
+        caution(
+            f"these columns are nearly collinear, so the data cannot tell their effects apart and "
+            f"they get no finite interval: {listing(found[False])}. Put the mean of each set in "
+            "its place; in a spectrum, average neighbouring columns into broad bands"
+        )

@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,7 @@ from rrsim.analysis.inference import analyse
 from rrsim.analysis.prepare import Question
 from rrsim.cli.tables import read_data
 from rrsim.interface.checks import number, whole_number
-from rrsim.interface.errors import InputError, RRSimNotice, RRSimWarning
+from rrsim.interface.errors import InputError
 from rrsim.loading.methods import load_method
 from rrsim.report.tables import write_csv
 from rrsim.solvers.jit import mention_compilation
@@ -49,15 +48,8 @@ def execute(arguments: argparse.Namespace) -> int:
         fixed_draws="draws" in options,
     )
 
-    def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-        terminal.notice(f"{'Note' if category is RRSimNotice else 'Warning'}: {message}.")
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", RRSimWarning)
-        warnings.showwarning = show
-        mapper = ThreadMapper(worker_count("jobs", arguments.jobs), progress=True)
-        results = analyse(data.X, data.y, data.groups, method, question, mapper, diagnostics=True)
-
+    mapper = ThreadMapper(worker_count("jobs", arguments.jobs), progress=True)
+    results = analyse(data.X, data.y, data.groups, method, question, mapper, diagnostics=True)
     results = results.dropna(subset="lower")
     strongest = _strongest(results).head(arguments.top)
     n, p = data.X.shape
@@ -69,7 +61,7 @@ def execute(arguments: argparse.Namespace) -> int:
     if arguments.output:
         write_csv(arguments.output, results.reset_index())
     terminal.say(title)
-    terminal.table(strongest.dropna(axis=1, how="all").map("{:.4g}".format).reset_index())
+    terminal.table(strongest.map("{:.4g}".format, "ignore").fillna("").reset_index())
     if arguments.adjust:
         alpha = 1 - arguments.level
         passing = f"{(results.p_adjusted <= alpha).sum():,} of {len(results):,}"
@@ -97,9 +89,8 @@ def _check_destinations(arguments: argparse.Namespace) -> None:
     ):
         raise InputError(f"--output writes CSV, so it cannot be {arguments.output.name!r}")
     for path in filter(None, (arguments.output, arguments.plot)):
-        if path.resolve() in [
-            one.resolve() for one in (arguments.data, arguments.response_file) if one
-        ]:
+        inputs = [one for one in (arguments.data, arguments.response_file) if one and one.exists()]
+        if path.exists() and any(map(path.samefile, inputs)):
             raise InputError(f"{path} is a data file, and would be overwritten")
         folder = next(parent for parent in path.resolve().parents if parent.exists())
         if (

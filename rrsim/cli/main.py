@@ -6,15 +6,16 @@ import os
 import shlex
 import signal
 import sys
+import warnings
 from collections.abc import Sequence
 from functools import partial
 from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any, NoReturn
 
-from rrsim.interface.errors import InputError, RRSimError
+from rrsim.interface.errors import InputError, RRSimError, RRSimNotice, RRSimWarning
 from rrsim.interface.problem import INVARIANCES
-from rrsim.system.terminal import printable
+from rrsim.system.terminal import Terminal, printable
 
 _OVERRIDES_HELP = """\
 Overrides use Hydra's grammar. Quote the ones with brackets.
@@ -101,6 +102,7 @@ def _add_infer_arguments(parser: argparse.ArgumentParser) -> None:
     add("--exclude", action="append", metavar="A,B", help="columns that are not covariates")
     add("--controls", action="append", metavar="A,B", help="columns that are never penalised")
     add("--categorical", action="append", metavar="A,B", help="numeric codes for levels")
+    add("--reference", action="append", default=[], metavar="A=LEVEL", help="a factor's baseline")
     add("--adjust", choices=["bh", "by", "holm"], help="add p_adjusted, with the draws it needs")
     add("--response-file", type=Path, metavar="FILE", help="joined on the names of the samples")
     add("--transpose", action="store_true", help="DATA has its variables in rows")
@@ -172,6 +174,10 @@ def _interrupt(*_: Any) -> NoReturn:
     raise KeyboardInterrupt
 
 
+def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    Terminal().notice(f"{'Note' if category is RRSimNotice else 'Warning'}: {message}.")
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Its status is 2 for bad input, 1 for a failure and 130 if interrupted."""
     argv = sys.argv[1:] if argv is None else list(argv)
@@ -181,7 +187,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = _parse(argv)
         arguments.command_line = shlex.join(["rrsim", *argv])
-        status: int = import_module(f"rrsim.cli.{arguments.module}").execute(arguments)
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", RRSimWarning)
+            warnings.showwarning = _show_warning
+            status: int = import_module(f"rrsim.cli.{arguments.module}").execute(arguments)
     except RRSimError as error:
         print(f"rrsim: error: {printable(error)}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1

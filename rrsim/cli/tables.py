@@ -3,17 +3,19 @@
 import argparse
 import csv
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from rrsim.interface.checks import listing
 from rrsim.interface.errors import InputError
 from rrsim.interface.limits import require_size
 from rrsim.reader.files import Layout, read_table
 from rrsim.reader.join import join
-from rrsim.reader.table import Table
+from rrsim.reader.table import Table, folded
 
 _PLINK = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
 
@@ -39,9 +41,8 @@ def _names(lists: list[str] | None, *tables: Table) -> list[str]:
 
 def _read(arguments: argparse.Namespace, method: Any) -> Table:
     def read(path: Path, layout: Layout) -> Table:
-        table = read_table(path, lambda n, p: require_size(n, p, str(path), method), layout)
-        table.decimal, table.missing = arguments.decimal, arguments.missing
-        return table
+        layout = replace(layout, decimal=arguments.decimal, missing=arguments.missing)
+        return read_table(path, lambda n, p: require_size(n, p, str(path), method), layout)
 
     response, encoding = arguments.response, arguments.encoding
     own = None if arguments.response_file or arguments.transpose else response
@@ -65,6 +66,18 @@ def _read(arguments: argparse.Namespace, method: Any) -> Table:
     )
 
 
+def _with_reference(column: pd.Series | None, level: str, name: str) -> pd.Series:
+    """A factor whose first level is `level`."""
+    levels = list(column.cat.categories) if hasattr(column, "cat") else []  # type: ignore[union-attr]
+    first = [one for one in levels if one == level] or [
+        one for one in levels if folded(one) == folded(level)
+    ]
+    if column is None or not first:
+        known = f"; its levels are {listing(levels, 12)}" if levels else ""
+        raise InputError(f"--reference must be a covariate and its level, not {name!r}{known}")
+    return column.cat.reorder_categories([first[0], *(one for one in levels if one != first[0])])
+
+
 def read_data(arguments: argparse.Namespace, method: Any, tell: Callable[[str], None]) -> Data:
     """Read the files, and `tell` what was made of them."""
     table = _read(arguments, method)
@@ -83,9 +96,11 @@ def read_data(arguments: argparse.Namespace, method: Any, tell: Callable[[str], 
     targets = [column_or_level(name) for name in _names(arguments.targets, table)]
     controls, unused = columns(arguments.controls), {*grouping, *columns(arguments.exclude)}
     wanted = [*controls, *(j for j, _ in targets)]
-    frame = table.variables(
-        sorted(unused - {response}), wanted, columns(arguments.categorical), response
-    )
+    references = [column_or_level(name) for name in arguments.reference]
+    factors = [*columns(arguments.categorical), *(j for j, _ in references)]
+    frame = table.variables(sorted(unused - {response}), wanted, factors, response)
+    for j, name in references:
+        frame[j] = _with_reference(frame.get(j), name.removeprefix(f"{table.names[j]}="), name)
     covariates = frame.columns.drop(response)
     if covariates.empty:
         raise InputError("the table has no column left to use as a covariate")
@@ -104,11 +119,18 @@ def read_data(arguments: argparse.Namespace, method: Any, tell: Callable[[str], 
             "this is a PLINK file, whose code for a missing value is -9. It is read as a number, "
             "unless you give --missing -9 --drop-incomplete"
         )
+    factor_count = frame.select_dtypes("category").shape[1]
+    tell(
+        f"read {arguments.data.name} ({table.form}). Rows: {complete.sum():,}. Response: "
+        f"{table.names[response]}. Numeric covariates: {len(covariates) - factor_count:,}. "
+        f"Factors: {factor_count:,}"
+    )
     for notice in table.notices:
         tell(notice)
+    frame.index = labels.index = table.rows
     return Data(
         frame.loc[complete, covariates].set_axis([table.names[j] for j in covariates], axis=1),
-        frame.loc[complete, response].to_numpy(),
+        frame.loc[complete, response].rename(table.names[response]),
         labels[complete].to_numpy()[:, 0] if grouping else None,
         [name for _, name in targets] if arguments.targets else None,
         [table.names[j] for j in controls],

@@ -7,6 +7,8 @@ A method is a callable from a `Problem` to `Intervals`. It may also have these a
 ``uses_groups`` : bool
     Whether it uses the groups under the cluster invariance. If it says so either way, `rrsim.infer`
     warns of groups that will be ignored.
+``holds_over_many_tests`` : bool
+    If false, `rrsim.infer` warns that its adjusted or simultaneous p-values may be too small.
 ``depends_on_units`` : bool
     If true, `rrsim.infer` standardizes y as well as X, so that its answer does not.
 ``bytes_needed(n, p)``

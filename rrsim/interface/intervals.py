@@ -1,14 +1,34 @@
 """What a method returns."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from rrsim.interface.arrays import real_array
 from rrsim.interface.errors import DegenerateFitError
 from rrsim.interface.types import Bools, Floats, Ints
+
+
+class Precision(NamedTuple):
+    """How far into its tails a law must be right, and what it may use to get there."""
+
+    #: A correction for many tests divides one minus the level by up to this. None if there is none.
+    tests: float | None
+    #: The generator of each further batch of draws. None if the user has chosen their number.
+    streams: Callable[[int], np.random.Generator] | None
+    batch: int  #: how many draws there is room for at once
+
+
+class SamplingLaw(Protocol):
+    """The law of the estimates' errors, from which both intervals and p-values follow."""
+
+    def intervals(self) -> "Intervals":
+        """The intervals, and the p-values of the tests that they invert."""
+
+    def refined(self, widening: float, precision: Precision) -> Self:
+        """The law of errors that are `widening` times as large, with tails of that precision."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +60,7 @@ class Intervals:
     p_value: Floats | None = None
     diagnostics: dict[str, Floats] = field(default_factory=dict)
     cautions: dict[str, Bools | bool] = field(default_factory=dict)
+    _law: SamplingLaw | None = field(default=None, repr=False, kw_only=True)
 
     def __iter__(self) -> Iterator[Floats]:
         return iter((self.estimate, self.lower, self.upper))
@@ -47,9 +68,8 @@ class Intervals:
 
 def _per_target(name: str, values: Any, targets: Ints, *, or_one: bool = False) -> Floats:
     """One of an answer's parts as real numbers, in the order of the targets."""
-    index: Any = getattr(
-        values, "index", None
-    )  # a Series has labels, unless it only counts its rows
+    # A Series has labels, unless it only counts its rows.
+    index: Any = getattr(values, "index", None)
     if hasattr(index, "is_unique") and getattr(index, "start", None) != 0 and index.is_unique:
         values = values.loc[targets] if set(index) == set(targets.tolist()) else values
     try:
@@ -94,4 +114,4 @@ def checked_intervals(answer: Any, targets: Ints) -> Intervals:
         text: _per_target(f"caution {text!r}", mask, targets) != 0 if np.ndim(mask) else mask
         for text, mask in answer.cautions.items()
     }
-    return Intervals(estimate, lower, upper, p_value, diagnostics, cautions)
+    return Intervals(estimate, lower, upper, p_value, diagnostics, cautions, _law=answer._law)

@@ -63,6 +63,8 @@ class Problem:
     groups: Ints | None = None
     rng: np.random.Generator = field(default_factory=lambda: stream(0))
     _shared: SharedWork = field(default=cast(SharedWork, None), repr=False)
+    #: The dimensions that X and y have lost to an intercept and to controls.
+    _absorbed: int = field(default=0, repr=False)
 
     def __post_init__(self) -> None:
         number("level", self.level, 0, 1)

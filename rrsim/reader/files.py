@@ -4,7 +4,8 @@ import io
 import re
 import struct
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,16 @@ import pyarrow.parquet as pq
 
 from rrsim.interface.checks import listing
 from rrsim.interface.errors import InputError
-from rrsim.reader.grids import Grid, SizeCheck, is_blank, read_bytes, sheet_grids, text_grid
+from rrsim.interface.messages import grouped
+from rrsim.reader.grids import (
+    DELIMITERS,
+    Grid,
+    SizeCheck,
+    is_blank,
+    read_bytes,
+    sheet_grids,
+    text_grid,
+)
 from rrsim.reader.numbers import to_numbers
 from rrsim.reader.table import Table, folded, tidy
 
@@ -51,6 +61,8 @@ class Layout:
     sheet: str | None = None
     header: bool = True
     transpose: bool = False
+    decimal: str | None = None
+    missing: Sequence[str] = ()  #: codes for a missing value, besides the usual ones
 
 
 def _is_data(row: list[Any], below: list[list[Any]], delimiter: str | None) -> bool:
@@ -126,7 +138,10 @@ def _from_grid(grid: Grid, layout: Layout) -> Table:
                 f"but the header ({grid.unit} {first}) has {len(names)}"
             )
         cells[i, : len(row)] = row[: len(names)]
-    return Table(names, cells, [line for line, _ in body], grid.unit, grid.delimiter, grid.notices)
+    form = f"separated by {DELIMITERS[grid.delimiter]}" if is_text else f"sheet {grid.sheet!r}"
+    form += f", names in {grid.unit} {first}" if layout.header else ", no header"
+    lines = [line for line, _ in body]
+    return Table(names, cells, lines, grid.unit, grid.delimiter, grid.notices, form=form)
 
 
 def _from_parquet(content: bytes, check_size: SizeCheck) -> Table:
@@ -152,25 +167,43 @@ def _from_parquet(content: bytes, check_size: SizeCheck) -> Table:
             levels = column.to_pandas().astype("category").cat.categories
             declared[j] = {tidy(level): tidy(level) for level in levels}
     names = list(map(tidy, table.column_names))
-    return Table(names, cells, range(1, len(cells) + 1), indexes=indexes, declared=declared)
+    rows = range(1, len(cells) + 1)
+    return Table(names, cells, rows, indexes=indexes, declared=declared, form="Parquet")
 
 
-def _from_stata(content: bytes, check_size: SizeCheck) -> Table:
-    """A column is a factor if all its values have labels."""
+def _from_stata(content: bytes, check_size: SizeCheck, missing: Sequence[str]) -> Table:
+    """A column is a factor if at least half of its different values have labels."""
     try:
-        frame = pd.read_stata(io.BytesIO(content), convert_categoricals=False)
-        check_size(*frame.shape)
-        labelled = pd.read_stata(io.BytesIO(content)).select_dtypes("category")
+        with pd.read_stata(io.BytesIO(content), convert_categoricals=False, iterator=True) as file:
+            frame = file.read().astype(object)
+            # pandas has no public way to tell which set of labels belongs to which column.
+            label_sets = [file.value_labels().get(name, {}) for name in file._lbllist]
     except (ValueError, OSError, struct.error) as error:
         raise InputError(f"the file is not a readable Stata file: {error}") from error
-    declared = {}
-    for name in labelled:
-        pairs = sorted(set(zip(frame[name].dropna(), labelled[name].dropna(), strict=True)))
-        if all(isinstance(label, str) for _, label in pairs):
-            declared[frame.columns.get_loc(name)] = {
-                tidy(code): tidy(label) for code, label in pairs
+    check_size(*frame.shape)
+    declared, notices = {}, {}
+    for j, (name, labels) in enumerate(zip(frame, label_sets, strict=True)):
+        absent = [code for code, label in labels.items() if folded(label) in map(folded, missing)]
+        frame[name] = frame[name].mask(frame[name].isin(absent))
+        codes = sorted(frame[name].dropna().unique()) if labels else []
+        named = {code: tidy(labels[code]) for code in codes if code in labels}
+        if named and 2 * len(named) >= len(codes):
+            codes.sort(key=lambda code: code not in named)  # so that the reference has a label
+            texts = [named.get(code, tidy(code)) for code in codes]
+            declared[j] = {
+                tidy(code): text if texts.count(text) == 1 else f"{text} ({tidy(code)})"
+                for code, text in zip(codes, texts, strict=True)
             }
-    return Table(list(frame), frame.to_numpy(object), range(1, len(frame) + 1), declared=declared)
+        elif named:
+            found = listing([f"{tidy(code)} is labelled {text!r}" for code, text in named.items()])
+            notices[name] = (
+                f"{name} is read as numbers, although {found}. Give --missing for a label that "
+                "means no answer, or --categorical if the numbers stand for levels"
+            )
+    cells, rows = frame.to_numpy(object), range(1, len(frame) + 1)
+    return Table(
+        list(frame), cells, rows, notices=grouped(notices), declared=declared, form="Stata"
+    )
 
 
 def _from_workbook(grids: list[Grid], layout: Layout) -> Table:
@@ -201,9 +234,10 @@ def read_table(path: Path, check_size: SizeCheck, layout: Layout) -> Table:
     if content.startswith(b"PAR1") and (content.endswith(b"PAR1") or path.suffix == ".parquet"):
         table = _from_parquet(content, check_size)
     elif re.match(_STATA, content):
-        table = _from_stata(content, check_size)
+        table = _from_stata(content, check_size, layout.missing)
     elif content.startswith(b"PK\x03\x04"):
         table = _from_workbook(sheet_grids(content, check_size), layout)
     else:
         table = _from_grid(text_grid(content, layout.encoding, check_size), layout)
-    return table.transposed() if layout.transpose else table
+    table = table.transposed() if layout.transpose else table
+    return replace(table, decimal=layout.decimal, missing=layout.missing).without_summaries()

@@ -18,8 +18,8 @@ from typing import Any
 from rrsim.interface.errors import InputError
 
 #: In order of preference. None stands for runs of spaces.
-_DELIMITERS = ("\t", ";", "|", ",", None)
-_SAMPLE_LINES = 60
+DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", None: "spaces"}
+_SAMPLE_LINES = 200
 _MAX_BYTES = 2 * 10**9
 _NUMBER_LIKE = re.compile(r"\s*[-+−]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?\s*")
 _MARKS = (
@@ -100,14 +100,23 @@ def _split(text: str, delimiter: str | None) -> Iterator[tuple[int, list[str]]]:
         ) from error
 
 
-def _sample(text: str, delimiter: str | None) -> tuple[int, int]:
-    """How many numbers `delimiter` finds in the first rows, and the usual width of those rows."""
+def _sample(text: str, delimiter: str | None) -> tuple[bool, int, int]:
+    """Whether `delimiter` gives most rows one width, how many numbers those have, and the width.
+
+    The first rows are passed over, since they may be a title or comments.
+    """
     try:
-        rows = [row for _, row in islice(_split(text, delimiter), _SAMPLE_LINES) if len(row) > 1]
+        rows = [row for _, row in islice(_split(text, delimiter), _SAMPLE_LINES)]
     except InputError:
-        return 0, 0
-    numbers = sum(bool(_NUMBER_LIKE.fullmatch(cell)) for row in rows for cell in row[:200])
-    return (numbers, Counter(map(len, rows)).most_common(1)[0][0]) if rows else (-1, 1)
+        return False, -1, 0
+    rows = [row for row in rows if not row[0].startswith("#")] or rows
+    later = rows[len(rows) // 2 :]
+    widths = Counter(len(row) for row in later if len(row) > 1)
+    if not widths:
+        return False, -1, 1
+    width, count = widths.most_common(1)[0]
+    usual = (cell for row in rows if len(row) == width for cell in row[:200])
+    return count > len(later) / 2, sum(bool(_NUMBER_LIKE.fullmatch(cell)) for cell in usual), width
 
 
 def text_grid(content: bytes, encoding: str | None, check_size: SizeCheck) -> Grid:
@@ -117,13 +126,10 @@ def text_grid(content: bytes, encoding: str | None, check_size: SizeCheck) -> Gr
     if "\x00" in text:
         raise InputError("the file is not text, Parquet, Stata or xlsx")
     head = text[: 4 * 10**6]
-    samples = {delimiter: _sample(head, delimiter) for delimiter in _DELIMITERS}
-    delimiter = max(samples, key=lambda one: samples[one][0])
-    lines = max(text.count("\n"), text.count("\r"))
-    check_size(
-        min(lines, len(text) // samples[delimiter][1] if samples[delimiter][1] else 0),
-        samples[delimiter][1],
-    )
+    samples = {delimiter: _sample(head, delimiter) for delimiter in DELIMITERS}
+    delimiter = max(samples, key=lambda one: samples[one][:2])
+    lines, width = max(text.count("\n"), text.count("\r")), samples[delimiter][2]
+    check_size(min(lines, len(text) // width if width else 0), width)
     rows: list[tuple[int, list[Any]]] = list(_split(text, delimiter))
     if rows and str(rows[0][1][0]).lower().startswith("sep="):  # a hint that Excel understands
         del rows[0]

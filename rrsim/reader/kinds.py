@@ -25,12 +25,16 @@ def text_kind(labels: pd.Series, is_text: Bools) -> str:
     return "many" if labels.nunique() > len(labels) / 2 else "levels"
 
 
-def counts_rows(values: Floats) -> Bools:
-    """Which columns are whole numbers that go up, or down, by one from each row to the next."""
+def counts_rows(values: Floats, *, least_share: float = 0.5) -> Bools:
+    """Which columns are whole numbers that only go up, or only down, as an identifier does.
+
+    At least `least_share` of the steps are by one, and all of them if there are under ten rows.
+    """
     if len(values) < 4:
         return np.zeros(values.shape[1], dtype=bool)
     with np.errstate(invalid="ignore"):
-        step = values[1] - values[0]
-        found = (np.abs(step) == 1) & (values[0] % 1 == 0)
-        found[found] = (np.diff(values[:, found], axis=0) == step[found]).all(axis=0)
+        found = (values[:2] % 1 == 0).all(axis=0)
+        steps = np.diff(values[:, found], axis=0) * np.sign(values[1] - values[0])[found]
+        by_one = np.mean(steps == 1, axis=0) >= (least_share if len(values) >= 10 else 1)
+        found[found] = ((steps > 0) & (steps % 1 == 0)).all(axis=0) & by_one
     return np.asarray(found)

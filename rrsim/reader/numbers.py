@@ -88,3 +88,12 @@ def to_numbers(cells: np.ndarray, decimal: str | None, delimiter: str | None) ->
     values[~is_string] = np.array(natives, dtype=float)
     text[~is_string] = [value is None for value in natives]
     return Numbers(values, text)
+
+
+def last_digit(values: Floats) -> Floats:
+    """The place value of each number's last decimal, such as 0.01 for 3.25; at most 1."""
+    units = np.zeros(values.shape)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for decimals in range(12, -1, -1):
+            units[np.round(values, decimals) == values] = 10.0**-decimals
+    return units

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,13 +12,17 @@ import pandas as pd
 
 from rrsim.interface.checks import listing, suggestion
 from rrsim.interface.errors import InputError
+from rrsim.interface.messages import grouped
 from rrsim.interface.types import Bools, Floats
 from rrsim.reader.grids import is_blank
 from rrsim.reader.kinds import counts_rows, text_kind
 from rrsim.reader.numbers import MISSING_LABELS, to_numbers
+from rrsim.reader.rows import summary_rows
 
 #: What a column without a name is called once pandas or readr has read and saved it again.
 _PLACEHOLDER = re.compile(r"(Unnamed: \d+(\.\d+)?|\.\.\.\d+|__index_level_\d+__)?")
+#: Summary rows are recognised by this many columns.
+_TELLING_COLUMNS = 60
 
 
 def tidy(cell: Any) -> str:
@@ -50,6 +54,7 @@ class Table:
     declared: dict[int, dict[str, str]] = field(default_factory=dict)
     decimal: str | None = None
     missing: Sequence[str] = ()  #: codes for a missing value, besides the usual ones
+    form: str = ""  #: how the file holds it, in words
 
     def __post_init__(self) -> None:
         if not len(self.cells):
@@ -62,11 +67,30 @@ class Table:
                     f"the header has {name!r} twice: in columns {first[name] + 1} and {j + 1}"
                 )
 
+    @property
+    def rows(self) -> pd.Index:
+        """Where each row is in the file."""
+        return pd.Index(self.lines, name=self.unit)
+
     def transposed(self) -> "Table":
         """The table whose columns are these rows, named by their first cells."""
         names = ["", *map(tidy, self.cells[:, 0])]
         cells = np.column_stack([np.array(self.names[1:], dtype=object), self.cells[:, 1:].T])
-        return Table(names, cells, range(2, len(cells) + 2), "column", self.delimiter, self.notices)
+        lines, form = range(2, len(cells) + 2), f"{self.form}, transposed"
+        return Table(names, cells, lines, "column", self.delimiter, self.notices, form=form)
+
+    def without_summaries(self) -> "Table":
+        """The table without its rows of totals, means and the like."""
+        try:
+            rows = summary_rows(self.parse(range(len(self.names))[-_TELLING_COLUMNS:])[0])
+        except InputError:  # about the decimal mark, which matters only if that column is used
+            return self
+        if not len(rows):
+            return self
+        named = listing([f"{self.lines[i]} ({tidy(self.cells[i, 0])[:30]!r})" for i in rows], 8)
+        notice = f"left out {self.unit} {named}, for holding totals or other summaries of the rest"
+        cells, lines = np.delete(self.cells, rows, 0), np.delete(self.lines, rows).tolist()
+        return replace(self, cells=cells, lines=lines, notices=[*self.notices, notice])
 
     def matches(self, name: str) -> list[int]:
         """The columns of that name. Spaces and letter case matter only where they must."""
@@ -127,34 +151,54 @@ class Table:
         """All but the `used` columns, under their positions: as numbers, or as categories.
 
         Those that name or count the rows are set aside, though a counter stays if it is `wanted`.
-        The `response` must be numeric.
+        The `response` must be numeric, or two texts.
         """
-        for j in sorted(self.indexes - {*used, response}):
-            if not all(map(is_blank, self.cells[:, j])):
-                self._set_aside(j, "is taken for a row index")
+        indexes = sorted(self.indexes - {*used, response})
+        filled = [j for j in indexes if not all(map(is_blank, self.cells[:, j]))]
+        self._set_aside(filled, "is taken for a row index")
         columns = sorted(set(range(len(self.names))) - {*used, *(self.indexes - {response})})
         factors = [j for j in columns if j != response and (j in categorical or j in self.declared)]
         columns = [j for j in columns if j not in factors]
         values, text = self.parse(columns)
         is_number = np.asarray(~text.any(axis=0))
+        names: list[int] = []
         for i in np.flatnonzero(~is_number):
             if columns[i] == response:
-                self._refuse_text(columns[i], text[:, i], "correct the cell, or give --missing")
-            if self._is_factor(columns[i], text[:, i]):
-                factors.append(columns[i])
-        for i in np.flatnonzero(counts_rows(values)):
-            if columns[i] not in (*wanted, response):
-                self._set_aside(
-                    columns[i], "counts the rows", "; name it as a target or control to keep it"
-                )
-                is_number[i] = False
+                values[:, i], is_number[i] = self._zero_or_one(columns[i], text[:, i]), True
+            else:
+                (factors if self._is_factor(columns[i], text[:, i]) else names).append(columns[i])
+        self._set_aside(names, "names the rows")
+        counts = counts_rows(values) & np.array(
+            [j not in (*wanted, response) for j in columns], bool
+        )
+        advice = "; name it as a target or control to keep it"
+        self._set_aside(np.compress(counts, columns).tolist(), "counts the rows", advice)
+        is_number &= ~counts
         frame = pd.DataFrame(values[:, is_number], columns=np.array(columns, int)[is_number])
         levels = pd.DataFrame({j: self._factor(j) for j in factors}, frame.index)
         return pd.concat([frame, levels], axis=1).sort_index(axis=1)
 
-    def _set_aside(self, j: int, reason: str, advice: str = "") -> None:
-        label = repr(self.names[j]) if self.names[j] else "unnamed"
-        self.notices.append(f"column {j + 1} ({label}) {reason}, and is left out{advice}")
+    def _set_aside(self, columns: Sequence[int], reason: str, advice: str = "") -> None:
+        labels = {j: repr(self.names[j]) if self.names[j] else "unnamed" for j in columns}
+        self.notices += grouped(
+            {
+                self.names[j]
+                or j + 1: f"column {j + 1} ({label}) {reason}, and is left out{advice}"
+                for j, label in labels.items()
+            }
+        )
+
+    def _zero_or_one(self, column: int, text: Bools) -> Floats:
+        levels = self._factor(column)
+        if len(levels.categories) != 2 or (pd.notna(levels) & ~text).any():
+            self._refuse_text(column, text, "correct the cell, or give --missing")
+        zero, one = levels.categories
+        self.notices.append(
+            f"{self.names[column]} is coded as 1 for {one!r} and 0 for {zero!r}. The model is "
+            f"linear, so a coefficient is a change in the probability of {one!r}, and the errors "
+            "have neither invariance exactly"
+        )
+        return np.where(levels.codes < 0, np.nan, levels.codes)
 
     def _is_factor(self, column: int, text: Bools) -> bool:
         labels = self.labels(column)
@@ -169,8 +213,6 @@ class Table:
                 f"column {self.names[column]!r} has {labels.nunique()} different texts in "
                 f"{len(labels)} rows; exclude it, or name it in --categorical"
             )
-        if kind == "names":
-            self._set_aside(column, "names the rows")
         return kind == "levels"
 
     def _factor(self, column: int) -> pd.Categorical:

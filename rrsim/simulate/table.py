@@ -9,6 +9,7 @@ import numpy as np
 from rrsim.interface.checks import flag, refuse
 from rrsim.interface.errors import InputError
 from rrsim.interface.limits import require_size
+from rrsim.interface.messages import caution, notice
 from rrsim.interface.types import Floats
 
 __all__ = ["TableRows"]
@@ -34,6 +35,12 @@ class TableRows:
         Leave out rows with missing values instead of refusing them.
     decimal, encoding, sheet : str, optional
         As the options of `rrsim infer`.
+    missing : list of str
+        Codes for a missing value, besides the usual ones.
+    header : bool
+        Whether the file names its columns. If not, they are numbered from 1.
+    transpose : bool
+        Whether the file has its variables in rows.
 
     Examples
     --------
@@ -53,26 +60,36 @@ class TableRows:
         decimal: str | None = None,
         encoding: str | None = None,
         sheet: str | None = None,
+        missing: Sequence[str] = (),
+        header: bool = True,
+        transpose: bool = False,
     ) -> None:
         from rrsim.reader.files import Layout, read_table  # workers get the numbers instead
+        from rrsim.reader.rows import extreme_values
 
         if not isinstance(path, str):
             refuse("path", "the path of a file", path)
         if decimal not in (None, ".", ","):
             refuse("decimal", "'.' or ','", decimal)
         names = exclude if isinstance(exclude, list | tuple) else [exclude]
-        layout = Layout(str(names[0]) if names else None, encoding, sheet)
+        codes = [str(one) for one in (missing if isinstance(missing, list | tuple) else [missing])]
+        header, transpose = flag("header", header), flag("transpose", transpose)
+        known = str(names[0]) if names and not transpose else None
+        layout = Layout(known, encoding, sheet, header, transpose, decimal, codes)
         table = read_table(
             Path(path).expanduser(), lambda n, p: require_size(n, p, "the table"), layout
         )
-        table.decimal = decimal
         frame = table.variables([table.find(str(name)) for name in names])
         if len(factors := frame.select_dtypes("category").columns):
             raise InputError(f"column {table.names[factors[0]]!r} is not numeric; exclude it")
         complete = table.complete(frame, drop_incomplete=flag("drop_incomplete", drop_incomplete))
         if complete.sum() < 2:
             raise InputError("the table has fewer than two complete rows")
-        values = frame.to_numpy(float)[complete]
+        values, rows = frame.to_numpy(float)[complete], table.rows[complete]
+        for text in table.notices:
+            notice(f"in {path}, {text.partition('; name it')[0]}")
+        if extreme := extreme_values(values, [table.names[j] for j in frame], rows):
+            caution(f"in {path}, {extreme}")
         values = values[:, np.ptp(values, axis=0) > 0]
         if flag("standardize", standardize):
             values = (values - values.mean(axis=0)) / values.std(axis=0)

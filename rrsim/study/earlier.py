@@ -32,6 +32,7 @@ def is_same(name: str, component: Component, manifest: Manifest) -> bool | None:
 def earlier_keys(study: Study, history: Sequence[Manifest]) -> list[dict[str, str]]:
     """For each manifest, the other keys under which it seems to have this study's series."""
     current = {(one.cell, one.method): one.key for one in study.series}
+    unrevised = {key for key in current.values() if study.recipes[key].revision == 1}
     taken = {key for old in history for one in old.series for key in one.aliases}
     taken |= set(current.values())
     found = []
@@ -44,8 +45,9 @@ def earlier_keys(study: Study, history: Sequence[Manifest]) -> list[dict[str, st
         }
         keys = {}
         for one in old.series:
-            key = current.get((one.cell, one.method))
-            if key and one.key not in taken and study.recipes[key].components.keys() <= alike:
+            key = current.get((one.cell, one.method), "")
+            is_free = key in unrevised and one.key not in taken
+            if is_free and study.recipes[key].components.keys() <= alike:
                 keys[key] = one.key
         taken |= set(keys.values())
         found.append(keys)

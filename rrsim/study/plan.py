@@ -40,7 +40,14 @@ class Recipe(NamedTuple):
     def key(self) -> str:
         """Its hash. Labels count, since they name the random streams."""
         digests = {name: component.digest for name, component in self.components.items()}
-        return digest(RESULTS_VERSION, self.seed, self.level, self.cell, digests)
+        revision = [] if self.revision == 1 else [self.revision]
+        return digest(RESULTS_VERSION, self.seed, self.level, self.cell, digests, *revision)
+
+    @property
+    def revision(self) -> int:
+        """Above 1 if the method's results have been corrected at this size alone."""
+        revision = getattr(self.method.source.load(), "_revision", None)
+        return revision(self.cell.n, self.cell.p) if revision else 1
 
     @property
     def matrix(self) -> tuple[int, Design, str]:

@@ -2,7 +2,9 @@
 
 import sys
 import warnings
+from collections.abc import Mapping
 
+from rrsim.interface.checks import listing
 from rrsim.interface.errors import RRSimNotice, RRSimWarning
 
 
@@ -17,3 +19,11 @@ def caution(message: str, category: type[Warning] = RRSimWarning) -> None:
 def notice(message: str) -> None:
     """Say how the data were read."""
     caution(message, RRSimNotice)
+
+
+def grouped(messages: Mapping[object, str]) -> list[str]:
+    """Messages of one kind, by the column that each is about. Of many, the first stands for all."""
+    if len(messages) <= 3:
+        return list(messages.values())
+    first, *others = messages
+    return [f"{messages[first]}. Likewise {len(others):,} more columns: {listing(others)}"]

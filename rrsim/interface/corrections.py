@@ -1,0 +1,71 @@
+"""What is done to a method's answer for controls, for an extreme level and for many tests."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from rrsim.interface.intervals import Intervals, Precision
+from rrsim.interface.streams import stream
+from rrsim.interface.types import Floats
+
+RULES = ("bh", "by", "holm")
+#: A method with another number of draws has had it chosen by the user.
+DEFAULT_DRAWS = 1000
+#: A batch has at most this many draws, and this many residuals in all.
+_BATCH, _BATCH_ENTRIES = 2000, 4 * 10**6
+
+
+def precision_for(
+    rule: str | None, count: int, n: int, key: tuple[str | int, ...] | None
+) -> Precision:
+    """What `rule` needs for `count` targets. `key` names the further draws, if any are allowed."""
+    harmonic = float(np.sum(1 / np.arange(1, count + 1))) if rule == "by" else 1.0
+    return Precision(
+        count * harmonic if rule else None,
+        None if key is None else partial(stream, *key, "further"),
+        int(np.clip(_BATCH_ENTRIES // n, 100, _BATCH)),
+    )
+
+
+def refined(answer: Intervals, widening: float, precision: Precision) -> Intervals:
+    """The answer for errors that are `widening` times as large, with tails of that precision.
+
+    A part that the method did not take from a law, or has changed since, remains its own. It is
+    only stretched about the estimate, as much as the law's intervals are.
+    """
+    estimate, law = answer.estimate, answer._law
+    stretch: Floats = np.full(len(estimate), widening)
+    from_law: dict[str, Any] = {}
+    cautions = answer.cautions
+    if law is not None and np.array_equal((plain := law.intervals()).estimate, estimate):
+        finer = law.refined(widening, precision).intervals()
+        bounded = np.isfinite(plain.upper - plain.lower) & (plain.upper > plain.lower)
+        np.divide(finer.upper - finer.lower, plain.upper - plain.lower, out=stretch, where=bounded)
+        cautions = cautions | finer.cautions
+        for name in ("lower", "upper", "p_value"):
+            if np.array_equal(getattr(plain, name), getattr(answer, name)):
+                from_law[name] = getattr(finer, name)
+    stretched: dict[str, Any] = {}
+    if (stretch != 1).any():
+        stretched["lower"] = estimate + stretch * (answer.lower - estimate)
+        stretched["upper"] = estimate + stretch * (answer.upper - estimate)
+        if answer.p_value is not None:
+            stretched["p_value"] = 2 * ndtr(ndtri(answer.p_value / 2) / stretch)
+    return replace(answer, **(stretched | from_law), cautions=cautions, _law=None)
+
+
+def adjusted(p_values: Floats, rule: str) -> Floats:
+    """Benjamini and Hochberg's, Benjamini and Yekutieli's or Holm's adjustment. NaN stays NaN."""
+    result, present = np.full(len(p_values), np.nan), np.flatnonzero(~np.isnan(p_values))
+    order = present[np.argsort(p_values[present], kind="stable")]
+    if rule == "holm":
+        steps = p_values[order] * np.arange(len(order), 0, -1)
+        result[order] = np.minimum(np.maximum.accumulate(steps), 1.0)
+    elif len(order):
+        from scipy.stats import false_discovery_control  # which is slow to import
+
+        result[order] = false_discovery_control(p_values[order], method=rule)
+    return result
