@@ -1,15 +1,14 @@
 """The bootstrap of Lasso plus partial ridge of Liu, Xu and Li (2020), from the R package HDCI."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
-from rrsim.interface import Bools, Floats, Intervals, Ints, Problem, typical_bytes, whole_number
+from rrsim.interface import Bools, Floats, Intervals, Ints, Problem, whole_number
 from rrsim.solvers.lasso import Responses
 from rrsim.solvers.ridge import PartialRidge
 
-from ._cross_validation import Folds, checked_folds, cut_minimiser, fold_designs
+from ._cross_validation import Folds, cut_minimiser, fold_designs
 from ._draws import DrawnLaw
 from ._lasso import (
     GRID_SIZE,
@@ -19,10 +18,11 @@ from ._lasso import (
     require_residuals,
     require_variation,
 )
+from ._rival import CrossValidating
 
 
 @dataclass(frozen=True, kw_only=True)
-class BLPR:
+class BLPR(CrossValidating):
     """A residual bootstrap of a fit that leaves the Lasso's selection free and shrinks the rest.
 
     Parameters
@@ -41,14 +41,9 @@ class BLPR:
     draws: int = 1000
     folds: Folds = 10
 
-    uses_groups: ClassVar[bool] = False
-
-    def bytes_needed(self, n: int, p: int) -> int:
-        return typical_bytes(n, p, self.draws, copies=100)
-
     def __post_init__(self) -> None:
         whole_number("draws", self.draws, 2)
-        object.__setattr__(self, "folds", checked_folds("folds", self.folds))
+        super().__post_init__()
 
     def __call__(self, problem: Problem) -> Intervals:
         targets, y = problem.targets, problem.y - problem.y.mean()

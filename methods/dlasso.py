@@ -11,6 +11,7 @@ from rrsim.solvers.decorrelate import decorrelating_rows
 
 from ._lasso import LassoDesign, batches, lasso_design, require_residuals, require_variation
 from ._normal import NormalLaw
+from ._rival import Rival
 
 _MAD_TO_SD = 1.4826
 #: A fit with more columns than this share of the rows leaves residuals that understate the noise.
@@ -19,7 +20,7 @@ _FEWEST_NULLS = 20
 
 
 @dataclass(frozen=True)
-class DebiasedLasso:
+class DebiasedLasso(Rival):
     """Normal intervals around the debiased Lasso, widened by a bound on the remaining bias.
 
     Parameters
@@ -37,7 +38,6 @@ class DebiasedLasso:
     penalty: float = 1.0
 
     added_options: ClassVar[dict[str, object]] = {"penalty": 1.0}
-    uses_groups: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         number("penalty", self.penalty, 0)

@@ -12,6 +12,7 @@ from rrsim.interface import Bools, Floats, Intervals, Ints, Problem
 from ._draws import few_rows
 from ._lasso import LassoDesign, lasso_design, require_residuals, require_variation
 from ._normal import NormalLaw
+from ._rival import Rival
 
 _MAX_FITS = 15
 _SETTLED = 1e-5
@@ -20,7 +21,7 @@ _UNIDENTIFIED = 1e-10
 
 
 @dataclass(frozen=True)
-class DoubleSelection:
+class DoubleSelection(Rival):
     """Least squares on the columns that predict y or the target, with a robust standard error.
 
     Examples
@@ -31,7 +32,6 @@ class DoubleSelection:
     """
 
     depends_on_units: ClassVar[bool] = True  # through its rule for stopping
-    uses_groups: ClassVar[bool] = False
 
     def __call__(self, problem: Problem) -> Intervals:
         y, targets = problem.y - problem.y.mean(), problem.targets.tolist()

@@ -14,27 +14,26 @@ from rrsim.interface import (
     Ints,
     Problem,
     flag,
-    typical_bytes,
     whole_number,
 )
 
 from ._cross_validation import (
     Folds,
     PatientSearch,
-    checked_folds,
     cross_validated_penalties,
     fold_designs,
 )
 from ._draws import DrawnLaw, few_rows
 from ._lasso import lasso_design, require_residuals
 from ._nodewise import nodewise_scores
+from ._rival import CrossValidating
 
 #: Bootstrap responses are fitted this many at a time: the unit of work for threads.
 _BATCH = 250
 
 
 @dataclass(frozen=True, kw_only=True)
-class HDI:
+class HDI(CrossValidating):
     """A studentized bootstrap of the whole desparsified Lasso, cross-validation included.
 
     It is the wild bootstrap under the sign invariance, and the residual bootstrap otherwise.
@@ -64,18 +63,13 @@ class HDI:
     patience: int | None = 15
 
     added_options: ClassVar[dict[str, object]] = {"patience": None}
-    uses_groups: ClassVar[bool] = False
-
-    def bytes_needed(self, n: int, p: int) -> int:
-        return typical_bytes(n, p, self.draws, copies=100)
 
     def __post_init__(self) -> None:
         whole_number("draws", self.draws, 2)
         flag("shortcut", self.shortcut)
         if self.patience is not None:
             whole_number("patience", self.patience, 1)
-        for name in ("folds", "nodewise_folds"):
-            object.__setattr__(self, name, checked_folds(name, getattr(self, name)))
+        super().__post_init__()
 
     def __call__(self, problem: Problem) -> Intervals:
         targets, y = problem.targets, problem.y - problem.y.mean()

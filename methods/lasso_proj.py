@@ -1,19 +1,19 @@
 """The desparsified Lasso of van de Geer, Bühlmann, Ritov and Dezeure (2014), from R's hdi."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
-from rrsim.interface import Intervals, Problem, typical_bytes
+from rrsim.interface import Intervals, Problem
 
-from ._cross_validation import Folds, checked_folds, fit_and_noise
+from ._cross_validation import Folds, fit_and_noise
 from ._nodewise import nodewise_scores
 from ._normal import NormalLaw
+from ._rival import CrossValidating
 
 
 @dataclass(frozen=True, kw_only=True)
-class LassoProjection:
+class LassoProjection(CrossValidating):
     """Normal intervals around the estimate of `hdi`. Zhang and Zhang (2014) proposed it too.
 
     Parameters
@@ -30,15 +30,6 @@ class LassoProjection:
 
     folds: Folds = 10
     nodewise_folds: Folds = 10
-
-    uses_groups: ClassVar[bool] = False
-
-    def bytes_needed(self, n: int, p: int) -> int:
-        return typical_bytes(n, p, draws=0, copies=100)
-
-    def __post_init__(self) -> None:
-        for name in ("folds", "nodewise_folds"):
-            object.__setattr__(self, name, checked_folds(name, getattr(self, name)))
 
     def __call__(self, problem: Problem) -> Intervals:
         coefficients, residuals, noise = fit_and_noise(problem, self.folds)

@@ -5,15 +5,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from rrsim.interface import Floats, Intervals, Problem, typical_bytes
+from rrsim.interface import Floats, Intervals, Problem
 
-from ._cross_validation import Folds, checked_folds, fit_and_noise
+from ._cross_validation import Folds, fit_and_noise
 from ._lasso import batches, lasso_design, require_variation
 from ._normal import NormalLaw
+from ._rival import CrossValidating
 
 
 @dataclass(frozen=True, kw_only=True)
-class RidgeProjection:
+class RidgeProjection(CrossValidating):
     """Ridge regression, with the Lasso's estimate of its projection bias removed.
 
     Its allowance for the bias that remains is in the units of y, as in the original.
@@ -33,13 +34,7 @@ class RidgeProjection:
     folds: Folds = 10
 
     depends_on_units: ClassVar[bool] = True
-    uses_groups: ClassVar[bool] = False
-
-    def bytes_needed(self, n: int, p: int) -> int:
-        return typical_bytes(n, p, draws=0, copies=100)
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "folds", checked_folds("folds", self.folds))
+    holds_over_many_tests: ClassVar[bool] = True
 
     def __call__(self, problem: Problem) -> Intervals:
         targets, (n, p) = problem.targets, problem.X.shape

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -34,6 +34,8 @@ class RRPublished(Variant):
     >>> lower > 0
     array([ True, False])
     """
+
+    holds_over_many_tests: ClassVar[bool] = False
 
     def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
         if contrasts is not None:

@@ -1,6 +1,7 @@
 """RR Tuning Free, from the supplement of Wang, Lee, Toulis and Kolar (ICML 2021)."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -41,6 +42,8 @@ class RRTuningFree(Variant):
 
     reference: float = 0.99
     norm_draws: int | None = 100
+
+    holds_over_many_tests: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,20 +1,20 @@
 """The Gaussian multiplier bootstrap of Zhang and Cheng (JASA 2017), from the R package SILM."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
-from rrsim.interface import Floats, Intervals, Ints, Problem, flag, typical_bytes, whole_number
+from rrsim.interface import Floats, Intervals, Ints, Problem, flag, whole_number
 
-from ._cross_validation import Folds, checked_folds
+from ._cross_validation import Folds
 from ._draws import DrawnLaw
 from ._lasso import require_residuals, square_root_lasso
 from ._nodewise import nodewise_scores
+from ._rival import CrossValidating
 
 
 @dataclass(frozen=True, kw_only=True)
-class SILM:
+class SILM(CrossValidating):
     """The desparsified Lasso, with critical values from Gaussian multipliers.
 
     Parameters
@@ -36,17 +36,10 @@ class SILM:
     nodewise_folds: Folds = 10
     simultaneous: bool = False
 
-    uses_groups: ClassVar[bool] = False
-    holds_over_many_tests: ClassVar[bool] = False
-
-    def bytes_needed(self, n: int, p: int) -> int:
-        return typical_bytes(n, p, self.draws, copies=100)
-
     def __post_init__(self) -> None:
         whole_number("draws", self.draws, 2)
         flag("simultaneous", self.simultaneous)
-        folds = checked_folds("nodewise_folds", self.nodewise_folds)
-        object.__setattr__(self, "nodewise_folds", folds)
+        super().__post_init__()
 
     def __call__(self, problem: Problem) -> Intervals:
         X, y, targets = problem.X, problem.y, problem.targets

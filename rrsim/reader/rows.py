@@ -41,7 +41,9 @@ def _summarise(rows: Floats, others: Floats) -> bool:
     statistics += [count, spread, spread**2, spread / np.sqrt(count)]
     # A sheet computes from unrounded values, so their rounding adds up, most of all in a total.
     rounding = np.nanmin(np.where(np.isnan(others), np.nan, last_digit(others)), axis=0)
-    slack = np.outer([1, 0.5, 0.5, 0, 0, 0.5, 0, 0.5, 0.5, 0.5], np.where(rounding < 1, rounding, 0))
+    slack = np.outer(
+        [1, 0.5, 0.5, 0, 0, 0.5, 0, 0.5, 0.5, 0.5], np.where(rounding < 1, rounding, 0)
+    )
     slack[0] *= np.sqrt(count)
     for row in rows:
         present = ~np.isnan(row)
