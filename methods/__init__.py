@@ -14,13 +14,6 @@ True
 
 from typing import TYPE_CHECKING, Any
 
-from ._actions import group_actions
-from ._clime import clime_path, clime_scores
-from ._clusters import cluster_lasso, within_clusters
-from ._cross_validation import cross_validated_lasso
-from ._lasso import square_root_lasso
-from ._nodewise import nodewise_scores
-from ._randomize import randomize
 from .blpr import BLPR
 from .dlasso import DebiasedLasso
 from .double_selection import DoubleSelection
@@ -33,9 +26,16 @@ from .rr_plus import RRPlus
 from .rr_published import RRPublished
 from .rr_tuning_free import RRTuningFree
 from .silm import SILM
+from .steps.actions import group_actions
+from .steps.clime import clime_path, clime_scores
+from .steps.clusters import cluster_lasso, within_clusters
+from .steps.cross_validation import cross_validated_lasso
+from .steps.lasso import square_root_lasso
+from .steps.nodewise import nodewise_scores
+from .steps.randomize import randomize
 
 if TYPE_CHECKING:
-    from rrsim.analysis.estimator import ResidualRandomization
+    from rrsim.inference.estimator import ResidualRandomization
 
 __all__ = [
     "BLPR",
@@ -65,7 +65,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     if name == "ResidualRandomization":  # on first use, so that workers do not load scikit-learn
-        from rrsim.analysis.estimator import ResidualRandomization
+        from rrsim.inference.estimator import ResidualRandomization
 
         return ResidualRandomization
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

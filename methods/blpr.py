@@ -8,9 +8,9 @@ from rrsim.interface import Bools, Floats, Intervals, Ints, Problem, whole_numbe
 from rrsim.solvers.lasso import Responses
 from rrsim.solvers.ridge import PartialRidge
 
-from ._cross_validation import Folds, cut_minimiser, fold_designs
-from ._draws import DrawnLaw
-from ._lasso import (
+from .steps.cross_validation import Folds, cut_minimiser, fold_designs
+from .steps.draws import DrawnLaw
+from .steps.lasso import (
     GRID_SIZE,
     SATURATED,
     LassoDesign,
@@ -18,7 +18,7 @@ from ._lasso import (
     require_residuals,
     require_variation,
 )
-from ._rival import CrossValidating
+from .steps.rival import CrossValidating
 
 
 @dataclass(frozen=True, kw_only=True)

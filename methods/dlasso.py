@@ -9,9 +9,9 @@ from scipy.special import ndtri
 from rrsim.interface import DegenerateFitError, Floats, Intervals, Ints, Problem, number
 from rrsim.solvers.decorrelate import decorrelating_rows
 
-from ._lasso import LassoDesign, batches, lasso_design, require_residuals, require_variation
-from ._normal import NormalLaw
-from ._rival import Rival
+from .steps.lasso import LassoDesign, batches, lasso_design, require_residuals, require_variation
+from .steps.normal import NormalLaw
+from .steps.rival import Rival
 
 _MAD_TO_SD = 1.4826
 #: A fit with more columns than this share of the rows leaves residuals that understate the noise.

@@ -17,16 +17,16 @@ from rrsim.interface import (
     whole_number,
 )
 
-from ._cross_validation import (
+from .steps.cross_validation import (
     Folds,
     PatientSearch,
     cross_validated_penalties,
     fold_designs,
 )
-from ._draws import DrawnLaw, few_rows
-from ._lasso import lasso_design, require_residuals
-from ._nodewise import nodewise_scores
-from ._rival import CrossValidating
+from .steps.draws import DrawnLaw, few_rows
+from .steps.lasso import lasso_design, require_residuals
+from .steps.nodewise import nodewise_scores
+from .steps.rival import CrossValidating
 
 #: Bootstrap responses are fitted this many at a time: the unit of work for threads.
 _BATCH = 250

@@ -6,10 +6,10 @@ import numpy as np
 
 from rrsim.interface import Intervals, Problem
 
-from ._cross_validation import Folds, fit_and_noise
-from ._nodewise import nodewise_scores
-from ._normal import NormalLaw
-from ._rival import CrossValidating
+from .steps.cross_validation import Folds, fit_and_noise
+from .steps.nodewise import nodewise_scores
+from .steps.normal import NormalLaw
+from .steps.rival import CrossValidating
 
 
 @dataclass(frozen=True, kw_only=True)

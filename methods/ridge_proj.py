@@ -7,10 +7,10 @@ import numpy as np
 
 from rrsim.interface import Floats, Intervals, Problem
 
-from ._cross_validation import Folds, fit_and_noise
-from ._lasso import batches, lasso_design, require_variation
-from ._normal import NormalLaw
-from ._rival import CrossValidating
+from .steps.cross_validation import Folds, fit_and_noise
+from .steps.lasso import batches, lasso_design, require_variation
+from .steps.normal import NormalLaw
+from .steps.rival import CrossValidating
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,10 +5,10 @@ from typing import ClassVar
 
 from rrsim.interface import Floats, Intervals, Problem, number, whole_number
 
-from ._actions import group_actions
-from ._clime import Limit, checked_limit, clime_scores
-from ._randomize import randomize
-from ._variants import Variant
+from .steps.actions import group_actions
+from .steps.clime import Limit, checked_limit, clime_scores
+from .steps.randomize import randomize
+from .steps.variants import Variant
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -21,12 +21,18 @@ from rrsim.interface import (
     whole_number,
 )
 
-from ._actions import group_actions
-from ._clime import checked_contrasts
-from ._clusters import within_clusters
-from ._lasso import batches, lasso_design, require_residuals, require_variation, square_root_lasso
-from ._least_squares import least_squares_intervals
-from ._randomize import randomize
+from .steps.actions import group_actions
+from .steps.clime import checked_contrasts
+from .steps.clusters import within_clusters
+from .steps.lasso import (
+    batches,
+    lasso_design,
+    require_residuals,
+    require_variation,
+    square_root_lasso,
+)
+from .steps.least_squares import least_squares_intervals
+from .steps.randomize import randomize
 
 #: A target with a smaller share of its variance outside the other columns' span is not identified.
 _UNIDENTIFIED = 1e-10

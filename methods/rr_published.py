@@ -9,10 +9,10 @@ import numpy as np
 
 from rrsim.interface import DegenerateFitError, Floats, InputError, Intervals, Problem
 
-from ._actions import group_actions
-from ._clime import Contrast, Correction, Scores, clime_design
-from ._randomize import randomize
-from ._variants import Variant
+from .steps.actions import group_actions
+from .steps.clime import Contrast, Correction, Scores, clime_design
+from .steps.randomize import randomize
+from .steps.variants import Variant
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,11 +8,11 @@ import numpy as np
 from rrsim.interface import DegenerateFitError, Floats, Intervals, Problem, number, whole_number
 from rrsim.solvers.simplex import ClimePath
 
-from ._action_norm import mean_action_norm
-from ._actions import Actions, group_actions
-from ._clime import scores_on_paths
-from ._randomize import randomize
-from ._variants import Variant
+from .steps.action_norm import mean_action_norm
+from .steps.actions import Actions, group_actions
+from .steps.clime import scores_on_paths
+from .steps.randomize import randomize
+from .steps.variants import Variant
 
 _TOLERANCE = 1e-10
 _MAX_EVALUATIONS = 1000

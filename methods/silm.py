@@ -6,11 +6,11 @@ import numpy as np
 
 from rrsim.interface import Floats, Intervals, Ints, Problem, flag, whole_number
 
-from ._cross_validation import Folds
-from ._draws import DrawnLaw
-from ._lasso import require_residuals, square_root_lasso
-from ._nodewise import nodewise_scores
-from ._rival import CrossValidating
+from .steps.cross_validation import Folds
+from .steps.draws import DrawnLaw
+from .steps.lasso import require_residuals, square_root_lasso
+from .steps.nodewise import nodewise_scores
+from .steps.rival import CrossValidating
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,10 +18,10 @@ from rrsim.interface.intervals import Intervals
 from rrsim.interface.problem import Problem
 
 if TYPE_CHECKING:
-    from rrsim.analysis.inference import infer
+    from rrsim.inference.infer import infer
     from rrsim.report.figures.plot import plot
     from rrsim.report.load import load_summary
-    from rrsim.storage.results import load_trials
+    from rrsim.storage.outcomes import load_trials
     from rrsim.workflow.api import compare, run
 
 __all__ = [
@@ -44,10 +44,10 @@ __all__ = [
 _LAZY = {
     "compare": "rrsim.workflow.api",
     "run": "rrsim.workflow.api",
-    "infer": "rrsim.analysis.inference",
+    "infer": "rrsim.inference.infer",
     "load_summary": "rrsim.report.load",
     "plot": "rrsim.report.figures.plot",
-    "load_trials": "rrsim.storage.results",
+    "load_trials": "rrsim.storage.outcomes",
 }
 
 

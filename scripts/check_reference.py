@@ -17,7 +17,7 @@ import pandas as pd
 import rrsim
 from rrsim.interface.types import Floats
 from rrsim.methods import clime_path
-from rrsim.report.tables import to_markdown
+from rrsim.report.formats import to_markdown
 
 METHODS: tuple[str, ...] = ("rr_published", "dlasso", "silm", "blpr", "hdi_shortcut", "hdi")
 #: These draw nothing, so the reference allows them less.

@@ -20,7 +20,7 @@ import rrsim
 from rrsim.interface import Floats
 from rrsim.interface.corrections import adjusted
 from rrsim.interface.streams import stream
-from rrsim.report.tables import table_files, with_error
+from rrsim.report.formats import table_files, with_error
 from rrsim.simulate import covariates, errors
 
 #: The covariates, the errors and the invariance.

@@ -17,8 +17,8 @@ from rrsim import Problem
 from rrsim.interface import Floats
 from rrsim.interface.streams import stream
 from rrsim.methods import RR, RRPlus
-from rrsim.methods._randomize import UNDERCOVERS
-from rrsim.report.tables import table_files, with_error
+from rrsim.methods.steps.randomize import UNDERCOVERS
+from rrsim.report.formats import table_files, with_error
 from rrsim.simulate import covariates, errors, patterns
 
 FOLDER = Path("results/own_data")

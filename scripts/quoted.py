@@ -13,12 +13,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rrsim.paper.evidence import Estimate, Evidence, extreme, matching
-from rrsim.paper.tables import with_paired_errors
-from rrsim.report.columns import LABELS
-from rrsim.report.digest import VERDICTS, count_range, pooled_length
-from rrsim.report.summary import by_group, pooled
-from rrsim.report.tables import read_csv, to_markdown, with_error
+from rrsim.measures.columns import LABELS
+from rrsim.measures.summary import by_group, pooled
+from rrsim.report.formats import read_csv, to_markdown, with_error
+from rrsim.report.overviews import VERDICTS, count_range, pooled_length
+from rrsim.report.paper.evidence import Estimate, Evidence, extreme, matching
+from rrsim.report.paper.tables import with_paired_errors
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -19,25 +19,25 @@ import pandas as pd
 import quoted
 
 from rrsim import RRSimError, load_summary
-from rrsim.paper.report import report_paper
+from rrsim.config.request import Request
+from rrsim.config.study import Study
+from rrsim.measures.columns import CELL, LABELS
+from rrsim.measures.comparison import compare_design
+from rrsim.measures.summary import summarise
 from rrsim.report import build
-from rrsim.report.columns import CELL, LABELS
-from rrsim.report.comparison import compare_design
 from rrsim.report.figures.catalogue import Plot
-from rrsim.report.figures.curves import curves
+from rrsim.report.figures.kinds.curves import curves
+from rrsim.report.formats import read_csv, write_csv
 from rrsim.report.gather import gather
 from rrsim.report.page import publish
-from rrsim.report.summary import summarise
-from rrsim.report.tables import read_csv, write_csv
+from rrsim.report.paper.report import report_paper
+from rrsim.running.folder import Folder
+from rrsim.running.run import Run
 from rrsim.storage.manifest import Manifest
+from rrsim.storage.outcomes import Outcomes, read_outcomes
 from rrsim.storage.records import Series
-from rrsim.storage.results import Outcomes, read_outcomes
 from rrsim.storage.store import Inventory
 from rrsim.storage.sweep import read_members
-from rrsim.study.folder import Folder
-from rrsim.study.plan import Study
-from rrsim.study.request import Request
-from rrsim.study.runner import Run
 from rrsim.system.terminal import Terminal
 
 RESULTS = Path("results")

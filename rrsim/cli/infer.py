@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rrsim.analysis.inference import analyse
-from rrsim.analysis.prepare import Question
-from rrsim.cli.tables import read_data
+from rrsim.cli.data import read_data
+from rrsim.config.overrides import parse
+from rrsim.inference.infer import analyse
+from rrsim.inference.prepare import Question
 from rrsim.interface.checks import number, whole_number
 from rrsim.interface.errors import InputError
 from rrsim.loading.methods import load_method
-from rrsim.report.tables import write_csv
+from rrsim.report.formats import write_csv
 from rrsim.solvers.jit import mention_compilation
-from rrsim.study.overrides import parse
 from rrsim.system.files import write_atomically
 from rrsim.system.terminal import Terminal
 from rrsim.system.threads import ThreadMapper, worker_count

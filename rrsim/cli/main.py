@@ -41,10 +41,12 @@ class _Parser(argparse.ArgumentParser):
         text = super().format_help()
         if self.epilog != _OVERRIDES_HELP:
             return text
-        from rrsim.study.compose import GROUPS, available
+        from rrsim.config.compose import CONFIG_GROUPS, available
 
         return (
-            text + "\n" + "".join(f"{group}: {', '.join(available(group))}\n" for group in GROUPS)
+            text
+            + "\n"
+            + "".join(f"{group}: {', '.join(available(group))}\n" for group in CONFIG_GROUPS)
         )
 
 

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from rrsim.interface.errors import InputError
-from rrsim.report.tables import write_csv
+from rrsim.report.formats import write_csv
+from rrsim.running.replay import Replay
+from rrsim.running.spot_check import agree
+from rrsim.simulate.samples import Replicate, Sample
 from rrsim.storage.records import Cell
 from rrsim.storage.store import VALUES
-from rrsim.study.generate import Replicate, Sample
-from rrsim.study.replay import Replay
-from rrsim.study.spot_check import agree
 from rrsim.system.files import write_atomically
 from rrsim.system.terminal import Terminal
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from rrsim.interface.checks import choice
 from rrsim.interface.errors import InputError
-from rrsim.paper.report import report_paper, study_plots
 from rrsim.report.build import View, publish_study
 from rrsim.report.figures.look import read_style
 from rrsim.report.figures.style import FORMATS
+from rrsim.report.paper.report import report_paper, study_plots
 from rrsim.results import SHIPPED
 from rrsim.storage.records import FIGURES
 from rrsim.storage.sweep import read_members

@@ -3,9 +3,9 @@
 import argparse
 from dataclasses import replace
 
+from rrsim.config.compose import to_yaml
+from rrsim.config.request import Request, method_label
 from rrsim.interface.errors import InputError
-from rrsim.study.compose import to_yaml
-from rrsim.study.request import Request, method_label
 from rrsim.system.terminal import Terminal
 from rrsim.workflow.execute import carry_out
 

@@ -18,6 +18,12 @@ _LIBRARIES = (sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.ge
 #: These say where code lies or what else is imported, and not what it does.
 _PLACES = {"__file__", "__cached__", "__path__", "__loader__", "__spec__", "__package__"}
 _PLACES |= {"__firstlineno__", "_cloudpickle_submodules"}
+#: A hash names the modules of the public functions that a callable uses. These have moved since.
+_EARLIER_MODULES = {
+    "rrsim.inference.infer": "rrsim.analysis.inference",
+    "rrsim.inference.estimator": "rrsim.analysis.estimator",
+    "rrsim.storage.outcomes": "rrsim.storage.results",
+}
 
 
 def is_local(module: object) -> bool:
@@ -41,7 +47,8 @@ class _StablePickler(cloudpickle.Pickler):  # type: ignore[misc]
         if type(value) is dict and not _PLACES.isdisjoint(value):
             return {key: item for key, item in value.items() if key not in _PLACES}
         if type(value) is str:  # equal strings count as the same, interned or not
-            return sys.intern(value)
+            earlier = value.replace("rrsim.methods.steps.", "rrsim.methods._")
+            return sys.intern(_EARLIER_MODULES.get(value, earlier))
         if type(value).__module__.startswith("numba.") and hasattr(value, "py_func"):
             return [value.py_func]  # without the dispatcher's random name
         return None

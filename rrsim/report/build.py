@@ -9,19 +9,19 @@ from typing import Any
 import pandas as pd
 
 from rrsim.interface.errors import InputError
-from rrsim.report import digest, ranking, verdicts
-from rrsim.report.columns import CELL
+from rrsim.measures.columns import CELL
+from rrsim.measures.summary import target_group
+from rrsim.report import overviews, ranking, verdicts
 from rrsim.report.figures import catalogue, style
-from rrsim.report.figures import zip as zips
 from rrsim.report.figures.catalogue import Plot
+from rrsim.report.figures.kinds import zip as zips
 from rrsim.report.figures.look import Look
 from rrsim.report.gather import Results, gather
 from rrsim.report.output import Output
 from rrsim.report.page import Presentation, Report, Table, publish
 from rrsim.report.selection import Selection, require_methods
-from rrsim.report.summary import target_group
 from rrsim.storage.manifest import Manifest
-from rrsim.storage.results import member_trials
+from rrsim.storage.outcomes import member_trials
 from rrsim.storage.store import trial_files
 from rrsim.storage.sweep import Member, combine
 
@@ -50,12 +50,12 @@ def assemble(results: Results, look: Look | None = None) -> Report:
     summary, comparison, name = results.summary, results.comparison, (look or Look()).name
     title = f"rrsim study: {results.manifest.config['name']}"
     report = Report(title, results.manifest, summary, comparison, list(results.notices))
-    if missing := digest.describe_missing(summary):
+    if missing := overviews.describe_missing(summary):
         report.notices.append(missing)
     if not summary.replicates.any():
         return report
-    rows = digest.method_table(summary, comparison if results.manifest.points else None)
-    report.tables.append(Table("methods", "Coverage and length", digest.CAPTION, rows))
+    rows = overviews.method_table(summary, comparison if results.manifest.points else None)
+    report.tables.append(Table("methods", "Coverage and length", overviews.CAPTION, rows))
     if len(results.oracle):
         rows = ranking.ranking(summary, results.oracle)
         report.tables.append(Table("ranking", "Ranking", ranking.caption(summary), rows))
@@ -70,13 +70,13 @@ def assemble(results: Results, look: Look | None = None) -> Report:
     if results.failures is not None:
         caption = "The commonest messages. `rrsim replay` recomputes a trial with its traceback."
         report.tables.append(
-            Table("failures", "Failures", caption, digest.failure_table(results.failures))
+            Table("failures", "Failures", caption, overviews.failure_table(results.failures))
         )
     caption = (
         "Means over the targets and the trials that succeeded, ± a Monte Carlo standard error."
     )
     title = "Coverage and length, cell by cell"
-    report.tables.append(Table("cells", title, caption, digest.cell_table(summary), folded=True))
+    report.tables.append(Table("cells", title, caption, overviews.cell_table(summary), folded=True))
     return report
 
 

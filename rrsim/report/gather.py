@@ -5,16 +5,16 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from rrsim.report import digest
-from rrsim.report.columns import CELL, LABELS
-from rrsim.report.comparison import compare_design
+from rrsim.measures.columns import CELL, LABELS
+from rrsim.measures.comparison import compare_design
+from rrsim.measures.summary import summarise
+from rrsim.report import overviews
+from rrsim.report.formats import read_csv
 from rrsim.report.load import read_summary
 from rrsim.report.selection import Selection
-from rrsim.report.summary import summarise
-from rrsim.report.tables import read_csv
 from rrsim.results import SHIPPED
 from rrsim.storage.manifest import Manifest
-from rrsim.storage.results import read_outcomes
+from rrsim.storage.outcomes import read_outcomes
 from rrsim.storage.store import Inventory, trial_files
 from rrsim.storage.sweep import Member, combine
 
@@ -100,7 +100,7 @@ def _from_trials(member: Member, comparisons: int) -> Results:
     summaries, compared, failures = [], [], []
     for outcomes in read_outcomes(manifest.series, inventory):
         summaries.append(summarise(outcomes, level))
-        failures += digest.failure_rows(outcomes)
+        failures += overviews.failure_rows(outcomes)
         if baseline is not None:
             judged = [one for one in outcomes if one.series.method not in manifest.oracles]
             compared += compare_design(judged, baseline, level, comparisons)

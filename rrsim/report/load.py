@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from rrsim.interface.errors import StudyError
-from rrsim.report.columns import CELL, LABELS
-from rrsim.report.tables import read_csv
+from rrsim.measures.columns import CELL, LABELS
+from rrsim.report.formats import read_csv
 from rrsim.results import SHIPPED
 from rrsim.storage.manifest import DamagedManifestError
 from rrsim.storage.sweep import combine, read_members

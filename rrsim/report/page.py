@@ -15,8 +15,8 @@ import yaml
 from rrsim.report.figures import style
 from rrsim.report.figures.catalogue import Plot
 from rrsim.report.figures.look import Look
+from rrsim.report.formats import table_files, to_csv
 from rrsim.report.output import Output
-from rrsim.report.tables import table_files, to_csv
 from rrsim.storage.manifest import Manifest
 from rrsim.system.processes import local_workers
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from rrsim.report.columns import CELL
-from rrsim.report.comparison import FAMILY_ERROR, TOLERATED_MISSES
-from rrsim.report.digest import count_range, pooled_length
-from rrsim.report.summary import by_group, pooled
-from rrsim.report.tables import with_error
+from rrsim.measures.columns import CELL
+from rrsim.measures.comparison import FAMILY_ERROR, TOLERATED_MISSES
+from rrsim.measures.summary import by_group, pooled
+from rrsim.report.formats import with_error
+from rrsim.report.overviews import count_range, pooled_length
 
 _STANDINGS = ("holds", "unclear", "undercovers")
 #: Over all cells, a method that holds its level misses at most this many times as often as it may.

@@ -10,7 +10,7 @@ import pandas as pd
 
 from rrsim.interface.checks import suggestion
 from rrsim.interface.errors import InputError
-from rrsim.report.columns import CELL, extra_columns, value_text
+from rrsim.measures.columns import CELL, extra_columns, value_text
 
 _LISTED = 20
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from rrsim.report.columns import CELL, settings, short_name, swept_columns, value_text, varying
-from rrsim.report.comparison import FAMILY_ERROR
-from rrsim.report.digest import cell_names
-from rrsim.report.summary import pooled
-from rrsim.report.tables import with_error
+from rrsim.measures.columns import CELL, settings, short_name, swept_columns, value_text, varying
+from rrsim.measures.comparison import FAMILY_ERROR
+from rrsim.measures.summary import pooled
+from rrsim.report.formats import with_error
+from rrsim.report.overviews import cell_names
 
 CAPTION = (
     "Paired over the replicates in which both methods succeeded, for all targets. Brackets "

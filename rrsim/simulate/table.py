@@ -64,8 +64,11 @@ class TableRows:
         header: bool = True,
         transpose: bool = False,
     ) -> None:
-        from rrsim.reader.files import Layout, read_table  # workers get the numbers instead
-        from rrsim.reader.rows import extreme_values
+        from rrsim.inference.reader.files import (
+            Layout,
+            read_table,
+        )  # workers get the numbers instead
+        from rrsim.inference.reader.rows import extreme_values
 
         if not isinstance(path, str):
             refuse("path", "the path of a file", path)

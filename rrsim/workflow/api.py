@@ -9,11 +9,11 @@ from typing import Any
 
 import pandas as pd
 
+from rrsim.config.compose import group_override, plain
+from rrsim.config.overrides import limited_nesting
+from rrsim.config.request import OwnMethod, Request, method_label
 from rrsim.interface.errors import InputError
 from rrsim.report.page import Report
-from rrsim.study.compose import group_override, plain
-from rrsim.study.overrides import limited_nesting
-from rrsim.study.request import OwnMethod, Request, method_label
 from rrsim.system.terminal import Terminal
 from rrsim.workflow.execute import carry_out
 

@@ -6,18 +6,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rrsim.paper.report import study_plots
+from rrsim.config.request import Plan
 from rrsim.report.build import publish_study, require_room
 from rrsim.report.page import Report
+from rrsim.report.paper.report import study_plots
+from rrsim.running.backends import Backend
+from rrsim.running.folder import retire_elsewhere
+from rrsim.running.run import Run
+from rrsim.running.time_estimate import estimate_seconds
 from rrsim.solvers.jit import mention_compilation
 from rrsim.storage.manifest import Manifest
 from rrsim.storage.records import Cell
 from rrsim.storage.sweep import Member
-from rrsim.study.backends import Backend
-from rrsim.study.estimate import estimate_seconds
-from rrsim.study.folder import retire_elsewhere
-from rrsim.study.request import Plan
-from rrsim.study.runner import Run
 from rrsim.system.terminal import Terminal, duration
 
 

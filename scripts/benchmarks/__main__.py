@@ -11,8 +11,8 @@ from pathlib import Path
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from rrsim.paper.tables import timing_table
-from rrsim.report.tables import to_markdown, write_csv
+from rrsim.report.formats import to_markdown, write_csv
+from rrsim.report.paper.tables import timing_table
 from rrsim.system.files import write_atomically
 
 from . import revision, single, studies

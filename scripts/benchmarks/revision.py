@@ -14,8 +14,8 @@ from typing import IO, Any, cast
 import numpy as np
 import pandas as pd
 
-from rrsim.study.generate import Replicate
-from rrsim.study.request import Request
+from rrsim.config.request import Request
+from rrsim.simulate.samples import Replicate
 
 from .tools import Data, paper_data
 

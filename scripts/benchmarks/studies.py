@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 import rrsim
+from rrsim.config.request import Request
+from rrsim.config.study import Study
+from rrsim.running.backends import open_backend
+from rrsim.running.run import Run
+from rrsim.running.tasks import Task, make_tasks
+from rrsim.running.trials import compute_trials
 from rrsim.storage.records import Trial
 from rrsim.storage.store import write_trials
-from rrsim.study.backends import open_backend
-from rrsim.study.plan import Study
-from rrsim.study.request import Request
-from rrsim.study.runner import Run
-from rrsim.study.tasks import Task, make_tasks
-from rrsim.study.trials import compute_trials
 from rrsim.system.terminal import Terminal
 
 from .tools import in_new_process, paper_data, peak_megabytes, seconds, unit

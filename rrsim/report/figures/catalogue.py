@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from rrsim.report.columns import settings
-from rrsim.report.figures import curves, heatmap, intervals, overview, simultaneous, style, tradeoff
+from rrsim.measures.columns import settings
+from rrsim.report.figures import style
+from rrsim.report.figures.kinds import curves, heatmap, intervals, overview, simultaneous, tradeoff
 from rrsim.report.figures.look import Look
 from rrsim.report.figures.panels import along, curve_axes, panel_columns, split
 from rrsim.storage.records import default_pattern

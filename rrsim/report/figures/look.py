@@ -15,9 +15,9 @@ from matplotlib.colors import to_hex
 
 from rrsim.interface.checks import number, suggestion
 from rrsim.interface.errors import InputError
-from rrsim.report.columns import CELL, settings
-from rrsim.report.digest import count_range
+from rrsim.measures.columns import CELL, settings
 from rrsim.report.figures.style import shorten
+from rrsim.report.overviews import count_range
 
 # Okabe and Ito's palette, extended with Paul Tol's. Both are made for colour-blind readers.
 _COLOURS = {

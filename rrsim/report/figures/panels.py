@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from rrsim.report.columns import CELL, extra_columns, goes_with, settings, swept_columns, varying
-from rrsim.report.summary import by_group, pooled
+from rrsim.measures.columns import CELL, extra_columns, goes_with, settings, swept_columns, varying
+from rrsim.measures.summary import by_group, pooled
 
 #: With too many panels, cells are pooled over these, in this order.
 _POOLED = ("invariance", "errors", "pattern", "covariates", "s", "p", "n")

@@ -8,15 +8,15 @@ from matplotlib.figure import Figure
 
 from rrsim.interface.checks import choice, number, refuse, suggestion
 from rrsim.interface.errors import InputError
-from rrsim.report.columns import CELL, settings, varying
-from rrsim.report.figures.curves import MEASURES, curves
-from rrsim.report.figures.heatmap import heatmap
-from rrsim.report.figures.intervals import intervals
+from rrsim.measures.columns import CELL, settings, varying
+from rrsim.report.figures.kinds.curves import MEASURES, curves
+from rrsim.report.figures.kinds.heatmap import heatmap
+from rrsim.report.figures.kinds.intervals import intervals
+from rrsim.report.figures.kinds.overview import overview
+from rrsim.report.figures.kinds.tradeoff import tradeoff, unpaired_comparison
+from rrsim.report.figures.kinds.zip import zip_plot
 from rrsim.report.figures.look import Look, users_settings
-from rrsim.report.figures.overview import overview
 from rrsim.report.figures.panels import curve_axes
-from rrsim.report.figures.tradeoff import tradeoff, unpaired_comparison
-from rrsim.report.figures.zip import zip_plot
 from rrsim.report.selection import only_methods, require_methods
 
 #: Each kind's function, and the options that it takes besides those that all do.

@@ -1,0 +1,1 @@
+"""What several methods share. The public steps are exported from `rrsim.methods`."""

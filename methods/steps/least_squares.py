@@ -1,0 +1,59 @@
+"""Residual randomization around least squares, whose estimates have no bias whatever β is."""
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from rrsim.interface import Floats, Intervals, Problem
+
+from .actions import group_actions
+from .clusters import rows_less_clusters
+from .draws import effective_rows
+from .lasso import require_residuals, root_mean_square
+from .randomize import rearranged_intervals
+
+#: A singular value of unit columns below this share of the largest counts as zero.
+_ROUNDING = 1e-9
+
+
+def least_squares_intervals(
+    problem: Problem, contrasts: Floats | None, draws: int, *, simultaneous: bool
+) -> Intervals | None:
+    """For a problem that is `within_clusters`. None if the fit would leave no residuals."""
+    scale, left, singular, right = problem.shared("svd", lambda: _decomposed(problem.X))
+    dimensions = rows_less_clusters(problem) - problem._absorbed
+    freedom = dimensions - len(singular)
+    if freedom < 1:
+        return None
+    contrasts = (np.eye(len(scale))[problem.targets] if contrasts is None else contrasts) / scale
+    weights = (contrasts @ right.T / singular) @ left.T
+    estimate = weights @ problem.y
+    residuals = require_residuals(problem.y - left @ (problem.y @ left), problem.y)
+
+    # The draws are widened from the normal law to Student's, since the noise is estimated.
+    own_freedom = np.full(len(weights), float(freedom))
+    if problem.invariance == "sign":
+        # A row's noise comes from its own residual, which its leverage has made too small.
+        own_freedom = np.minimum(own_freedom, effective_rows(weights))
+        restored = residuals / np.sqrt(np.maximum(1 - np.sum(left**2, axis=1), _ROUNDING))
+        residuals = restored * np.linalg.norm(residuals) / np.linalg.norm(restored)
+    inflation = np.sqrt(dimensions / freedom) * stdtrit(own_freedom, 0.975) / ndtri(0.975)
+    outside = np.linalg.norm(contrasts - contrasts @ right.T @ right, axis=1)
+    is_identified = outside < 1e-6 * np.linalg.norm(contrasts, axis=1)
+    return rearranged_intervals(
+        problem,
+        estimate,
+        (is_identified * inflation)[:, None] * weights,
+        residuals,
+        group_actions(problem, draws),
+        simultaneous=simultaneous,
+        most_freedom=freedom,
+    )
+
+
+def _decomposed(X: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """The columns' sizes, and the singular value decomposition of X divided by them."""
+    scale = root_mean_square(X)
+    scale = np.where(scale > 0, scale, 1.0)
+    left, singular, right = np.linalg.svd(X / scale, full_matrices=False)
+    kept = singular > _ROUNDING * singular[0]
+    return scale, left[:, kept], singular[kept], right[kept]

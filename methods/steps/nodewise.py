@@ -1,0 +1,223 @@
+"""The nodewise Lasso: each column regressed on the others, with one λ for all columns.
+
+`silm` regresses the columns as they are, and `hdi` after scaling them to unit sample standard
+deviation. That changes what a common λ means, but not the paths. So each path is walked once, on
+the scaled column, and read off at both methods' candidates.
+"""
+
+import itertools
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from rrsim.interface import Floats, Ints, Problem, flag
+from rrsim.solvers.lasso import Profile, Responses
+
+from .cross_validation import Folds, checked_folds, fold_designs, pruned_errors
+from .lasso import GRID_SIZE, SATURATED, LassoDesign, batches, lasso_design, require_variation
+
+Result = TypeVar("Result")
+
+#: The variance rule lowers λ until the estimates' variance has grown by this factor.
+_VARIANCE_GROWTH = 1.25
+#: Generous bounds on what single precision does to a cross-validation curve, as a share of itself,
+#: and to a mean squared residual, as a share of the response's.
+_ROUGH_ERRORS, _ROUGH_SQUARES = 1e-4, 5e-6
+
+
+def nodewise_scores(
+    problem: Problem, folds: Folds = 10, *, standardize: bool = True, variance_rule: bool = False
+) -> Floats:
+    """The residuals z of each target's column on the others, scaled so that zᵀx/n = 1.
+
+    All columns share one λ, which cross-validation chooses. The defaults are those of `hdi`, and
+    `silm` changes both flags.
+
+    Parameters
+    ----------
+    problem : Problem
+    folds : int or array of shape (n,)
+        A number of folds, or each row's fold.
+    standardize : bool
+        Regress centred columns of unit standard deviation. Otherwise λ refers to the columns as
+        they are, and z leaves out the fit's intercept.
+    variance_rule : bool
+        Lower λ until the variance of the estimates has grown by a quarter.
+
+    Returns
+    -------
+    ndarray of shape (targets, n)
+
+    Examples
+    --------
+    >>> scores = rrsim.methods.nodewise_scores(problem)
+    >>> round(float(scores[0] @ problem.X[:, 0]) / 50, 9)
+    1.0
+    """
+    folds = checked_folds("folds", folds)
+    flags = flag("standardize", standardize), flag("variance_rule", variance_rule)
+
+    def compute() -> Floats:
+        nodewise, X = Nodewise(problem, folds, standardized=standardize), problem.X
+        rule = nodewise.variance_rule_level if variance_rule else nodewise.cross_validated_level
+        return len(X) * nodewise.weights(rule(), X - X.mean(axis=0) if standardize else X)
+
+    return problem.shared(("scores", folds, flags, problem.targets.tobytes()), compute)
+
+
+class Nodewise:
+    """The nodewise regressions of one design matrix.
+
+    Parameters
+    ----------
+    problem : Problem
+    folds : int or tuple of int
+    standardized : bool
+        Whether λ refers to columns of unit sample standard deviation, or to them as they are.
+    """
+
+    def __init__(self, problem: Problem, folds: Folds, *, standardized: bool) -> None:
+        self._problem, self._folds, self._version = problem, folds, int(standardized)
+        self._design = lasso_design(problem, intercept=True)
+        require_variation(problem, self._design)
+        n, self._columns = len(problem.X), np.flatnonzero(self._design.usable)
+        self._spread = self._design.scale * np.sqrt(n / (n - 1))
+        #: The standard deviation of each regressed column, in each of the two versions.
+        self._sizes = np.array([self._spread, np.ones_like(self._spread)])
+
+    def cross_validated_level(self) -> float:
+        """λ_cv: the candidate with the smallest error, averaged over columns and folds."""
+        return float(self._candidates_from_best()[0])
+
+    def variance_rule_level(self) -> float:
+        """The smallest λ at which V stays below 1.25 V(λ_cv)."""
+        key = ("variance rule", self._folds, self._version)
+        return self._problem.shared(key, self._apply_variance_rule)
+
+    def weights(self, level: float, X: Floats) -> Floats:
+        """w_j = z_j/(z_jᵀx_j) for each target, (targets, n), with z_j = x_j − X₋ⱼγ_j.
+
+        X is the problem's design, centred or not as the method requires.
+        """
+
+        def residuals(batch: Ints) -> Floats:
+            responses = self._responses(self._design, batch)
+            fits = self._design.fit(responses, level / self._sizes[self._version, batch, None])
+            slopes = fits[:, 0] / self._design.scale * self._spread[batch, None]
+            return np.asarray(X[:, batch].T - slopes @ X.T)
+
+        targets = self._problem.targets
+        scores = np.vstack(self._each_batch(residuals, targets))
+        return np.asarray(scores / np.einsum("ji,ij->j", scores, X[:, targets])[:, None])
+
+    def _responses(self, design: LassoDesign, columns: Ints) -> Responses:
+        Y = (self._problem.X[:, columns] / self._spread[columns]).T
+        return design.responses(Y, excluded=columns)
+
+    def _each_batch(self, function: Callable[[Ints], Result], columns: Ints) -> list[Result]:
+        return self._problem.map(function, batches(columns), "nodewise Lasso")
+
+    def _candidates_from_best(self) -> Floats:
+        candidates, best = self._problem.shared(("nodewise", self._folds), self._cross_validate)
+        return np.asarray(candidates[self._version, best[self._version] :])
+
+    def _profile(
+        self, design: LassoDesign, columns: Ints, levels: Floats, *, rough: bool
+    ) -> Profile:
+        """The columns' profiles. `rough` ones are in single precision, wherever that is enough."""
+        first = design.in_single_precision if rough else design
+        profile = first.profile(self._responses(first, columns), levels)
+        if (again := profile.doubtful).any():
+            exact = design.profile(self._responses(design, columns[again]), levels[again])
+            for values, better in zip(profile, exact, strict=True):
+                values[again] = better
+        return profile
+
+    def _candidates(self) -> Floats:
+        """For each version, equally spaced quantiles of all the columns' grids, decreasing."""
+        # Short paths gain little from single precision, and end nearer to an exact fit.
+        rough = len(self._columns) > 500
+
+        def kept_values(columns: Ints) -> Floats:
+            responses = self._responses(self._design, columns)
+            grids = self._design.grids(responses)
+            squares = self._profile(self._design, columns, grids, rough=rough).mean_square
+            excess = squares / responses.mean_squares[:, None] - (1 - SATURATED)
+            close = (np.abs(excess) < _ROUGH_SQUARES).any(axis=1)
+            lengths = np.minimum(np.cumprod(excess > 0, axis=1).sum(axis=1) + 1, GRID_SIZE)
+            lengths[close] = self._design.grid_lengths(
+                Responses._make(array[close] for array in responses),
+                grids[close],
+                np.full(close.sum(), GRID_SIZE),
+            )
+            kept = np.arange(GRID_SIZE) < lengths[:, None]
+            return np.asarray((grids * self._sizes[:, columns, None])[:, kept])
+
+        pooled = np.hstack(self._each_batch(kept_values, self._columns))
+        return np.quantile(pooled, np.linspace(1, 0, GRID_SIZE), axis=1).T
+
+    def _cross_validate(self) -> tuple[Floats, Ints]:
+        """Single precision rules out most candidates, and double precision decides close calls."""
+        candidates = self._candidates()
+        folds = fold_designs(self._problem, self._folds, "nodewise_folds")
+        # The smaller the parts of the sum, the sooner a candidate is ruled out.
+        shares = np.array_split(self._columns, np.clip(len(self._columns) // 250, 1, 4))
+        parts = list(itertools.product(folds, shares))
+
+        def errors(part: int, depths: Ints, rough: bool = True) -> Floats:
+            return self._fold_errors(*parts[part], candidates, depths, rough=rough)
+
+        _, mean = pruned_errors(errors, np.ones(len(parts)), (2, GRID_SIZE), _ROUGH_ERRORS)
+        contending = mean <= (1 + _ROUGH_ERRORS) * mean.min(axis=1, keepdims=True)
+        if contending.sum(axis=1).max() > 1:
+            depths = GRID_SIZE - contending[:, ::-1].argmax(axis=1)
+            exact = sum(errors(part, depths, rough=False) for part in range(len(parts)))
+            mean = np.where(contending, exact, np.inf)
+        return candidates, mean.argmin(axis=1)
+
+    def _fold_errors(
+        self, fold: LassoDesign, columns: Ints, candidates: Floats, depths: Ints, *, rough: bool
+    ) -> Floats:
+        """One fold's errors, summed over the columns, down to a depth for each version."""
+        versions, positions = np.nonzero(np.arange(GRID_SIZE) < depths[:, None])
+
+        def summed(batch: Ints) -> Floats:
+            sizes = self._sizes[:, batch][versions].T
+            levels = candidates[versions, positions] / sizes
+            order = np.argsort(-levels, axis=1, kind="stable")
+            profile = self._profile(fold, batch, np.take_along_axis(levels, order, 1), rough=rough)
+            squares = np.empty_like(levels)
+            np.put_along_axis(squares, order, profile.held_out, axis=1)
+            return np.asarray((squares * sizes**2).sum(axis=0))
+
+        errors = np.zeros(candidates.shape)
+        if len(versions):
+            errors[versions, positions] = sum(self._each_batch(summed, columns))
+        return errors / len(fold.held_out)
+
+    def _variance(self, levels: Floats, *, rough: bool) -> Floats:
+        """V(λ) = mean_j ‖z_j‖²/(z_jᵀx_j)², up to a constant. It grows as λ falls."""
+
+        def summed(batch: Ints) -> Floats:
+            sizes = self._sizes[self._version, batch, None]
+            fits = self._profile(self._design, batch, levels / sizes, rough=rough)
+            # By the optimality conditions, z_jᵀx_j/n = ‖z_j‖²/n + λ‖γ_j‖₁.
+            products = fits.mean_square * sizes + levels * fits.norm
+            return np.asarray((fits.mean_square / products**2).sum(axis=0))
+
+        return np.asarray(sum(self._each_batch(summed, self._columns)))
+
+    def _apply_variance_rule(self, rough: bool = True) -> float:
+        candidates = self._candidates_from_best()
+        for depth in (25, 50, GRID_SIZE):  # V is monotone, so stop once it passes the limit
+            variance = self._variance(candidates[:depth], rough=rough)
+            if variance[-1] >= _VARIANCE_GROWTH * variance[0]:
+                break
+        last = int(np.count_nonzero(variance < _VARIANCE_GROWTH * variance[0])) - 1
+        finer = np.linspace(candidates[last], candidates[min(last + 1, len(candidates) - 1)], 101)
+        variance = self._variance(np.append(candidates[0], finer), rough=False)
+        allowed = variance[1:] < _VARIANCE_GROWTH * variance[0]
+        if rough and (not allowed[0] or (allowed[-1] and finer[-1] > candidates[-1])):
+            return self._apply_variance_rule(rough=False)  # single precision misled
+        return float(finer[allowed].min(initial=finer[0]))

@@ -1,0 +1,137 @@
+"""From the arguments of `rrsim infer` to X, y and groups."""
+
+import argparse
+import csv
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rrsim.inference.reader.files import Layout, read_table
+from rrsim.inference.reader.join import join
+from rrsim.inference.reader.table import Table, folded
+from rrsim.interface.checks import listing
+from rrsim.interface.errors import InputError
+from rrsim.interface.limits import require_size
+
+_PLINK = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
+
+
+class Data(NamedTuple):
+    """What `rrsim.infer` is given."""
+
+    X: pd.DataFrame
+    y: Any
+    groups: Any
+    targets: list[str] | None
+    controls: list[str]
+
+
+def _names(lists: list[str] | None, *tables: Table) -> list[str]:
+    """The names in comma-separated lists. A column's name may have a comma of its own."""
+    names = []
+    for text in lists or []:
+        whole = any(text.strip() in table.names for table in tables)
+        names += [text] if whole else next(csv.reader([text], skipinitialspace=True), [])
+    return [name for name in names if name.strip()]
+
+
+def _read(arguments: argparse.Namespace, method: Any) -> Table:
+    def read(path: Path, layout: Layout) -> Table:
+        layout = replace(layout, decimal=arguments.decimal, missing=arguments.missing)
+        return read_table(path, lambda n, p: require_size(n, p, str(path), method), layout)
+
+    response, encoding = arguments.response, arguments.encoding
+    own = None if arguments.response_file or arguments.transpose else response
+    table = read(
+        arguments.data,
+        Layout(own, encoding, arguments.sheet, arguments.header, arguments.transpose),
+    )
+    if not arguments.response_file:
+        return table
+    other = read(arguments.response_file, Layout(response, encoding))
+    if table.matches(response):
+        raise InputError(f"both files have a column {response!r}")
+    named = _names(arguments.controls, table, other) + _names(arguments.targets, table, other)
+    named += [arguments.groups] if arguments.groups else []
+    lacking = [name for name in named if other.matches(name) and not table.matches(name)]
+    return join(
+        table,
+        other,
+        list(dict.fromkeys([response, *lacking])),
+        drop_incomplete=arguments.drop_incomplete,
+    )
+
+
+def _with_reference(column: pd.Series | None, level: str, name: str) -> pd.Series:
+    """A factor whose first level is `level`."""
+    levels = list(column.cat.categories) if hasattr(column, "cat") else []  # type: ignore[union-attr]
+    first = [one for one in levels if one == level] or [
+        one for one in levels if folded(one) == folded(level)
+    ]
+    if column is None or not first:
+        known = f"; its levels are {listing(levels, 12)}" if levels else ""
+        raise InputError(f"--reference must be a covariate and its level, not {name!r}{known}")
+    return column.cat.reorder_categories([first[0], *(one for one in levels if one != first[0])])
+
+
+def read_data(arguments: argparse.Namespace, method: Any, tell: Callable[[str], None]) -> Data:
+    """Read the files, and `tell` what was made of them."""
+    table = _read(arguments, method)
+
+    def columns(lists: list[str] | None) -> list[int]:
+        return [table.find(name) for name in _names(lists, table)]
+
+    def column_or_level(name: str) -> tuple[int, str]:
+        factor, equals, level = name.partition("=")
+        if equals and not table.matches(name) and table.matches(factor):
+            return table.find(factor), f"{table.names[table.find(factor)]}={level}"
+        return table.find(name), table.names[table.find(name)]
+
+    response = table.find(arguments.response)
+    grouping = [table.find(arguments.groups)] if arguments.groups else []
+    targets = [column_or_level(name) for name in _names(arguments.targets, table)]
+    controls, unused = columns(arguments.controls), {*grouping, *columns(arguments.exclude)}
+    wanted = [*controls, *(j for j, _ in targets)]
+    references = [column_or_level(name) for name in arguments.reference]
+    factors = [*columns(arguments.categorical), *(j for j, _ in references)]
+    frame = table.variables(sorted(unused - {response}), wanted, factors, response)
+    for j, name in references:
+        frame[j] = _with_reference(frame.get(j), name.removeprefix(f"{table.names[j]}="), name)
+    covariates = frame.columns.drop(response)
+    if covariates.empty:
+        raise InputError("the table has no column left to use as a covariate")
+    if others := set(wanted) - set(covariates):
+        name = table.names[min(others)]
+        raise InputError(f"{name!r} cannot be a target or a control, since it is not a covariate")
+
+    labels = pd.DataFrame({j: table.labels(j) for j in grouping}, frame.index)
+    complete = table.complete(
+        pd.concat([frame, labels], axis=1), drop_incomplete=arguments.drop_incomplete
+    )
+    if not complete.all():
+        table.notices.append(f"left out {np.sum(~complete)} incomplete rows of {len(complete)}")
+    if table.names[: len(_PLINK)] == _PLINK and (frame[response] == -9).any():
+        table.notices.append(
+            "this is a PLINK file, whose code for a missing value is -9. It is read as a number, "
+            "unless you give --missing -9 --drop-incomplete"
+        )
+    factor_count = frame.select_dtypes("category").shape[1]
+    tell(
+        f"read {arguments.data.name} ({table.form}). Rows: {complete.sum():,}. Response: "
+        f"{table.names[response]}. Numeric covariates: {len(covariates) - factor_count:,}. "
+        f"Factors: {factor_count:,}"
+    )
+    for notice in table.notices:
+        tell(notice)
+    frame.index = labels.index = table.rows
+    return Data(
+        frame.loc[complete, covariates].set_axis([table.names[j] for j in covariates], axis=1),
+        frame.loc[complete, response].rename(table.names[response]),
+        labels[complete].to_numpy()[:, 0] if grouping else None,
+        [name for _, name in targets] if arguments.targets else None,
+        [table.names[j] for j in controls],
+    )

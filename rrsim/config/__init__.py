@@ -1,0 +1,1 @@
+"""From overrides and a user's files to one checked study."""

@@ -1,0 +1,49 @@
+"""`against=shipped`: a study must have the very data of the shipped one."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, NoReturn
+
+from rrsim.interface.errors import InputError
+from rrsim.loading.component import Component
+from rrsim.loading.options import options_of
+from rrsim.results import SHIPPED
+from rrsim.storage.manifest import Manifest
+from rrsim.storage.records import GROUPS
+
+
+@cache
+def shipped_manifest() -> Manifest:
+    """That of the shipped study."""
+    return Manifest.read(SHIPPED)
+
+
+def _refuse(name: str, value: object, shipped: object) -> NoReturn:
+    raise InputError(
+        f"{name}={value} gives other data than the shipped study's, which has {shipped}; "
+        "leave out either it or against=shipped"
+    )
+
+
+def require_shipped_data(
+    config: Mapping[str, Any], components: Mapping[str, Mapping[str, Component]]
+) -> None:
+    """Refuse by name any setting that does more than select among the shipped cells."""
+    shipped = shipped_manifest().config
+    for key in ("seed", "level", "misspecified"):
+        if config[key] != shipped[key]:
+            _refuse(key, config[key], shipped[key])
+    for key in ("sizes", "sparsity", "invariances"):
+        for value in config[key] if isinstance(config[key], list) else [config[key]]:
+            if value not in shipped[key]:
+                _refuse(key, value, ", ".join(map(str, shipped[key])))
+    for group in GROUPS[:-1]:
+        for label, entry in config[group].items():
+            if label not in shipped[group]:
+                _refuse(group, label, ", ".join(shipped[group]))
+            original = shipped[group][label]
+            defaults = options_of(components[group][label].source.load(), 0).defaults
+            for key in dict.fromkeys([*original, *entry]):
+                own, theirs = (one.get(key, defaults.get(key)) for one in (entry, original))
+                if own != theirs:
+                    _refuse(f"{group}.{label}.{key}", own, theirs)

@@ -1,0 +1,82 @@
+"""What a sweep varies: each axis is a key and the values that it takes."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from hydra.core.override_parser.types import Glob, Override
+from hydra.errors import HydraException
+
+from rrsim.config.compose import CONFIG_GROUPS, available, group_override, plain
+from rrsim.config.overrides import MOST_POINTS, parse
+from rrsim.interface.errors import InputError
+from rrsim.storage.sweep import as_text
+from rrsim.system.files import file_name
+
+#: These hold for all the points of a sweep.
+_OF_THE_RUN = ("jobs", "backend", "scheduler", "timeout", "recompute", "dry_run")
+
+
+class Choice(NamedTuple):
+    """One value on an axis."""
+
+    key: str  #: as it was given, with any + in front
+    value: Any
+    text: str  #: KEY=VALUE, for the name of a folder
+    #: What selects it. None for a value from Python, which goes into the config as it is.
+    override: str | None
+
+
+def from_override(override: Override, folders: Sequence[Path]) -> list[Choice]:
+    """The values of `KEY=A,B`, `range(...)` or `glob(...)`."""
+    key, sweep = override.get_key_element(), override.value()
+    is_group = override.key_or_group in CONFIG_GROUPS
+    if not override.is_discrete_sweep() or (isinstance(sweep, Glob) and not is_group):
+        raise InputError(
+            f"cannot sweep over {override.input_line}: list the values, or use range(), or glob() "
+            f"on one of {', '.join(CONFIG_GROUPS)}"
+        )
+    try:
+        texts = (
+            sweep.filter(available(override.key_or_group, folders))
+            if isinstance(sweep, Glob)
+            else override.sweep_string_iterator()
+        )
+        lines = [f"{key}={text}" for text in itertools.islice(texts, MOST_POINTS + 1)]
+    except (HydraException, ValueError) as error:
+        raise InputError(f"cannot sweep over {override.input_line}: {error}") from error
+    return _distinct(key, [Choice(key, parse(line).value(), line, line) for line in lines])
+
+
+def from_values(key: Any, values: Any) -> list[Choice]:
+    """The values of one entry in `sweep={...}`."""
+    values = plain(values)
+    if not isinstance(key, str) or not isinstance(values, list):
+        raise InputError(f"sweep must give a list of values for each key, not {key!r}: {values!r}")
+    choices = [
+        Choice(key, one, f"{key}={as_text(one)}", group_override(key, one)) for one in values
+    ]
+    return _distinct(key, choices)
+
+
+def _distinct(key: str, choices: list[Choice]) -> list[Choice]:
+    if not choices:
+        raise InputError(f"the sweep over {key} has no values")
+    if key.lstrip("+").startswith(("hydra.", "hydra/")) or key.lstrip("+") in _OF_THE_RUN:
+        raise InputError(f"{key} applies to the whole run, so it cannot be swept")
+    found: dict[object, Choice] = {}
+    for choice in choices:  # 1 and 1.0 are the same point
+        found.setdefault(
+            choice.value if type(choice.value) in (int, float) else choice.text, choice
+        )
+    return list(found.values())
+
+
+def combinations(axes: Mapping[str, Sequence[Choice]]) -> Iterator[tuple[str, tuple[Choice, ...]]]:
+    """Each point of the sweep: the name of its folder, and its choice on every axis."""
+    points = list(itertools.islice(itertools.product(*axes.values()), MOST_POINTS + 1))
+    if len(points) > MOST_POINTS:
+        raise InputError(f"the sweep over {', '.join(axes)} has more than {MOST_POINTS:,} points")
+    for point in points:
+        yield file_name(*(choice.text for choice in point), keeping="=.,"), point

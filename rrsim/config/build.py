@@ -1,0 +1,274 @@
+"""Checking a composed config, and turning it into a `Study`."""
+
+import itertools
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from rrsim.config.against import require_shipped_data
+from rrsim.config.compose import available
+from rrsim.config.study import Execution, Study
+from rrsim.interface.checks import choice, flag, number, refuse, suggestion, whole_number
+from rrsim.interface.errors import InputError, NotInstalledError
+from rrsim.interface.limits import require_size
+from rrsim.interface.problem import INVARIANCES
+from rrsim.loading.component import Component
+from rrsim.loading.source import Source, find_source
+from rrsim.simulate.recipe import Recipe
+from rrsim.simulate.samples import Replicate, built, trial_environment
+from rrsim.storage.records import FIGURES, ORACLE, Cell, Series
+from rrsim.system.threads import worker_count
+
+#: How many positional arguments each group's callables take before their options.
+ARGUMENTS = {"covariates": 3, "errors": 2, "patterns": 3, "methods": 1}
+_SETTINGS = (
+    *ARGUMENTS,
+    *("sizes", "sparsity", "invariances", "misspecified", "replicates", "replicate_limits"),
+    *("level", "seed", "name", "output", "figures", "baseline", "against"),
+    *("jobs", "backend", "scheduler", "shard", "dry_run", "timeout", "recompute", "retry_failures"),
+)
+_MAX_REPLICATES = 10**7
+
+#: The laws, patterns and methods of a config, by group and then by label.
+Components = dict[str, dict[str, Component]]
+
+
+def build_study(
+    config: dict[str, Any],
+    folder: Path | None = None,
+    sources: Mapping[str, Source] | None = None,
+) -> Study:
+    """The study that `config` describes, or an `InputError` before any work is done.
+
+    Files are looked for in the working folder and the config `folder`. `sources` are those of
+    methods that have been found already, by label.
+    """
+    if unknown := config.keys() - set(_SETTINGS):
+        key = min(unknown, key=str)
+        raise InputError(
+            f"unknown setting {key}{suggestion(key, _SETTINGS)}; "
+            f"the config has {', '.join(_SETTINGS)}"
+        )
+    if lacking := set(_SETTINGS) - config.keys():
+        advice = ": choose at least one" if min(lacking) in ARGUMENTS else ""
+        raise InputError(f"{min(lacking)} needs a value{advice}")
+    figures = _listed("figures", config["figures"], empty=True)
+    config["figures"] = [choice("figures", figure, FIGURES) for figure in figures]
+    whole_number("seed", config["seed"], 0)
+    number("level", config["level"], 0, 1)
+    components = load_components(config, folder, sources)
+    if config["baseline"] is not None:
+        choice("baseline", config["baseline"], components["methods"])
+        if config["methods"][config["baseline"]]["_target_"] == ORACLE:
+            raise InputError("the oracle knows the truth, so it cannot be the baseline")
+    if config["against"] is not None:
+        choice("against", config["against"], ["shipped"])
+        require_shipped_data(config, components)
+    with trial_environment():
+        planned = list(_series(config, components))
+    recipes = {series.key: recipe for series, recipe in planned}
+    return Study(tuple(series for series, _ in planned), recipes, _execution(config), config)
+
+
+def load_components(
+    config: dict[str, Any],
+    folder: Path | None = None,
+    sources: Mapping[str, Source] | None = None,
+) -> Components:
+    """The laws, patterns and methods of `config`. Their paths in it are made absolute."""
+    groups = {}
+    for group in ARGUMENTS:
+        folders = [folder / group, folder, Path.cwd()] if folder else [Path.cwd()]
+        known = (sources or {}) if group == "methods" else {}
+        groups[group] = _components(group, config[group], folders, known)
+    return groups
+
+
+def recipe_for(config: Mapping[str, Any], parts: Components, cell: Cell, method: str) -> Recipe:
+    """The recipe of one method in one cell."""
+    return Recipe(
+        config["seed"],
+        float(config["level"]),
+        cell,
+        parts["covariates"][cell.covariates],
+        parts["errors"][cell.errors],
+        parts["patterns"][cell.pattern],
+        parts["methods"][method],
+    )
+
+
+def entry_options(group: str, entry: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of a config's entry that are passed on to its callable."""
+    reserved = ("_target_", "_partial_", *(["invariances"] if group == "errors" else []))
+    return {key: value for key, value in entry.items() if key not in reserved}
+
+
+def _components(
+    group: str, entries: Any, folders: Sequence[Path], sources: Mapping[str, Source]
+) -> dict[str, Component]:
+    if not isinstance(entries, dict):
+        refuse(group, "a list of names", entries)
+    components = {}
+    for label, entry in entries.items():
+        if not isinstance(entry, dict) or "_target_" not in entry or not isinstance(label, str):
+            raise InputError(
+                f"{group}.{label} has no _target_; a file {group}/NAME.yaml must begin with "
+                f"'# @package {group}.NAME' and give one"
+            )
+        options = entry_options(group, entry)
+        try:
+            source = sources.get(label) or find_source(entry["_target_"], folders)
+            components[label] = Component.create(label, source, options, ARGUMENTS[group])
+        except NotInstalledError:
+            raise
+        except (TypeError, ValueError) as error:
+            is_option = str(error).partition(" ")[0] in options
+            raise InputError(f"{group}.{label}{'.' if is_option else ': '}{error}") from error
+        entry["_target_"] = source.target
+        if components[label].loaded:
+            entry["path"] = str(Path(entry["path"]).expanduser().resolve())
+    return components
+
+
+def _listed(name: str, value: Any, *, empty: bool = False) -> list[Any]:
+    """A list without repeats; a single value counts as a list of one."""
+    items = value if isinstance(value, list) else [value]
+    if not items and not empty:
+        refuse(name, "a list with at least one entry", value)
+    return [item for i, item in enumerate(items) if item not in items[:i]]
+
+
+def _sizes(value: Any, methods: Sequence[object]) -> list[tuple[int, int]]:
+    pairs = _listed("sizes", value)
+    if not all(isinstance(pair, list) and len(pair) == 2 for pair in pairs):
+        refuse("sizes", "a list of [n, p] pairs, such as [[50,100]]", value)
+    sizes = [(whole_number("n in sizes", n, 4), whole_number("p in sizes", p, 1)) for n, p in pairs]
+    for (n, p), method in itertools.product(sizes, methods):
+        require_size(n, p, "a size in sizes", method)
+    return sizes
+
+
+def _cells(config: Mapping[str, Any], components: Components) -> dict[Cell, tuple[str, ...]]:
+    """Each valid cell with the names of its targets. One draw of each tries out its laws."""
+    sparsity = [whole_number("sparsity", s, 0) for s in _listed("sparsity", config["sparsity"])]
+    wanted = _listed("invariances", config["invariances"])
+    wanted = [choice("invariances", name, INVARIANCES) for name in wanted]
+    misspecified = flag("misspecified", config["misspecified"])
+    held = {}
+    for label, entry in config["errors"].items():
+        name = f"errors.{label}.invariances"
+        held[label] = [
+            choice(name, item, INVARIANCES) for item in _listed(name, entry.get("invariances"))
+        ]
+
+    cells, methods = {}, components["methods"]
+    sizes = _sizes(config["sizes"], [built(method) for method in methods.values()])
+    for (n, p), covariates in itertools.product(sizes, config["covariates"]):
+        replicate = None
+        for s, pattern, errors in itertools.product(sparsity, config["patterns"], held):
+            if s > p:
+                refuse("sparsity", f"at most p = {p}", s)
+            for invariance in wanted:
+                cell = Cell(n, p, s, covariates, errors, pattern, invariance)
+                recipe = recipe_for(config, components, cell, next(iter(methods)))
+                replicate = replicate or Replicate(recipe, 0)
+                sample = replicate.sample(recipe)
+                lacks_groups = invariance == "cluster" and sample.groups is None
+                if invariance in held[errors] and lacks_groups:
+                    raise InputError(
+                        f"errors.{errors} is clustered, so it must return (errors, groups)"
+                    )
+                if invariance in held[errors] or (misspecified and not lacks_groups):
+                    cells[cell] = sample.names
+    if not cells:
+        have = "; ".join(f"{label} has {', '.join(names)}" for label, names in held.items())
+        raise InputError(
+            f"no valid cell: none of the errors has one of invariances={','.join(wanted)} "
+            f"({have}); change either, or set misspecified=true"
+        )
+    return cells
+
+
+def _replicate_limits(limits: Any, methods: Iterable[str]) -> dict[tuple[str, str | None], int]:
+    """The limit for each (method, size); a size of None stands for all."""
+    if not isinstance(limits, dict):
+        refuse("replicate_limits", "a mapping from methods to counts", limits)
+    result = {}
+    for method, limit in limits.items():
+        # A built-in name is allowed even if it is not run, so an experiment's limits can stay.
+        choice(
+            "a key of replicate_limits", method, dict.fromkeys([*methods, *available("methods")])
+        )
+        for size, count in limit.items() if isinstance(limit, dict) else [(None, limit)]:
+            if size is not None and not re.fullmatch(r"n\d+_p\d+", str(size)):
+                refuse(f"a size in replicate_limits.{method}", "written like n50_p100", size)
+            if count is not None:
+                result[method, size] = whole_number(f"replicate_limits.{method}", count, 0)
+    return result
+
+
+def _series(config: Mapping[str, Any], components: Components) -> Iterator[tuple[Series, Recipe]]:
+    replicates = whole_number("replicates", config["replicates"], 1, _MAX_REPLICATES)
+    limits = _replicate_limits(config["replicate_limits"], components["methods"])
+    for group in ARGUMENTS:
+        if not config[group]:
+            refuse(group, "a list with at least one entry", [])
+    found = False
+    for cell, targets in _cells(config, components).items():
+        for label in components["methods"]:
+            limit = limits.get(
+                (label, f"n{cell.n}_p{cell.p}"), limits.get((label, None), replicates)
+            )
+            if limit:
+                found = True
+                recipe = recipe_for(config, components, cell, label)._replace(targets=targets)
+                yield Series(cell, label, recipe.key, min(limit, replicates), targets), recipe
+    if not found:
+        raise InputError("replicate_limits leaves no method with a replicate to run")
+
+
+def output_folder(config: Mapping[str, Any]) -> Path:
+    """The folder that `output` names."""
+    output = config.get("output")
+    if isinstance(output, bool) or not isinstance(output, str | int) or output == "":
+        refuse("output", "the path of a folder", output)
+    try:
+        name = os.fsencode(str(output))
+    except UnicodeEncodeError:  # as under an ASCII locale
+        name = str(output).encode(errors="surrogateescape")
+    return Path(os.fsdecode(name)).expanduser()
+
+
+def _execution(config: Mapping[str, Any]) -> Execution:
+    jobs, scheduler = config["jobs"], config["scheduler"]
+    backend = choice("backend", config["backend"], ("loky", "dask"))
+    if scheduler is not None:
+        if not isinstance(scheduler, str) or not re.fullmatch(r"(\w+://)?[^/\s]+:\d+", scheduler):
+            refuse("scheduler", "an address like tcp://HOST:PORT", scheduler)
+        if backend != "dask":
+            raise InputError("scheduler needs backend=dask")
+    match = re.fullmatch(r"(\d+)/(\d+)", "1/1" if config["shard"] is None else str(config["shard"]))
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        refuse("shard", "I/N with I from 1 to N, such as 2/8", config["shard"])
+    timeout = config["timeout"]
+    return Execution(
+        output=output_folder(config),
+        jobs=worker_count("jobs", jobs),
+        backend=backend,
+        scheduler=scheduler,
+        shard=(int(match[1]), int(match[2])),
+        dry_run=flag("dry_run", config["dry_run"]),
+        timeout=None if timeout is None else number("timeout", timeout, 0),
+        recompute=_recomputed(config["recompute"], config["methods"]),
+        retry_failures=flag("retry_failures", config["retry_failures"]),
+    )
+
+
+def _recomputed(value: Any, labels: Iterable[str]) -> tuple[str, ...]:
+    """The labels that `recompute` names. A method's name stands for all its variants too."""
+    names = {label: (label, label.partition("[")[0]) for label in labels}
+    known = dict.fromkeys(itertools.chain(*names.values()))
+    wanted = {choice("recompute", name, known) for name in _listed("recompute", value, empty=True)}
+    return tuple(label for label, either in names.items() if wanted.intersection(either))

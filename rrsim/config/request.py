@@ -1,0 +1,261 @@
+"""From what a user typed or passed to a checked study, with the user's own methods added."""
+
+import os
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from hydra.core.override_parser.types import Override
+
+from rrsim.config.against import shipped_manifest
+from rrsim.config.axes import Choice, combinations, from_override, from_values
+from rrsim.config.build import build_study, output_folder
+from rrsim.config.compose import Composed, available, compose
+from rrsim.config.overrides import limited_nesting, parse, with_paths_apart
+from rrsim.config.study import Study
+from rrsim.interface.errors import InputError
+from rrsim.loading.options import REQUIRED, options_of
+from rrsim.loading.source import Source, find_source
+from rrsim.storage.manifest import Point
+from rrsim.storage.sweep import points_of
+
+#: A user's method: the callable itself, or "FILE.py:NAME".
+OwnMethod = Callable[..., Any] | str
+#: Stands in the config for a default that YAML cannot hold.
+_UNCHANGED = "<default>"
+
+
+def method_label(method: OwnMethod) -> str:
+    """The name that a user's method goes by."""
+    if isinstance(method, str):
+        return method.rpartition(":" if ":" in method else ".")[2].replace(".", "_")
+    method = getattr(method, "func", method)  # of a functools.partial
+    return str(getattr(method, "__name__", type(method).__name__))
+
+
+def _entry(label: str, source: Source) -> dict[str, Any]:
+    """A config entry that lists the method's plain defaults, so that overrides can change them."""
+    entry: dict[str, Any] = {"_target_": source.target}
+    try:
+        defaults = options_of(source.load(), 1).defaults
+    except (TypeError, ValueError) as error:
+        raise InputError(f"methods.{label} cannot be called with a problem: {error}") from error
+    for name, default in defaults.items():
+        if default is REQUIRED:
+            entry[name] = "???"
+        elif type(default) in (type(None), bool, int, float, str) and "${" not in str(default):
+            entry[name] = default
+        else:
+            entry[name] = _UNCHANGED
+    return entry
+
+
+def _variant_label(label: str, overrides: Sequence[str]) -> str:
+    prefix = f"methods.{label}."
+    settings = [item.partition(prefix)[2] for item in overrides if prefix in item]
+    return f"{label}[{','.join(settings)}]" if settings else label
+
+
+class Plan(NamedTuple):
+    """The checked studies of one command: a single one, or one for each point of a sweep."""
+
+    output: Path
+    studies: list[Study]
+    points: tuple[Point, ...] = ()
+
+
+@dataclass(frozen=True)
+class Request:
+    """Overrides, the user's config folder, and the user's methods by label.
+
+    With methods of the user's, the study is a comparison. It then runs them beside the baseline
+    and whatever `methods=` names, and an override with several values for one of their options
+    adds a variant per value.
+    """
+
+    overrides: Sequence[str] = ()
+    folder: Path | None = None
+    own: Mapping[str, OwnMethod] = field(default_factory=dict)
+    #: Whether to add the baseline to the methods even if `methods=` leaves it out.
+    comparing: bool = False
+    #: Settings from Python, by their dotted keys. They take precedence over the overrides.
+    values: Mapping[str, Any] = field(default_factory=dict)
+    #: Whether an override may have several values, and the values that Python gave to sweep over.
+    multirun: bool = False
+    sweep: Mapping[str, Any] = field(default_factory=dict)
+
+    def study(self) -> Study:
+        """The checked study of a request that is no sweep."""
+        return self.plan().studies[0]
+
+    @limited_nesting()
+    def plan(self) -> Plan:
+        """Every study, checked. Each point of a sweep has a subfolder named after its values."""
+        configs = self.configs()
+        studies = []
+        for name, choices, config in configs:
+            if choices:
+                config["output"] = str(output_folder(config) / name)
+            sources = {
+                label: source
+                for label in config["methods"]
+                for own, source in self._sources.items()
+                if label == own or label.startswith(f"{own}[")
+            }
+            try:
+                studies.append(build_study(config, self.folder, sources))
+            except InputError as error:
+                raise _at(choices, error) from error
+        folders = [study.execution.output for study in studies]
+        if not configs[0][1]:
+            return Plan(folders[0], studies)
+        output = folders[0].parent
+        values = {
+            column[0].key: [choice.value for choice in column]
+            for column in zip(*(choices for _, choices, _ in configs), strict=True)
+        }
+        names = [Path(os.path.relpath(folder, output)).as_posix() for folder in folders]
+        return Plan(output, studies, points_of(names, values))
+
+    @limited_nesting()
+    def configs(self) -> list[tuple[str, tuple[Choice, ...], dict[str, Any]]]:
+        """For each point: the name of its subfolder, its choices and its composed config."""
+        fixed, axes = self._split(self.overrides)
+        axes |= {key: from_values(key, values) for key, values in self.sweep.items()}
+        if twice := self.sweep.keys() & self._given(fixed):
+            raise InputError(f"{min(twice)} is both set and swept")
+        # What the config says about sweeping can be read from any one point.
+        first = self._compose(fixed, [axis[0] for axis in axes.values()])
+        mode, params = first[0][1].hydra.get("mode"), first[0][1].hydra.get("sweeper.params") or {}
+        multirun = self.multirun or bool(self.sweep) or mode == "MULTIRUN"
+        if not multirun and (axes or params):
+            raise _needs_multirun(next(iter(axes), None))
+        if multirun and mode == "RUN":
+            raise InputError("hydra.mode is RUN, so this cannot be a multirun")
+
+        given = self._given(fixed) | {key.lstrip("+") for key in axes}
+        lines = [f"{key}={text}" for key, text in params.items() if key.lstrip("+") not in given]
+        listed, listed_axes = self._split(lines, variants=False)
+        fixed, axes = [*listed, *fixed], listed_axes | axes
+        output = self._hydra_folder(first[0][1].hydra, given, multirun)
+        configs = []
+        for name, choices in combinations(axes):
+            try:
+                variants = self._compose(fixed, choices) if axes or listed else first
+                config = self._merged(variants)
+            except InputError as error:
+                raise _at(choices, error) from error
+            if variants[0][1].hydra.get("sweeper.params", {}) != params:
+                raise InputError(f"{name} has another hydra.sweeper.params; run it on its own")
+            configs.append((name, choices, config | ({"output": output} if output else {})))
+        return configs
+
+    @cached_property
+    def _sources(self) -> dict[str, Source]:
+        folders = [Path.cwd(), *self._folders]
+        return {
+            label: find_source(method, folders).portable() for label, method in self.own.items()
+        }
+
+    @property
+    def _folders(self) -> list[Path]:
+        return [self.folder] if self.folder else []
+
+    def _given(self, overrides: Sequence[str]) -> set[str]:
+        keys = [*(parse(item).get_key_element() for item in overrides), *self.values]
+        return {key.lstrip("+") for key in keys}
+
+    def _split(
+        self, overrides: Sequence[str], *, variants: bool = True
+    ) -> tuple[list[str], dict[str, list[Choice]]]:
+        """The overrides that hold for the whole sweep, and its axes."""
+        fixed, axes = [], {}
+        for line in overrides:
+            override = parse(line := with_paths_apart(line, self.multirun or bool(self.sweep)))
+            if override.is_sweep_override() and not (variants and self._is_own_option(override)):
+                axes[override.get_key_element()] = from_override(override, self._folders)
+            else:
+                fixed.append(line)
+        return fixed, axes
+
+    def _is_own_option(self, override: Override) -> bool:
+        return override.key_or_group.startswith(tuple(f"methods.{label}." for label in self.own))
+
+    def _compose(
+        self, fixed: Sequence[str], choices: Sequence[Choice]
+    ) -> list[tuple[list[str], Composed]]:
+        """One point's config, composed once for each variant of the user's methods."""
+        values = {**self.values, **{one.key: one.value for one in choices if not one.override}}
+        lines = [*fixed, *(one.override for one in choices if one.override)]
+        plain, variants = self._split(lines, variants=False)
+        plain = self._with_methods(plain, values)
+        settings = {one.key_or_group: one.value() for one in map(parse, plain)} | values
+        if settings.get("against") == "shipped" and "experiment" not in settings:
+            plain.insert(0, f"experiment={shipped_manifest().config['name']}")
+        entries = {label: _entry(label, source) for label, source in self._sources.items()}
+        texts = [[one.text for one in variant] for _, variant in combinations(variants)]
+        return [(one, compose([*plain, *one], self.folder, entries, values)) for one in texts]
+
+    def _merged(self, variants: Sequence[tuple[list[str], Composed]]) -> dict[str, Any]:
+        """One config with all the variants among its methods."""
+        methods: dict[str, Any] = {}
+        for variant, composed in variants:
+            config = composed.resolved()
+            if not isinstance(config.setdefault("methods", {}), dict):
+                return config
+            for label, entry in config["methods"].items():
+                if label in self.own:
+                    entry = {key: value for key, value in entry.items() if value != _UNCHANGED}
+                methods[_variant_label(label, variant)] = entry
+        return config | {"methods": methods}
+
+    def _hydra_folder(self, hydra: Mapping[str, Any], given: set[str], multirun: bool) -> Any:
+        """Hydra's folder stands for `output`, unless that is given to override a YAML file's."""
+        keys = ("sweep.dir", "run.dir") if multirun else ("run.dir", "sweep.dir")
+        typed = [key for key in keys if f"hydra.{key}" in given]
+        if typed and "output" in given:
+            raise InputError(f"hydra.{typed[0]} is another name for output; give only one of them")
+        found = [hydra[key] for key in typed or keys if key in hydra]
+        return found[0] if found and "output" not in given else None
+
+    def _with_methods(self, overrides: list[str], values: Mapping[str, Any]) -> list[str]:
+        """The overrides with the built-in methods, the baseline and the name that go with `own`."""
+        if not self.own:
+            return overrides
+        parsed = [(override, parse(override)) for override in overrides]
+        given = {one.key_or_group: one.value() for _, one in parsed if one.package is None}
+        given |= values
+        listed = given.get("methods", [])
+        names = [str(name) for name in (listed if isinstance(listed, list) else [listed])]
+        baseline = given.get("baseline", "rr" if self.comparing or "rr" in names else None)
+        if self.comparing and baseline in available("methods", self._folders):
+            names.insert(0, str(baseline))
+            if baseline in self.own and "baseline" not in given:
+                raise InputError(
+                    f"a method named {baseline} is in this study already; rename yours"
+                )
+        # The user's method wins its label, also if a later release gives that to a built-in one.
+        names = [name for name in names if name not in self.own]
+        first = [] if "baseline" in given else [f"baseline={baseline or 'null'}"]
+        if self.comparing:
+            kind = "against" if given.get("against") else "compare"
+            first.append(f"name={kind}_{re.sub(r'[^A-Za-z0-9_]', '', next(iter(self.own)))}")
+        rest = [text for text, item in parsed if item.get_key_element() != "methods"]
+        return [*first, f"methods=[{','.join(names)}]", *rest]
+
+
+def _at(choices: Sequence[Choice], error: InputError) -> InputError:
+    """An error that says which point of a sweep it is about."""
+    return InputError(f"{error} (at {' '.join(one.text for one in choices)})") if choices else error
+
+
+def _needs_multirun(key: str | None) -> InputError:
+    if key is None:
+        return InputError("hydra.sweeper.params needs hydra.mode: MULTIRUN, or --multirun")
+    return InputError(
+        f"{key} lists several values: write a list as '{key}=[A,B]', or sweep over them with "
+        "--multirun, or from Python with sweep={KEY: VALUES}"
+    )

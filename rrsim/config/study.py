@@ -1,0 +1,54 @@
+"""What a study consists of, once its config has been checked."""
+
+import platform
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from rrsim.loading.component import Component
+from rrsim.simulate.recipe import RESULTS_VERSION, Recipe
+from rrsim.storage.manifest import Manifest
+from rrsim.storage.records import Series
+
+_PACKAGES = ("rrsim", "numpy", "scipy", "numba", "joblib", "hydra-core", "pandas", "pyarrow")
+
+
+@dataclass(frozen=True)
+class Execution:
+    """Where and how a study runs. None of it changes the result of a trial that succeeds."""
+
+    output: Path
+    jobs: int
+    backend: str
+    scheduler: str | None
+    shard: tuple[int, int]
+    dry_run: bool
+    timeout: float | None
+    recompute: tuple[str, ...]
+    retry_failures: bool
+
+
+@dataclass(frozen=True)
+class Study:
+    """A checked config."""
+
+    series: tuple[Series, ...]
+    recipes: Mapping[str, Recipe]  #: by the key of their series
+    execution: Execution
+    config: Mapping[str, Any]  #: resolved, for the manifest
+
+    @property
+    def components(self) -> dict[str, Component]:
+        """Every law, pattern and method that has trials, by its place in the config."""
+        return {
+            name: one for recipe in self.recipes.values() for name, one in recipe.components.items()
+        }
+
+    def manifest(self, command: str) -> Manifest:
+        """The manifest of the study, as it is about to run."""
+        versions = {"python": platform.python_version(), "results": str(RESULTS_VERSION)}
+        versions |= {name: metadata.version(name) for name in _PACKAGES}
+        digests = {name: component.digest for name, component in self.components.items()}
+        return Manifest(command, self.config, versions, digests, self.series)

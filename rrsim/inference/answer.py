@@ -1,0 +1,77 @@
+"""A method's answer on prepared data: what it warns of, and the table that it comes to."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rrsim.inference.lookalikes import warn_of_lookalikes
+from rrsim.inference.prepare import Prepared
+from rrsim.interface.checks import listing
+from rrsim.interface.corrections import adjusted, precision_for, refined
+from rrsim.interface.errors import InputError
+from rrsim.interface.intervals import Intervals, Precision, checked_intervals
+from rrsim.interface.messages import caution
+from rrsim.interface.problem import call_guarded
+from rrsim.interface.types import Floats
+from rrsim.system.threads import one_blas_thread
+
+
+def run_method(prepared: Prepared, method: Any) -> Intervals:
+    """The method's own answer for the problem's targets, after its warnings have been given."""
+    problem, rule = prepared.problem, prepared.question.adjust
+    is_simultaneous = getattr(method, "simultaneous", False) is True
+    if is_simultaneous and rule:
+        raise InputError("simultaneous p-values are adjusted already; give it or adjust")
+    if (rule or is_simultaneous) and not getattr(method, "holds_over_many_tests", True):
+        caution(
+            "this method's small p-values can be too small, so over many tests it may make more "
+            "false discoveries than the level allows; those of rr and rr_plus held in simulations"
+        )
+    if not len(problem.targets):
+        none: Floats = np.zeros(0)
+        diagnostics = dict.fromkeys(getattr(method, "_diagnostics", ()), none)
+        return Intervals(none, none, none, none, diagnostics)
+    with one_blas_thread():
+        answer = checked_intervals(call_guarded(method, problem, "infer"), problem.targets)
+        give_cautions(answer, prepared.columns.names[prepared.kept[problem.targets]])
+        warn_of_lookalikes(prepared, answer.diagnostics.get("lambda"))
+    return answer
+
+
+def give_cautions(answer: Intervals, names: pd.Index, given: Any = ()) -> None:
+    """Warn as an answer asks, unless that warning has been `given`."""
+    for message, mask in answer.cautions.items():
+        if np.any(mask) and message not in given:
+            caution(message if np.ndim(mask) == 0 else f"{listing(names[mask])}: {message}")
+
+
+def precision_of(prepared: Prepared, rule: str | None = None, count: int = 1) -> Precision:
+    """What the question needs of the tails, if `rule` corrects for `count` tests."""
+    key = None if prepared.question.fixed_draws else (int(prepared.question.seed),)
+    return precision_for(rule, count, len(prepared.problem.y), key)
+
+
+def result_table(prepared: Prepared, answer: Intervals, rule: str | None) -> pd.DataFrame:
+    """A row for each requested target, in the user's units, with the method's diagnostics last."""
+    if answer.p_value is None and rule:
+        raise InputError("adjust needs p-values, and this method gives none")
+    restore, ones = prepared.restore, np.ones(len(answer.estimate))
+    _, first, each = np.unique(prepared.requested, return_index=True, return_inverse=True)
+    tests = int(np.nansum(restore(ones, 1.0, coefficients=False)[first]))
+    with one_blas_thread():
+        final = refined(answer, prepared.widening, precision_of(prepared, rule, tests))
+    give_cautions(final, pd.Index([]), answer.cautions)
+    p_value = np.nan * ones if final.p_value is None else final.p_value
+    columns = {
+        "estimate": restore(final.estimate),
+        "lower": restore(final.lower, -np.inf),
+        "upper": restore(final.upper, np.inf),
+        "p_value": restore(p_value, 1.0, coefficients=False),
+    }
+    if rule:
+        is_family_wise = getattr(answer._law, "simultaneous", False)
+        distinct = columns["p_value"][first]
+        columns["p_adjusted"] = (distinct if is_family_wise else adjusted(distinct, rule))[each]
+    own = {name: restore(one, coefficients=False) for name, one in answer.diagnostics.items()}
+    return pd.DataFrame(columns | own, prepared.index)

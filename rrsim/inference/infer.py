@@ -1,0 +1,124 @@
+"""`rrsim.infer`: any method on one data set."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from rrsim.inference.answer import result_table, run_method
+from rrsim.inference.prepare import Question, prepare
+from rrsim.interface.corrections import DEFAULT_DRAWS
+from rrsim.interface.messages import caution
+from rrsim.loading.methods import load_method, option_names
+from rrsim.system.threads import ThreadMapper, worker_count
+
+
+def infer(
+    X: Any,
+    y: Any,
+    method: str | Callable[..., Any] = "rr",
+    targets: Any = None,
+    level: float = 0.95,
+    invariance: str = "exchangeable",
+    groups: Any = None,
+    intercept: bool = True,
+    standardize: bool = True,
+    seed: int = 0,
+    *,
+    controls: Any = None,
+    categorical: Any = None,
+    adjust: str | None = None,
+    jobs: int = 1,
+    progress: bool = False,
+    diagnostics: bool = False,
+    **options: Any,
+) -> pd.DataFrame:
+    """Confidence intervals and p-values for coefficients of the linear model y = Xβ + ε.
+
+    Parameters
+    ----------
+    X : array or DataFrame of shape (n, p)
+        A text or categorical column becomes an indicator for each level but its first.
+    y : array of shape (n,)
+        A Series with the labels of X's rows is put in their order, as is one for `groups`.
+    method : str or callable
+        A built-in method's name, "FILE.py:NAME", "FILE.R:NAME", or a callable on a `Problem`.
+    targets : list of int or str, optional
+        Column positions or names. All columns by default.
+    level : float
+    invariance : {"exchangeable", "sign", "cluster"}
+        What may be assumed about the errors.
+    groups : array of shape (n,), optional
+        Each row's cluster, for the cluster invariance.
+    intercept, standardize : bool
+        Whether to centre X and y, and to scale the columns, before the method sees them. The
+        answer is in the units of X either way. With neither, the method gets the data untouched.
+    seed : int
+    controls : list of int or str, optional
+        Columns that stay in the model unpenalised. They get no intervals.
+    categorical : list of int or str, optional
+        Numeric columns whose values are codes for levels.
+    adjust : {"bh", "by", "holm"}, optional
+        Add the column `p_adjusted`, with as many further draws as it needs.
+    jobs : int
+        Threads; −1 for one per core. The answer does not depend on it.
+    progress : bool
+        Show a progress bar.
+    diagnostics : bool
+        Add the method's own columns: for residual randomization, `lambda` and `m_norm`.
+    **options
+        The method's options, such as ``delta=1000`` or ``folds=5``.
+
+    Returns
+    -------
+    DataFrame
+        A row for each target, with the columns estimate, lower, upper and p_value (two-sided, for
+        a coefficient of zero). A constant column is set aside with a warning, and its row is NaN.
+        A column in an exact linear relation with others gets an unbounded interval.
+
+    Examples
+    --------
+    >>> rrsim.infer(X, y, targets=[0, 1]).eval("lower > 0").tolist()
+    [True, False]
+    """
+    # An option of the method's own keeps its name, although `infer` has come to use it too.
+    ours = {"controls": controls, "categorical": categorical, "adjust": adjust}
+    for name in [name for name, value in ours.items() if value is not None]:
+        if name in option_names(method):
+            options[name] = ours.pop(name)
+    question = Question(
+        targets=targets,
+        level=level,
+        invariance=invariance,
+        intercept=intercept,
+        standardize=standardize,
+        seed=seed,
+        fixed_draws="draws" in options,
+        **ours,
+    )
+    mapper = ThreadMapper(worker_count("jobs", jobs), progress)
+    return analyse(X, y, groups, load_method(method, options), question, mapper, diagnostics)
+
+
+def analyse(
+    X: Any,
+    y: Any,
+    groups: Any,
+    method: Any,
+    question: Question,
+    mapper: ThreadMapper,
+    diagnostics: bool,
+) -> pd.DataFrame:
+    """`infer`, for a method that has been built."""
+    if getattr(method, "draws", DEFAULT_DRAWS) != DEFAULT_DRAWS:
+        question = replace(question, fixed_draws=True)
+    prepared = prepare(X, y, groups, method, question, mapper)
+    if groups is not None and hasattr(method, "uses_groups"):
+        if not method.uses_groups:
+            caution("this method ignores groups; rr and its versions use them")
+        elif question.invariance != "cluster":
+            caution("groups is ignored unless invariance is 'cluster'")
+    answer = run_method(prepared, method)
+    answer = answer if diagnostics else replace(answer, diagnostics={})
+    return result_table(prepared, answer, question.adjust)

@@ -1,0 +1,67 @@
+"""Columns that are kept in a second file, joined on the names of the samples."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from rrsim.inference.reader.table import Table, folded
+from rrsim.interface.checks import listing
+from rrsim.interface.errors import InputError
+
+
+def _keys(table: Table, other: Table) -> dict[int, pd.Series]:
+    """The columns that may name the samples: text, an index, or one that both tables have."""
+    text = np.asarray(table.parse(range(len(table.names)))[1].all(axis=0))
+    shared = set(map(folded, other.names))
+    return {
+        j: table.labels(j)
+        for j, name in enumerate(table.names)
+        if text[j] or j in table.indexes or folded(name) in shared
+    }
+
+
+def join(table: Table, other: Table, names: Sequence[str], *, drop_incomplete: bool) -> Table:
+    """`table`, with the columns of `other` that have these `names`."""
+    ours, theirs = _keys(table, other), _keys(other, table)
+
+    def merit(pair: tuple[int, int]) -> tuple[bool, bool, int]:
+        """Names come before numbers, which may only count the rows of each file."""
+        own, their = ours[pair[0]], theirs[pair[1]]
+        common = own[own.isin(their)].nunique()
+        is_text = pd.to_numeric(own, errors="coerce").isna().all()
+        return common > len(own) / 2, is_text or bool(table.names[pair[0]]), common
+
+    pairs = [(j, k) for j in ours for k in theirs if ours[j].nunique() > len(ours[j]) / 2]
+    if not pairs or not merit(best := max(pairs, key=merit))[2]:
+        raise InputError("the data and the response file have no sample names in common")
+    own, their = ours[best[0]], theirs[best[1]]
+    for labels, file in ((own, "data"), (their, "response")):
+        if len(repeated := labels.dropna()[labels.dropna().duplicated()]):
+            raise InputError(f"the {file} file has the sample {repeated.iloc[0]!r} twice")
+    rows = own.map(pd.Series(their.dropna().index, their.dropna()))
+    if rows.isna().any() and not drop_incomplete:
+        raise InputError(
+            f"the response file lacks the samples {listing(own[rows.isna()].tolist())}; add them, "
+            "or leave them out with --drop-incomplete"
+        )
+    columns = [other.find(name) for name in names]
+    values, text = other.parse(columns)  # now, since each file has a decimal mark of its own
+    cells = np.where(text | np.isnan(values), other.cells[:, columns], values.astype(object))
+    cells = np.vstack([cells, np.full(len(columns), None)])[rows.fillna(-1).astype(int)]
+    declared = {
+        len(table.names) + i: other.declared[k]
+        for i, k in enumerate(columns)
+        if k in other.declared
+    }
+    key = other.names[best[1]] or "their names"
+    notice = f"joined {rows.count()} of the response file's {len(their)} samples, by {key}"
+    return replace(
+        table,
+        names=[*table.names, *(other.names[k] for k in columns)],
+        cells=np.hstack([table.cells.astype(object), cells]),
+        notices=[*table.notices, *other.notices, notice],
+        indexes=table.indexes | {best[0]},
+        declared=table.declared | declared,
+    )

@@ -1,0 +1,76 @@
+"""Rows that are not samples like the others: summaries of the rest, and extreme values."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from rrsim.inference.reader.kinds import counts_rows
+from rrsim.inference.reader.numbers import last_digit
+from rrsim.interface.checks import listing
+from rrsim.interface.types import Floats, Ints
+
+_MOST_SUMMARIES = 8
+#: A sample equals a statistic in every column by a smaller chance than this.
+_CHANCE = 1e-3
+#: Values are extreme if they are at most this share of a column, and the gap between them and the
+#: others is this many times the others' range.
+_MOST_EXTREME, _GAP = 0.2, 3
+
+
+def summary_rows(values: Floats) -> Ints:
+    """The rows that hold totals, means and the like: a few at either end, or the largest."""
+    n = len(values)
+    counts = range(min(_MOST_SUMMARIES, n - 4), 0, -1)
+    blocks = [np.arange(n - k, n) for k in counts] + [np.arange(k) for k in counts]
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", RuntimeWarning)  # about columns without numbers
+        blocks += [np.nansum(np.abs(values), axis=1).argmax()[None]] * (n > 4)
+        found = (rows for rows in blocks if _summarise(values[rows], np.delete(values, rows, 0)))
+        return next(found, np.zeros(0, dtype=int))
+
+
+def _summarise(rows: Floats, others: Floats) -> bool:
+    """Whether each number in `rows` is a statistic of its column, to the digits that it has."""
+    used = (np.nanmax(others, axis=0) > np.nanmin(others, axis=0)) & ~counts_rows(others)
+    rows, others = rows[:, used], others[:, used]
+    count, spread = np.sum(~np.isnan(others), axis=0), np.nanstd(others, axis=0, ddof=1)
+    functions = (np.nansum, np.nanmean, np.nanmedian, np.nanmin, np.nanmax, np.nanstd)
+    statistics = [one(others, axis=0) for one in functions]
+    statistics += [count, spread, spread**2, spread / np.sqrt(count)]
+    # A sheet computes from unrounded values, so their rounding adds up, most of all in a total.
+    rounding = np.nanmin(np.where(np.isnan(others), np.nan, last_digit(others)), axis=0)
+    slack = np.outer(
+        [1, 0.5, 0.5, 0, 0, 0.5, 0, 0.5, 0.5, 0.5], np.where(rounding < 1, rounding, 0)
+    )
+    slack[0] *= np.sqrt(count)
+    for row in rows:
+        present = ~np.isnan(row)
+        tolerance = (last_digit(row) / 2 + 1e-9 * np.abs(row) + slack)[:, None]
+        cells = np.vstack([row, others])
+        near = (np.abs(cells - np.array(statistics)[:, None]) <= tolerance).any(axis=0)[:, present]
+        chance = np.prod(np.maximum(near[1:].mean(axis=0), 1 / max(len(others), 40)))
+        if not near[0].all() or near[1:].all(axis=1).any() or chance > _CHANCE:
+            return False
+    return True
+
+
+def extreme_values(values: Floats, names: Sequence[object], rows: pd.Index) -> str | None:
+    """A warning that names the values that stand so far apart that they can decide a slope."""
+    ordered, most = np.sort(values, axis=0), max(int(_MOST_EXTREME * len(values)), 1)
+    places: dict[int, str] = {}
+    for side, sign in ((ordered, 1), (-ordered[::-1], -1)) if len(values) >= 10 else ():
+        rest = side[-most - 1 : -1]  # the largest of the others, for each number of extreme values
+        apart = (side[-most:] - rest >= _GAP * (rest - side[0])) & (rest > side[0])
+        for j in np.flatnonzero(apart.any(axis=0)).tolist():
+            extreme = sign * values[:, j] > rest[apart[:, j].argmax(), j]
+            found = listing([f"{value:g}" for value in np.unique(values[extreme, j])], 2)
+            places[j] = f"{names[j]} = {found} ({rows.name or 'row'} {listing(rows[extreme], 3)})"
+    if not places:
+        return None
+    return (
+        f"some values lie so far from all others in their column that their rows can decide the "
+        f"result: {listing([places[j] for j in sorted(places)], 4)}. If one is a total, a slip or "
+        "a code for a missing value, correct it or leave its row out"
+    )

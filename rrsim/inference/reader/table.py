@@ -1,0 +1,249 @@
+"""A user's table: its columns by name, and refusals that say where."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rrsim.inference.reader.grids import is_blank
+from rrsim.inference.reader.kinds import counts_rows, text_kind
+from rrsim.inference.reader.numbers import MISSING_LABELS, to_numbers
+from rrsim.inference.reader.rows import summary_rows
+from rrsim.interface.checks import listing, suggestion
+from rrsim.interface.errors import InputError
+from rrsim.interface.messages import grouped
+from rrsim.interface.types import Bools, Floats
+
+#: What a column without a name is called once pandas or readr has read and saved it again.
+_PLACEHOLDER = re.compile(r"(Unnamed: \d+(\.\d+)?|\.\.\.\d+|__index_level_\d+__)?")
+#: Summary rows are recognised by this many columns.
+_TELLING_COLUMNS = 60
+
+
+def tidy(cell: Any) -> str:
+    """A cell as text, without differences that cannot be seen."""
+    if isinstance(cell, float) and cell.is_integer():
+        cell = int(cell)
+    text = re.sub("[\u200b\ufeff]", "", "" if cell is None else str(cell))
+    return " ".join(unicodedata.normalize("NFC", text).split())
+
+
+def folded(cell: Any) -> str:
+    """`tidy`, in one letter case."""
+    return tidy(cell).casefold()
+
+
+@dataclass
+class Table:
+    """Named columns of cells."""
+
+    names: list[str]
+    cells: np.ndarray  #: (rows, columns)
+    lines: Sequence[int]  #: where each row is in the file
+    unit: str = "row"
+    delimiter: str | None = None
+    notices: list[str] = field(default_factory=list)
+    #: Columns that label rows. They can be asked for by name, but are never covariates.
+    indexes: set[int] = field(default_factory=set)
+    #: For each column that the file declares a factor, the name of each of its values, in order.
+    declared: dict[int, dict[str, str]] = field(default_factory=dict)
+    decimal: str | None = None
+    missing: Sequence[str] = ()  #: codes for a missing value, besides the usual ones
+    form: str = ""  #: how the file holds it, in words
+
+    def __post_init__(self) -> None:
+        if not len(self.cells):
+            raise InputError("the table has a header but no rows")
+        self.indexes |= {j for j, name in enumerate(self.names) if _PLACEHOLDER.fullmatch(name)}
+        first: dict[str, int] = {}
+        for j, name in enumerate(self.names):
+            if j not in self.indexes and first.setdefault(name, j) != j:
+                raise InputError(
+                    f"the header has {name!r} twice: in columns {first[name] + 1} and {j + 1}"
+                )
+
+    @property
+    def rows(self) -> pd.Index:
+        """Where each row is in the file."""
+        return pd.Index(self.lines, name=self.unit)
+
+    def transposed(self) -> "Table":
+        """The table whose columns are these rows, named by their first cells."""
+        names = ["", *map(tidy, self.cells[:, 0])]
+        cells = np.column_stack([np.array(self.names[1:], dtype=object), self.cells[:, 1:].T])
+        lines, form = range(2, len(cells) + 2), f"{self.form}, transposed"
+        return Table(names, cells, lines, "column", self.delimiter, self.notices, form=form)
+
+    def without_summaries(self) -> "Table":
+        """The table without its rows of totals, means and the like."""
+        try:
+            rows = summary_rows(self.parse(range(len(self.names))[-_TELLING_COLUMNS:])[0])
+        except InputError:  # about the decimal mark, which matters only if that column is used
+            return self
+        if not len(rows):
+            return self
+        named = listing([f"{self.lines[i]} ({tidy(self.cells[i, 0])[:30]!r})" for i in rows], 8)
+        notice = f"left out {self.unit} {named}, for holding totals or other summaries of the rest"
+        cells, lines = np.delete(self.cells, rows, 0), np.delete(self.lines, rows).tolist()
+        return replace(self, cells=cells, lines=lines, notices=[*self.notices, notice])
+
+    def matches(self, name: str) -> list[int]:
+        """The columns of that name. Spaces and letter case matter only where they must."""
+        exact = [j for j, own in enumerate(self.names) if own and own == tidy(name)]
+        return exact or [
+            j for j, own in enumerate(self.names) if own and folded(own) == folded(name)
+        ]
+
+    def find(self, name: str) -> int:
+        """The position of a column."""
+        matches = self.matches(name)
+        if len(matches) > 1:
+            raise InputError(
+                f"{name!r} could be any of {listing([self.names[j] for j in matches])}"
+            )
+        if not matches and folded(name) in map(folded, self.cells[:, 0]):
+            raise InputError(f"{name!r} is a row; if the variables are in rows, give --transpose")
+        if not matches:
+            raise InputError(
+                f"the table has no column {name!r}{suggestion(name, self.names)}; "
+                f"it has {listing([own for own in self.names if own])}"
+            )
+        return matches[0]
+
+    def _place(self, row: int, column: int) -> str:
+        line = f" ({self.unit} {self.lines[row]} of the file)" if self.lines[row] != row + 1 else ""
+        return f"data row {row + 1}{line}, column {self.names[column]!r}"
+
+    @cached_property
+    def _codes(self) -> Floats:
+        """Those of `missing` that are numbers, so that -9 stands for -9.0 too."""
+        return np.asarray(pd.to_numeric(list(self.missing), errors="coerce"), dtype=float)
+
+    def parse(self, columns: Sequence[int]) -> tuple[Floats, Bools]:
+        """The numbers in some columns, and which of their cells are text."""
+        cells = self.cells[:, columns]
+        values, text = to_numbers(cells, self.decimal, self.delimiter)
+        if self.missing:
+            values[np.isin(values, self._codes)] = np.nan
+            codes = set(map(folded, self.missing))
+            text[text] = [folded(cell) not in codes for cell in cells[text]]
+        return values, text
+
+    def labels(self, column: int) -> pd.Series:
+        """The cells of a column as text, or None where they are missing."""
+        labels = pd.Series([tidy(cell) for cell in self.cells[:, column]], dtype=object)
+        absent = labels.str.casefold().isin([*MISSING_LABELS, *map(folded, self.missing)])
+        absent |= pd.to_numeric(labels, errors="coerce").isin(self._codes[~np.isnan(self._codes)])
+        return labels.mask(absent, None)
+
+    def variables(
+        self,
+        used: Sequence[int],
+        wanted: Sequence[int] = (),
+        categorical: Sequence[int] = (),
+        response: int | None = None,
+    ) -> pd.DataFrame:
+        """All but the `used` columns, under their positions: as numbers, or as categories.
+
+        Those that name or count the rows are set aside, though a counter stays if it is `wanted`.
+        The `response` must be numeric, or two texts.
+        """
+        indexes = sorted(self.indexes - {*used, response})
+        filled = [j for j in indexes if not all(map(is_blank, self.cells[:, j]))]
+        self._set_aside(filled, "is taken for a row index")
+        columns = sorted(set(range(len(self.names))) - {*used, *(self.indexes - {response})})
+        factors = [j for j in columns if j != response and (j in categorical or j in self.declared)]
+        columns = [j for j in columns if j not in factors]
+        values, text = self.parse(columns)
+        is_number = np.asarray(~text.any(axis=0))
+        names: list[int] = []
+        for i in np.flatnonzero(~is_number):
+            if columns[i] == response:
+                values[:, i], is_number[i] = self._zero_or_one(columns[i], text[:, i]), True
+            else:
+                (factors if self._is_factor(columns[i], text[:, i]) else names).append(columns[i])
+        self._set_aside(names, "names the rows")
+        counts = counts_rows(values) & np.array(
+            [j not in (*wanted, response) for j in columns], bool
+        )
+        advice = "; name it as a target or control to keep it"
+        self._set_aside(np.compress(counts, columns).tolist(), "counts the rows", advice)
+        is_number &= ~counts
+        frame = pd.DataFrame(values[:, is_number], columns=np.array(columns, int)[is_number])
+        levels = pd.DataFrame({j: self._factor(j) for j in factors}, frame.index)
+        return pd.concat([frame, levels], axis=1).sort_index(axis=1)
+
+    def _set_aside(self, columns: Sequence[int], reason: str, advice: str = "") -> None:
+        labels = {j: repr(self.names[j]) if self.names[j] else "unnamed" for j in columns}
+        self.notices += grouped(
+            {
+                self.names[j]
+                or j + 1: f"column {j + 1} ({label}) {reason}, and is left out{advice}"
+                for j, label in labels.items()
+            }
+        )
+
+    def _zero_or_one(self, column: int, text: Bools) -> Floats:
+        levels = self._factor(column)
+        if len(levels.categories) != 2 or (pd.notna(levels) & ~text).any():
+            self._refuse_text(column, text, "correct the cell, or give --missing")
+        zero, one = levels.categories
+        self.notices.append(
+            f"{self.names[column]} is coded as 1 for {one!r} and 0 for {zero!r}. The model is "
+            f"linear, so a coefficient is a change in the probability of {one!r}, and the errors "
+            "have neither invariance exactly"
+        )
+        return np.where(levels.codes < 0, np.nan, levels.codes)
+
+    def _is_factor(self, column: int, text: Bools) -> bool:
+        labels = self.labels(column)
+        present = labels.notna().to_numpy()
+        kind = text_kind(
+            labels[present], (text | labels.isin(["-", "none", "None"]).to_numpy())[present]
+        )
+        if kind == "numbers":
+            self._refuse_text(column, text, "correct the cell, or give --missing or --categorical")
+        if kind == "many":
+            raise InputError(
+                f"column {self.names[column]!r} has {labels.nunique()} different texts in "
+                f"{len(labels)} rows; exclude it, or name it in --categorical"
+            )
+        return kind == "levels"
+
+    def _factor(self, column: int) -> pd.Categorical:
+        labels, declared = self.labels(column), self.declared.get(column)
+        if declared:
+            return pd.Categorical(labels.map(declared), list(dict.fromkeys(declared.values())))
+        numbers = pd.to_numeric(labels, errors="coerce")
+        if numbers.count() == labels.count():  # so that 2 comes before 10, and 2.0 is 2
+            labels = numbers.map(tidy, na_action="ignore")
+            return pd.Categorical(
+                labels, [tidy(one) for one in sorted(numbers.dropna().unique().tolist())]
+            )
+        return pd.Categorical(labels)
+
+    def _refuse_text(self, column: int, text: Bools, remedy: str) -> None:
+        row = int(text.argmax())
+        cell = str(self.cells[row, column])[:60]
+        raise InputError(f"{self._place(row, column)}: {cell!r} is not a number; {remedy}")
+
+    def complete(self, frame: pd.DataFrame, *, drop_incomplete: bool) -> Bools:
+        """Which rows have every value, for a frame with columns under their positions."""
+        absent = frame.isna().to_numpy()
+        if absent.all(axis=0).any():
+            name = self.names[frame.columns[absent.all(axis=0).argmax()]]
+            raise InputError(f"column {name!r} has no values; exclude it")
+        unusable = absent | frame.isin([np.inf, -np.inf]).to_numpy()
+        if unusable.any() and not drop_incomplete:
+            row, i = np.argwhere(unusable)[0]
+            raise InputError(
+                f"{self._place(row, frame.columns[i])}: the value is "
+                f"{'missing' if absent[row, i] else 'infinite'}; "
+                "fill it in, or leave such rows out with --drop-incomplete"
+            )
+        return np.asarray(~unusable.any(axis=1))

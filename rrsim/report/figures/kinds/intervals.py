@@ -1,0 +1,260 @@
+"""The paper's figure: coverage and interval length, cell by cell."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from rrsim.measures.columns import common_words, in_words, settings, swept_columns, varying
+from rrsim.report.figures import style
+from rrsim.report.figures.look import Look
+from rrsim.report.figures.panels import split
+
+CAPTION = (
+    "Coverage is over the trials that succeeded. The grey band is where 95% of the points of a "
+    "method with exact coverage would fall, at the largest number of replicates R. A length bar "
+    "spans the .25 to .75 quantiles and its dot marks the .99 quantile, each the largest over the "
+    "targets."
+)
+#: A report has a figure for each combination of these.
+FIGURE_KEYS = ["group", "n", "p", "invariance", "pattern"]
+_MARKERS = {"sandwiched": "^", "isolated": "s", "adjacent": "o"}
+_SPARE_MARKERS = "osD^PX"
+#: The coverage axis ends this far below the nominal level at most, as in the paper.
+_DEPTH = 0.35
+# Sizes in inches, for type of 10 points. A layout engine would triple the drawing time.
+_LEFT, _RIGHT, _COVERAGE, _LENGTH, _GAP = 0.8, 0.15, 1.9, 1.35, 0.12
+
+
+class _Strip(NamedTuple):
+    """Some cells side by side, with a panel of coverage above one of length."""
+
+    heading: str
+    rows: pd.DataFrame
+    cells: pd.DataFrame
+    labels: list[str]
+
+
+def intervals(summary: pd.DataFrame, look: Look, *, title: str | None = None) -> style.Figure:
+    """The laws along the axis, and a pair of panels for whatever else varies."""
+    palette, unit = look.colours(summary.method), style.unit()
+    keys = [*varying(summary, [*settings(summary), *FIGURE_KEYS]), "s"]
+    if title is None:
+        title = common_words(summary, [*swept_columns(summary), *FIGURE_KEYS])
+    most = max(
+        len(block[["covariates", "errors"]].drop_duplicates()) for _, block in split(summary, keys)
+    )
+    natural = _LEFT + _RIGHT + most * max(0.36, 0.085 * len(palette))
+    width = look.width or float(np.clip(natural, 7.0, 40.0)) * unit
+    inner = width - (_LEFT + _RIGHT) * unit
+    room = max(int(inner / (max(0.2, 0.06 * len(palette)) * unit)), 1)
+
+    strips, (laws, footnote) = [], style.law_labels(summary)
+    for values, block in split(summary.sort_values("s", kind="stable"), keys):
+        cells = block[["covariates", "errors"]].drop_duplicates()
+        for part in np.array_split(np.arange(len(cells)), -(-len(cells) // room)):
+            own = cells.iloc[part].reset_index(drop=True)
+            labels = [f"{laws[x]}-{laws[errors]}" for x, errors in own.itertuples(index=False)]
+            rows = block.merge(own.reset_index(names="column"))
+            strips.append(_Strip(style.heading(in_words(values), inner), rows, own, labels))
+
+    markers = _target_markers(summary.target.unique().tolist())
+    methods = [
+        style.swatch(colour, look.described(one, summary)) for one, colour in palette.items()
+    ]
+    legends = [style.Legend(one, width) for one in (methods, _symbol_entries(markers, summary))]
+    figure, panels = _layout(width, title, legends, strips, f"Covariates-errors{footnote}")
+    offsets = (np.arange(len(palette)) - (len(palette) - 1) / 2) * min(0.84 / len(palette), 0.2)
+    for strip, (top, bottom) in zip(strips, panels, strict=True):
+        rows = strip.rows
+        rows["x"] = rows.column + rows.method.map(dict(zip(palette, offsets, strict=True)))
+        _draw_coverage(top, rows, palette, markers)
+        _draw_lengths(bottom, rows, palette)
+        for axes in (top, bottom):
+            _frame_cells(axes, strip.cells.covariates.tolist())
+    return figure
+
+
+def _layout(
+    width: float, title: str, legends: list[style.Legend], strips: list[_Strip], footer: str
+) -> tuple[style.Figure, list[tuple[Axes, Axes]]]:
+    """The title, the legends, and a pair of empty panels for each strip."""
+    unit, size = style.unit(), style.points(0.9)
+    inner = width - (_LEFT + _RIGHT) * unit
+    title = style.wrapped(title, width - 0.3, style.points(1.1), "bold")
+    footer = style.wrapped(footer, width - 0.3)
+
+    # Distances from the top. Cells are named under the last of the strips that share them.
+    depth = 0.1 + (style.line_height(1.3 + 1.1 * title.count("\n")) if title else 0)
+    legend_tops = depth + np.cumsum([0, *(legend.height for legend in legends)])
+    depth, tops, rotations = legend_tops[-1], [], []
+    for strip, following in itertools.zip_longest(strips, strips[1:]):
+        depth += style.line_height(2 + strip.heading.count("\n"))
+        tops.append(depth)
+        depth += (_COVERAGE + _GAP + _LENGTH) * unit
+        longest = max(style.inches(label, size) for label in strip.labels)
+        rotations.append(0 if longest + 0.1 < inner / len(strip.labels) else 90)
+        if following and following.labels == strip.labels:
+            rotations[-1] = -1
+        else:
+            depth += 0.12 + (longest if rotations[-1] else style.line_height())
+    height = depth + 0.12 + style.line_height(1.3 + footer.count("\n"))
+
+    figure = style.Figure(figsize=(width, height), layout="none")
+    figure.suptitle(title, y=1 - 0.1 / height, fontsize=style.points(1.1), fontweight="bold")
+    figure.supxlabel(footer, y=0.08 / height)
+    for legend, top in zip(legends, legend_tops, strict=False):
+        legend.add_to(figure, loc="upper center", bbox_to_anchor=(0.5, 1 - (top - 0.06) / height))
+
+    def panel(top: float, tall: float) -> Axes:
+        box = (_LEFT * unit / width, 1 - (top + tall) / height, inner / width, tall / height)
+        return figure.add_axes(box, xticks=[])
+
+    panels = []
+    for strip, top, rotation in zip(strips, tops, rotations, strict=True):
+        upper = panel(top, _COVERAGE * unit)
+        lower = panel(top + (_COVERAGE + _GAP) * unit, _LENGTH * unit)
+        upper.set_title(strip.heading, fontweight="bold", pad=4)
+        if rotation >= 0:
+            lower.set_xticks(
+                range(len(strip.labels)), strip.labels, rotation=rotation, fontsize=size
+            )
+        panels.append((upper, lower))
+    return figure, panels
+
+
+def _target_markers(targets: list[str]) -> dict[str, str]:
+    names = {target: target.partition("active_")[2] or target for target in targets}
+    if set(names.values()) <= _MARKERS.keys():
+        return {target: _MARKERS[name] for target, name in names.items()}
+    if len(targets) > len(_SPARE_MARKERS):
+        return dict.fromkeys(targets, ".")
+    return dict(zip(targets, _SPARE_MARKERS, strict=False))
+
+
+def _floor(rows: pd.DataFrame) -> float:
+    """Where the coverage axis ends: just below the lowest point, within limits."""
+    level = rows.level.iloc[0]
+    lowest = np.floor(np.nanmin([*rows.coverage, level - 0.06]) * 20) / 20
+    return float(max(lowest, round(level - _DEPTH, 2), 0.0))
+
+
+def _symbol_entries(markers: dict[str, str], rows: pd.DataFrame) -> list[Line2D]:
+    named = {marker: target.partition("active_")[2] or target for target, marker in markers.items()}
+    entries = [
+        style.swatch(
+            style.ink(),
+            "a target" if marker == "." else style.shorten(name),
+            marker,
+            markerfacecolor="none",
+        )
+        for marker, name in named.items()
+    ]
+    most = rows.groupby(["covariates", "errors"]).replicates.max()
+    only = most.nunique() == 1 and rows.replicates.nunique() > 1  # some methods have fewer
+    band = f"95% Monte Carlo band for R = {most.max():,}" if only else "95% Monte Carlo band"
+    entries.append(style.swatch(style.ink(0.18), band, linewidth=8))
+    if (rows.coverage < _floor(rows)).any():
+        entries.append(style.swatch(style.ink(), f"below {_floor(rows):g}", "v"))
+    if rows.coverage.isna().any():
+        entries.append(style.swatch(style.ink(), "all failed", "x"))
+    entries.append(style.swatch(style.ink(), "length quartiles", linewidth=2.5 * style.unit()))
+    entries.append(style.swatch(style.ink(), ".99 quantile", "."))
+    if np.isinf(rows.length_q99).any():
+        entries.append(style.swatch(style.ink(), "unbounded", "*"))
+    return entries
+
+
+def _draw_coverage(
+    axes: Axes, rows: pd.DataFrame, palette: dict[str, str], markers: dict[str, str]
+) -> None:
+    level, floor = rows.level.iloc[0], _floor(rows)
+    edge = floor - 0.045 * (1 - floor)
+    counts = (rows.replicates - rows.failures).groupby(rows.column).max().clip(lower=1)
+    margin = 1.96 * np.sqrt(level * (1 - level) / counts)
+    low, high = np.maximum(level - margin, floor), np.minimum(level + margin, 1)
+    axes.bar(
+        counts.index, high - low, 1.0, low, color=style.ink(0.18), linewidth=0, antialiased=False
+    )
+    axes.axhline(level, color=style.ink(), linewidth=0.8)
+    colour = rows.method.map(palette)
+    for marker, points in rows[rows.coverage >= floor].groupby(rows.target.map(markers)):
+        edges = colour[points.index].tolist()
+        axes.scatter(
+            points.x,
+            points.coverage,
+            20 * style.unit() ** 2,
+            marker=marker,
+            facecolors="none",
+            edgecolors=edges,
+            linewidths=0.9 * style.unit(),
+            zorder=3,
+        )
+    for marker, points in (("v", rows[rows.coverage < floor]), ("x", rows[rows.coverage.isna()])):
+        points = points.drop_duplicates("x")
+        if len(points):
+            axes.scatter(
+                points.x,
+                [edge] * len(points),
+                18 * style.unit() ** 2,
+                colour[points.index].tolist(),
+                marker=marker,
+                zorder=3,
+            )
+    step = 0.1 if 1 - floor > 0.26 else 0.05
+    axes.set_yticks(np.arange(1, floor - 1e-9, -step))
+    axes.set_ylim(2 * edge - floor, 1 + 0.04 * (1 - floor))
+    axes.set_ylabel("Coverage")
+
+
+def _draw_lengths(axes: Axes, rows: pd.DataFrame, palette: dict[str, str]) -> None:
+    columns = ["length_q25", "length_q75", "length_q99"]
+    bars = rows.groupby(["x", "method"], as_index=False)[columns].max().dropna()
+    values = bars[columns].to_numpy()
+    readable = values[np.isfinite(values) & (values > 0)]
+    low, high = (readable.min(), readable.max()) if readable.size else (1.0, 1.0)
+    low = max(low, high * 1e-6)
+    pad = max((high / low) ** 0.07, 1.05)
+    low, high = low / pad, high * pad
+    first, third, last = np.clip(values, low, high).T
+    colour, unbounded = bars.method.map(palette).to_numpy(), np.isinf(values[:, 2])
+    axes.set_yscale("log")
+    axes.set_ylim(low, high)
+    if len(bars):
+        axes.vlines(bars.x, third, last, colour.tolist(), linewidth=0.4, alpha=0.5)
+        axes.vlines(
+            bars.x,
+            first,
+            third,
+            colour.tolist(),
+            linewidth=2.5 * style.unit(),
+            capstyle="projecting",
+        )
+    for marker, chosen in ((".", ~unbounded), ("*", unbounded)):
+        if chosen.any():
+            axes.scatter(
+                bars.x[chosen],
+                last[chosen],
+                18 * style.unit() ** 2,
+                colour[chosen].tolist(),
+                marker=marker,
+                clip_on=False,
+            )
+    style.log_ticks(axes.yaxis, low, high, most=6)
+    axes.set_ylabel("Length (log scale)")
+
+
+def _frame_cells(axes: Axes, covariates: list[str]) -> None:
+    """A faint line between cells, and a firmer one between covariate laws."""
+    changes = [a != b for a, b in itertools.pairwise(covariates)]
+    shades = [style.ink(0.55 if change else 0.14) for change in changes]
+    edges = np.arange(len(changes)) + 0.5
+    axes.vlines(
+        edges, 0, 1, shades, linewidth=0.6, transform=axes.get_xaxis_transform(), zorder=1.5
+    )
+    axes.set_xlim(-0.5, len(covariates) - 0.5)
+    axes.grid(False, axis="x")
+    axes.grid(True, axis="y")

@@ -1,0 +1,189 @@
+"""Every cell and method in one picture of coverage."""
+
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
+from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+
+from rrsim.interface.types import Floats
+from rrsim.measures.columns import in_words, settings, varying
+from rrsim.measures.summary import by_group
+from rrsim.report.figures import style
+from rrsim.report.figures.look import Look
+from rrsim.report.figures.panels import split
+from rrsim.storage.records import default_pattern
+
+CAPTION = (
+    "A tile per cell and method, over the trials that succeeded. Grey is near nominal, red is too "
+    "low, blue is conservative, and a dash means no result. A tile near a nominal 0.95 has a Monte "
+    "Carlo standard error of at most √(0.95 · 0.05/R), for R replicates."
+)
+#: The colour changes where a method misses this many times as often as it may.
+_MISS_RATIOS = np.array([8, 4, 2, 1.4, 0.6])
+_COLOURS = ["#67001F", "#B2182B", "#E58368", "#FBD0B9", "#EFEFEF", "#92C5DE"]  # ColorBrewer's RdBu
+_COLUMN = ["invariance", "covariates", "errors"]
+#: The gaps between covariate laws and, on top of that, between invariances, in inches roughly.
+_LAW_GAP, _INVARIANCE_GAP = 0.035, 0.07
+#: The gap between the active and the inactive targets, likewise.
+_PANEL_GAP = 0.2
+
+
+class CoverageScale:
+    """Colours for coverage, by how much more often than it may an interval misses."""
+
+    def __init__(self, levels: pd.Series) -> None:
+        #: With several levels, each coverage is first converted to its equivalent at 0.95.
+        self._mixed = levels.nunique() > 1
+        self._level = 0.95 if self._mixed else float(levels.iloc[0])
+        self._limits = np.unique(np.clip([0, *(1 - _MISS_RATIOS * (1 - self._level)), 1], 0, 1))
+        self._shades = ListedColormap(_COLOURS[-(len(self._limits) - 1) :]).with_extremes(
+            bad="none"
+        )
+
+    def draw(self, axes: Axes, lefts: Floats, coverage: Floats, level: Any) -> QuadMesh:
+        """Unit tiles with these left edges. One with no result gets a dash in place of a colour."""
+        if self._mixed:
+            coverage = 1 - (1 - coverage) / (1 - level) * (1 - self._level)
+        axes.grid(False)
+        rows, columns = np.nonzero(np.isnan(coverage))
+        if len(rows):
+            size, colour = style.points(0.45), style.ink()
+            axes.plot(lefts[columns] + 0.5, rows + 0.5, "_", color=colour, ms=size, mew=0.7)
+        return axes.pcolormesh(
+            np.column_stack([lefts, lefts + 1]).ravel(),
+            np.arange(len(coverage) + 1),
+            np.insert(coverage, range(1, len(lefts)), np.nan, axis=1),  # the gaps
+            cmap=self._shades,
+            norm=BoundaryNorm(self._limits - 1e-9, self._shades.N, clip=True),
+            edgecolors=style.ink(0),
+            linewidth=0.3,
+        )
+
+    def add_bar(self, figure: style.Figure, mesh: QuadMesh, side: Literal["top", "bottom"]) -> None:
+        """The key to the colours."""
+        width, height = figure.get_size_inches()
+        length = min(4.5 * style.unit() / width, 0.9)
+        bar = figure.colorbar(
+            mesh,
+            ax=figure.axes,
+            location=side,
+            shrink=length,
+            aspect=length * width / 0.12,
+            fraction=0.3 / height,
+            pad=0.12 / height,
+        )
+        ticks = (1 - self._limits) / (1 - self._level) if self._mixed else self._limits
+        bar.set_ticks(self._limits - 1e-9, labels=[f"{tick:.3g}" for tick in ticks])
+        label = f"Coverage of nominal {100 * self._level:g}% intervals, mean over the targets"
+        label = "Misses, as a multiple of those allowed" if self._mixed else label
+        bar.set_label(style.wrapped(label, 0.6 * width, weight="bold"), fontweight="bold")
+
+
+def overview(summary: pd.DataFrame, look: Look, *, title: str | None = None) -> style.Figure:
+    """A tile for each cell, method and group of targets."""
+    rows, unit = by_group(summary), style.unit()
+    columns = rows[_COLUMN].drop_duplicates().sort_values("invariance", kind="stable")
+    patterns = ["pattern"] if set(rows.pattern) != {default_pattern()} else []
+    keys = [*varying(rows, settings(summary)), "n", "p", "s", *patterns]
+    groups, blocks = rows.group.unique().tolist(), split(rows, keys)
+    names = [
+        {one: style.wrapped(look.described(one, block), 2.6) for one in block.method.unique()}
+        for _, block in blocks
+    ]
+    margin = 0.2 + max(
+        style.inches(one, style.points(0.9)) for own in names for one in own.values()
+    )
+    narrowest = 0.0165 * style.points(0.7)
+    width = look.width or max(4 * unit + narrowest * len(columns) * len(groups), 10 * unit)
+
+    # The groups stand side by side if they fit. If one does not either, it is cut into strips.
+    room = max(int((width - margin) / (1.1 * narrowest)), 4)
+    across = len(groups) if room >= len(columns) * len(groups) else 1
+    strips = _strips(columns, room // across)
+    lines = [
+        (strip, index, line)
+        for strip in strips
+        for index in range(len(blocks))
+        for line in ([groups] if across > 1 else [[group] for group in groups])
+    ]
+    panel_width = (width - margin) / across - 0.15
+    headings = {
+        (index, group): style.heading(in_words({"group": group, **values}), panel_width)
+        for index, (values, _) in enumerate(blocks)
+        for group in groups
+    }
+    heights = [sum(1 + one.count("\n") for one in names[index].values()) for _, index, _ in lines]
+    heading = style.line_height(1.8 + max(one.count("\n") for one in headings.values()))
+    height = 1.6 * unit + 0.95 * len(strips) + 0.19 * unit * sum(heights) + heading * len(lines)
+    figure = style.framed(width, height, title or "")
+    figure.set_layout_engine(ConstrainedLayoutEngine(wspace=2 * _PANEL_GAP / width, hspace=0))
+    grid = figure.subplots(len(lines), across, squeeze=False, height_ratios=heights)
+    scale, (laws, footnote) = CoverageScale(rows.level), style.law_labels(columns)
+
+    for position, (strip, index, line) in enumerate(lines):
+        block, methods = blocks[index][1], list(names[index])
+        lefts = _left_edges(strip, tile_inches=panel_width / len(strip))
+        for axes, group in zip(grid[position], line, strict=True):
+            tiles = block[block.group == group].pivot(
+                index="method", columns=_COLUMN, values="coverage"
+            )
+            tiles = tiles.reindex(index=methods, columns=pd.MultiIndex.from_frame(strip))
+            mesh = scale.draw(axes, lefts, tiles.to_numpy(float), block.level.iloc[0])
+            axes.set_title(headings[index, group], pad=3)
+            axes.set(xticks=[], yticks=[], ylim=(len(methods), 0), frame_on=False)
+            axes.tick_params(length=0)
+            if position + 1 == len(lines) or lines[position + 1][0] is not strip:
+                _label_columns(axes, strip.assign(x=lefts + 0.5), laws)
+        labels = list(names[index].values())
+        grid[position, 0].set_yticks(
+            np.arange(len(methods)) + 0.5, labels, fontsize=style.points(0.9)
+        )
+    scale.add_bar(figure, mesh, "top")
+    figure.supxlabel(
+        style.wrapped(f"Error law, covariate law and invariance{footnote}", width - 0.2)
+    )
+    return figure
+
+
+def _strips(columns: pd.DataFrame, room: int) -> list[pd.DataFrame]:
+    """The columns in runs of equal length, each of at most `room`."""
+    count = -(-len(columns) // room)
+    # A few more strips are better than a covariate law that is cut in two.
+    size = int(columns.groupby(_COLUMN[:2]).size().max())
+    count = next(
+        (one for one in range(count, 2 * count) if len(columns) % (one * size) == 0), count
+    )
+    return [columns.iloc[part] for part in np.array_split(np.arange(len(columns)), count)]
+
+
+def _left_edges(columns: pd.DataFrame, tile_inches: float) -> Floats:
+    """Where each column of tiles starts. Tiles are one unit wide."""
+    changed = columns.ne(columns.shift()).iloc[1:]
+    gaps = _LAW_GAP * (changed.covariates | changed.invariance)
+    gaps += _INVARIANCE_GAP * changed.invariance
+    return np.cumsum([0.0, *(1 + gaps / tile_inches)])
+
+
+def _label_columns(axes: Axes, columns: pd.DataFrame, laws: dict[str, str]) -> None:
+    """Error laws, with the covariate laws and then the invariances below them."""
+    errors, small = columns.errors.map(laws), style.points(0.7)
+    axes.set_xticks(columns.x, errors.tolist(), rotation=90, fontsize=small)
+    depth = 8 + 72 * max(style.inches(name, small) for name in errors)
+    rows = ((_COLUMN[:2], small, depth), (_COLUMN[:1], style.points(0.9), depth + 1.7 * small))
+    for keys, size, offset in rows:
+        for key, span in columns.groupby(keys, sort=False).x:
+            axes.annotate(
+                laws.get(key[-1], key[-1]),
+                (span.mean(), 0),
+                (0, -offset),
+                xycoords=("data", "axes fraction"),
+                textcoords="offset points",
+                ha="center",
+                va="top",
+                fontsize=size,
+                fontweight="bold",
+            )

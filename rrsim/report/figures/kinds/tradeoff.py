@@ -1,0 +1,103 @@
+"""The figure of a comparison: coverage against length relative to the baseline."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from rrsim.measures.columns import CELL, settings
+from rrsim.measures.summary import by_group
+from rrsim.report.figures import style
+from rrsim.report.figures.look import Look
+from rrsim.report.figures.panels import split
+from rrsim.report.overviews import count_range
+from rrsim.report.selection import require_methods
+
+CAPTION = (
+    "A point per cell, coloured by the cell's verdict, with pointwise 95% Monte Carlo "
+    "intervals. The best place is on or above the dashed line, and to the left. Coverage is "
+    "over the replicates in which both methods succeeded."
+)
+_UNPAIRED = "a cell (unpaired)"
+_VERDICTS = {"beats": ("#0072B2", "o"), "ties": ("#777777", "s"), "loses": ("#D55E00", "X")}
+#: Ratios beyond this factor, unbounded ones among them, are drawn at the edge.
+_WIDEST = 100.0
+
+
+def unpaired_comparison(summary: pd.DataFrame, baseline: str) -> pd.DataFrame:
+    """What a summary can say of a comparison: ratios of median lengths, and no verdicts."""
+    require_methods(summary, [baseline])
+    rows, keys = by_group(summary), [*settings(summary), *CELL, "group"]
+    others, base = rows[rows.method != baseline], rows[rows.method == baseline]
+    rows = others.merge(base, on=keys, suffixes=("", "_base"))
+    # The errors add, since nothing is known of their correlation.
+    ratio = rows.log_length - rows.log_length_base
+    margin = 1.96 * (rows.log_length_se + rows.log_length_se_base)
+    return rows.assign(
+        baseline=baseline,
+        targets=rows.group,
+        verdict=_UNPAIRED,
+        baseline_coverage=rows.coverage_base,
+        length_ratio=np.exp(ratio),
+        length_ratio_lower=np.exp(ratio - margin),
+        length_ratio_upper=np.exp(ratio + margin),
+    )
+
+
+def tradeoff(comparison: pd.DataFrame, look: Look, *, title: str | None = None) -> style.Figure:
+    """A panel for each method and group of targets, and a point for each cell."""
+    grouped = comparison[comparison.targets != "all"]
+    rows, unit = grouped if len(grouped) else comparison, style.unit()
+    baseline = " or ".join(look.short(one, 20) for one in rows.baseline.unique())
+    paired = "pairs" in rows
+    styles = _VERDICTS if paired else {_UNPAIRED: _VERDICTS["beats"]}
+    entries = [style.swatch(colour, name, marker) for name, (colour, marker) in styles.items()]
+    entries.append(style.swatch(style.ink(), f"{baseline} in the same cells", "_"))
+    levels = rows.level.unique() if "level" in rows else []
+    if len(levels):
+        entries.append(style.swatch(style.ink(), "nominal level", linewidth=0.8, linestyle="--"))
+
+    panels = split(rows, ["method", "targets"])
+    width = look.width or 9 * unit
+    across = min(len(panels), 2 if width >= 6 * unit else 1)
+    lines, panel_width = -(-len(panels) // across), width / across - 0.8 * unit
+    figure = style.framed(width, 3.3 * unit * lines, title or "", entries)
+    for position, (values, cells) in enumerate(panels):
+        own = rows[rows.method == values["method"]]
+        ratios = np.clip([1.0, *own.length_ratio.dropna()], 1 / _WIDEST, _WIDEST)
+        pad = max((ratios.max() / ratios.min()) ** 0.1, 1.08)
+        neighbour = figure.axes[-1] if position % across else None
+        axes = figure.add_subplot(lines, across, position + 1, sharey=neighbour)
+        for level in levels:
+            axes.axhline(level, color=style.ink(), linewidth=0.8, linestyle="--")
+        _draw(axes, cells, styles, (ratios.min() / pad, ratios.max() * pad))
+        name = f"{look.short(str(values['method']))}: {values['targets']} targets"
+        counts = (
+            f"{count_range(cells.pairs)} pairs"
+            if paired
+            else f"R = {count_range(cells.replicates)}"
+        )
+        counts += f" a cell, {cells.failures.sum():,} failed"
+        axes.set_title("\n".join(style.heading(text, panel_width) for text in (name, counts)))
+        axes.set_xlabel(style.wrapped(f"Length relative to {baseline} (log scale)", panel_width))
+        axes.set_ylabel("" if neighbour else "Coverage")
+    return figure
+
+
+def _draw(
+    axes: Axes, cells: pd.DataFrame, styles: dict[str, tuple[str, str]], limits: tuple[float, float]
+) -> None:
+    axes.set(xscale="log", xlim=limits)
+    axes.axvline(1, color=style.ink(0.18), linewidth=1, zorder=1)
+    axes.plot(np.ones(len(cells)), cells.baseline_coverage, "_", color=style.ink(), alpha=0.6)
+    for verdict, (colour, marker) in styles.items():  # losses are drawn last, on top
+        points = cells[cells.verdict == verdict]
+        x, margin = points.length_ratio.clip(1 / _WIDEST, _WIDEST), 1.96 * points.coverage_se
+        low, high = (points[f"length_ratio_{end}"].clip(*limits) for end in ("lower", "upper"))
+        axes.hlines(points.coverage, low, high, colour, linewidth=0.6, alpha=0.4)
+        ends = (points.coverage - margin).clip(lower=0), (points.coverage + margin).clip(upper=1)
+        axes.vlines(x, *ends, colour, linewidth=0.6, alpha=0.4)
+        axes.plot(
+            x, points.coverage, marker, color=colour, markersize=5 * style.unit(), markeredgewidth=0
+        )
+    style.log_ticks(axes.xaxis, *limits)
+    axes.grid(True)

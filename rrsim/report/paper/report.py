@@ -1,0 +1,117 @@
+"""The report on the whole paper."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from rrsim.interface.errors import InputError
+from rrsim.measures.columns import LABELS
+from rrsim.report import build
+from rrsim.report.figures.catalogue import Plot, overview_plots
+from rrsim.report.figures.kinds import intervals
+from rrsim.report.formats import read_csv
+from rrsim.report.gather import gather
+from rrsim.report.page import Report, Table, publish
+from rrsim.report.paper import tables
+from rrsim.report.paper.claims import judge
+from rrsim.report.paper.figures import figure_index, paper_plots
+from rrsim.storage.sweep import Member, read_members
+
+_TITLE = "Wang, Lee, Toulis and Kolar (2021), reproduced"
+#: The kinds of figure that the paper's stand in for.
+_OWN = {"intervals", "overview"}
+_ERRORS = "± is a Monte Carlo standard error, bounded from above where cells are pooled."
+
+
+def _plots(paper: Report, also: Sequence[str]) -> Iterator[Plot]:
+    if len(rows := paper.summary[paper.summary.replicates > 0]):
+        yield from overview_plots(rows)
+        yield from paper_plots(rows, also)
+
+
+def study_plots(
+    report: Report, members: Sequence[Member], kinds: Sequence[str] | None
+) -> Iterator[Plot]:
+    """A study's figures. Against the shipped results, they are the paper's with its methods."""
+    config = report.manifest.config
+    if kinds is not None or report.manifest.points or not config.get("against"):
+        yield from build.plots(report, members, kinds)
+        return
+    yield from build.plots(report, members, [one for one in config["figures"] if one not in _OWN])
+    if not _OWN.isdisjoint(config["figures"]):
+        yield from _plots(report, list(config["methods"]))
+
+
+def report_paper(folder: Path, output: Path, view: build.View | None = None) -> Report:
+    """Draw the figures and tables of a folder that is laid out as results/paper.
+
+    A selection gets the figures, with every method that it names, and the table of methods. The
+    claims are about the whole study.
+    """
+    view = view or build.View()
+    if view.figures is not None:
+        raise InputError("--figures needs a study's folder; the paper has its own figures")
+    results = gather(*read_members(folder))
+    selection, presentation = view.applied_to(results.summary)
+    paper = replace(build.assemble(results.selected(selection), presentation.look), title=_TITLE)
+    plots = list(_plots(paper, selection.methods))
+    if not selection:
+        delta, weibull = (
+            build.assemble(gather(*read_members(folder / name))) for name in ("delta", "weibull")
+        )
+        active = weibull.summary[weibull.summary.group == "active"]
+        plots += build.plots(delta)
+        plots.append(Plot("weibull", intervals.CAPTION, partial(intervals.intervals, active)))
+        paper.tables = _tables(folder, paper, delta, weibull)
+    publish(paper, plots, output, presentation)
+    return paper
+
+
+def _tables(folder: Path, paper: Report, delta: Report, weibull: Report) -> list[Table]:
+    claims, checks = judge(paper.summary, delta.summary)
+    hdi = read_csv(folder / "hdi_comparison.csv", LABELS)
+    timing = read_csv(folder / "timing.csv", ["method"])
+    return [
+        Table(
+            "verdicts",
+            "The paper's claims",
+            f"Shown is the first check that does not hold clearly, or else the first. {_ERRORS}",
+            claims,
+        ),
+        Table("checks", "The checks behind each verdict", _ERRORS, checks, folded=True),
+        *(table for table in paper.tables if table.name in ("ranking", "methods")),
+        Table(
+            "hdi",
+            "hdi against hdi_shortcut",
+            f"Coverage on the same data. {_ERRORS}",
+            tables.hdi_table(hdi),
+        ),
+        Table(
+            "delta",
+            "The weight δ",
+            f"Active targets at (50, 100). {_ERRORS}",
+            tables.delta_table(delta.summary),
+        ),
+        Table(
+            "weibull",
+            "Centring the Weibull laws",
+            f"Coverage of the active targets at (50, 100). {_ERRORS}",
+            tables.weibull_table(weibull.summary),
+        ),
+        Table(
+            "table1",
+            "Table 1: time for all 300 coefficients at (100, 300)",
+            "On one core. U is the time of scikit-learn's LassoCV in the same run. The paper's "
+            "times are for R on its authors' machine.",
+            tables.timing_table(timing),
+        ),
+        Table(
+            "index",
+            "Where each figure is in the paper",
+            "Figures are numbered on through the supplement.",
+            figure_index(),
+            folded=True,
+        ),
+        paper.tables[-1],
+    ]

@@ -1,0 +1,181 @@
+"""A study's folder during a run: what it holds, what of that still counts, and adding to it."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from rrsim.config.study import Study
+from rrsim.interface.types import Bools
+from rrsim.loading.source import LIVE
+from rrsim.running.adoption import earlier_keys, is_same
+from rrsim.running.spot_check import Findings, SpotCheck
+from rrsim.storage.manifest import Manifest
+from rrsim.storage.records import GROUPS, Series, in_shard
+from rrsim.storage.store import Inventory, Retirement, set_aside
+
+
+def stale_keys(
+    changed: set[str], study: Study, history: Sequence[Manifest], inventory: Inventory
+) -> set[str]:
+    """The stored keys that a change reaches, in any cell and under any label, seed or options."""
+    labels = set()
+    for group, _, label in (name.partition(".") for name in changed):
+        labels.add((group, label.partition("[")[0]))
+        target = study.config[group].get(label, {}).get("_target_", LIVE)
+        for config in (study.config, *(one.config for one in history)) if target != LIVE else ():
+            labels |= {
+                (group, name) for name, one in config[group].items() if one["_target_"] == target
+            }
+    stale = set()
+    for key in inventory.stored:
+        cell, method = inventory.owners[key]
+        used = zip(GROUPS, (cell.covariates, cell.errors, cell.pattern, method), strict=True)
+        if not labels.isdisjoint({*used, ("methods", method.partition("[")[0])}):
+            stale.add(key)
+    return stale
+
+
+def retire_elsewhere(changed: set[str], study: Study, path: Path) -> None:
+    """Do what `Folder.settle` does, for a point of a sweep that this run leaves out."""
+    inventory = Inventory.scan(path)
+    if stale := stale_keys(changed, study, Manifest.history(path), inventory):
+        inventory.retirement(stale, f"changed: {', '.join(sorted(changed))}").write(path)
+
+
+class Folder:
+    """Nothing is written until `commit`, so a dry run or a refusal leaves it as it was."""
+
+    def __init__(self, study: Study, tell: Callable[[str], None]) -> None:
+        self.study, self.path, self._tell = study, study.execution.output, tell
+        self._history = [one for one in Manifest.history(self.path) if not one.points]
+        self._retired: list[Retirement] = []
+        self._changed: set[str] = set()
+        self.inventory = Inventory.scan(self.path)
+        aliases: dict[str, dict[str, None]] = {one.key: {} for one in study.series}
+        for one in (one for old in self._history for one in old.series if one.key in aliases):
+            aliases[one.key] |= dict.fromkeys(one.aliases)
+        self.series = [one._replace(aliases=tuple(aliases[one.key])) for one in study.series]
+
+        # For each earlier manifest: the series as it has them, under their keys of today.
+        self._lots = [
+            {one.key: one._replace(key=keys[one.key]) for one in study.series if one.key in keys}
+            for keys in earlier_keys(study, self._history)
+        ]
+        execution = study.execution
+        known = [*self.series, *(one for lot in self._lots for one in lot.values())]
+        chosen = {key for one in known if one.method in execution.recompute for key in one.keys}
+        self._retire(chosen, "recompute", execution.shard)
+        if execution.retry_failures:
+            failing = {key for one in known for key in one.keys} & self.inventory.failed.keys()
+            self._retire(failing, "retry_failures", execution.shard, only_failures=True)
+
+    def planned(self, series: Series) -> Bools:
+        """Which of a series' replicates belong to this run's shard."""
+        replicates = np.arange(series.replicates)
+        return in_shard(series.cell.design, replicates, self.study.execution.shard)
+
+    def missing(self, series: Series) -> Bools:
+        """Which of those are not stored."""
+        return self.planned(series) & ~self.inventory.present(series)
+
+    def verify(self, check: SpotCheck) -> Findings:
+        """What has changed since the trials were stored, or never comes out the same."""
+        return check({one.key: one for one in self.series}, self.inventory)
+
+    def settle(self, findings: Findings, check: SpotCheck) -> None:
+        """Retire the trials of what has changed, and adopt earlier ones that come out the same."""
+        if stale := stale_keys(findings.changed, self.study, self._history, self.inventory):
+            names = ", ".join(sorted(findings.changed))
+            count = sum(int(self.inventory.stored[key].sum()) for key in stale)
+            self._tell(
+                f"Stored trials no longer come out the same with {names}: a data file, a library "
+                f"or rrsim has changed. All {count:,} in the folder that this affects are kept "
+                "but not used, and are recomputed as needed."
+            )
+            self._retire(stale, f"changed: {names}")
+        adopted = [self._adopt(lot, check) for lot in self._lots]
+        for name in sorted(findings.irreproducible.union(*adopted) & self.study.components.keys()):
+            self._tell(
+                f"{name} is not reproducible: the same trial comes out differently each time. Its "
+                "stored trials are used unchecked. Draw all random numbers from the generator "
+                "that it is given, and keep no state between calls."
+            )
+
+    def _adopt(self, lot: Mapping[str, Series], check: SpotCheck) -> set[str]:
+        """Take the lot's keys as aliases, if they have trials to add and pass the check."""
+        own, present = {one.key: one for one in self.series}, self.inventory.present
+        lot = {key: one for key, one in lot.items() if (present(one) & ~present(own[key])).any()}
+        changed, irreproducible = check(lot, self.inventory)
+        self._changed |= changed
+        for key, one in lot.items():
+            if not self._uses(key, changed):
+                own[key] = own[key]._replace(aliases=(*own[key].aliases, one.key))
+        self.series = list(own.values())
+        return irreproducible
+
+    def _uses(self, key: str, names: set[str]) -> bool:
+        return not names.isdisjoint(self.study.recipes[key].components)
+
+    def _retire(
+        self,
+        keys: set[str],
+        reason: str,
+        shard: Sequence[int] = (1, 1),
+        only_failures: bool = False,
+    ) -> None:
+        if keys := keys & self.inventory.stored.keys():
+            self._retired.append(self.inventory.retirement(keys, reason, shard, only_failures))
+            self.inventory = Inventory.scan(self.path, self._retired)
+
+    def describe(self) -> None:
+        """Tell the user of stored trials that this study does not use."""
+        current = {(one.cell, one.method) for one in self.series}
+        outdated: Counter[str] = Counter()
+        outside = 0
+        for key in self.inventory.stored.keys() - {key for one in self.series for key in one.keys}:
+            owner, count = self.inventory.owners[key], int(self.inventory.stored[key].sum())
+            if owner in current:
+                outdated[owner[1]] += count
+            else:
+                outside += count
+        if outdated:
+            changes = self._changes()
+            cause = f"Changed since the last run: {', '.join(changes)}. " if changes else ""
+            self._tell(
+                f"{cause}{outdated.total():,} stored trials of {', '.join(sorted(outdated))} come "
+                "from other settings or code. They are kept but not used, and are recomputed as "
+                "needed."
+            )
+        if outside:
+            self._tell(
+                f"{outside:,} stored trials belong to cells or methods that this command leaves "
+                "out. They are kept, and will be reported again by a command that does."
+            )
+
+    def _changes(self) -> list[str]:
+        """The settings, laws and methods that the last run had too, but in different form."""
+        if not self._history:
+            return []
+        last, config = self._history[0], self.study.config
+        return [key for key in ("seed", "level") if config[key] != last.config[key]] + [
+            name
+            for name, component in self.study.components.items()
+            if name in last.digests
+            and (name in self._changed or is_same(name, component, last) is False)
+        ]
+
+    def manifest(self, command: str) -> Manifest:
+        """The study's manifest, with the aliases that it has in this folder."""
+        return replace(self.study, series=tuple(self.series)).manifest(command)
+
+    def commit(self, manifest: Manifest) -> None:
+        """Write what has been decided."""
+        manifest.write(self.path)  # first, since its format keeps out readers that know no better
+        for retirement in self._retired:
+            retirement.write(self.path)
+        for path in self.inventory.damaged:
+            moved = set_aside(self.path, path)
+            self._tell(f"{path} is damaged. It is now {moved}; its trials are recomputed.")

@@ -1,0 +1,100 @@
+"""Recomputing one stored trial."""
+
+import contextlib
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rrsim.config.build import load_components, recipe_for
+from rrsim.interface.errors import InputError
+from rrsim.running.adoption import is_same
+from rrsim.running.supervisor import DIED, TIMED_OUT, Supervisor
+from rrsim.running.tasks import Step, Task
+from rrsim.running.trials import compute_trials
+from rrsim.simulate.recipe import Recipe
+from rrsim.simulate.samples import Replicate, Sample, trial_environment
+from rrsim.storage.manifest import Manifest
+from rrsim.storage.outcomes import Outcomes, read_outcomes
+from rrsim.storage.records import GROUPS, Series, Trial
+from rrsim.storage.store import Inventory
+
+
+@dataclass(frozen=True)
+class Replay:
+    """One trial of a study's folder, ready to be computed again."""
+
+    manifest: Manifest
+    series: Series
+    index: int
+    stored: Outcomes  #: one replicate, or none if the trial has not been stored
+
+    @classmethod
+    def find(cls, folder: Path, wanted: Mapping[str, Any], index: int | None) -> "Replay":
+        """The trial that `wanted` (cell fields and method) and `index` single out.
+
+        If several match, it is the first of them that failed.
+        """
+        manifest = Manifest.read(folder)
+        matches = list(manifest.series)
+        for name, value in wanted.items():
+            known = list(dict.fromkeys(_field(series, name) for series in matches))
+            if value not in known:
+                raise InputError(
+                    f"no trial has {name} {value}; there are: {', '.join(map(str, known))}"
+                )
+            matches = [series for series in matches if _field(series, name) == value]
+        most = max(series.replicates for series in matches)
+        if index is not None and not 0 <= index < most:
+            raise InputError(f"replicate must be from 0 to {most - 1}, not {index}")
+        for outcomes in read_outcomes(matches, Inventory.scan(folder)):
+            for one in outcomes:
+                if index is not None:
+                    one = one.select(one.replicates == index)
+                    if len(matches) == 1:
+                        return cls(manifest, one.series, index, one)
+                failed = one.select(np.flatnonzero(one.errors != "")[:1])
+                if len(failed.replicates):
+                    return cls(manifest, one.series, int(failed.replicates[0]), failed)
+        fields = (*matches[0].cell._fields, "method")
+        open_fields = [name for name in fields if len({_field(one, name) for one in matches}) > 1]
+        options = ", ".join(f"--{name}" for name in open_fields + ["replicate"] * (index is None))
+        raise InputError(f"several trials match and none of them failed; choose one with {options}")
+
+    def recipe(self, folder: Path | None, *, with_method: bool) -> Recipe:
+        """The laws of this trial, and its method, from the files as they are now."""
+        config, (cell, method, *_) = copy.deepcopy(dict(self.manifest.config)), self.series
+        if not with_method:  # the data of a method that cannot be loaded can still be drawn
+            config["methods"][method] = {"_target_": "rrsim.methods.RR"}
+        labels = (cell.covariates, cell.errors, cell.pattern, method)
+        for group, label in zip(GROUPS, labels, strict=True):
+            config[group] = {label: config[group][label]}
+        recipe = recipe_for(config, load_components(config, folder), cell, method)
+        return recipe._replace(targets=self.series.targets)
+
+    def changes(self, recipe: Recipe) -> list[str]:
+        """The laws or the method whose code differs from what the stored trial came from."""
+        parts = recipe.components.items()
+        return [name for name, one in parts if is_same(name, one, self.manifest) is False]
+
+    def data(self, recipe: Recipe) -> tuple[Replicate, Sample]:
+        """The trial's X and its response."""
+        with trial_environment():
+            replicate = Replicate(recipe, self.index)
+            return replicate, replicate.sample(recipe)
+
+    def compute(self, recipe: Recipe) -> Trial:
+        """Run the method: here, where a debugger can follow, unless it may crash or hang."""
+        task = Task((Step(self.series.key, self.index, recipe),))
+        if any(not error.startswith((DIED, TIMED_OUT)) for error in self.stored.errors):
+            with trial_environment():
+                return next(compute_trials(task))
+        with contextlib.closing(Supervisor(tracebacks=True)) as supervisor:
+            return supervisor.run(task, self.manifest.config.get("timeout"))[0]
+
+
+def _field(series: Series, name: str) -> Any:
+    return series.method if name == "method" else getattr(series.cell, name)

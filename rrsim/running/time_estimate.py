@@ -1,0 +1,49 @@
+"""How long the missing trials will take, from a short sample."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+
+from rrsim.interface.types import Bools
+from rrsim.running.backends import Backend
+from rrsim.running.tasks import Step, Task
+from rrsim.simulate.recipe import Recipe
+from rrsim.storage.records import Trial
+
+#: A method is timed in up to this many cells of each size, and in fewer if they take long.
+_SAMPLED_CELLS = 8
+_SAMPLE_SECONDS = 1.5
+
+
+def estimate_seconds(
+    missing: Mapping[str, Bools], recipes: Mapping[str, Recipe], backend: Backend
+) -> float:
+    """Processor time for the missing trials. Nothing that is computed here is stored."""
+    counts = {key: int(lacking.sum()) for key, lacking in missing.items()}
+    by_size: dict[object, dict[object, list[str]]] = defaultdict(lambda: defaultdict(list))
+    # The method with the most replicates goes first, and pays for the work that they share.
+    for key in sorted(counts, key=lambda key: -counts[key]):
+        cell, method = recipes[key].cell, recipes[key].method
+        by_size[cell.n, cell.p][method.label, method.digest].append(key)
+
+    def run(keys: list[str], replicate: int) -> list[Trial]:
+        task = Task(tuple(Step(key, replicate, recipes[key]) for key in keys))
+        return [trial for trials in backend.dispatch([task]) for trial in trials]
+
+    total, rng = 0.0, np.random.default_rng(0)
+    for methods in by_size.values():
+        samples = []
+        for keys in methods.values():  # the first call loads or compiles the kernels
+            alike = [key for key in keys if recipes[key].matrix == recipes[keys[0]].matrix]
+            (first,) = run(alike[:1], 1)
+            count = int(np.clip(_SAMPLE_SECONDS / max(first.spent[0], 1e-6), 1, _SAMPLED_CELLS))
+            samples.append(rng.permutation(alike)[:count].tolist())
+        spent = {one.key: one.spent for one in run([key for keys in samples for key in keys], 0)}
+        for keys, sample in zip(methods.values(), samples, strict=True):
+            own, shared = np.transpose([spent[key] for key in sample])
+            matrices = {recipes[key].matrix: counts[key] for key in reversed(keys)}
+            total += shared.sum() * sum(matrices.values()) + own.mean() * sum(
+                map(counts.__getitem__, keys)
+            )
+    return total

@@ -1,0 +1,116 @@
+"""The program of a worker process: tasks come in on standard input, and trials go out one by one.
+
+See `supervisor.py` for the other end.
+"""
+
+import contextlib
+import faulthandler
+import gc
+import os
+import pickle
+import queue
+import signal
+import sys
+import threading
+import time
+import traceback
+from typing import IO, Any
+
+from rrsim.interface.errors import RRSimError, StudyError
+from rrsim.running.trials import compute_trials
+from rrsim.system.descendants import end_with_descendants, tie_descendants
+
+#: Marks the start of the messages, since Python's start-up can print things of its own.
+GREETING = b"\nrrsim worker\n"
+#: A worker that is left without work for this long ends, and frees its memory.
+_IDLE_SECONDS = 300
+_TICK_SECONDS = 0.1
+#: Time spent in these modules goes to importing and compiling, which a process does only once.
+_PREPARING = ("importlib._bootstrap", "numba.core.dispatcher")
+
+
+class _Channel:
+    """Messages to the supervisor, each a kind and a content."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file, self._lock = file, threading.Lock()
+        file.write(GREETING)
+
+    def send(self, kind: str, content: Any = None) -> None:
+        message = pickle.dumps((kind, content))
+        with self._lock:
+            try:
+                self._file.write(message)
+                self._file.flush()
+            except OSError:  # the supervisor has gone
+                end_with_descendants()
+
+
+def _listen(file: IO[bytes], requests: "queue.SimpleQueue[Any]") -> None:
+    """Pass on requests. The input ends when the supervisor does, however it ends, on any system."""
+    with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
+        while True:
+            requests.put(pickle.load(file))
+    requests.put(None)
+    time.sleep(2)  # enough for an idle worker to end in good order
+    end_with_descendants()
+
+
+def _report_preparation(channel: _Channel) -> None:
+    """Tell the supervisor of time that should not count towards a trial's timeout."""
+    main, last = threading.main_thread().ident or 0, time.monotonic()
+    while True:
+        time.sleep(_TICK_SECONDS)
+        elapsed, last = time.monotonic() - last, time.monotonic()
+        frame = sys._current_frames().get(main)
+        while frame and frame.f_globals.get("__name__") not in _PREPARING:
+            frame = frame.f_back
+        if frame:
+            channel.send("excused", elapsed)
+
+
+def _carry_out(
+    channel: _Channel, context: Any, task: bytes, timeout: float | None, tracebacks: bool
+) -> None:
+    (faulthandler.enable if tracebacks else faulthandler.disable)()
+    if context:
+        folder, sys.path[:], environment = context
+        os.chdir(folder)
+        os.environ.clear()
+        os.environ.update(environment)
+
+    def starting(truth: Any) -> None:
+        if not gc.isenabled():  # it was off for the imports, where it takes a quarter of the time
+            gc.freeze()
+            gc.enable()
+        channel.send("started", truth.tolist())
+        if timeout and tracebacks:
+            faulthandler.dump_traceback_later(timeout)
+
+    for trial in compute_trials(pickle.loads(task), starting):
+        channel.send("trial", trial)
+    faulthandler.cancel_dump_traceback_later()
+
+
+def serve() -> None:
+    """Compute tasks until there are no more."""
+    tie_descendants()
+    incoming, channel = os.fdopen(os.dup(0), "rb"), _Channel(os.fdopen(os.dup(1), "wb"))
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)  # what a method prints must not get among the messages
+    sys.stdout = sys.stderr
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the main process
+    requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(incoming, requests), daemon=True).start()
+    threading.Thread(target=_report_preparation, args=(channel,), daemon=True).start()
+    with contextlib.suppress(queue.Empty):
+        while request := requests.get(timeout=_IDLE_SECONDS):
+            try:
+                _carry_out(channel, *request)
+            except RRSimError as error:
+                channel.send("error", error)
+            except (Exception, SystemExit):
+                reason = traceback.format_exc().rstrip()
+                channel.send("error", StudyError(f"a worker cannot load the study:\n{reason}\n"))
+            else:
+                channel.send("done")

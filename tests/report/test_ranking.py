@@ -1,0 +1,143 @@
+"""The oracle, the ranking, and standing beside the shipped results."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import TINY, design, write
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import rrsim
+from rrsim import InputError, Problem
+from rrsim.config.request import Request
+from rrsim.methods import Oracle
+from rrsim.report.ranking import ranking
+
+CELLS = ("sizes=[[50,100]]", "sparsity=[4]", "covariates=[NT]", "errors=[HN]")
+MINE = """
+    from rrsim.methods import RRPlus
+
+    def double_selection(problem):
+        estimate, lower, upper = RRPlus()(problem)
+        return estimate, (estimate + lower) / 2, (estimate + upper) / 2
+"""
+
+
+@pytest.mark.parametrize("support", [[], [0, 3, 5]])
+def test_the_oracle_is_least_squares(support):
+    X, y = design("toeplitz", 0)
+    answer = Oracle().given_support(Problem(X, y, [3, 7, 0], 0.9), support)
+    for i, j in enumerate([3, 7, 0]):
+        own = X[:, [j, *(k for k in support if k != j)]]
+        estimate, (squares,), *_ = np.linalg.lstsq(own, y)
+        freedom = len(y) - own.shape[1]
+        error = np.sqrt(squares / freedom * np.linalg.inv(own.T @ own)[0, 0])
+        assert_allclose(
+            [answer.lower[i], answer.upper[i]], stats.t.interval(0.9, freedom, estimate[0], error)
+        )
+
+
+def test_only_the_oracle_sees_the_truth_and_it_gets_no_verdict(cli):
+    write("sly.py", "from rrsim.methods import Oracle\nclass Sly(Oracle): pass")
+    assert "only in a study" in cli("compare", "sly.py:Sly", *TINY)[1]
+    with pytest.raises(InputError, match="only in a study"):
+        rrsim.infer(*design("tall", 0), "oracle")
+    assert (
+        "cannot be the baseline" in cli("run", *TINY, "methods=[rr,oracle]", "baseline=oracle")[1]
+    )
+    cli("run", *TINY, "methods=[rr,oracle,dlasso]", "baseline=rr", "replicates=200")
+    assert set(pd.read_csv("study/comparison.csv").method) == {"dlasso"}
+    oracle = rrsim.load_summary("study").query("method == 'oracle'")
+    assert oracle.coverage.mean() == pytest.approx(0.95, abs=3 * oracle.group_coverage_se.max())
+
+
+def test_a_method_that_undercovers_never_ranks_above_one_that_holds():
+    base = rrsim.load_summary().query("method == 'oracle' and n == 50")
+
+    def like(name, coverage=0.95, size=1.0, **others):
+        scaled = {"length_q50": size * base.length_q50, "score": size * base.score}
+        return base.assign(method=name, coverage=coverage, **scaled, **others)
+
+    one_bad_cell = np.where(
+        (base.covariates == "NT") & (base.errors == "HN") & (base.s == 4), 0.8, 0.97
+    )
+    rows = [
+        like("short", 0.9, 0.1),
+        like("one bad cell", one_bad_cell, 0.5),
+        like("fails", 0.99, 0.2, failures=200),
+        like("two replicates", 1.0, 0.3, replicates=2, group_coverage_se=0.0),
+        like("long", size=9),
+        base,
+        like("good", size=2),
+    ]
+    table = ranking(pd.concat(rows), base).set_index("method")
+    assert table.index[:4].tolist() == ["good", "long", "two replicates", "one bad cell"]
+    assert table.level[:6].tolist() == ["holds"] * 2 + ["unclear"] + ["undercovers"] * 3
+    assert table["rank"].tolist() == [*"123456", "–"]
+    assert table.length["long"].startswith("9.000 ± ")
+    assert table["cells that hold"]["one bad cell"].startswith(f"{95 / 96:.3f}")
+
+
+@pytest.mark.draws
+def test_a_method_is_ranked_among_the_shipped_results(cli):
+    write("my.py", MINE)
+    command = ("compare", "my.py:double_selection", "against=shipped", *CELLS, "output=study")
+    status, output = cli(*command, "replicates=40", "jobs=1")
+    assert status == 0
+    assert "shipped, unpaired" in output
+    assert set(rrsim.load_trials("study").method) == {"rr", "double_selection"}
+
+    summary = rrsim.load_summary("study").set_index(["method", "target"])
+    shipped = rrsim.load_summary().query(
+        "n == 50 and s == 4 and covariates == 'NT' and errors == 'HN'"
+    )
+    shipped = shipped.set_index(["method", "target"])
+    assert summary.coverage["silm"].equals(shipped.coverage["silm"])
+    assert summary.coverage["double_selection (built in)"].equals(
+        shipped.coverage["double_selection"]
+    )
+    table = pd.read_csv("study/tables/ranking.csv").set_index("method")
+    assert table.level["double_selection"] == "undercovers"
+    assert "double\\_selection (built in)" in Path("study/tables/ranking.tex").read_text()
+    assert "Ranking" in Path("study/report.html").read_text()
+
+    assert (
+        cli("report", "study", "--format", "svg", "--where", "group=active", "--output", "again")[0]
+        == 0
+    )
+    for name in ("overview", "fig02_methods_n50_p100_active_sign"):
+        drawn = Path(f"again/figures/{name}.svg").read_text()
+        assert "double_selection" in drawn
+        assert "silm" in drawn
+
+
+def test_against_shipped_has_the_very_data_of_the_shipped_study():
+    own = Request(["against=shipped"], own={"mine": lambda problem: 0}, comparing=True).study()
+    paper = Request(["experiment=paper", "methods=[rr]"]).study()
+    assert {one.key for one in own.series if one.method == "rr"} == {
+        one.key for one in paper.series
+    }
+    assert {one.method for one in own.series} == {"rr", "mine"}
+
+
+@pytest.mark.parametrize(
+    ("override", "name"),
+    [
+        ("seed=1", "seed=1"),
+        ("level=0.9", "level=0.9"),
+        ("covariates.NT.correlation=0.5", "covariates.NT.correlation=0.5"),
+        ("errors.HN.scale=2", "errors.HN.scale=2"),
+        ("patterns.paper.signal=2", "patterns.paper.signal=2"),
+        ("sizes=[[60,100]]", "sizes=[60, 100]"),
+        ("sparsity=[5]", "sparsity=5"),
+        ("covariates=[WB]", "covariates=WB"),
+        ("misspecified=true", "misspecified=True"),
+    ],
+)
+def test_other_data_than_the_shipped_are_refused_by_name(cli, override, name):
+    write("my.py", MINE)
+    status, output = cli("compare", "my.py:double_selection", "against=shipped", *CELLS, override)
+    assert status == 2
+    assert f"{name} gives other data" in output
