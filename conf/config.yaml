@@ -14,11 +14,13 @@ misspecified: false  # also run invariances that the error law does not have
 replicates: 1000
 replicate_limits: {}  # fewer for some methods: {hdi: 200}, or {hdi: {n50_p100: 200}}
 level: 0.95
+adjust: null  # holm, bh or by, to give each trial p-values that are adjusted over its targets
 seed: 0
 
 # What to report.
 name: study
 output: results/local/${name}
+measures: []  # besides those of every summary: seconds, FILE.py:NAME or FILE.R:NAME
 figures: [intervals]
 baseline: null  # a method that the others are compared with, trial by trial
 against: null  # shipped, to stand beside the shipped results of the paper's study

@@ -14,9 +14,10 @@ import numpy as np
 import pandas as pd
 
 from rrsim.measures.columns import LABELS
-from rrsim.measures.summary import by_group, pooled
+from rrsim.measures.pooling import by_group, pooled
+from rrsim.measures.verdicts import VERDICTS
 from rrsim.report.formats import read_csv, to_markdown, with_error
-from rrsim.report.overviews import VERDICTS, count_range, pooled_length
+from rrsim.report.overviews import count_range, pooled_length
 from rrsim.report.paper.evidence import Estimate, Evidence, extreme, matching
 from rrsim.report.paper.tables import with_paired_errors
 

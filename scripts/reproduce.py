@@ -139,7 +139,7 @@ def probe_rows(outcomes: Sequence[Outcomes], design: int) -> pd.DataFrame:
     for i, method in enumerate(dict.fromkeys(one.series.method for one in outcomes)):
         own = [one for one in outcomes if one.series.method == method]
         one = own[(5 * design + 3 * i) % len(own)].successes()
-        ends = {"lower": one.lower[0].sum(), "upper": one.upper[0].sum()}
+        ends = {name: one.values[name][0].sum() for name in ("lower", "upper")}
         rows.append(
             {**one.series.cell._asdict(), "method": method, "replicate": one.replicates[0], **ends}
         )
@@ -152,8 +152,8 @@ def cost_rows(outcomes: Sequence[Outcomes]) -> pd.DataFrame:
         one.series.cell._asdict()
         | {
             "method": one.series.method,
-            "replicates": len(one.seconds),
-            "seconds": one.seconds.sum(),
+            "replicates": len(one.replicates),
+            "seconds": one.records["seconds"].sum(),
         }
         for one in outcomes
     )
@@ -221,10 +221,10 @@ def redraw(folder: Path) -> None:
     if folder == RESULTS / "paper":
         report_paper(folder, folder)
     else:
-        report = build.assemble(gather(*read_members(folder)))
+        report = build.assemble(results := gather(*read_members(folder)))
         report.tables = [table for table in report.tables if not table.folded]
         extra = [headline(report.summary)] if folder.name == "scale" else []
-        publish(report, [*extra, *build.plots(report)], folder)
+        publish(report, [*extra, *build.study_plots(results)], folder)
 
 
 def main() -> None:

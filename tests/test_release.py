@@ -12,6 +12,7 @@ from helpers import DATA, assert_holds, require, write
 from pandas.testing import assert_frame_equal
 
 import rrsim
+from rrsim.loading.objects import freeze
 
 RELEASES = FIRST, SECOND = "7f05932", "fe42894"
 
@@ -116,9 +117,12 @@ def test_a_released_command_computes_nothing_again_and_can_be_extended(release, 
     for path, released in zip(places, before, strict=True):
         extended = rrsim.load_trials(Path("extended", *path.parts[1:]), timing=True)
         kept = extended[extended.replicate <= released.replicate.max()]
-        assert_frame_equal(kept.reset_index(drop=True), released, check_exact=True)
+        assert_frame_equal(
+            kept.reset_index(drop=True)[released.columns], released, check_exact=True
+        )
         fresh = rrsim.load_trials(path)
-        assert_frame_equal(extended.drop(columns="seconds"), fresh, rtol=1e-6)
+        columns = released.loc[:, :"error"].columns  # p-values and extras were not kept
+        assert_frame_equal(extended[columns], fresh[columns], rtol=1e-6)
 
 
 @pytest.mark.parametrize("release", RELEASES)
@@ -192,3 +196,7 @@ def test_a_released_multirun_opens_as_one_study(cli):
         assert cli("report", "multirun")[0] == 0
     assert Path(f"multirun/figures/curves_{key}_active.pdf").exists()
     assert_frame_equal(rrsim.load_summary("multirun")[summary.columns], summary)
+
+
+def test_a_notebook_function_keeps_its_identity_when_what_it_uses_has_moved():
+    assert freeze([rrsim.methods.randomize, rrsim.infer])[0][:16] == "e633e669600916c7"

@@ -50,7 +50,7 @@ def execute(arguments: argparse.Namespace) -> int:
 
     mapper = ThreadMapper(worker_count("jobs", arguments.jobs), progress=True)
     results = analyse(data.X, data.y, data.groups, method, question, mapper, diagnostics=True)
-    results = results.dropna(subset="lower")
+    results = results.dropna(how="all")
     strongest = _strongest(results).head(arguments.top)
     n, p = data.X.shape
     kind = "simultaneous " if getattr(method, "simultaneous", False) else ""
@@ -62,7 +62,7 @@ def execute(arguments: argparse.Namespace) -> int:
         write_csv(arguments.output, results.reset_index())
     terminal.say(title)
     terminal.table(strongest.map("{:.4g}".format, "ignore").fillna("").reset_index())
-    if arguments.adjust:
+    if "p_adjusted" in results:
         alpha = 1 - arguments.level
         passing = f"{(results.p_adjusted <= alpha).sum():,} of {len(results):,}"
         terminal.say(f"{passing} have p_adjusted ≤ {alpha:g}. Intervals hold for each alone.")
@@ -108,7 +108,8 @@ def _options(texts: list[str]) -> dict[str, Any]:
 def _strongest(results: pd.DataFrame) -> pd.DataFrame:
     """By p-value, and where those tie by the distance from zero in interval lengths."""
     distance = (results.lower + results.upper).abs() / (results.upper - results.lower)
-    return results.iloc[np.lexsort((-distance.fillna(0), results.p_value.fillna(1)))]
+    p_value = results.p_value.fillna(results.get("p_adjusted", 1))
+    return results.iloc[np.lexsort((-distance.fillna(0), p_value))]
 
 
 def _plot(path: Path, results: pd.DataFrame, title: str) -> None:

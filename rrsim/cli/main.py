@@ -22,6 +22,8 @@ Overrides use Hydra's grammar. Quote the ones with brackets.
 
   experiment=NAME         a ready-made study; quick by default
   'covariates=[N1,NT]'    likewise errors, patterns and methods
+  'methods=[rr,my.py:f]'  your own, in Python or R
+  'measures=[my.py:g]'    adjust=holm
   'sizes=[[50,100]]'      'sparsity=[4,15]'  'invariances=[sign]'
   replicates=200          seed=0  level=0.95  output=DIR  jobs=2
   methods.rr.delta=1000   an option of a method, a law or a pattern
@@ -72,6 +74,7 @@ def _add_report_arguments(parser: argparse.ArgumentParser) -> None:
     add("--output", type=Path, metavar="OUT", help="DIR by default")
     add_list("--methods", metavar="A,B", help="show only these, in this order")
     add_list("--where", metavar="KEY=A,B", help="show only rows with one of these values")
+    add_list("--measures", metavar="FILE:NAME", help="compute these from the stored trials too")
     add_list("--label", metavar="METHOD=TEXT", help="show a method under another name")
     add_list("--figures", metavar="KINDS", help="in place of the config's, such as zip,overview")
     add_list("--format", metavar="KINDS", help="of png, pdf and svg; png,pdf by default")
@@ -153,9 +156,8 @@ def make_parsers() -> dict[str, argparse.ArgumentParser]:
 
     _add_study_arguments(command("run", "run", "Run a study, then report it."))
     compare = command("compare", "run", "Run your method beside rr and say who wins where.")
-    compare.add_argument(
-        "method", metavar="FILE:NAME", help="a function in a .py or .R file, or a class"
-    )
+    about = "a function in a .py or .R file, or a class; further ones may follow"
+    compare.add_argument("method", metavar="FILE:NAME", help=about)
     _add_study_arguments(compare)
     about = "Redraw a study or a sweep; without DIR, the shipped paper results."
     _add_report_arguments(command("report", "report", about))

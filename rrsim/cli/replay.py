@@ -13,7 +13,6 @@ from rrsim.running.replay import Replay
 from rrsim.running.spot_check import agree
 from rrsim.simulate.samples import Replicate, Sample
 from rrsim.storage.records import Cell
-from rrsim.storage.store import VALUES
 from rrsim.system.files import write_atomically
 from rrsim.system.terminal import Terminal
 
@@ -37,15 +36,17 @@ def execute(arguments: argparse.Namespace) -> int:
     if trial.error:
         terminal.notice(trial.traceback.rstrip())
         return 1
-    table = pd.DataFrame(trial.values.T, columns=list(VALUES)).map("{:.6g}".format)
-    terminal.table(table.assign(target=replay.series.targets)[["target", *VALUES]])
+    table = pd.DataFrame(trial.values, pd.Index(replay.series.targets, name="target"))
+    terminal.table(table.dropna(axis=1, how="all").map("{:.6g}".format).reset_index())
+    if trial.warning:
+        terminal.notice(trial.warning)
     stored = replay.stored.trials()
     if not stored:
         terminal.say("This trial has not been stored yet.")
     elif agree(stored[0], trial):
         terminal.say("This matches the stored trial.")
     else:
-        terminal.say(f"This differs from the stored trial. {replay.stored.errors[0]}".strip())
+        terminal.say(f"This differs from the stored trial. {stored[0].error}".strip())
     return 0
 
 

@@ -6,12 +6,13 @@ from pathlib import Path
 
 from rrsim.interface.checks import choice
 from rrsim.interface.errors import InputError
+from rrsim.measures.load import load_measures
 from rrsim.report.build import View, publish_study
+from rrsim.report.figures.kind import figure_kinds
 from rrsim.report.figures.look import read_style
 from rrsim.report.figures.style import FORMATS
-from rrsim.report.paper.report import report_paper, study_plots
+from rrsim.report.paper.report import report_paper
 from rrsim.results import SHIPPED
-from rrsim.storage.records import FIGURES
 from rrsim.storage.sweep import read_members
 from rrsim.system.terminal import Terminal
 from rrsim.workflow.execute import show
@@ -22,8 +23,9 @@ def execute(arguments: argparse.Namespace) -> int:
     view = View(
         methods=arguments.methods,
         where=arguments.where,
+        measures=load_measures([one for text in arguments.measures for one in text.split(",")]),
         labels=dict(map(_label, arguments.label)),
-        figures=_choices("--figures", arguments.figures, FIGURES) or None,
+        figures=_choices("--figures", arguments.figures, tuple(figure_kinds())) or None,
         formats=_choices("--format", arguments.format, FORMATS) or View.formats,
         width=arguments.width,
         rc=read_style(arguments.style) if arguments.style else {},
@@ -33,9 +35,7 @@ def execute(arguments: argparse.Namespace) -> int:
         report = report_paper(SHIPPED, output, view)
     else:
         output = arguments.output or arguments.folder
-        report = publish_study(
-            *read_members(arguments.folder), arguments.folder, output, view, make_plots=study_plots
-        )
+        report = publish_study(*read_members(arguments.folder), arguments.folder, output, view)
     terminal = Terminal()
     show(report, terminal)
     terminal.say(f"Wrote figures/, tables/ and report.html in {output}")

@@ -4,7 +4,7 @@ import argparse
 from dataclasses import replace
 
 from rrsim.config.compose import to_yaml
-from rrsim.config.request import Request, method_label
+from rrsim.config.request import Request, is_own, labelled
 from rrsim.interface.errors import InputError
 from rrsim.system.terminal import Terminal
 from rrsim.workflow.execute import carry_out
@@ -17,8 +17,9 @@ def execute(arguments: argparse.Namespace) -> int:
     if arguments.command == "compare":
         if "=" in arguments.method or "." not in arguments.method:
             raise InputError(f"name your method first, as FILE.py:NAME, not {arguments.method!r}")
-        own = {method_label(arguments.method): arguments.method}
-        request = replace(request, own=own, comparing=True)
+        own = labelled([arguments.method, *filter(is_own, arguments.overrides)])
+        overrides = [one for one in arguments.overrides if not is_own(one)]
+        request = replace(request, overrides=overrides, own=own, comparing=True)
     if arguments.cfg:
         terminal.say("---\n".join(to_yaml(config) for *_, config in request.configs()).rstrip())
     else:

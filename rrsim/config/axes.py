@@ -15,7 +15,7 @@ from rrsim.storage.sweep import as_text
 from rrsim.system.files import file_name
 
 #: These hold for all the points of a sweep.
-_OF_THE_RUN = ("jobs", "backend", "scheduler", "timeout", "recompute", "dry_run")
+_OF_THE_RUN = ("jobs", "backend", "scheduler", "timeout", "recompute", "dry_run", "measures")
 
 
 class Choice(NamedTuple):

@@ -10,7 +10,8 @@ from typing import Any
 from rrsim.config.against import require_shipped_data
 from rrsim.config.compose import available
 from rrsim.config.study import Execution, Study
-from rrsim.interface.checks import choice, flag, number, refuse, suggestion, whole_number
+from rrsim.interface.checks import choice, flag, listed, number, refuse, suggestion, whole_number
+from rrsim.interface.corrections import RULES
 from rrsim.interface.errors import InputError, NotInstalledError
 from rrsim.interface.limits import require_size
 from rrsim.interface.problem import INVARIANCES
@@ -18,7 +19,7 @@ from rrsim.loading.component import Component
 from rrsim.loading.source import Source, find_source
 from rrsim.simulate.recipe import Recipe
 from rrsim.simulate.samples import Replicate, built, trial_environment
-from rrsim.storage.records import FIGURES, ORACLE, Cell, Series
+from rrsim.storage.records import ORACLE, Cell, Series
 from rrsim.system.threads import worker_count
 
 #: How many positional arguments each group's callables take before their options.
@@ -26,7 +27,7 @@ ARGUMENTS = {"covariates": 3, "errors": 2, "patterns": 3, "methods": 1}
 _SETTINGS = (
     *ARGUMENTS,
     *("sizes", "sparsity", "invariances", "misspecified", "replicates", "replicate_limits"),
-    *("level", "seed", "name", "output", "figures", "baseline", "against"),
+    *("level", "adjust", "seed", "name", "output", "measures", "figures", "baseline", "against"),
     *("jobs", "backend", "scheduler", "shard", "dry_run", "timeout", "recompute", "retry_failures"),
 )
 _MAX_REPLICATES = 10**7
@@ -54,8 +55,9 @@ def build_study(
     if lacking := set(_SETTINGS) - config.keys():
         advice = ": choose at least one" if min(lacking) in ARGUMENTS else ""
         raise InputError(f"{min(lacking)} needs a value{advice}")
-    figures = _listed("figures", config["figures"], empty=True)
-    config["figures"] = [choice("figures", figure, FIGURES) for figure in figures]
+    config |= {key: listed(key, config[key], empty=True) for key in ("figures", "measures")}
+    if config["adjust"] is not None:
+        choice("adjust", config["adjust"], RULES)
     whole_number("seed", config["seed"], 0)
     number("level", config["level"], 0, 1)
     components = load_components(config, folder, sources)
@@ -96,6 +98,7 @@ def recipe_for(config: Mapping[str, Any], parts: Components, cell: Cell, method:
         parts["errors"][cell.errors],
         parts["patterns"][cell.pattern],
         parts["methods"][method],
+        config["adjust"],
     )
 
 
@@ -132,16 +135,8 @@ def _components(
     return components
 
 
-def _listed(name: str, value: Any, *, empty: bool = False) -> list[Any]:
-    """A list without repeats; a single value counts as a list of one."""
-    items = value if isinstance(value, list) else [value]
-    if not items and not empty:
-        refuse(name, "a list with at least one entry", value)
-    return [item for i, item in enumerate(items) if item not in items[:i]]
-
-
 def _sizes(value: Any, methods: Sequence[object]) -> list[tuple[int, int]]:
-    pairs = _listed("sizes", value)
+    pairs = listed("sizes", value)
     if not all(isinstance(pair, list) and len(pair) == 2 for pair in pairs):
         refuse("sizes", "a list of [n, p] pairs, such as [[50,100]]", value)
     sizes = [(whole_number("n in sizes", n, 4), whole_number("p in sizes", p, 1)) for n, p in pairs]
@@ -152,15 +147,15 @@ def _sizes(value: Any, methods: Sequence[object]) -> list[tuple[int, int]]:
 
 def _cells(config: Mapping[str, Any], components: Components) -> dict[Cell, tuple[str, ...]]:
     """Each valid cell with the names of its targets. One draw of each tries out its laws."""
-    sparsity = [whole_number("sparsity", s, 0) for s in _listed("sparsity", config["sparsity"])]
-    wanted = _listed("invariances", config["invariances"])
+    sparsity = [whole_number("sparsity", s, 0) for s in listed("sparsity", config["sparsity"])]
+    wanted = listed("invariances", config["invariances"])
     wanted = [choice("invariances", name, INVARIANCES) for name in wanted]
     misspecified = flag("misspecified", config["misspecified"])
     held = {}
     for label, entry in config["errors"].items():
         name = f"errors.{label}.invariances"
         held[label] = [
-            choice(name, item, INVARIANCES) for item in _listed(name, entry.get("invariances"))
+            choice(name, item, INVARIANCES) for item in listed(name, entry.get("invariances"))
         ]
 
     cells, methods = {}, components["methods"]
@@ -270,5 +265,5 @@ def _recomputed(value: Any, labels: Iterable[str]) -> tuple[str, ...]:
     """The labels that `recompute` names. A method's name stands for all its variants too."""
     names = {label: (label, label.partition("[")[0]) for label in labels}
     known = dict.fromkeys(itertools.chain(*names.values()))
-    wanted = {choice("recompute", name, known) for name in _listed("recompute", value, empty=True)}
+    wanted = {choice("recompute", name, known) for name in listed("recompute", value, empty=True)}
     return tuple(label for label, either in names.items() if wanted.intersection(either))

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -16,24 +16,36 @@ from rrsim.config.build import build_study, output_folder
 from rrsim.config.compose import Composed, available, compose
 from rrsim.config.overrides import limited_nesting, parse, with_paths_apart
 from rrsim.config.study import Study
+from rrsim.interface.checks import listed
 from rrsim.interface.errors import InputError
 from rrsim.loading.options import REQUIRED, options_of
-from rrsim.loading.source import Source, find_source
+from rrsim.loading.source import Source, default_label, find_source
 from rrsim.storage.manifest import Point
 from rrsim.storage.sweep import points_of
 
-#: A user's method: the callable itself, or "FILE.py:NAME".
-OwnMethod = Callable[..., Any] | str
 #: Stands in the config for a default that YAML cannot hold.
 _UNCHANGED = "<default>"
 
 
-def method_label(method: OwnMethod) -> str:
-    """The name that a user's method goes by."""
-    if isinstance(method, str):
-        return method.rpartition(":" if ":" in method else ".")[2].replace(".", "_")
-    method = getattr(method, "func", method)  # of a functools.partial
-    return str(getattr(method, "__name__", type(method).__name__))
+def is_own(item: Any) -> bool:
+    """Whether it is a user's callable or "FILE:NAME", and not the name of a config."""
+    return callable(item) or bool(re.fullmatch(r"[^=]*\.(py|R|r):[^=]*", str(item)))
+
+
+def labelled(items: Sequence[Any]) -> dict[str, Any]:
+    """Methods by their names. Those of one name in different files get their files' names too."""
+    labels = [default_label(item) for item in items]
+    found = {
+        f"{Path(item.rpartition(':')[0]).stem}_{label}"
+        if labels.count(label) > 1 and isinstance(item, str) and is_own(item)
+        else label: item
+        for label, item in zip(labels, items, strict=True)
+    }
+    if len(found) < len(items):
+        raise InputError(
+            "two methods have the same name; pass methods={label: method} to tell them apart"
+        )
+    return found
 
 
 def _entry(label: str, source: Source) -> dict[str, Any]:
@@ -44,12 +56,8 @@ def _entry(label: str, source: Source) -> dict[str, Any]:
     except (TypeError, ValueError) as error:
         raise InputError(f"methods.{label} cannot be called with a problem: {error}") from error
     for name, default in defaults.items():
-        if default is REQUIRED:
-            entry[name] = "???"
-        elif type(default) in (type(None), bool, int, float, str) and "${" not in str(default):
-            entry[name] = default
-        else:
-            entry[name] = _UNCHANGED
+        is_plain = type(default) in (type(None), bool, int, float, str) and "${" not in str(default)
+        entry[name] = "???" if default is REQUIRED else default if is_plain else _UNCHANGED
     return entry
 
 
@@ -59,11 +67,20 @@ def _variant_label(label: str, overrides: Sequence[str]) -> str:
     return f"{label}[{','.join(settings)}]" if settings else label
 
 
+def _listed_methods(override: Override) -> list[str]:
+    """What an override of `methods` names, in any point of a sweep."""
+    if override.get_key_element() != "methods":
+        return []
+    values = getattr(override.value(), "list", [override.value()])
+    return [str(one) for value in values for one in listed("methods", value, empty=True)]
+
+
 class Plan(NamedTuple):
     """The checked studies of one command: a single one, or one for each point of a sweep."""
 
     output: Path
     studies: list[Study]
+    folders: Sequence[Path]  #: where the user's files are, besides the working folder
     points: tuple[Point, ...] = ()
 
 
@@ -78,7 +95,7 @@ class Request:
 
     overrides: Sequence[str] = ()
     folder: Path | None = None
-    own: Mapping[str, OwnMethod] = field(default_factory=dict)
+    own: Mapping[str, Any] = field(default_factory=dict)
     #: Whether to add the baseline to the methods even if `methods=` leaves it out.
     comparing: bool = False
     #: Settings from Python, by their dotted keys. They take precedence over the overrides.
@@ -111,14 +128,14 @@ class Request:
                 raise _at(choices, error) from error
         folders = [study.execution.output for study in studies]
         if not configs[0][1]:
-            return Plan(folders[0], studies)
+            return Plan(folders[0], studies, self._folders)
         output = folders[0].parent
         values = {
             column[0].key: [choice.value for choice in column]
             for column in zip(*(choices for _, choices, _ in configs), strict=True)
         }
         names = [Path(os.path.relpath(folder, output)).as_posix() for folder in folders]
-        return Plan(output, studies, points_of(names, values))
+        return Plan(output, studies, self._folders, points_of(names, values))
 
     @limited_nesting()
     def configs(self) -> list[tuple[str, tuple[Choice, ...], dict[str, Any]]]:
@@ -138,13 +155,13 @@ class Request:
 
         given = self._given(fixed) | {key.lstrip("+") for key in axes}
         lines = [f"{key}={text}" for key, text in params.items() if key.lstrip("+") not in given]
-        listed, listed_axes = self._split(lines, variants=False)
-        fixed, axes = [*listed, *fixed], listed_axes | axes
+        stated, stated_axes = self._split(lines, variants=False)
+        fixed, axes = [*stated, *fixed], stated_axes | axes
         output = self._hydra_folder(first[0][1].hydra, given, multirun)
         configs = []
         for name, choices in combinations(axes):
             try:
-                variants = self._compose(fixed, choices) if axes or listed else first
+                variants = self._compose(fixed, choices) if axes or stated else first
                 config = self._merged(variants)
             except InputError as error:
                 raise _at(choices, error) from error
@@ -154,11 +171,15 @@ class Request:
         return configs
 
     @cached_property
+    def _own(self) -> dict[str, Any]:
+        """With those that the overrides list as FILE:NAME."""
+        names = [name for line in self.overrides for name in _listed_methods(parse(line))]
+        return labelled([name for name in dict.fromkeys(names) if is_own(name)]) | dict(self.own)
+
+    @cached_property
     def _sources(self) -> dict[str, Source]:
         folders = [Path.cwd(), *self._folders]
-        return {
-            label: find_source(method, folders).portable() for label, method in self.own.items()
-        }
+        return {label: find_source(one, folders).portable() for label, one in self._own.items()}
 
     @property
     def _folders(self) -> list[Path]:
@@ -182,7 +203,7 @@ class Request:
         return fixed, axes
 
     def _is_own_option(self, override: Override) -> bool:
-        return override.key_or_group.startswith(tuple(f"methods.{label}." for label in self.own))
+        return override.key_or_group.startswith(tuple(f"methods.{label}." for label in self._own))
 
     def _compose(
         self, fixed: Sequence[str], choices: Sequence[Choice]
@@ -191,11 +212,13 @@ class Request:
         values = {**self.values, **{one.key: one.value for one in choices if not one.override}}
         lines = [*fixed, *(one.override for one in choices if one.override)]
         plain, variants = self._split(lines, variants=False)
-        plain = self._with_methods(plain, values)
+        plain, own = self._with_methods(plain, values)
         settings = {one.key_or_group: one.value() for one in map(parse, plain)} | values
         if settings.get("against") == "shipped" and "experiment" not in settings:
             plain.insert(0, f"experiment={shipped_manifest().config['name']}")
-        entries = {label: _entry(label, source) for label, source in self._sources.items()}
+        entries = {
+            label: _entry(label, source) for label, source in self._sources.items() if label in own
+        }
         texts = [[one.text for one in variant] for _, variant in combinations(variants)]
         return [(one, compose([*plain, *one], self.folder, entries, values)) for one in texts]
 
@@ -207,7 +230,7 @@ class Request:
             if not isinstance(config.setdefault("methods", {}), dict):
                 return config
             for label, entry in config["methods"].items():
-                if label in self.own:
+                if label in self._own:
                     entry = {key: value for key, value in entry.items() if value != _UNCHANGED}
                 methods[_variant_label(label, variant)] = entry
         return config | {"methods": methods}
@@ -221,30 +244,32 @@ class Request:
         found = [hydra[key] for key in typed or keys if key in hydra]
         return found[0] if found and "output" not in given else None
 
-    def _with_methods(self, overrides: list[str], values: Mapping[str, Any]) -> list[str]:
-        """The overrides with the built-in methods, the baseline and the name that go with `own`."""
-        if not self.own:
-            return overrides
+    def _with_methods(
+        self, overrides: list[str], values: Mapping[str, Any]
+    ) -> tuple[list[str], list[str]]:
+        """The labels of a point's own methods, after the overrides with what goes with those."""
         parsed = [(override, parse(override)) for override in overrides]
         given = {one.key_or_group: one.value() for _, one in parsed if one.package is None}
         given |= values
-        listed = given.get("methods", [])
-        names = [str(name) for name in (listed if isinstance(listed, list) else [listed])]
+        names = [str(name) for name in listed("methods", given.get("methods", []), empty=True)]
+        own = [label for label, one in self._own.items() if label in self.own or one in names]
+        if not own:
+            return overrides, own
         baseline = given.get("baseline", "rr" if self.comparing or "rr" in names else None)
         if self.comparing and baseline in available("methods", self._folders):
             names.insert(0, str(baseline))
-            if baseline in self.own and "baseline" not in given:
+            if baseline in own and "baseline" not in given:
                 raise InputError(
                     f"a method named {baseline} is in this study already; rename yours"
                 )
         # The user's method wins its label, also if a later release gives that to a built-in one.
-        names = [name for name in names if name not in self.own]
+        names = [name for name in names if name not in own and not is_own(name)]
         first = [] if "baseline" in given else [f"baseline={baseline or 'null'}"]
         if self.comparing:
             kind = "against" if given.get("against") else "compare"
             first.append(f"name={kind}_{re.sub(r'[^A-Za-z0-9_]', '', next(iter(self.own)))}")
         rest = [text for text, item in parsed if item.get_key_element() != "methods"]
-        return [*first, f"methods=[{','.join(names)}]", *rest]
+        return [*first, f"methods=[{','.join(names)}]", *rest], own
 
 
 def _at(choices: Sequence[Choice], error: InputError) -> InputError:

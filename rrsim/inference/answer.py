@@ -7,10 +7,11 @@ import pandas as pd
 
 from rrsim.inference.lookalikes import warn_of_lookalikes
 from rrsim.inference.prepare import Prepared
+from rrsim.interface.answers import checked_answer
 from rrsim.interface.checks import listing
-from rrsim.interface.corrections import adjusted, precision_for, refined
+from rrsim.interface.corrections import adjusted, is_family_wise, precision_for, refined
 from rrsim.interface.errors import InputError
-from rrsim.interface.intervals import Intervals, Precision, checked_intervals
+from rrsim.interface.intervals import Intervals, Precision
 from rrsim.interface.messages import caution
 from rrsim.interface.problem import call_guarded
 from rrsim.interface.types import Floats
@@ -33,7 +34,7 @@ def run_method(prepared: Prepared, method: Any) -> Intervals:
         diagnostics = dict.fromkeys(getattr(method, "_diagnostics", ()), none)
         return Intervals(none, none, none, none, diagnostics)
     with one_blas_thread():
-        answer = checked_intervals(call_guarded(method, problem, "infer"), problem.targets)
+        answer = checked_answer(call_guarded(method, problem, "infer"), problem.targets)
         give_cautions(answer, prepared.columns.names[prepared.kept[problem.targets]])
         warn_of_lookalikes(prepared, answer.diagnostics.get("lambda"))
     return answer
@@ -54,7 +55,7 @@ def precision_of(prepared: Prepared, rule: str | None = None, count: int = 1) ->
 
 def result_table(prepared: Prepared, answer: Intervals, rule: str | None) -> pd.DataFrame:
     """A row for each requested target, in the user's units, with the method's diagnostics last."""
-    if answer.p_value is None and rule:
+    if answer.p_value is None and rule and "p_adjusted" not in answer.diagnostics:
         raise InputError("adjust needs p-values, and this method gives none")
     restore, ones = prepared.restore, np.ones(len(answer.estimate))
     _, first, each = np.unique(prepared.requested, return_index=True, return_inverse=True)
@@ -70,8 +71,9 @@ def result_table(prepared: Prepared, answer: Intervals, rule: str | None) -> pd.
         "p_value": restore(p_value, 1.0, coefficients=False),
     }
     if rule:
-        is_family_wise = getattr(answer._law, "simultaneous", False)
         distinct = columns["p_value"][first]
-        columns["p_adjusted"] = (distinct if is_family_wise else adjusted(distinct, rule))[each]
-    own = {name: restore(one, coefficients=False) for name, one in answer.diagnostics.items()}
+        columns["p_adjusted"] = (distinct if is_family_wise(answer) else adjusted(distinct, rule))[
+            each
+        ]
+    own = {name: restore(one, coefficients=False) for name, one in final.diagnostics.items()}
     return pd.DataFrame(columns | own, prepared.index)

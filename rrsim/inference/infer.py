@@ -8,6 +8,7 @@ import pandas as pd
 
 from rrsim.inference.answer import result_table, run_method
 from rrsim.inference.prepare import Question, prepare
+from rrsim.interface.answers import RESULTS
 from rrsim.interface.corrections import DEFAULT_DRAWS
 from rrsim.interface.messages import caution
 from rrsim.loading.methods import load_method, option_names
@@ -120,5 +121,5 @@ def analyse(
         elif question.invariance != "cluster":
             caution("groups is ignored unless invariance is 'cluster'")
     answer = run_method(prepared, method)
-    answer = answer if diagnostics else replace(answer, diagnostics={})
-    return result_table(prepared, answer, question.adjust)
+    table = result_table(prepared, answer, question.adjust)
+    return table if diagnostics else table.filter(RESULTS)

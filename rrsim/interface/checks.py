@@ -102,6 +102,15 @@ def choice(name: str, value: Any, allowed: Iterable[str]) -> str:
     return value
 
 
+def listed(name: str, value: Any, *, empty: bool = False) -> list[Any]:
+    """A list without repeats; a single value counts as a list of one."""
+    is_many = isinstance(value, Iterable) and not isinstance(value, str | dict)
+    items = list(value) if is_many else [value]
+    if not items and not empty:
+        refuse(name, "a list with at least one entry", value)
+    return [item for i, item in enumerate(items) if item not in items[:i]]
+
+
 def suggestion(unknown: object, known: Iterable[object]) -> str:
     """A 'did you mean' clause for an unknown name, or nothing."""
     matches = difflib.get_close_matches(str(unknown), [str(name) for name in known], n=1)

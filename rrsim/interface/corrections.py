@@ -37,7 +37,7 @@ def refined(answer: Intervals, widening: float, precision: Precision) -> Interva
     only stretched about the estimate, as much as the law's intervals are.
     """
     estimate, law = answer.estimate, answer._law
-    stretch: Floats = np.full(len(estimate), widening)
+    stretch: Floats = np.full(len(estimate), float(widening))
     from_law: dict[str, Any] = {}
     cautions = answer.cautions
     if law is not None and np.array_equal((plain := law.intervals()).estimate, estimate):
@@ -54,7 +54,15 @@ def refined(answer: Intervals, widening: float, precision: Precision) -> Interva
         stretched["upper"] = estimate + stretch * (answer.upper - estimate)
         if answer.p_value is not None:
             stretched["p_value"] = 2 * ndtr(ndtri(answer.p_value / 2) / stretch)
+        if (own := answer.diagnostics.get("p_adjusted")) is not None:
+            own = 2 * ndtr(ndtri(own / 2) / stretch)
+            stretched["diagnostics"] = answer.diagnostics | {"p_adjusted": own}
     return replace(answer, **(stretched | from_law), cautions=cautions, _law=None)
+
+
+def is_family_wise(answer: Intervals) -> bool:
+    """Whether its p-values allow for all the targets already."""
+    return bool(getattr(answer._law, "simultaneous", False))
 
 
 def adjusted(p_values: Floats, rule: str) -> Floats:

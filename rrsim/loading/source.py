@@ -14,7 +14,7 @@ from rrsim.interface.errors import InputError
 from rrsim.loading.bundle import Bundle, Enclosed, modules_of
 from rrsim.loading.objects import freeze, is_local
 from rrsim.loading.options import check_options, with_options
-from rrsim.loading.r.method import RMethod, collect, is_r
+from rrsim.loading.r.function import RFunction, collect, is_r
 from rrsim.system.digest import digest
 
 #: The `_target_` of a callable that was handed over as an object.
@@ -43,7 +43,7 @@ class Source:
         if self.frozen is not None:
             return pickle.loads(self.frozen)
         if self.bundle and is_r(self.bundle.main):
-            return RMethod(self.bundle, self.target.rpartition(":")[2])
+            return RFunction(self.bundle, self.target.rpartition(":")[2])
         home, _, name = self.target.replace(":", ".").rpartition(".")
         module = modules_of(self.bundle).main if self.bundle else importlib.import_module(home)
         if not callable(getattr(module, name, None)):
@@ -56,9 +56,9 @@ class Source:
         """The callable, which takes `arguments`, with its options checked and applied."""
         function = self.load()
         check_options(function, options, arguments)
-        if isinstance(function, RMethod) and arguments != 1:
+        if isinstance(function, RFunction) and arguments != 1:
             raise InputError("only methods can be written in R, not laws or patterns")
-        if self.bundle is None or isinstance(function, RMethod):
+        if self.bundle is None or isinstance(function, RFunction):
             return with_options(function, options)
         modules = modules_of(self.bundle)
         with modules.active():
@@ -70,6 +70,14 @@ class Source:
             return self
         identity, frozen = freeze(self.live)
         return Source(LIVE, identity, frozen=frozen)
+
+
+def default_label(item: Any) -> str:
+    """The name that a user's callable, or "FILE:NAME", goes by."""
+    if isinstance(item, str):
+        return item.rpartition(":" if ":" in item else ".")[2].replace(".", "_")
+    item = getattr(item, "func", item)  # of a functools.partial
+    return str(getattr(item, "__name__", type(item).__name__))
 
 
 def find_source(target: Any, folders: Sequence[Path]) -> Source:

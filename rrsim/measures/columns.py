@@ -1,35 +1,37 @@
 """Which columns of a table say what was run, as opposed to how it came out."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
-from rrsim.storage.records import Cell, default_pattern
+from rrsim.measures.builtin import BUILTIN
+from rrsim.measures.names import IDENTITY, OUTCOMES, stem
+from rrsim.storage.records import Cell, Design, default_pattern
 
-CELL = list(Cell._fields)
+CELL, DESIGN = list(Cell._fields), list(Design._fields)
 #: The columns that are text, whatever their values look like.
 LABELS = [*CELL[3:], "method", "target", "group", "baseline", "targets", "verdict", "reason"]
-#: With the cell, these identify a row of a summary, a comparison or a table of trials.
-_IDENTITY = ["method", "target", "targets", "group", "replicate"]
-_OUTCOMES = re.compile(
-    r"(baseline_|joint_|group_|log_)?(coverage|length|bias|power|score|rmse|empirical_sd|shrinkage"
-    r"|size|signal|planned|failures|seconds|pairs|verdict|reason|truth|estimate|lower|upper|error)"
-    r"(_\w+)?"
-)
 _WORDS = {"sign": "sign-symmetric", "cluster": "clustered"}
+
+
+def measure_columns(rows: pd.DataFrame) -> list[str]:
+    """The measures: the built-in ones, and any other column that comes with a standard error."""
+    names = [name for name in map(str, rows) if name in BUILTIN or f"{name}_se" in rows]
+    return [name for name in names if not name.startswith("baseline_") or stem(name) not in names]
 
 
 def extra_columns(rows: pd.DataFrame) -> list[str]:
     """The columns that could tell two runs of a cell apart: swept keys, and any of the user's."""
-    known = {*CELL, *_IDENTITY}
-    return [name for name in rows if name not in known and not _OUTCOMES.fullmatch(str(name))]
+    results = {*OUTCOMES, *BUILTIN, *measure_columns(rows), *rows.attrs.get("results", ())}
+    known = {*CELL, *IDENTITY, *results}
+    return [name for name in rows if name not in known and stem(str(name)) not in results]
 
 
 def settings(rows: pd.DataFrame) -> list[str]:
     """Those of the extra columns that it takes to tell all the rows apart."""
-    identity = [name for name in (*CELL, *_IDENTITY) if name in rows]
+    identity = [name for name in (*CELL, *IDENTITY) if name in rows]
     kept = varying(rows, extra_columns(rows))
     repeats = rows.duplicated([*identity, *kept]).sum()
     for name in reversed(kept.copy()):
@@ -48,6 +50,19 @@ def swept_columns(rows: pd.DataFrame) -> list[str]:
 def varying(rows: pd.DataFrame, names: Iterable[str]) -> list[str]:
     """Those of the columns that have more than one value."""
     return [name for name in dict.fromkeys(names) if rows[name].astype(str).nunique() > 1]
+
+
+def with_intervals(summary: pd.DataFrame) -> pd.DataFrame:
+    """The rows but those of tests. A method that has always failed may have had intervals."""
+    return summary[summary.coverage.notna() | (summary.failures == summary.replicates)]
+
+
+def split(rows: pd.DataFrame, columns: Sequence[str]) -> list[tuple[dict[str, Any], pd.DataFrame]]:
+    """The rows for each combination of the columns' values."""
+    if not columns:
+        return [({}, rows)]
+    groups = rows.groupby(list(columns), sort=False, dropna=False)
+    return [(dict(zip(columns, key, strict=True)), block) for key, block in groups]
 
 
 def goes_with(rows: pd.DataFrame, first: str, second: str) -> bool:

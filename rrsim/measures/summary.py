@@ -1,161 +1,97 @@
-"""Figures of merit for each cell, method and target, each with its Monte Carlo standard error."""
+"""The summary: each measure for each cell, method and target, with its Monte Carlo error."""
 
+import itertools
 from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rrsim.interface.types import Floats
-from rrsim.measures.columns import CELL, settings
+from rrsim.interface.answers import RESULTS
+from rrsim.interface.errors import InputError
+from rrsim.measures.builtin import BUILTIN
+from rrsim.measures.measure import Measure
+from rrsim.measures.pooling import Pairing
+from rrsim.measures.reducers import mean
 from rrsim.storage.outcomes import Outcomes
-
-_QUANTILES = (25, 50, 75, 99)
-
-
-def target_group(name: str) -> str:
-    """Whether a target is reported with the "inactive" ones or the "active" ones."""
-    return "inactive" if name.startswith("inactive") else "active"
+from rrsim.storage.records import target_group
 
 
-def covered(trials: Outcomes) -> np.ndarray:
-    """Whether each interval contains the truth."""
-    return (trials.lower <= trials.truth) & (trials.truth <= trials.upper)
+def with_builtin(measures: Sequence[Measure]) -> list[Measure]:
+    """The measures of every summary, and these."""
+    usual = {name: one for name, one in BUILTIN.items() if not one.is_optional}
+    return list((usual | {one.name: one for one in measures}).values())
 
 
-def rejected(trials: Outcomes) -> np.ndarray:
-    """Whether each interval excludes zero."""
-    return (trials.lower > 0) | (trials.upper < 0)
+def _extras(trials: Outcomes, asked: Sequence[Measure]) -> list[Measure]:
+    """A measure for each extra: its mean."""
+    names = [name for name in trials.values if name not in ("truth", "column_scale", *RESULTS)]
+    if both := {one.name for one in asked}.intersection(names):
+        raise InputError(f"{min(both)} is both a measure and an extra of {trials.series.method}")
+    return [Measure(name, partial(_value, name), name) for name in names]
 
 
-def interval_score(trials: Outcomes, level: float) -> Floats:
-    """Gneiting and Raftery's score: the length, plus 2/α times any distance to the truth."""
-    miss = np.maximum(trials.lower - trials.truth, 0) + np.maximum(trials.truth - trials.upper, 0)
-    return np.asarray(trials.upper - trials.lower + 2 / (1 - level) * miss)
+def _value(name: str, trial: Any) -> Any:
+    return getattr(trial, name)
 
 
-def mean_and_error(values: np.ndarray) -> tuple[Floats, Floats]:
-    """The mean over replicates and its standard error; √(p(1 − p)/R) for a rate p."""
-    count = len(values)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        mean = values.sum(axis=0) / np.float64(count)
-        divisor = count * (count if values.dtype == bool else count - 1)
-        return mean, np.sqrt(((values - mean) ** 2).sum(axis=0) / np.float64(divisor))
-
-
-def _quantile(ordered: Floats, probability: float) -> Floats:
-    """`np.quantile` of sorted columns that may hold infinities, or nothing."""
-    if not len(ordered):
-        return np.full(ordered.shape[1], np.nan)
-    position = np.clip(probability, 0, 1) * (len(ordered) - 1)
-    low, high = ordered[int(position)], ordered[int(np.ceil(position))]
-    with np.errstate(invalid="ignore"):
-        return np.asarray(np.where(low == high, low, low + (position % 1) * (high - low)))
-
-
-def _root_of_mean(squares: Floats) -> tuple[Floats, Floats]:
-    """The root of the mean over replicates, and its standard error by the delta method."""
-    mean, standard_error = mean_and_error(squares)
-    root = np.sqrt(mean)
-    return root, standard_error / (2 * np.where(root > 0, root, 1.0))
-
-
-def _accuracy(trials: Outcomes) -> dict[str, Floats]:
-    """How far the estimates are from the truth, which itself differs between replicates."""
-    deviations, count = trials.estimate - trials.truth, len(trials.replicates)
-    centred = deviations - mean_and_error(deviations)[0]
-    figures = {
-        "empirical_sd": _root_of_mean(centred**2 * (count / (count - 1) if count > 1 else np.nan)),
-        "rmse": _root_of_mean(deviations**2),
-        # The coefficients' signs are random, so a pull towards zero cancels out of the bias.
-        "shrinkage": mean_and_error(-deviations * np.sign(trials.truth)),
-    }
-    return {
-        name + suffix: value
-        for name, pair in figures.items()
-        for suffix, value in zip(("", "_se"), pair, strict=True)
-    }
-
-
-def _merits(outcomes: Outcomes, level: float) -> dict[str, np.ndarray]:
+def _rows(
+    outcomes: Outcomes, level: float, asked: Sequence[Measure], pairing: Pairing
+) -> dict[str, Any]:
     series, trials = outcomes.series, outcomes.successes()
     groups = np.array([target_group(name) for name in series.targets])
-    hits, count = covered(trials), len(trials.replicates)
+    members = {group: groups == group for group in dict.fromkeys(groups)}
     row = {
         **series.cell._asdict(),
-        "method": series.method,
-        "target": np.array(series.targets, dtype=object),
-        "group": groups,
-        "level": level,
-        "planned": series.replicates,
-        "replicates": len(outcomes.replicates),
-        "failures": len(outcomes.replicates) - count,
-        "signal": mean_and_error(np.abs(outcomes.truth))[0],
+        **{"method": series.method, "target": np.array(series.targets, object), "group": groups},
+        **{"level": level, "planned": series.replicates, "replicates": len(outcomes.replicates)},
+        "failures": np.count_nonzero(outcomes.failed),
+        "signal": mean(np.abs(outcomes.values["truth"])[..., None])[0],
     }
-    row["coverage"], row["coverage_se"] = mean_and_error(hits)
-    ordered = np.sort(trials.upper - trials.lower, axis=0)
-    for percent in _QUANTILES:
-        # The order statistics one binomial standard deviation either side give the error.
-        share = percent / 100
-        spread = np.sqrt(share * (1 - share) / max(count, 1))
-        row[f"length_q{percent}"] = _quantile(ordered, share)
-        with np.errstate(invalid="ignore"):
-            width = _quantile(ordered, share + spread) - _quantile(ordered, share - spread)
-        row[f"length_q{percent}_se"] = width / 2
-    row["bias"], row["bias_se"] = mean_and_error(trials.estimate - trials.truth)
-    row["power"], row["power_se"] = mean_and_error(rejected(trials))
-    row["score"], row["score_se"] = mean_and_error(interval_score(trials, level))
-    row["joint_coverage"], row["joint_coverage_se"] = mean_and_error(np.all(hits, axis=1))
-    errors = {g: mean_and_error(hits[:, groups == g].mean(axis=1))[1] for g in set(groups)}
-    row["group_coverage_se"] = np.array([errors[group] for group in groups])
-    row["group_size"] = np.array([np.count_nonzero(groups == group) for group in groups])
-    row |= _accuracy(trials)
-    return {name: np.broadcast_to(value, len(groups)) for name, value in row.items()}
+    of_groups = {"group_size": sum(own * own.sum() for own in members.values())}
+    for measure in (*with_builtin(asked), *_extras(trials, asked)):
+        name, scores = measure.name, np.full((outcomes.replicates.max(initial=0) + 1, 1), np.nan)
+        found = measure.scores(trials, level)
+        scores = scores.repeat(found.shape[1], axis=1)
+        scores[trials.replicates] = found  # so that a row is the same replicate in every series
+        row[name], deviations = measure.reduce(scores[..., None])
+        row[f"{name}_se"] = np.linalg.norm(deviations, axis=0)
+        if measure.is_rate and not (found % 1 > 0).any():
+            count = np.count_nonzero(~np.isnan(found), axis=0)
+            row[f"{name}_se"] = np.sqrt(row[name] * (1 - row[name]) / count)
+        if found.shape[1] == len(groups) or name == "coverage":
+            deviations = np.broadcast_to(deviations, (len(scores), len(groups)))
+            errors = {
+                group: np.linalg.norm(deviations[:, own].mean(axis=1))
+                for group, own in members.items()
+            }
+            of_groups[f"group_{name}_se"] = np.array([errors[group] for group in groups])
+        pairing.add(series, series.targets, name, deviations)
+    row["warnings"] = np.count_nonzero(outcomes.records["warning"] != "")
+    return row | of_groups
 
 
-def summarise(outcomes: Iterable[Outcomes], level: float) -> pd.DataFrame:
-    """The rows of summary.csv. All figures of merit are over the trials that succeeded."""
-    blocks = [_merits(one, level) for one in outcomes]
+def summarise(
+    outcomes: Iterable[Outcomes],
+    level: float,
+    measures: Sequence[Measure] = (),
+    pairing: Pairing | None = None,
+) -> pd.DataFrame:
+    """The rows of summary.csv, over the trials that succeeded. `pairing` is filled on the way."""
+    with np.errstate(all="ignore"):
+        blocks = [_rows(one, level, measures, pairing or Pairing(())) for one in outcomes]
+    sizes, names = [len(block["group"]) for block in blocks], [*itertools.chain(*blocks)]
+    position = names.index("empirical_sd")  # where earlier releases have these two
+    names[position:position] = ["group_coverage_se", "group_size"]
     return pd.DataFrame(
-        {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+        {
+            name: np.concatenate(
+                [
+                    np.full(size, one.get(name, np.nan))
+                    for one, size in zip(blocks, sizes, strict=True)
+                ]
+            )
+            for name in dict.fromkeys(names)
+        }
     )
-
-
-def by_group(summary: pd.DataFrame, also: Sequence[str] = ()) -> pd.DataFrame:
-    """A row per cell, method and group of targets, with their mean coverage, length and power.
-
-    It keeps the columns that tell the points of a sweep apart, and those named in `also`.
-    """
-    with np.errstate(divide="ignore"):
-        rows = summary.assign(
-            log_length=np.log(summary.length_q50), log_se=summary.length_q50_se / summary.length_q50
-        )
-    keys = list(dict.fromkeys([*settings(summary), *also, *CELL, "method", "group"]))
-    # The targets of a trial are dependent, so the mean of their errors is an upper bound.
-    means = ("coverage", "coverage_se", "log_length", "power", "power_se")
-    columns = {name: (name, "mean") for name in means} | {"log_length_se": ("log_se", "mean")}
-    columns |= {name: (name, "first") for name in ("level", "replicates", "failures")}
-    columns |= {"exact_se": ("group_coverage_se", "first"), "targets": ("target", "size")}
-    if "group_size" in rows:
-        columns["group_size"] = ("group_size", "first")
-    grouped = rows.groupby(keys, sort=False, dropna=False).agg(
-        **{name: rule for name, rule in columns.items() if name not in keys}
-    )
-    # The exact error is that of the whole group. Format 1 did not record its size.
-    whole = grouped.targets >= pd.Series(grouped.get("group_size"), grouped.index, float).fillna(3)
-    grouped["coverage_se"] = grouped.exact_se.where(whole, grouped.coverage_se)
-    return grouped.drop(
-        columns=["exact_se", "targets", "group_size"], errors="ignore"
-    ).reset_index()
-
-
-def pooled(rows: pd.DataFrame, column: str) -> tuple[float, float]:
-    """The mean of a column over cells, and an upper bound on its standard error.
-
-    Cells with the same design share their X, so they are taken to be perfectly correlated.
-    Different designs are independent.
-    """
-    rows = rows[rows[column].notna()]
-    if rows.empty:
-        return np.nan, np.nan
-    errors = rows.groupby(["n", "p", "covariates"])[f"{column}_se"].sum(min_count=1)
-    return float(rows[column].mean()), float(np.sqrt(np.sum(errors.to_numpy() ** 2)) / len(rows))

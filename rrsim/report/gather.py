@@ -1,16 +1,22 @@
 """The tables that a report rests on, from the trials of a study or of a sweep's points."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from rrsim.measures.columns import CELL, LABELS
+from rrsim.interface.errors import InputError, StudyError
+from rrsim.measures.builtin import BUILTIN
+from rrsim.measures.columns import CELL, LABELS, measure_columns
 from rrsim.measures.comparison import compare_design
-from rrsim.measures.summary import summarise
+from rrsim.measures.measure import Measure
+from rrsim.measures.names import stem
+from rrsim.measures.pooling import Pairing
+from rrsim.measures.summary import summarise, with_builtin
 from rrsim.report import overviews
 from rrsim.report.formats import read_csv
-from rrsim.report.load import read_summary
 from rrsim.report.selection import Selection
 from rrsim.results import SHIPPED
 from rrsim.storage.manifest import Manifest
@@ -18,20 +24,24 @@ from rrsim.storage.outcomes import read_outcomes
 from rrsim.storage.store import Inventory, trial_files
 from rrsim.storage.sweep import Member, combine
 
+#: The built-in measures that a report pools over cells.
+_POOLED = ("coverage", "length_q50", "score", "mean_length", "rejection", "fwer", "fdr")
+
 
 @dataclass(frozen=True)
 class Results:
     """How a study came out."""
 
     manifest: Manifest
-    members: Sequence[Member]
     summary: pd.DataFrame
     comparison: pd.DataFrame | None = None
-    failures: pd.DataFrame | None = None
+    messages: pd.DataFrame | None = None  #: of failures and warnings
     comparisons: int = 0  #: how many the verdicts allow for
     notices: list[str] = field(default_factory=list)
     #: The oracle's rows. A selection of methods leaves them, since lengths are relative to them.
     oracle: pd.DataFrame = field(default_factory=pd.DataFrame)
+    pairing: Pairing | None = None  #: None without trials
+    measures: Sequence[str] = ()  #: those that were asked for
 
     def selected(self, selection: Selection) -> "Results":
         """The part that a reader asks for. Verdicts stay as they were for the whole."""
@@ -39,8 +49,48 @@ class Results:
         def part(rows: pd.DataFrame | None) -> pd.DataFrame | None:
             return None if rows is None or selection(rows).empty else selection(rows)
 
-        summary, comparison, failures = map(part, (self.summary, self.comparison, self.failures))
-        return replace(self, summary=summary, comparison=comparison, failures=failures)
+        summary, comparison, messages = map(part, (self.summary, self.comparison, self.messages))
+        return replace(self, summary=summary, comparison=comparison, messages=messages)
+
+    def with_stored_measures(self, folder: Path) -> "Results":
+        """With the user's measures in the folder's tables, if those rest on the same trials."""
+        if not (folder / "summary.csv").exists():
+            return self
+        stored, summary, comparison = read_summary(folder), self.summary, self.comparison
+        if not (names := [name for name in measure_columns(stored) if name not in summary]):
+            return self
+        same = ["replicates", "failures", "bias", "rejection", "signal"]
+        if len(stored) != len(summary) or not np.allclose(
+            stored[same], summary[same], equal_nan=True
+        ):
+            notice = (
+                f"The trials have changed, so {', '.join(names)} must be named as measures again."
+            )
+            return replace(self, notices=[*self.notices, notice])
+        summary = summary.join(stored[[one for one in stored if stem(one) in names]])
+        if comparison is not None and (folder / "comparison.csv").exists():
+            stored = read_csv(folder / "comparison.csv", LABELS)
+            added = [one for one in stored if stem(one) in names and one not in comparison]
+            comparison = comparison.join(stored[added])
+        measures = [*self.measures, *names]
+        return replace(self, summary=summary, comparison=comparison, measures=measures)
+
+
+def read_summary(folder: Path, members: Sequence[Member] = ()) -> pd.DataFrame:
+    """One summary.csv. The measures that an earlier release did not have are empty."""
+    path = folder / "summary.csv"
+    text = [key for one in members[:1] for key, value in one.values.items() if type(value) is str]
+    try:
+        summary = read_csv(path, [*LABELS, *text])
+    except (OSError, ValueError) as error:
+        raise StudyError(f"cannot read {path}: {error}") from error
+    required = [*CELL, "method", "target", "group", "coverage", "group_coverage_se"]
+    if lacking := [column for column in required if column not in summary]:
+        raise StudyError(f"{path} is not a study's summary: it has no column {lacking[0]}")
+    names = [one.name + suffix for one in with_builtin(()) for suffix in ("", "_se")]
+    summary = summary.assign(**{name: np.nan for name in names if name not in summary})
+    by_interval = {"rejection": summary.power, "rejection_se": summary.power_se}
+    return summary.fillna(by_interval)  # without p-values, it is the intervals that reject
 
 
 def _comparisons(member: Member) -> int:
@@ -49,33 +99,42 @@ def _comparisons(member: Member) -> int:
     return sum(one.method not in unjudged for one in member.manifest.series) if baseline else 0
 
 
-def gather(manifest: Manifest, members: Sequence[Member]) -> Results:
-    """The members' results as one study's, whose verdicts allow for all of its comparisons."""
+def gather(
+    manifest: Manifest, members: Sequence[Member], measures: Sequence[Measure] = ()
+) -> Results:
+    """The members' results as one study's, whose verdicts allow for all of its comparisons.
+
+    Of the measures that the manifest names, only built-in ones are used: a folder runs no code.
+    """
     comparisons = sum(map(_comparisons, members))
+    builtin = [BUILTIN[name] for name in manifest.config["measures"] if name in BUILTIN]
+    measures = list({one.name: one for one in (*builtin, *measures)}.values())
+    names = [one.name for one in measures]
+    pairing = Pairing([*_POOLED, *names], members[0].values)
     parts = [
-        _from_trials(one, comparisons)
+        _from_trials(one, comparisons, measures, replace(pairing, point=one.values))
         if trial_files(one.path) or not (one.path / "summary.csv").exists()
-        else _from_summary(one)
+        else _from_summary(one, measures)
         for one in members
     ]
-    tables = {}
-    for name in ("summary", "comparison", "failures"):
+    tables: dict[str, pd.DataFrame] = {}
+    for name in ("summary", "comparison", "messages"):
         found = [(one, getattr(part, name)) for one, part in zip(members, parts, strict=True)]
         frames = [one.label(rows) for one, rows in found if rows is not None]
         tables[name] = combine(frames, members) if frames else None
-    results = Results(
+    summary, oracles = tables.pop("summary"), manifest.oracles
+    if manifest.config["against"] and not manifest.points:
+        summary, oracles = _with_shipped(summary, manifest)
+    return Results(
         manifest,
-        members,
+        summary,
         comparisons=min(part.comparisons or comparisons for part in parts),
-        notices=[notice for part in parts for notice in part.notices],
+        notices=list(dict.fromkeys(notice for part in parts for notice in part.notices)),
+        oracle=summary[summary.method.isin([] if manifest.points else oracles)],
+        pairing=pairing if pairing.directions else None,
+        measures=names,
         **tables,
     )
-    if manifest.points:
-        return results
-    summary, oracles = results.summary, manifest.oracles
-    if manifest.config.get("against"):
-        summary, oracles = _with_shipped(summary, manifest)
-    return replace(results, summary=summary, oracle=summary[summary.method.isin(oracles)])
 
 
 def _with_shipped(summary: pd.DataFrame, manifest: Manifest) -> tuple[pd.DataFrame, list[str]]:
@@ -93,33 +152,60 @@ def _with_shipped(summary: pd.DataFrame, manifest: Manifest) -> tuple[pd.DataFra
     return both, [*manifest.oracles, *(labels[one] for one in shipped.oracles if one in labels)]
 
 
-def _from_trials(member: Member, comparisons: int) -> Results:
+def _from_trials(
+    member: Member, comparisons: int, measures: Sequence[Measure], pairing: Pairing
+) -> Results:
     """Summarise the stored trials, holding one design in memory at a time."""
     inventory, manifest = Inventory.scan(member.path), member.manifest
     level, baseline = manifest.config["level"], manifest.config["baseline"]
-    summaries, compared, failures = [], [], []
+    summaries, compared, unadjusted = [], [], set()
+    messages: list[object] = []
     for outcomes in read_outcomes(manifest.series, inventory):
-        summaries.append(summarise(outcomes, level))
-        failures += overviews.failure_rows(outcomes)
+        summaries.append(summarise(outcomes, level, measures, pairing))
+        messages += overviews.message_rows(outcomes)
+        unadjusted |= {
+            one.series.method
+            for one in outcomes
+            if manifest.config["adjust"]
+            and "lower" in one.values
+            and "p_adjusted" not in one.values
+        }
         if baseline is not None:
             judged = [one for one in outcomes if one.series.method not in manifest.oracles]
-            compared += compare_design(judged, baseline, level, comparisons)
+            compared += compare_design(judged, baseline, level, comparisons, measures)
+    summary = pd.concat(summaries, ignore_index=True)
+    if swept := member.values.keys() & set(measure_columns(summary)):
+        raise InputError(f"{min(swept)} is swept, so an extra or a measure cannot have that name")
+    notices = [f"{path} is damaged and left out; a rerun mends it." for path in inventory.damaged]
+    notices += [f"{name} gives no p-values, so nothing of it is adjusted." for name in unadjusted]
     return Results(
         manifest,
-        [member],
-        pd.concat(summaries, ignore_index=True),
+        summary,
         pd.DataFrame(compared) if compared else None,
-        pd.DataFrame(failures) if failures else None,
+        pd.DataFrame(messages) if messages else None,
         comparisons,
-        [f"{path} is damaged and left out; a rerun mends it." for path in inventory.damaged],
+        sorted([*notices, *_lacking(measures, inventory)]),
     )
 
 
-def _from_summary(member: Member) -> Results:
+def _lacking(measures: Sequence[Measure], inventory: Inventory) -> Iterator[str]:
+    """Why some of the measures are empty for some trials."""
+    early = sorted({inventory.owners[key][1] for key in inventory.intervals_only})
+    advice = f" Earlier releases kept only intervals: run with 'recompute=[{','.join(early)}]'."
+    for one in measures:
+        if one.lacked and not one.is_vectorised:
+            lacked = " or ".join(sorted(one.lacked))
+            yield f"{one.name} is empty for trials that have no {lacked}.{advice if early else ''}"
+
+
+def _from_summary(member: Member, measures: Sequence[Measure]) -> Results:
     """The results of a folder that has kept its summary but not its trials."""
     path, config = member.path / "comparison.csv", member.manifest.config
-    comparison = None
+    summary, comparison = read_summary(member.path), None
+    if lacking := [
+        one.name for one in measures if not one.is_vectorised or one.name not in summary
+    ]:
+        raise InputError(f"the measure {lacking[0]} needs trials, and {member.path} has none")
     if config["baseline"] and path.exists():
         comparison = read_csv(path, LABELS).assign(level=config["level"])
-    summary = read_summary(member.path)
-    return Results(member.manifest, [member], summary, comparison, None, _comparisons(member))
+    return Results(member.manifest, summary, comparison, None, _comparisons(member))

@@ -1,24 +1,43 @@
 """The short tables that people read, made from a summary."""
 
-from collections import Counter
-from collections.abc import Iterable
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rrsim.measures.columns import CELL, settings, swept_columns, value_text
-from rrsim.measures.summary import by_group, pooled
+from rrsim.measures.columns import CELL, DESIGN, settings, swept_columns, value_text
+from rrsim.measures.pooling import Pairing, by_group, numbered, pool, pooled
+from rrsim.measures.verdicts import VERDICTS
 from rrsim.report.formats import with_error
 from rrsim.storage.outcomes import Outcomes
-from rrsim.storage.records import Cell
 
 CAPTION = (
     "Mean coverage of the active and the inactive targets, over the trials that succeeded; the "
-    "lowest mean of either in one cell; and the geometric mean of the median lengths. "
-    "± is a Monte Carlo standard error, bounded from above where cells are pooled."
+    "lowest mean of either in one cell; and the geometric mean of the targets' median lengths."
 )
-VERDICTS = ("beats", "ties", "loses")
+MEASURES_CAPTION = (
+    "Means over the targets, and over the trials that succeeded. The rate of rejection is the size "
+    "for targets that are zero, and the power for others. fwer and fdr are over all of a trial's "
+    "targets."
+)
 _LISTED = 6
+
+
+def errors_note(pairing: Pairing | None) -> str:
+    """What ± means in a table that pools cells."""
+    bounded = "" if pairing else ", bounded from above where cells are pooled"
+    return f"± is a Monte Carlo standard error{bounded}."
+
+
+def texts(rows: pd.DataFrame, measure: str) -> list[str]:
+    """A measure of `pool` with its errors, as it is printed. A logarithm is undone."""
+    values, errors = rows[measure], rows[f"{measure}_se"]
+    if measure.startswith("log_"):
+        values, errors = np.exp(values), np.exp(values) * errors
+    return list(map(with_error, values, errors))
 
 
 def pooled_length(rows: pd.DataFrame) -> str:
@@ -35,71 +54,89 @@ def count_range(counts: pd.Series) -> str:
     return f"{low:,}" if low == high else f"{low:,}–{high:,}"
 
 
-def method_table(summary: pd.DataFrame, comparison: pd.DataFrame | None = None) -> pd.DataFrame:
+def _labels(rows: pd.DataFrame, swept: Sequence[str]) -> pd.DataFrame:
+    sizes = [f"{n}, {p}, {s}" for n, p, s in rows[["n", "p", "s"]].itertuples(index=False)]
+    return rows[swept].map(value_text).assign(**{"n, p, s": sizes, "method": rows.method})
+
+
+def method_table(
+    summary: pd.DataFrame, pairing: Pairing | None, comparison: pd.DataFrame | None = None
+) -> pd.DataFrame:
     """A row for each point of a sweep, size, sparsity and method.
 
     With a `comparison`, it counts the cells in which the method beats, ties with or loses to the
     baseline.
     """
-    rows, swept = [], swept_columns(summary)
-    grouped = by_group(summary[summary.replicates > 0], swept)
+    swept = swept_columns(summary)
     keys = [*swept, "n", "p", "s", "method"]
-    verdicts = {}
+    by_kind = {one: summary.coverage.where(summary.group == one) for one in ("active", "inactive")}
+    table = _labels(lengths := pool(summary, keys, ["log_length"], pairing), swept)
+    for group, coverage in by_kind.items():
+        own = pool(summary.assign(coverage=coverage), keys, ["coverage"], pairing)
+        table[group] = texts(own, "coverage")
+    groups = by_group(summary, swept)
+    groups["row"] = numbered(groups, keys)
+    lowest = groups.sort_values(["row", "coverage"], kind="stable").drop_duplicates("row")
+    series = groups.drop_duplicates(["row", *CELL]).groupby("row")
+    table["lowest"], table["length"] = texts(lowest, "coverage"), texts(lengths, "log_length")
+    table["replicates"] = series.replicates.agg(count_range)
+    table["failures"] = series.failures.sum().map("{:,}".format)
     if comparison is not None:
         overall = comparison[comparison.targets == "all"]
-        verdicts = dict(
-            list(overall.groupby([overall[key].map(value_text) for key in keys]).verdict)
-        )
-    for key, block in grouped.groupby(keys, sort=False, dropna=False):
-        *values, n, p, s, method = key = tuple(map(value_text, key))
-        lowest = block.sort_values("coverage").iloc[0]
-        trials = block.drop_duplicates(CELL)
-        row = dict(zip(swept, values, strict=True)) | {
-            "n, p, s": f"{n}, {p}, {s}",
-            "method": method,
-            "active": with_error(*pooled(block[block.group == "active"], "coverage")),
-            "inactive": with_error(*pooled(block[block.group == "inactive"], "coverage")),
-            "lowest": with_error(lowest.coverage, lowest.coverage_se),
-            "length": pooled_length(block),
-            "replicates": count_range(trials.replicates),
-            "failures": f"{trials.failures.sum():,}",
-        }
-        if comparison is not None:
-            counts = [str(np.sum(verdicts[key] == one)) for one in VERDICTS if key in verdicts]
-            row[" / ".join(VERDICTS)] = " / ".join(counts)
-        rows.append(row)
-    return pd.DataFrame(rows)
+        counts = Counter(map(tuple, overall[[*keys, "verdict"]].map(value_text).to_numpy()))
+        tallies = [
+            [counts[*key, one] for one in VERDICTS]
+            for key in lengths[keys].map(value_text).to_numpy()
+        ]
+        table[" / ".join(VERDICTS)] = [" / ".join(map(str, one)) * any(one) for one in tallies]
+    return table
+
+
+def measure_table(
+    summary: pd.DataFrame, pairing: Pairing | None, measures: Sequence[str]
+) -> pd.DataFrame:
+    """A row for each point of a sweep, size, sparsity, method and group of targets."""
+    swept, measures = (
+        swept_columns(summary),
+        [one for one in measures if summary[one].notna().any()],
+    )
+    rows = pool(summary, [*swept, "n", "p", "s", "method", "group"], measures, pairing)
+    columns = {name: texts(rows, name) for name in measures}
+    return _labels(rows, swept).assign(group=rows.group, **columns)
 
 
 def cell_table(summary: pd.DataFrame) -> pd.DataFrame:
     """A row for each cell, method and group of targets."""
     swept = swept_columns(summary)
-    rows = by_group(summary[summary.replicates > 0], swept)
-    length = np.exp(rows.log_length)
+    rows = by_group(summary, swept)
     return rows[[*swept, *CELL, "method", "group"]].assign(
         **{key: rows[key].map(value_text) for key in swept if key != "replicates"},
-        coverage=list(map(with_error, rows.coverage, rows.coverage_se)),
-        length=list(map(with_error, length, length * rows.log_length_se)),
+        coverage=texts(rows, "coverage"),
+        length=texts(rows, "log_length"),
         replicates=rows.replicates,
         failures=rows.failures,
     )
 
 
-def failure_rows(outcomes: Iterable[Outcomes]) -> list[dict[str, object]]:
-    """For each series with failures: its commonest messages, their counts and first cases."""
-    return [
-        {
-            **one.series.cell._asdict(),
-            **{"method": one.series.method, "message": message, "trials": count},
-            "example": f"{one.series.cell}, replicate {one.replicates[one.errors == message][0]}",
-        }
-        for one in outcomes
-        for message, count in Counter(one.errors[one.errors != ""]).most_common(_LISTED)
-    ]
+def message_rows(outcomes: Iterable[Outcomes]) -> Iterator[dict[str, Any]]:
+    """For each series: its commonest errors and warnings, their counts and their first cases."""
+    for one, kind in itertools.product(outcomes, ("error", "warning")):
+        cases = defaultdict(list)
+        for row in np.flatnonzero(one.records[kind] != ""):
+            text = one.records[kind][row]
+            for message in text.splitlines() if kind == "warning" else [text]:
+                cases[message].append(one.replicates[row])
+        for message in sorted(cases, key=lambda text: -len(cases[text]))[:_LISTED]:
+            yield {
+                **one.series.cell._asdict(),
+                **{"method": one.series.method, "kind": kind, "message": message},
+                "trials": len(cases[message]),
+                "example": f"{one.series.cell}, replicate {cases[message][0]}",
+            }
 
 
-def failure_table(rows: pd.DataFrame) -> pd.DataFrame:
-    """The commonest messages of each method, from `failure_rows`."""
+def message_table(rows: pd.DataFrame) -> pd.DataFrame:
+    """The commonest messages of each method, from `message_rows`."""
     merged = rows.groupby(["method", "message"], as_index=False).agg(
         {"trials": "sum", "example": "first"}
     )
@@ -113,15 +150,10 @@ def describe_missing(summary: pd.DataFrame) -> str:
     lacking = series[series.missing > 0]
     if lacking.empty:
         return ""
-    designs = lacking.groupby(["n", "p", "covariates"], sort=False).missing.sum()
+    designs = lacking.groupby(DESIGN, sort=False).missing.sum()
     where = [f"{count:,} for {law} at ({n}, {p})" for (n, p, law), count in designs.items()]
     more = f", and {len(where) - _LISTED} more designs" if len(where) > _LISTED else ""
     return (
         f"{lacking.missing.sum():,} of {series.planned.sum():,} trials are still missing, of "
         f"{', '.join(lacking.method.unique())}: {', '.join(where[:_LISTED])}{more}."
     )
-
-
-def cell_names(rows: pd.DataFrame) -> list[str]:
-    """Each row's cell in words."""
-    return [str(Cell._make(row)) for row in rows[CELL].itertuples(index=False)]

@@ -6,18 +6,19 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from rrsim.measures.columns import CELL
-from rrsim.measures.comparison import FAMILY_ERROR, TOLERATED_MISSES
-from rrsim.measures.summary import by_group, pooled
+from rrsim.interface.types import Floats
+from rrsim.measures.columns import CELL, with_intervals
+from rrsim.measures.pooling import Pairing, by_group, errors_of_sums, pooled, with_groups
+from rrsim.measures.verdicts import FAMILY_ERROR, TOLERATED_MISSES
 from rrsim.report.formats import with_error
-from rrsim.report.overviews import count_range, pooled_length
+from rrsim.report.overviews import count_range, errors_note
 
 _STANDINGS = ("holds", "unclear", "undercovers")
 #: Over all cells, a method that holds its level misses at most this many times as often as it may.
 _MEAN_MISSES = 1.2
 
 
-def caption(summary: pd.DataFrame) -> str:
+def caption(summary: pd.DataFrame, pairing: Pairing | None) -> str:
     """What the table's columns mean."""
     alpha = 1 - summary.level.iloc[0]
     cell, mean = (f"{1 - factor * alpha:.4g}" for factor in (TOLERATED_MISSES, _MEAN_MISSES))
@@ -25,11 +26,11 @@ def caption(summary: pd.DataFrame) -> str:
         f"A cell holds if its active and its inactive targets cover at least {cell}; a failure "
         f"counts as a miss. A method undercovers if a cell is clearly below that, or its mean "
         f"clearly below {mean}. Those that hold come first, by interval score, and the others "
-        "follow by their share of cells. Length is relative to the oracle's. It and the score are "
-        "geometric means over cells. ± is a Monte Carlo standard error, bounded from above."
+        "follow by their share of cells. Length is relative to the oracle's, as a geometric mean "
+        f"over targets. The score is a geometric mean over cells. {errors_note(pairing)}"
     )
     if "source" in summary:
-        text += " Comparisons with the shipped rows are unpaired; only the verdicts are paired."
+        text += " Comparisons with the shipped rows are unpaired, and their errors upper bounds."
     return text
 
 
@@ -46,19 +47,41 @@ def _standing(groups: pd.DataFrame, alpha: float) -> str:
     return "holds" if shown.all() else "unclear"
 
 
-def _geometric(rows: pd.DataFrame) -> pd.DataFrame:
-    """Per cell, the logarithms of the length and the score."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        rows = rows.assign(
-            log_length=np.log(rows.length_q50), log_length_se=rows.length_q50_se / rows.length_q50
-        )
-        cells = rows.groupby(CELL)[["log_length", "log_length_se", "score", "score_se"]].mean()
-        return cells.assign(
-            log_score=np.log(cells.score), log_score_se=cells.score_se / cells.score
-        )
+def _geometric_mean(
+    rows: pd.DataFrame, measure: str, logs: Floats, slopes: Floats, pairing: Pairing | None
+) -> tuple[float, float]:
+    """exp(Σ logs), and its error from the slope of that sum in each row's measure."""
+    slopes = np.where(np.isnan(logs), 0.0, slopes)
+    (error,) = errors_of_sums(with_groups(rows), measure, slopes, np.zeros(len(rows), int), pairing)
+    value = np.exp(np.nansum(logs)) if not np.isnan(logs).all() else np.nan
+    return value, value * error
 
 
-def _row(rows: pd.DataFrame, oracle: pd.DataFrame) -> dict[str, Any]:
+def _length(rows: pd.DataFrame, oracle: pd.DataFrame, pairing: Pairing | None) -> str:
+    """The geometric mean over targets of the median length, divided by the oracle's."""
+    own, base = (
+        one.dropna(subset="length_q50").set_index([*CELL, "target"]) for one in (rows, oracle)
+    )
+    base = base[~base.index.duplicated()]
+    shared = own.index.intersection(base.index)
+    if shared.empty:
+        return "–"
+    both = pd.concat([own.loc[shared], base.loc[shared]]).reset_index()
+    weights, lengths = np.repeat([1, -1], len(shared)) / len(shared), both.length_q50.to_numpy()
+    logs = weights * np.log(lengths)
+    return with_error(*_geometric_mean(both, "length_q50", logs, weights / lengths, pairing))
+
+
+def _score(rows: pd.DataFrame, pairing: Pairing | None) -> tuple[float, float]:
+    """The geometric mean over cells of their targets' mean score."""
+    cells = rows.groupby(CELL).score
+    means = cells.transform("mean").to_numpy()
+    weights = 1 / (cells.transform("count").to_numpy() * cells.mean().count())
+    return _geometric_mean(rows, "score", weights * np.log(means), weights / means, pairing)
+
+
+@np.errstate(all="ignore")
+def _row(rows: pd.DataFrame, oracle: pd.DataFrame, pairing: Pairing | None) -> dict[str, Any]:
     groups, alpha = by_group(rows), 1 - rows.level.iloc[0]
     floor, answered = 1 - TOLERATED_MISSES * alpha, 1 - groups.failures / groups.replicates
     coverage = groups.coverage.fillna(0) * answered
@@ -76,33 +99,31 @@ def _row(rows: pd.DataFrame, oracle: pd.DataFrame) -> dict[str, Any]:
         ),
         "holds",
     )
-    cells = _geometric(rows)
-    score, score_se = pooled(cells.reset_index(), "log_score")
+    score = _score(rows, pairing)
     row = {
         "level": _standing(groups, alpha),
         "cells that hold": with_error(*share),
         "lowest coverage": with_error(worst.coverage.iloc[0], worst.coverage_se.iloc[0]),
+        "length": _length(rows, oracle, pairing),
+        "interval score": with_error(*score),
     }
-    cells["log_length"] -= oracle.log_length
-    cells["log_length_se"] += oracle.log_length_se
-    row["length"] = pooled_length(cells.reset_index())
-    row["interval score"] = with_error(np.exp(score), np.exp(score) * score_se)
     row["replicates"] = count_range(groups.replicates)
     if "source" in rows:
         row["source"] = "shipped, unpaired" if rows.source.iloc[0] == "shipped" else "this run"
     standing = _STANDINGS.index(row["level"])
     return row | {
-        "order": (standing, -share[0] if standing else 0, np.nan_to_num(score, nan=np.inf))
+        "order": (standing, -share[0] if standing else 0, np.nan_to_num(score[0], nan=np.inf))
     }
 
 
-def ranking(summary: pd.DataFrame, oracle: pd.DataFrame) -> pd.DataFrame:
-    """A row for each method. `oracle` has the rows that lengths are relative to."""
-    summary = summary[summary.replicates > 0]
+def ranking(
+    summary: pd.DataFrame, oracle: pd.DataFrame, pairing: Pairing | None = None
+) -> pd.DataFrame:
+    """A row for each method with intervals. Lengths are relative to the rows of `oracle`."""
+    summary = with_intervals(summary[summary.replicates > 0])
     oracles = set(oracle.method)
-    lengths = _geometric(oracle)
     rows = [
-        {"rank": "–", "method": method, **_row(own, lengths)}
+        {"rank": "–", "method": method, **_row(own, oracle, pairing)}
         for method, own in summary.groupby("method", sort=False)
     ]
     rows.sort(key=lambda row: (row["method"] in oracles, row["order"]))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from rrsim.config.build import entry_options
 from rrsim.config.study import Study
 from rrsim.loading.component import Component, identifying_options
-from rrsim.simulate.recipe import RESULTS_VERSION
+from rrsim.simulate.recipe import IDENTIFYING, RESULTS_VERSION
 from rrsim.storage.manifest import Manifest
 
 
@@ -38,8 +38,8 @@ def earlier_keys(study: Study, history: Sequence[Manifest]) -> list[dict[str, st
     taken |= set(current.values())
     found = []
     for old in history:
-        settings = (old.config["seed"], old.config["level"], old.versions.get("results", "1"))
-        if settings != (study.config["seed"], study.config["level"], str(RESULTS_VERSION)):
+        differs = any(old.config[key] != study.config[key] for key in IDENTIFYING)
+        if differs or old.versions.get("results", "1") != str(RESULTS_VERSION):
             continue
         alike = {
             name for name, one in study.components.items() if _is_alike(name, one, old, history)

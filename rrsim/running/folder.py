@@ -8,10 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from rrsim.config.study import Study
+from rrsim.interface.errors import InputError
 from rrsim.interface.types import Bools
 from rrsim.loading.source import LIVE
 from rrsim.running.adoption import earlier_keys, is_same
 from rrsim.running.spot_check import Findings, SpotCheck
+from rrsim.simulate.recipe import IDENTIFYING
 from rrsim.storage.manifest import Manifest
 from rrsim.storage.records import GROUPS, Series, in_shard
 from rrsim.storage.store import Inventory, Retirement, set_aside
@@ -71,6 +73,23 @@ class Folder:
         if execution.retry_failures:
             failing = {key for one in known for key in one.keys} & self.inventory.failed.keys()
             self._retire(failing, "retry_failures", execution.shard, only_failures=True)
+        if study.config["adjust"]:
+            self._require_p_values()
+
+    def _require_p_values(self) -> None:
+        """Trials that took hours are not replaced in silence."""
+        bare = {self.inventory.owners[key] for key in self.inventory.intervals_only}
+        lacking = {
+            one.method.partition("[")[0]: None
+            for one in self.series
+            if (one.cell, one.method) in bare and not self.inventory.present(one).any()
+            if one.method not in self.study.execution.recompute
+        }
+        if lacking:
+            raise InputError(
+                f"adjust needs p-values, and the trials in {self.path} were stored without them; "
+                f"add 'recompute=[{','.join(lacking)}]' to compute them again"
+            )
 
     def planned(self, series: Series) -> Bools:
         """Which of a series' replicates belong to this run's shard."""
@@ -160,7 +179,7 @@ class Folder:
         if not self._history:
             return []
         last, config = self._history[0], self.study.config
-        return [key for key in ("seed", "level") if config[key] != last.config[key]] + [
+        return [key for key in IDENTIFYING if config[key] != last.config[key]] + [
             name
             for name, component in self.study.components.items()
             if name in last.digests

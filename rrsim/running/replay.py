@@ -56,7 +56,7 @@ class Replay:
                     one = one.select(one.replicates == index)
                     if len(matches) == 1:
                         return cls(manifest, one.series, index, one)
-                failed = one.select(np.flatnonzero(one.errors != "")[:1])
+                failed = one.select(np.flatnonzero(one.failed)[:1])
                 if len(failed.replicates):
                     return cls(manifest, one.series, int(failed.replicates[0]), failed)
         fields = (*matches[0].cell._fields, "method")
@@ -89,11 +89,11 @@ class Replay:
     def compute(self, recipe: Recipe) -> Trial:
         """Run the method: here, where a debugger can follow, unless it may crash or hang."""
         task = Task((Step(self.series.key, self.index, recipe),))
-        if any(not error.startswith((DIED, TIMED_OUT)) for error in self.stored.errors):
+        if any(not error.startswith((DIED, TIMED_OUT)) for error in self.stored.records["error"]):
             with trial_environment():
                 return next(compute_trials(task))
         with contextlib.closing(Supervisor(tracebacks=True)) as supervisor:
-            return supervisor.run(task, self.manifest.config.get("timeout"))[0]
+            return supervisor.run(task, self.manifest.config["timeout"])[0]
 
 
 def _field(series: Series, name: str) -> Any:

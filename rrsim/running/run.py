@@ -44,7 +44,7 @@ class _Writer:
 
     def add(self, trials: Sequence[Trial]) -> None:
         self._pending += trials
-        self._rows += sum(trial.values.shape[1] for trial in trials)
+        self._rows += sum(len(trial.values["truth"]) for trial in trials)
         if self._rows > _WRITE_ROWS or time.monotonic() - self._last > self._interval:
             self.flush()
             self._interval = min(2 * self._interval, _WRITE_SECONDS)

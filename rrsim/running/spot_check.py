@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rrsim.interface.answers import RESULTS
 from rrsim.interface.errors import StudyError
 from rrsim.interface.streams import stream
 from rrsim.running.backends import Backend
@@ -49,7 +50,7 @@ def _covering(stored: Sequence[Outcomes]) -> list[Outcomes]:
 
 def _affordable(stored: Sequence[Outcomes]) -> int:
     """How many checks fit the time. A lone trial pays for the work on X, as the first one did."""
-    seconds = max(float(np.median(one.seconds)) for one in stored)
+    seconds = max(float(np.median(one.records["seconds"])) for one in stored)
     return min(int(_CHECK_SECONDS / max(seconds, 1e-6)), _MOST_CHECKS)
 
 
@@ -69,10 +70,15 @@ def _is_inconclusive(trial: Trial) -> bool:
 
 
 def agree(first: Trial, second: Trial) -> bool:
-    """Whether two computations of a trial differ by no more than rounding."""
-    scale = np.abs(first.values[np.isfinite(first.values)]).max(initial=0)
-    return first.values.shape == second.values.shape and bool(
-        np.allclose(first.values, second.values, rtol=0, atol=_TOLERANCE * scale, equal_nan=True)
+    """Whether the second has the first's results, to rounding. Extras may be timings."""
+    names = [name for name in ("truth", *RESULTS) if name in first.values]
+    absent = np.nan * second.values["truth"]
+    stored = np.array([first.values[name] for name in names])
+    now = np.array([second.values.get(name, absent) for name in names])
+    tolerance = _TOLERANCE * np.abs(stored[np.isfinite(stored)]).max(initial=0)
+    return stored.shape == now.shape and bool(
+        (np.isclose(stored, now, rtol=0, atol=tolerance) | np.isnan(stored)).all()
+        and bool(first.error) == bool(second.error)
     )
 
 

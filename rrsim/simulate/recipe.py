@@ -9,6 +9,8 @@ from rrsim.system.digest import digest
 #: Raise this when trials change for a reason that lies in no law or method: the streams, the
 #: scaling of X, or the way that a method's answer is stored.
 RESULTS_VERSION = 1
+#: The settings of a whole study that its trials depend on.
+IDENTIFYING = ("seed", "level", "adjust")
 
 
 class Recipe(NamedTuple):
@@ -21,6 +23,7 @@ class Recipe(NamedTuple):
     errors: Component
     pattern: Component
     method: Component
+    adjust: str | None = None
     targets: tuple[str, ...] = ()
 
     @property
@@ -33,8 +36,9 @@ class Recipe(NamedTuple):
     def key(self) -> str:
         """Its hash. Labels count, since they name the random streams."""
         digests = {name: component.digest for name, component in self.components.items()}
-        revision = [] if self.revision == 1 else [self.revision]
-        return digest(RESULTS_VERSION, self.seed, self.level, self.cell, digests, *revision)
+        # What has been added since the first release counts only where it has an effect.
+        added = [one for one in (self.revision, self.adjust) if one not in (1, None)]
+        return digest(RESULTS_VERSION, self.seed, self.level, self.cell, digests, *added)
 
     @property
     def revision(self) -> int:

@@ -15,8 +15,10 @@ from rrsim.storage.store import trial_files
 from rrsim.system.digest import digest
 from rrsim.system.files import write_atomically
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _HEAD = ("command", "versions", "config", "digests")
+#: What studies of earlier formats had in effect.
+_ADDED_SETTINGS: dict[str, Any] = {"against": None, "timeout": None, "adjust": None, "measures": []}
 
 
 class DamagedManifestError(StudyError):
@@ -78,6 +80,7 @@ class Manifest:
                 )
             series = tuple(one for entry in content["cells"] for one in _read_cell(entry))
             points = tuple(Point(**entry) for entry in content.get("points", ()))
+            content["config"] |= _ADDED_SETTINGS | content["config"]
             return cls(
                 **{name: content[name] for name in _HEAD},
                 series=series,
@@ -94,6 +97,11 @@ class Manifest:
         """Whether a live object would have the same hash now as when this was written."""
         python = self.versions["python"].split(".")[:2]
         return self.format_version > 1 and python == list(platform.python_version_tuple()[:2])
+
+    @property
+    def swept(self) -> list[str]:
+        """The keys that a sweep varies."""
+        return list(self.points[0].values) if self.points else []
 
     @property
     def oracles(self) -> list[str]:

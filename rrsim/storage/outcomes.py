@@ -1,51 +1,75 @@
 """Reading a study's trials back, one design at a time."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rrsim.interface.answers import RESULTS
 from rrsim.interface.errors import StudyError
-from rrsim.interface.types import Floats, Ints
+from rrsim.interface.types import Bools, Floats, Ints
 from rrsim.storage.records import Cell, Design, Series, Trial
-from rrsim.storage.store import CHECKSUMS, VALUES, Inventory, codes
+from rrsim.storage.store import CHECKSUMS, LABELS, OF_THE_TRIAL, Inventory, codes
 from rrsim.storage.sweep import Member, combine, read_members
 
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
-    """The stored trials of one series. Arrays have a row per replicate, and a column per target."""
+    """The stored trials of one series. Arrays have a row per replicate."""
 
     series: Series
     replicates: Ints
-    truth: Floats
-    estimate: Floats
-    lower: Floats
-    upper: Floats
-    seconds: Floats
-    errors: np.ndarray  #: each replicate's message; empty if it succeeded
-    checksums: Floats  #: (replicates, 3); NaN in a file that has none
+    values: dict[str, Floats]  #: each with a column per target, and NaN where a trial has none
+    records: dict[str, np.ndarray]  #: each trial's seconds, error, warning and checksums
+
+    @property
+    def failed(self) -> Bools:
+        """In which replicates the method failed."""
+        return np.asarray(self.records["error"] != "")
+
+    @cached_property
+    def alike(self) -> list[tuple[Any, list[str]]]:
+        """Sets of rows that have the same values, each with the names of those."""
+        has = np.array([~np.isnan(one).all(axis=1) for one in self.values.values()])
+        kinds = has[:, :1] if has.all() else np.unique(has, axis=1)
+        return [
+            (
+                slice(None) if has.all() else (has == kind[:, None]).all(axis=0),
+                ["seconds", *itertools.compress(self.values, kind)],
+            )
+            for kind in kinds.T
+        ]
 
     def select(self, rows: np.ndarray) -> "Outcomes":
         """Some of the replicates."""
-        arrays = {name: value[rows] for name, value in vars(self).items() if name != "series"}
-        return Outcomes(self.series, **arrays)
+        values, records = (
+            {name: array[rows] for name, array in one.items()}
+            for one in (self.values, self.records)
+        )
+        return Outcomes(self.series, self.replicates[rows], values, records)
 
     def successes(self) -> "Outcomes":
         """The replicates in which the method did not fail."""
-        return self.select(self.errors == "")
+        return self.select(~self.failed) if self.failed.any() else self
 
     def trials(self) -> list[Trial]:
         """The replicates one by one, as a worker would have returned them."""
-        values = np.stack([getattr(self, name) for name in VALUES], axis=1)
-        rows = zip(self.replicates.tolist(), values, self.seconds, self.errors, strict=True)
         return [
-            Trial(self.series.key, *row, checksums=tuple(checksums))
-            for row, checksums in zip(rows, self.checksums, strict=True)
+            Trial(
+                self.series.key,
+                replicate,
+                {name: values[i] for name, values in self.values.items()},
+                **{name: self.records[name][i] for name in OF_THE_TRIAL[:3]},
+                checksums=tuple(self.records[name][i] for name in CHECKSUMS),
+            )
+            for i, replicate in enumerate(self.replicates.tolist())
         ]
 
 
@@ -65,70 +89,64 @@ def _read_design(design: Design, series: Sequence[Series], inventory: Inventory)
     widths = np.array([len(one.targets) for one in series] + [0])
     first_trial = np.cumsum(counts) - counts
     first_row = np.cumsum(counts * widths) - counts * widths
-    values = np.empty((len(VALUES), first_row[-1]))
-    seconds = np.full(first_trial[-1], np.nan)
-    errors = np.full(first_trial[-1], "", dtype=object)
-    checksums = np.full((first_trial[-1], len(CHECKSUMS)), np.nan)
+    values: dict[str, Floats] = defaultdict(lambda: np.full(first_row[-1], np.nan))
+    records = {name: np.full(first_trial[-1], np.nan) for name in OF_THE_TRIAL}
+    records |= {name: np.full(first_trial[-1], "", dtype=object) for name in ("error", "warning")}
 
-    columns = ["key", "replicate", "slot", "seconds", "error", *VALUES, *CHECKSUMS]
-    for table in inventory.read(design, columns):
-        (key_codes, keys), (error_codes, messages) = codes(table, "key"), codes(table, "error")
+    for table in inventory.read(design):
+        key_codes, keys = codes(table, "key")
         owner = np.array([place.get(key, -1) for key in keys])[key_codes]
-        replicate = table["replicate"].to_numpy()
+        replicate, slot = table["replicate"].to_numpy(), table["slot"].to_numpy()
         kept = replicate < counts[owner]
-        owner, replicate = owner[kept], replicate[kept]
-        rows = first_row[owner] + replicate * widths[owner] + table["slot"].to_numpy()[kept]
-        for target, name in zip(values, VALUES, strict=True):
-            target[rows] = table[name].to_numpy()[kept]
-        seconds[first_trial[owner] + replicate] = table["seconds"].to_numpy()[kept]
-        errors[first_trial[owner] + replicate] = np.array(messages, dtype=object)[error_codes[kept]]
-        for i, name in enumerate(CHECKSUMS):
-            if name in table.column_names:
-                checksums[first_trial[owner] + replicate, i] = table[name].to_numpy()[kept]
+        rows, leading = (
+            (first_row[owner] + replicate * widths[owner] + slot)[kept],
+            kept & (slot == 0),
+        )
+        trials = (first_trial[owner] + replicate)[leading]
+        for name in set(table.column_names) - set(LABELS):
+            if name not in records:
+                values[name][rows] = table[name].to_numpy()[kept]
+            elif records[name].dtype == object:
+                indexes, messages = codes(table, name)
+                records[name][trials] = np.array(messages, dtype=object)[indexes[leading]]
+            else:
+                records[name][trials] = table[name].to_numpy()[leading]
 
-    outcomes = []
+    outcomes, names = [], ["truth", *RESULTS, *sorted(values.keys() - {"truth", *RESULTS})]
     for i, one in enumerate(series):
-        trials = slice(first_trial[i], first_trial[i + 1])
-        block = values[:, first_row[i] : first_row[i + 1]].reshape(
-            len(VALUES), counts[i], widths[i]
+        blocks = {name: values[name][first_row[i] : first_row[i + 1]] for name in names}
+        own = {
+            name: block.reshape(counts[i], widths[i])
+            for name, block in blocks.items()
+            if name == "truth" or not np.isnan(block).all()
+        }
+        notes = {name: flat[first_trial[i] : first_trial[i + 1]] for name, flat in records.items()}
+        reserved, present = (
+            Outcomes(one, np.arange(counts[i]), own, notes),
+            ~np.isnan(notes["seconds"]),
         )
-        truth, estimate, lower, upper = block
-        reserved = Outcomes(
-            one,
-            np.arange(counts[i]),
-            truth,
-            estimate,
-            lower,
-            upper,
-            seconds[trials],
-            errors[trials],
-            checksums[trials],
-        )
-        present = ~np.isnan(reserved.seconds)
         outcomes.append(reserved if present.all() else reserved.select(present))
     return outcomes
 
 
 def _frame(outcomes: Sequence[Outcomes], timing: bool) -> pd.DataFrame:
-    owner = np.repeat(np.arange(len(outcomes)), [one.truth.size for one in outcomes])
+    shapes = [one.values["truth"].shape for one in outcomes]
     labels = [(*one.series.cell, one.series.method) for one in outcomes]
-    frame = pd.DataFrame(labels, columns=[*Cell._fields, "method"]).take(owner)
-
-    def per_trial(name: str) -> np.ndarray:
-        return np.concatenate(
-            [np.repeat(getattr(one, name), one.truth.shape[1]) for one in outcomes]
-        )
-
-    names = [
-        np.tile(np.array(one.series.targets, dtype=object), len(one.truth)) for one in outcomes
+    frame = pd.DataFrame(labels, columns=[*Cell._fields, "method"])
+    frame = frame.take(np.repeat(np.arange(len(outcomes)), np.prod(shapes, axis=1)))
+    columns = [
+        {"target": np.array(one.series.targets, dtype=object), "replicate": one.replicates[:, None]}
+        | {name: one.values.get(name, np.nan) for name in ("truth", *RESULTS[:3])}
+        | {name: one.records[name][:, None] for name in ("error", *["seconds"] * timing, "warning")}
+        | dict.fromkeys(RESULTS[3:], np.nan)
+        | one.values
+        for one in outcomes
     ]
-    frame["target"] = np.concatenate(names)
-    frame["replicate"] = per_trial("replicates")
-    for name in VALUES:
-        frame[name] = np.concatenate([getattr(one, name).ravel() for one in outcomes])
-    frame["error"] = per_trial("errors")
-    if timing:
-        frame["seconds"] = per_trial("seconds")
+    for name in dict.fromkeys(name for own in columns for name in own):
+        pairs = zip(columns, shapes, strict=True)
+        frame[name] = np.hstack(
+            [np.broadcast_to(own.get(name, np.nan), shape).ravel() for own, shape in pairs]
+        )
     return frame
 
 
@@ -146,8 +164,8 @@ def load_trials(folder: str | PathLike[str], *, timing: bool = False) -> pd.Data
     -------
     DataFrame
         With the columns n, p, s, covariates, errors, pattern, invariance, method, target,
-        replicate, truth, estimate, lower, upper and error, which is empty unless the method failed.
-        A sweep adds a column for each key.
+        replicate, truth, estimate, lower, upper, error, warning, p_value and p_adjusted, and one
+        for each extra. What a trial does not have is empty. A sweep adds a column for each key.
 
     Examples
     --------
@@ -157,9 +175,11 @@ def load_trials(folder: str | PathLike[str], *, timing: bool = False) -> pd.Data
     60
     """
     _, members = read_members(Path(folder))
-    trials = combine([member_trials(member, timing=timing) for member in members], members)
-    if len(levels := {member.manifest.config["level"] for member in members}) == 1:
-        trials.attrs["level"] = levels.pop()  # for the zip plot
+    frames = [member_trials(member, timing=timing) for member in members]
+    trials = combine(frames, members)
+    trials.attrs["results"] = sorted({name for one in frames for name in one.attrs["results"]})
+    if len({one.attrs["level"] for one in frames}) == 1:
+        trials.attrs["level"] = frames[0].attrs["level"]
     return trials
 
 
@@ -171,4 +191,10 @@ def member_trials(member: Member, *, timing: bool = False) -> pd.DataFrame:
             f"{inventory.damaged[0]} is damaged; run the study's command again to mend that"
         )
     frames = [_frame(one, timing) for one in read_outcomes(member.manifest.series, inventory)]
-    return member.label(pd.concat(frames, ignore_index=True))
+    trials = pd.concat(frames, ignore_index=True)
+    # Figures need the level, and must not take an extra for a setting.
+    trials.attrs = {
+        "level": member.manifest.config["level"],
+        "results": list(trials.loc[:, "truth":]),
+    }
+    return member.label(trials)

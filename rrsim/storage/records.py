@@ -13,8 +13,6 @@ from rrsim.interface.types import Bools, Floats, Ints
 GROUPS = ("covariates", "errors", "patterns", "methods")
 #: The one method that is told which coefficients are not zero. It gets no verdict and no rank.
 ORACLE = "rrsim.methods.Oracle"
-#: The kinds of figure that a config can ask for.
-FIGURES = ("intervals", "overview", "zip", "simultaneous", "power", "delta")
 
 
 @cache
@@ -24,6 +22,11 @@ def default_pattern() -> str:
 
     config = yaml.safe_load((resources.files("rrsim.conf") / "config.yaml").read_bytes())
     return str(next(one["patterns"][0] for one in config["defaults"] if "patterns" in one))
+
+
+def target_group(name: str) -> str:
+    """Whether a target is reported with the "inactive" ones or the "active" ones."""
+    return "inactive" if name.startswith("inactive") else "active"
 
 
 class Design(NamedTuple):
@@ -79,9 +82,10 @@ class Trial(NamedTuple):
 
     key: str
     replicate: int
-    values: Floats  #: (4, targets): truth, estimate, lower, upper
+    values: dict[str, Floats]  #: for each target: the truth, and whatever the method gave
     seconds: float  #: with any shared work that this is the method's first trial to use
     error: str = ""
+    warning: str = ""  #: a line for each different one
     traceback: str = ""
     #: The seconds that it really took: on its own, and for shared work that was not yet done.
     spent: tuple[float, float] = (0.0, 0.0)

@@ -12,6 +12,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -22,9 +23,11 @@ from rrsim.interface.types import Bools, Ints
 from rrsim.storage.records import Cell, Design, Series, Trial, in_shard
 from rrsim.system.files import write_atomically
 
-VALUES = ("truth", "estimate", "lower", "upper")
 CHECKSUMS = ("covariates_checksum", "errors_checksum", "pattern_checksum")
-_TEXT = ("covariates", "errors", "pattern", "invariance", "method", "target", "error", "key")
+#: The columns that say whose a row is, and those that hold for a whole trial. Any other is a value.
+LABELS = (*Cell._fields, "method", "target", "key", "replicate", "slot")
+OF_THE_TRIAL = ("seconds", "error", "warning", *CHECKSUMS)
+_TEXT = (*Cell._fields[3:], "method", "target", "key", "error", "warning")
 _HASH_LENGTH = 24
 
 
@@ -43,8 +46,8 @@ def trial_files(folder: Path) -> list[Path]:
     return _own_files(folder / "trials", ".parquet")
 
 
-def _table(trials: Sequence[Trial], series: Mapping[str, Series]) -> pa.Table:
-    """A row for each trial and target."""
+def _table(trials: Sequence[Trial], series: Mapping[str, Series], names: list[str]) -> pa.Table:
+    """A row for each trial and target, with a column for each of the values' `names`."""
     owners = [series[trial.key] for trial in trials]
     counts = [len(owner.targets) for owner in owners]
     rows = np.repeat(np.arange(len(trials)), counts)
@@ -55,8 +58,11 @@ def _table(trials: Sequence[Trial], series: Mapping[str, Series]) -> pa.Table:
     columns["method"] = pa.array([owner.method for owner in owners]).take(rows)
     columns["target"] = pa.array([target for owner in owners for target in owner.targets])
     columns["replicate"] = pa.array([trial.replicate for trial in trials]).take(rows)
-    columns.update(zip(VALUES, np.hstack([trial.values for trial in trials]), strict=True))
-    for name in ("error", "seconds", "key"):
+    absent = np.full(max(counts), np.nan)
+    for name in names:
+        pairs = zip(trials, counts, strict=True)
+        columns[name] = np.concatenate([one.values.get(name, absent[:size]) for one, size in pairs])
+    for name in ("error", "warning", "seconds", "key"):
         columns[name] = pa.array([getattr(trial, name) for trial in trials]).take(rows)
     checksums = np.array([trial.checksums for trial in trials])
     columns.update(zip(CHECKSUMS, checksums[rows].T, strict=True))
@@ -69,7 +75,8 @@ def write_trials(folder: Path, trials: Sequence[Trial], series: Mapping[str, Ser
     by_design = defaultdict(list)
     for trial in trials:
         by_design[series[trial.key].cell.design].append(trial)
-    tables = [_table(group, series) for group in by_design.values()]
+    names = sorted({name for trial in trials for name in trial.values})
+    tables = [_table(group, series, names) for group in by_design.values()]
     sink = pa.BufferOutputStream()
     with pq.ParquetWriter(
         sink, tables[0].schema, compression="zstd", write_statistics=False
@@ -78,6 +85,12 @@ def write_trials(folder: Path, trials: Sequence[Trial], series: Mapping[str, Ser
             writer.write_table(table)
     content = sink.getvalue().to_pybytes()
     write_atomically(folder / "trials" / f"{_hash(content)}.parquet", content)
+
+
+def _parquet_file(source: Any) -> pq.ParquetFile:
+    head = pq.read_metadata(source)
+    text = set(_TEXT).intersection(head.schema.names)
+    return pq.ParquetFile(source, metadata=head, read_dictionary=text)
 
 
 def codes(table: pa.Table, column: str) -> tuple[Ints, list[str]]:
@@ -130,6 +143,8 @@ class Inventory:
     stored: dict[str, Bools] = field(default_factory=dict)
     failed: dict[str, Bools] = field(default_factory=dict)
     owners: dict[str, tuple[Cell, str]] = field(default_factory=dict)  #: by key: cell and method
+    #: The keys with trials of format 1 or 2, which kept neither p-values, extras nor warnings.
+    intervals_only: set[str] = field(default_factory=set)
     damaged: list[Path] = field(default_factory=list)
     groups: dict[Design, list[tuple[Path, int]]] = field(default_factory=dict)
     retirements: list[Retirement] = field(default_factory=list)
@@ -143,7 +158,7 @@ class Inventory:
         for _, content in inventory._intact(_own_files(folder / "retired", ".json")):
             inventory.retirements.append(Retirement(**json.loads(content)))
         for path, content in inventory._intact(files):
-            file = pq.ParquetFile(pa.BufferReader(content), read_dictionary=_TEXT)
+            file = _parquet_file(pa.BufferReader(content))
             for group in range(file.num_row_groups):
                 inventory._add(path, file, group)
         return inventory
@@ -172,11 +187,12 @@ class Inventory:
         }
         return Retirement(reason, sorted(files), sorted(keys), shard, only_failures)
 
-    def read(self, design: Design, columns: Sequence[str]) -> Iterator[pa.Table]:
-        """The row groups of one design. The columns must include key, replicate and error."""
+    def read(self, design: Design) -> Iterator[pa.Table]:
+        """The row groups of one design, without the labels that follow from the key and slot."""
         for path, group in self.groups.get(design, []):
             with path.open("rb") as opened:  # Arrow itself cannot open every name
-                file = pq.ParquetFile(opened, read_dictionary=_TEXT)
+                file = _parquet_file(opened)
+                columns = [name for name in file.schema_arrow.names if name not in LABELS[:-3]]
                 table = file.read_row_group(group, columns, use_threads=False)
             if len(table := self._in_use(table, path, design)):
                 yield table
@@ -213,6 +229,8 @@ class Inventory:
             return
         self.groups.setdefault(design, []).append((path, group))
         (key_codes, keys), replicates = codes(table, "key"), table["replicate"].to_numpy()
+        if "warning" not in file.schema.names:
+            self.intervals_only.update(keys[code] for code in np.unique(key_codes))
         for index, rows in ((self.stored, slice(None)), (self.failed, _failed(table))):
             found = np.zeros((len(keys), replicates.max() + 1), dtype=bool)
             found[key_codes[rows], replicates[rows]] = True

@@ -1,8 +1,7 @@
 """Studies from Python."""
 
-import re
 import shlex
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,12 +10,15 @@ import pandas as pd
 
 from rrsim.config.compose import group_override, plain
 from rrsim.config.overrides import limited_nesting
-from rrsim.config.request import OwnMethod, Request, method_label
+from rrsim.config.request import Request, is_own, labelled
 from rrsim.interface.errors import InputError
+from rrsim.measures.load import load_measures
 from rrsim.report.page import Report
 from rrsim.system.terminal import Terminal
 from rrsim.workflow.execute import carry_out
 
+#: A user's method: the callable itself, or "FILE.py:NAME".
+OwnMethod = Callable[..., Any] | str
 Argument = OwnMethod | Iterable[OwnMethod]
 Methods = Argument | Mapping[str, OwnMethod]
 
@@ -50,6 +52,7 @@ def run(
         combination is run, and the summary has a column for each key.
     **settings
         Overrides as Python values, such as ``replicates=200`` or ``covariates=["N1", "NT"]``.
+        ``measures`` may hold functions of one trial, as in `load_summary`.
 
     Returns
     -------
@@ -63,10 +66,8 @@ def run(
     >>> summary.groupby("invariance").size().to_dict()
     {'exchangeable': 6, 'sign': 6}
     """
-    request = _request(
-        [*arguments, list(overrides)], methods, config_dir, settings, sweep, comparing=False
-    )
-    report = _carry_out(request, quiet)
+    items = [*arguments, list(overrides)]
+    report = _carry_out(items, methods, config_dir, quiet, sweep, settings, comparing=False)
     return pd.DataFrame() if report is None else report.summary
 
 
@@ -93,19 +94,9 @@ def compare(
     >>> rows.baseline.unique().tolist()
     ['rr']
     """
-    request = _request(
-        [*arguments, list(overrides)], methods, config_dir, settings, sweep, comparing=True
-    )
-    if not request.own:
-        raise InputError("compare needs a method of your own: a callable, or 'FILE.py:NAME'")
-    report = _carry_out(request, quiet)
+    items = [*arguments, list(overrides)]
+    report = _carry_out(items, methods, config_dir, quiet, sweep, settings, comparing=True)
     return pd.DataFrame() if report is None or report.comparison is None else report.comparison
-
-
-def _carry_out(request: Request, quiet: bool) -> Report | None:
-    values = [f"{key}={value}" for key, value in {**request.values, **request.sweep}.items()]
-    command = f"Python: {shlex.join([*request.own, *request.overrides, *values])}"
-    return carry_out(request.plan(), command, Terminal(quiet))
 
 
 def _flatten(items: Any) -> list[Any]:
@@ -116,52 +107,44 @@ def _flatten(items: Any) -> list[Any]:
     return [leaf for item in items for leaf in _flatten(item)]
 
 
-def _is_own(item: Any) -> bool:
-    return callable(item) or bool(re.fullmatch(r"[^=]*\.(py|R|r):[^=]*", str(item)))
-
-
-@limited_nesting()
-def _request(
+def _carry_out(
     arguments: list[Argument],
     methods: Methods | None,
     folder: str | PathLike[str] | None,
-    settings: Mapping[str, Any],
+    quiet: bool,
     sweep: Any,
+    settings: dict[str, Any],
     *,
     comparing: bool,
-) -> Request:
-    items = _flatten(arguments)
-    overrides = [item for item in items if not _is_own(item)]
-    values = {key: plain(value) for key, value in settings.items()}
+) -> Report | None:
+    if not isinstance(sweep, Mapping | None):
+        raise InputError(f"sweep must map keys to lists of values, not {sweep!r}")
+    folder = None if folder is None else Path(folder)
+    measures = load_measures(settings.pop("measures", ()), [folder] if folder else [])
+    with limited_nesting():
+        items, values = _flatten(arguments), plain(settings)
+    overrides, beside = [one for one in items if not is_own(one)], list(filter(is_own, items))
     for key in list(values):
         if override := group_override(key, values[key]):
             overrides.append(override)
             del values[key]
-    labelled = [(method_label(item), item) for item in items if _is_own(item)]
-    comparing = comparing or bool(labelled)
+    if isinstance(methods, Mapping):
+        named = {str(label): item for label, item in methods.items()}
+        named = labelled([*beside, *named]) | named
+    else:
+        named = labelled([*beside, *_flatten([] if methods is None else methods)])
+    own = {label: item for label, item in named.items() if is_own(item)}
+    if comparing and not own:
+        raise InputError("compare needs a method of your own: a callable, or 'FILE.py:NAME'")
     if methods is not None:
-        if not isinstance(methods, Mapping):
-            pairs = [(method_label(item), item) for item in _flatten(methods)]
-        else:
-            pairs = [(str(label), item) for label, item in methods.items()]
-        names = [item for label, item in pairs if label == item]
-        renamed = [
-            f"+methods@methods.{label}={item}"
-            for label, item in pairs
-            if label != item and not _is_own(item)
-        ]
-        labelled += [(label, item) for label, item in pairs if _is_own(item)]
+        names = [label for label, item in named.items() if label == item]
         if not any(text.startswith("methods=") for text in overrides):
-            overrides.insert(0, f"methods=[{','.join(map(str, names))}]")
+            overrides.insert(0, f"methods=[{','.join(names)}]")
         elif names:
             raise InputError("methods is given both as an override and as an argument")
-        overrides += renamed
-    own = dict(labelled)
-    if len(own) < len(labelled) or (methods is not None and own.keys() & set(names)):
-        raise InputError(
-            "two methods have the same name; pass methods={label: method} to tell them apart"
-        )
-    if not isinstance(sweep, Mapping | None):
-        raise InputError(f"sweep must map keys to lists of values, not {sweep!r}")
-    folder = None if folder is None else Path(folder)
-    return Request(overrides, folder, own, comparing, values, sweep=sweep or {})
+        renamed = {label: item for label, item in named.items() if label not in (*own, *names)}
+        overrides += [f"+methods@methods.{label}={item}" for label, item in renamed.items()]
+    request = Request(overrides, folder, own, comparing or bool(beside), values, sweep=sweep or {})
+    texts = [f"{key}={value}" for key, value in {**values, **request.sweep}.items()]
+    command = f"Python: {shlex.join([*own, *overrides, *texts])}"
+    return carry_out(request.plan(), command, Terminal(quiet), measures)

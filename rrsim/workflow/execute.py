@@ -1,5 +1,6 @@
 """A study from start to report, as both the command line and `rrsim.run` carry it out."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from rrsim.config.request import Plan
-from rrsim.report.build import publish_study, require_room
+from rrsim.measures.load import load_measures
+from rrsim.measures.measure import Measure
+from rrsim.report.build import View, publish_study, require_room
 from rrsim.report.page import Report
-from rrsim.report.paper.report import study_plots
 from rrsim.running.backends import Backend
 from rrsim.running.folder import retire_elsewhere
 from rrsim.running.run import Run
@@ -21,8 +23,13 @@ from rrsim.storage.sweep import Member
 from rrsim.system.terminal import Terminal, duration
 
 
-def carry_out(plan: Plan, command: str, terminal: Terminal) -> Report | None:
+def carry_out(
+    plan: Plan, command: str, terminal: Terminal, measures: Sequence[Measure] = ()
+) -> Report | None:
     """Compute what is missing and report on it. A dry run or a shard has no report."""
+    view = View(
+        measures=[*load_measures(plan.studies[0].config["measures"], plan.folders), *measures]
+    )
     with terminal.progress("Trials") as progress:
         run = Run(plan.studies, progress)
         for manifest, members, path in _reports(plan, run, command):
@@ -49,7 +56,7 @@ def carry_out(plan: Plan, command: str, terminal: Terminal) -> Report | None:
         return None
     jobs = run.execution.jobs if len(reports) > 3 else None
     for manifest, members, path in reports:
-        report = publish_study(manifest, members, path, path, jobs=jobs, make_plots=study_plots)
+        report = publish_study(manifest, members, path, path, view, jobs, after_run=True)
     show(report, terminal)
     terminal.say(f"Wrote summary.csv, figures/, tables/ and report.html in {plan.output}")
     return report
@@ -75,7 +82,10 @@ def show(report: Report, terminal: Terminal) -> None:
     """Print the short version of a report."""
     overall = "ranking" if any(table.name == "ranking" for table in report.tables) else "methods"
     for table in report.tables:
-        if table.name in (overall, "failures", "verdicts"):
+        if (
+            table.name in (overall, "measures", "failures", "warnings", "verdicts")
+            and not table.folded
+        ):
             terminal.table(table.rows)
             terminal.say(table.caption)
     if report.findings:

@@ -11,6 +11,7 @@ import pandas as pd
 import rrsim
 from rrsim.config.request import Request
 from rrsim.config.study import Study
+from rrsim.interface.answers import RESULTS
 from rrsim.running.backends import open_backend
 from rrsim.running.run import Run
 from rrsim.running.tasks import Task, make_tasks
@@ -170,7 +171,10 @@ def large_report() -> pd.DataFrame:
             values[:, 2:].sort(axis=1)
             write_trials(
                 folder,
-                [Trial(*key, one, 0.001) for key, one in zip(keys, values, strict=True)],
+                [
+                    Trial(*key, dict(zip(("truth", *RESULTS), one, strict=False)), 0.001)
+                    for key, one in zip(keys, values, strict=True)
+                ],
                 by_key,
             )
         taken, peak = in_new_process(_report, folder)

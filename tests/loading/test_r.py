@@ -71,14 +71,14 @@ def test_options_sweeps_edits_and_replay(cli):
 
 @with_r
 def test_a_worker_that_cannot_see_the_files_gets_them():
-    from rrsim.loading.r import method
+    from rrsim.loading.r import function as method
 
     problem = Problem(*design("tall", 0), [0, 1])
     bundle, expected = method.collect(Path("my.R").resolve()), load_method("my.R:ols", {})(problem)
     method._sessions.clear()
     shutil.rmtree("lib")
     Path("my.R").unlink()
-    assert_array_equal(method.RMethod(bundle, "ols")(problem).upper, expected.upper)
+    assert_array_equal(method.RFunction(bundle, "ols")(problem).upper, expected.upper)
 
 
 @with_r
@@ -113,7 +113,7 @@ def test_values_cross_exactly_and_are_never_code():
         ('stop("no luck")', "RError: no luck"),
         ("tools::pskill(Sys.getpid(), 9)", "R crashed or quit"),
         ("Sys.sleep(60)", "still running after timeout"),
-        ("return(1:3)", "must return a list or data frame"),
+        ("return(1:3)", "in R, a named list"),
     ],
 )
 def test_a_fault_fails_its_trial_alone(cli, fault, message):

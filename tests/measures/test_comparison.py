@@ -8,7 +8,8 @@ from helpers import TINY, code_blocks, commands, require, write
 from scipy import stats
 
 import rrsim
-from rrsim.measures.comparison import compare_design, median_interval
+from rrsim.measures.comparison import compare_design
+from rrsim.measures.verdicts import median_interval
 from rrsim.storage.outcomes import Outcomes
 from rrsim.storage.records import Cell, Series
 
@@ -42,17 +43,9 @@ def outcomes(method, half_width, *, seed=0, count=1000, failing=0.0, noise=1.0):
         Cell(9, 9, 1, "X", "E", "paper", "sign"), method, method, count, ("active", "inactive")
     )
     errors = np.where(rng.random(count) < failing, "failed", "").astype(object)
-    ends = estimate - half_width, estimate + half_width
-    return Outcomes(
-        series,
-        np.arange(count),
-        0 * estimate,
-        estimate,
-        *ends,
-        np.ones(count),
-        errors,
-        np.zeros((count, 3)),
-    )
+    values = {"truth": 0 * estimate, "estimate": estimate}
+    values |= {"lower": estimate - half_width, "upper": estimate + half_width}
+    return Outcomes(series, np.arange(count), values, {"seconds": np.ones(count), "error": errors})
 
 
 @pytest.mark.parametrize(
@@ -90,7 +83,7 @@ def test_verdicts_allow_for_the_number_of_cells():
 def test_paired_intervals_agree_with_scipy():
     base, own = outcomes("rr", 2.0), outcomes("mine", 1.8)
     row = compare_design([base, own], "rr", 0.95, 1)[0]
-    hits = [(np.abs(own.estimate) <= width).mean(axis=1) for width in (1.8, 2.0)]
+    hits = [(np.abs(own.values["estimate"]) <= width).mean(axis=1) for width in (1.8, 2.0)]
     expected = stats.ttest_rel(*hits).confidence_interval()
     assert (row["coverage_difference_lower"], row["coverage_difference_upper"]) == pytest.approx(
         expected

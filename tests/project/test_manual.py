@@ -12,6 +12,10 @@ from helpers import ROOT, TINY, code_blocks, commands, design
 
 import rrsim
 import rrsim.interface
+from rrsim.measures import builtin
+from rrsim.measures.columns import split
+from rrsim.report.figures import kind
+from rrsim.report.figures.facets import Facets
 from rrsim.simulate import covariates, errors, patterns, table
 
 
@@ -87,3 +91,19 @@ def test_flipping_whole_clusters_covers_a_treatment_that_flipping_rows_does_not(
     by_cluster, by_row = np.mean(hits, axis=0)
     assert by_cluster == pytest.approx(0.95, abs=3 * np.sqrt(0.95 * 0.05 / 200))
     assert by_row < 0.87
+
+
+def test_a_measure_and_a_kind_of_figure_are_one_function_each(monkeypatch):
+    monkeypatch.setitem(builtin.BUILTIN, "too_high", None)  # so that both are removed afterwards
+    monkeypatch.setitem(kind._DECLARED, "errors", None)
+    names = {
+        "measure": builtin.measure,
+        "figure_kind": kind.figure_kind,
+        "Facets": Facets,
+        "split": split,
+    }
+    exec("".join(code_blocks("development.md", "python")), names)
+    summary = rrsim.run(*TINY, methods=["dlasso"], quiet=True)
+    trials = rrsim.load_trials("study")
+    assert summary.too_high.mean() == pytest.approx((trials.lower > trials.truth).mean())
+    assert rrsim.plot(trials, "errors").axes[0].get_title() == "dlasso"

@@ -43,7 +43,7 @@ def test_shipped_results_are_not_stale(experiment, folder):
         steps.append(Step(key, row.replicate, study.recipes[key]))
     with trial_environment():
         for row, trial in zip(rows, compute_trials(Task(tuple(steps))), strict=True):
-            ends = trial.values[2:].sum(axis=1)
+            ends = [trial.values[name].sum() for name in ("lower", "upper")]
             assert ends == pytest.approx([row.lower, row.upper], rel=2e-5), row
     assert set(probes.method) == set(study.config["methods"])
 

@@ -195,7 +195,7 @@ def test_the_users_settings_apply_and_stay_as_they_were(rows):
         ("curves", {"methods": ["silm"]}, "no method 'silm'"),
         ("curves", {"labels": {"silm": "S"}}, "no method 'silm'"),
         ("curves", {"labels": {"rr": "dlasso"}}, "both be called 'dlasso'"),
-        ("curves", {"measures": ["bias"]}, "measures must be one of"),
+        ("curves", {"measures": ["bais"]}, "measures must be one of"),
         ("curves", {"width": 0}, "width must be"),
         ("heatmap", {}, "name a column as y"),
         ("overview", {"x": DELTA}, "x does not apply"),

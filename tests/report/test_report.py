@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import rrsim
 from rrsim.measures.columns import CELL
-from rrsim.measures.summary import by_group
+from rrsim.measures.pooling import by_group
 from rrsim.report import build
 from rrsim.report.figures import catalogue
 from rrsim.report.figures.look import Look
@@ -101,13 +102,14 @@ def test_figures_fit_for_any_subset(folder, subset):
 @pytest.mark.parametrize("width", [None, 3.25])
 def test_experiment_figures_fit(folder, width):
     rows, look = rrsim.load_summary(folder), Look(width)
-    for plots in (
-        catalogue.power_plots(rows),
-        catalogue.simultaneous_plots(rows),
-        catalogue.delta_plots(rows, {"rr": {"delta": 1}, "dlasso": {"delta": 9}}),
-    ):
+    results = gather(*read_members(folder))
+    methods = {"rr": {"delta": 1}, "dlasso": {"delta": 9}}
+    manifest = replace(results.manifest, config={**results.manifest.config, "methods": methods})
+    rows = rows.assign(signal=rows.signal + (rows.pattern == "random"))
+    for kind in ("power", "simultaneous", "delta"):
+        plot = next(catalogue.plots(replace(results, manifest=manifest, summary=rows), [kind]))
         with look.styled():
-            assert_legible(next(plots).draw(look))
+            assert_legible(plot.draw(look))
 
 
 def test_the_figure_shows_the_largest_quantiles_and_low_coverage_at_the_edge(folder):
@@ -160,11 +162,11 @@ def test_the_overview_parts_its_panels_more_than_its_wide_tiles(folder):
 
 @pytest.mark.draws
 def test_workers_render_the_same_report(folder):
-    report = build.assemble(gather(*read_members(folder)))
+    report = build.assemble(results := gather(*read_members(folder)))
     for jobs in (1, 2):
         publish(
             report,
-            itertools.islice(catalogue.interval_plots(report.summary), 2),
+            itertools.islice(catalogue.plots(results, ["intervals"]), 2),
             Path(f"by{jobs}"),
             jobs=jobs,
         )

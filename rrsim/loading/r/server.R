@@ -58,6 +58,21 @@ local(envir = new.env(parent = baseenv()), {
     if (is.null(x) || (is_value && length(x) == 1 && !is.na(x))) x else list()
   }
 
+  # Numbers as doubles, named lists as they are, and anything else as the name of its class.
+  sendable <- function(x, top = TRUE) {
+    if (top && is.matrix(x) && !is.null(colnames(x))) x <- as.data.frame(x)
+    if (is.numeric(x) || is.logical(x)) return(as.double(x))
+    if (!top || !is.list(x) || is.null(names(x))) return(class(x)[1])
+    x <- Filter(Negate(is.null), as.list(x)[names(x) != ""])
+    lapply(`names<-`(x, gsub(".", "_", names(x), fixed = TRUE)), sendable, top = FALSE)
+  }
+
+  # A measure that asks for what its trial lacks does not apply to it.
+  registerS3method("$", "rrsim_trial", function(x, name) {
+    if (name %in% names(x)) x[[name]] else stop("the trial has no ", name, call. = FALSE)
+  })
+
+  warned <- character()
   generator <- working <- NULL # as the file left them; every trial starts from there
   actions <- list(
     load = function(request) {
@@ -76,41 +91,27 @@ local(envir = new.env(parent = baseenv()), {
       if (!identical(RNGkind(), generator)) suppressWarnings(do.call(RNGkind, as.list(generator)))
       set.seed(request$seed)
       setwd(working)
-      call <- as.call(c(as.name(request$name), quote(problem), request$options))
-      answer <- eval(call, list(problem = request$problem), globalenv())
-      if (is.matrix(answer)) answer <- as.data.frame(answer)
-      if (is.list(answer)) names(answer) <- gsub(".", "_", names(answer), fixed = TRUE)
-      wanted <- c("estimate", "lower", "upper")
-      if (!is.list(answer) || !all(wanted %in% names(answer))) {
-        stop("the function must return a list or data frame of estimate, lower and upper", call. = FALSE)
-      }
-      sapply(intersect(c(wanted, "p_value"), names(answer)), simplify = FALSE, function(name) {
-        values <- answer[[name]]
-        if (!is.numeric(values) && !all(is.na(values))) stop(name, " is not numeric", call. = FALSE)
-        as.double(values)
-      })
+      if (request$kind == "measure") class(request$arguments$trial) <- "rrsim_trial"
+      arguments <- lapply(names(request$arguments), as.name)
+      call <- as.call(c(as.name(request$name), arguments, request$options))
+      list(answer = sendable(eval(call, request$arguments, globalenv())), warnings = warned)
     }
   )
 
-  shown <- character()
-  show_once <- function(condition) {
+  collect <- function(condition) {
     if (getOption("warn") >= 2) return()
-    text <- conditionMessage(condition)
-    if (!text %in% shown && length(shown) < 50 && getOption("warn") >= 0) {
-      shown <<- c(shown, text)
-      message("Warning in R: ", text)
-    }
+    if (getOption("warn") >= 0) warned <<- utils::head(union(warned, conditionMessage(condition)), 50)
     tryInvokeRestart("muffleWarning")
   }
 
   answer <- function(request) {
-    calls <- character()
+    calls <- warned <<- character()
     remember <- function(condition) {
       all <- vapply(sys.calls(), function(call) deparse(call, nlines = 1)[1], "")
-      calls <<- all[seq_along(all) > max(0, grep("^eval\\((call, list|parse\\(request)", all))]
+      calls <<- all[seq_along(all) > max(0, grep("^eval\\((call, request|parse\\(request)", all))]
     }
     tryCatch(
-      withCallingHandlers(actions[[request$action]](request), warning = show_once, error = remember),
+      withCallingHandlers(actions[[request$action]](request), warning = collect, error = remember),
       error = function(condition) {
         lacking <- if (inherits(condition, "packageNotFoundError")) as.character(condition$package)
         list(error = conditionMessage(condition), calls = calls, package = lacking)

@@ -5,8 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from rrsim.measures.columns import CELL, extra_columns, goes_with, settings, swept_columns, varying
-from rrsim.measures.summary import by_group, pooled
+from rrsim.interface.checks import choice, listed, suggestion
+from rrsim.interface.errors import InputError
+from rrsim.measures.columns import (
+    CELL,
+    common_words,
+    extra_columns,
+    goes_with,
+    settings,
+    swept_columns,
+    varying,
+)
 
 #: With too many panels, cells are pooled over these, in this order.
 _POOLED = ("invariance", "errors", "pattern", "covariates", "s", "p", "n")
@@ -31,7 +40,7 @@ def curve_axes(rows: pd.DataFrame, swept: Sequence[str] = ()) -> list[str]:
     return found
 
 
-def along(rows: pd.DataFrame, axes: Sequence[str]) -> pd.DataFrame:
+def rows_for_axes(rows: pd.DataFrame, axes: Sequence[str]) -> pd.DataFrame:
     """The rows that the axes bear on, with a method's variants as points of that one method."""
     for key in axes:  # an option of a law says nothing about the cells with other laws
         group, _, rest = str(key).partition(".")
@@ -60,6 +69,7 @@ def panel_columns(
     axes = [name for name in varying(rows, used) if name != "method"]
     others = [name for name in candidates if name not in used]
     others = [name for name in others if not any(goes_with(rows, name, axis) for axis in axes)]
+    pool = [choice("pool", one, [*CELL, "method"]) for one in listed("pool", pool, empty=True)]
     panels = [name for name in others if name not in pool]
     for name in _POOLED:
         if name in panels and len(rows[panels].drop_duplicates()) > most:
@@ -67,26 +77,31 @@ def panel_columns(
     return panels, [name for name in others if name not in panels]
 
 
-def split(
-    rows: pd.DataFrame, columns: Sequence[str]
-) -> list[tuple[dict[str, object], pd.DataFrame]]:
-    """The rows for each combination of the columns' values."""
-    if not columns:
-        return [({}, rows)]
-    groups = rows.groupby(list(columns), sort=False, dropna=False)
-    return [(dict(zip(columns, key, strict=True)), block) for key, block in groups]
+def checked_axes(rows: pd.DataFrame, **given: str | None) -> list[str]:
+    """The column for each axis, such as x: the one that is given, or else the next swept key."""
+    spare, chosen = [key for key in curve_axes(rows) if key not in given.values()], []
+    for axis, key in given.items():
+        if key is None and not spare:
+            raise InputError(f"no swept key varies in these rows; name a column as {axis}")
+        key = spare.pop(0) if key is None else key
+        if not isinstance(key, str) or key not in rows:
+            raise InputError(
+                f"{axis} must be a column, and there is no {key!r}{suggestion(key, rows)}"
+            )
+        if key in chosen:
+            raise InputError(f"x and y are both {key}")
+        if not varying(rows.dropna(subset=key), [key]):
+            raise InputError(f"{key} does not vary in these rows, so it cannot be {axis}")
+        chosen.append(key)
+    return chosen
 
 
-def merits(rows: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
-    """Coverage, log length and power for each combination of the keys, pooled over the rest."""
-    found = []
-    for values, cells in split(by_group(rows, keys), list(dict.fromkeys(keys))):
-        row = {"level": cells.level.iloc[0]} | values
-        for name in ("coverage", "log_length", "power"):
-            single = cells[name].iloc[0], cells[f"{name}_se"].iloc[0]
-            row[name], row[f"{name}_se"] = single if len(cells) == 1 else pooled(cells, name)
-        found.append(row)
-    return pd.DataFrame(found)
+def pooled_title(rows: pd.DataFrame, pooled_over: Sequence[str]) -> str:
+    """What all the rows have in common, and what they are averaged over."""
+    mean = f"mean over {', '.join(pooled_over)}" if pooled_over else ""
+    return ", ".join(
+        filter(None, [common_words(rows, ["group", *swept_columns(rows), *CELL]), mean])
+    )
 
 
 def ordered_values(column: pd.Series) -> list[object]:

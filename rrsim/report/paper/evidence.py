@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rrsim.measures.columns import CELL
-from rrsim.measures.summary import by_group, pooled
+from rrsim.measures.pooling import by_group, pooled
 from rrsim.report.formats import with_error
 
 

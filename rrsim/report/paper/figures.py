@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from rrsim.measures.columns import with_intervals
 from rrsim.report.figures.catalogue import Plot
 from rrsim.report.figures.kinds.intervals import CAPTION, intervals
 from rrsim.report.paper.evidence import matching
@@ -57,6 +58,7 @@ FIGURES = [
 
 def paper_plots(summary: pd.DataFrame, also: Sequence[str] = ()) -> Iterator[Plot]:
     """Those of the figures that the summary has rows for, with the methods in `also` added."""
+    summary = with_intervals(summary[summary.replicates > 0])
     for figure in FIGURES:
         where = {name: getattr(figure, name) for name in ("n", "p", "group", "invariance")}
         rows = matching(summary, method=[*_METHODS[figure.kind], *also], **where)

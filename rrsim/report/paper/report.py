@@ -1,6 +1,5 @@
 """The report on the whole paper."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -8,39 +7,19 @@ from pathlib import Path
 from rrsim.interface.errors import InputError
 from rrsim.measures.columns import LABELS
 from rrsim.report import build
-from rrsim.report.figures.catalogue import Plot, overview_plots
+from rrsim.report.figures.catalogue import Plot, plots
 from rrsim.report.figures.kinds import intervals
 from rrsim.report.formats import read_csv
-from rrsim.report.gather import gather
+from rrsim.report.gather import Results, gather
+from rrsim.report.overviews import errors_note
 from rrsim.report.page import Report, Table, publish
 from rrsim.report.paper import tables
 from rrsim.report.paper.claims import judge
 from rrsim.report.paper.figures import figure_index, paper_plots
-from rrsim.storage.sweep import Member, read_members
+from rrsim.storage.sweep import read_members
 
 _TITLE = "Wang, Lee, Toulis and Kolar (2021), reproduced"
-#: The kinds of figure that the paper's stand in for.
-_OWN = {"intervals", "overview"}
-_ERRORS = "± is a Monte Carlo standard error, bounded from above where cells are pooled."
-
-
-def _plots(paper: Report, also: Sequence[str]) -> Iterator[Plot]:
-    if len(rows := paper.summary[paper.summary.replicates > 0]):
-        yield from overview_plots(rows)
-        yield from paper_plots(rows, also)
-
-
-def study_plots(
-    report: Report, members: Sequence[Member], kinds: Sequence[str] | None
-) -> Iterator[Plot]:
-    """A study's figures. Against the shipped results, they are the paper's with its methods."""
-    config = report.manifest.config
-    if kinds is not None or report.manifest.points or not config.get("against"):
-        yield from build.plots(report, members, kinds)
-        return
-    yield from build.plots(report, members, [one for one in config["figures"] if one not in _OWN])
-    if not _OWN.isdisjoint(config["figures"]):
-        yield from _plots(report, list(config["methods"]))
+_ERRORS = errors_note(None)
 
 
 def report_paper(folder: Path, output: Path, view: build.View | None = None) -> Report:
@@ -54,21 +33,22 @@ def report_paper(folder: Path, output: Path, view: build.View | None = None) -> 
         raise InputError("--figures needs a study's folder; the paper has its own figures")
     results = gather(*read_members(folder))
     selection, presentation = view.applied_to(results.summary)
-    paper = replace(build.assemble(results.selected(selection), presentation.look), title=_TITLE)
-    plots = list(_plots(paper, selection.methods))
+    if view.measures:
+        raise InputError("--measures needs trials, and only the summary of the paper's is shipped")
+    results = results.selected(selection)
+    paper = replace(build.assemble(results, presentation.look), title=_TITLE)
+    drawn = [*plots(results, ["overview"]), *paper_plots(results.summary, selection.methods)]
     if not selection:
-        delta, weibull = (
-            build.assemble(gather(*read_members(folder / name))) for name in ("delta", "weibull")
-        )
+        delta, weibull = (gather(*read_members(folder / name)) for name in ("delta", "weibull"))
         active = weibull.summary[weibull.summary.group == "active"]
-        plots += build.plots(delta)
-        plots.append(Plot("weibull", intervals.CAPTION, partial(intervals.intervals, active)))
+        drawn += build.study_plots(delta)
+        drawn.append(Plot("weibull", intervals.CAPTION, partial(intervals.intervals, active)))
         paper.tables = _tables(folder, paper, delta, weibull)
-    publish(paper, plots, output, presentation)
+    publish(paper, drawn, output, presentation)
     return paper
 
 
-def _tables(folder: Path, paper: Report, delta: Report, weibull: Report) -> list[Table]:
+def _tables(folder: Path, paper: Report, delta: Results, weibull: Results) -> list[Table]:
     claims, checks = judge(paper.summary, delta.summary)
     hdi = read_csv(folder / "hdi_comparison.csv", LABELS)
     timing = read_csv(folder / "timing.csv", ["method"])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtrit
 
-from rrsim.measures.summary import pooled
+from rrsim.measures.pooling import pooled
 from rrsim.report.formats import with_error
 from rrsim.report.overviews import count_range, pooled_length
 from rrsim.report.paper.evidence import Evidence

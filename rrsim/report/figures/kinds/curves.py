@@ -1,4 +1,4 @@
-"""Coverage, length and power against one setting: curves for numbers, and dots for other values."""
+"""Measures against one setting: curves for numbers, and dots for other values."""
 
 import itertools
 from collections.abc import Sequence
@@ -9,31 +9,47 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from rrsim.interface.checks import choice, listed
 from rrsim.interface.types import Floats
+from rrsim.measures import pooling
+from rrsim.measures.builtin import BUILTIN
 from rrsim.measures.columns import (
     CELL,
-    common_words,
     goes_with,
     in_words,
     is_numeric,
     settings,
     short_name,
+    split,
     swept_columns,
     value_text,
     varying,
+    with_intervals,
 )
+from rrsim.measures.measure import Measure
 from rrsim.report.figures import style
+from rrsim.report.figures.kind import Files, figure_kind
 from rrsim.report.figures.look import Look
-from rrsim.report.figures.panels import along, merits, ordered_values, panel_columns, split
+from rrsim.report.figures.panels import (
+    checked_axes,
+    curve_axes,
+    ordered_values,
+    panel_columns,
+    pooled_title,
+    rows_for_axes,
+)
 from rrsim.report.overviews import count_range
+from rrsim.storage.manifest import Manifest
+from rrsim.system.files import file_name
 
-MEASURES = ("coverage", "length", "power")
 CAPTION = (
     "Means over each group's targets and the trials that succeeded; the length is the geometric "
     "mean of the median lengths. Bands and bars are pointwise 95% Monte Carlo intervals, and R is "
     "the number of replicates. The thin line marks the nominal level or size."
 )
 _MOST_PANELS, _MOST_ACROSS = 24, 4
+#: A report has at most this many cells in one figure, and in all of them before pooling.
+_PER_FIGURE, _MOST_CELLS = 8, 48
 _MARKERS = "osD^vPX<>"
 _VERDICT_MARKERS = {"beats": "^", "ties": "_", "loses": "v"}
 # Sizes in inches, for type of 10 points.
@@ -56,12 +72,47 @@ class _Axis(NamedTuple):
         return np.asarray(places + (line - (lines - 1) / 2) * min(0.6 / lines, 0.15))
 
 
+def _files(summary: pd.DataFrame, manifest: Manifest) -> Files:
+    """Curves against each axis, for each group of targets."""
+    axes = curve_axes(summary, manifest.swept)
+    for (values, rows), x in itertools.product(split(summary, ["group"]), axes):
+        shown = rows_for_axes(rows, [x])
+        if shown[x].nunique() < 2:
+            continue
+        columns, pool = panel_columns(shown, [x, "method"], (), _MOST_CELLS)
+        panels = [block for _, block in split(shown, columns)]
+        for page, first in enumerate(range(0, len(panels), _PER_FIGURE), 1):
+            # The figure starts from the rows as they were, in which nothing is repeated.
+            cells = pd.concat(panels[first : first + _PER_FIGURE])
+            keys = [key for key in columns if rows[key].notna().all()]
+            own = rows.merge(cells[keys].drop_duplicates()) if keys else rows
+            name = file_name("curves", x, values["group"], *[page] * (page > 1), keeping=".")
+            yield name, own, {"x": x, "pool": pool}
+
+
+def _checked_measures(rows: pd.DataFrame, measures: Any, further: Sequence[str]) -> list[str]:
+    """By default coverage, length and power, as far as the methods have them."""
+    if measures is not None:
+        numeric = [name for name in rows.select_dtypes("number") if not name.endswith("_se")]
+        return [
+            choice("measures", one, ["length", *numeric]) for one in listed("measures", measures)
+        ]
+    count = len(with_intervals(rows))
+    return [
+        *["coverage", "length"] * (count > 0),
+        "power" if count == len(rows) else "rejection",
+        *further,
+    ]
+
+
+@figure_kind("curves", CAPTION, files=_files, needs_intervals=False)
 def curves(
     summary: pd.DataFrame,
     look: Look,
-    x: str,
     *,
-    measures: Sequence[str] = MEASURES,
+    x: str | None = None,
+    measures: Sequence[str] | None = None,
+    further: Sequence[str] = (),
     pool: Sequence[str] = (),
     lines: str = "method",
     comparison: pd.DataFrame | None = None,
@@ -69,16 +120,15 @@ def curves(
     xlabel: str | None = None,
 ) -> style.Figure:
     """A line for each value of `lines` against `x`, with a panel for whatever else varies."""
-    rows = along(summary, [x])
+    (x,), measures = checked_axes(summary, x=x), _checked_measures(summary, measures, further)
+    rows = rows_for_axes(summary, [x])
     columns, pooled_over = panel_columns(rows, [x, lines], pool, _MOST_PANELS)
     panels, palette = split(rows, columns), look.colours(rows[lines])
     axis = _Axis(x, xlabel or _axis_label(rows, x), ordered_values(rows[x]), is_numeric(rows[x]))
     verdicts = None
     if comparison is not None and not pooled_over and "coverage" in measures and len(comparison):
-        verdicts = along(comparison[comparison.targets == "all"], [x])
-    if title is None:
-        title = common_words(rows, ["group", *swept_columns(rows), *CELL])
-        title += f"{', ' if title else ''}mean over {', '.join(pooled_over)}" if pooled_over else ""
+        verdicts = rows_for_axes(comparison[comparison.targets == "all"], [x])
+    title = pooled_title(rows, pooled_over) if title is None else title
 
     natural = _PANEL_WIDTH * (len(measures) if len(panels) == 1 else min(len(panels), _MOST_ACROSS))
     width = look.width or max(natural, 7) * style.unit()
@@ -99,7 +149,7 @@ def curves(
 
     drawn: dict[str, list[Axes]] = {measure: [] for measure in measures}
     for position, (values, block) in enumerate(panels):
-        points = merits(block, [lines, x])
+        points = pooling.pool(block, [lines, x], [_column(one) for one in measures])
         line, column = divmod(position, across)
         for row, measure in enumerate(measures):
             axes = figure.add_subplot(
@@ -114,7 +164,7 @@ def curves(
             _frame(axes, axis, panel_width, labelled=side_by_side or row == len(measures) - 1)
             if side_by_side or column == 0:
                 axes.set_ylabel(_measure_label(measure, rows))
-            elif measure != "length":
+            elif _traits(measure).is_rate:
                 axes.tick_params(labelleft=False)
     strips = 0 if verdicts is None else verdicts.method.nunique()
     for measure, members in drawn.items():
@@ -129,10 +179,20 @@ def _axis_label(rows: pd.DataFrame, x: str) -> str:
     return short_name(x) + (f" ({', '.join(together)} changes with it)" if together else "")
 
 
+def _column(measure: str) -> str:
+    return "log_length" if measure == "length" else measure
+
+
+def _traits(measure: str) -> Measure:
+    return BUILTIN.get("length_q50" if measure == "length" else measure) or Measure(
+        measure, len, measure
+    )
+
+
 def _measure_label(measure: str, rows: pd.DataFrame) -> str:
-    if measure == "power":
+    if measure in ("power", "rejection"):
         return "Power" if (rows.group == "active").all() else "Rejection rate"
-    return "Median length" if measure == "length" else "Coverage"
+    return style.wrapped(_traits(measure).label, _PANEL_HEIGHT * style.unit())
 
 
 def _entries(
@@ -164,7 +224,7 @@ def _entries(
 def _draw(
     axes: Axes, points: pd.DataFrame, axis: _Axis, lines: str, palette: dict[str, str], measure: str
 ) -> None:
-    name = "log_length" if measure == "length" else measure
+    name, traits = _column(measure), _traits(measure)
     for line, (label, colour) in enumerate(palette.items()):
         own = points[points[lines] == label]
         own = own.sort_values(axis.column) if axis.numeric else own
@@ -174,7 +234,8 @@ def _draw(
         reach = 1.96 * own[f"{name}_se"].to_numpy(float)
         with np.errstate(invalid="ignore"):
             values = np.array([centre, centre - reach, centre + reach])
-        values = np.exp(values) if measure == "length" else values.clip(0, 1)
+        values = np.exp(values) if measure == "length" else values
+        values = values.clip(0, 1) if traits.is_rate else values
         y, low, high = np.where(np.isfinite(values), values, np.nan)
         joined: dict[str, Any] = {} if axis.numeric else {"linestyle": ""}
         axes.plot(x, y, color=colour, marker=_MARKERS[line % len(_MARKERS)], label=label, **joined)
@@ -192,10 +253,8 @@ def _draw(
                 transform=top,
                 clip_on=False,
             )
-    if measure == "coverage":
-        _nominal(axes, points, axis)
-    elif measure == "power":
-        _nominal(axes, points.assign(level=1 - points.level), axis)
+    if traits.nominal:
+        _nominal(axes, points.assign(level=traits.nominal(points.level)), axis)
 
 
 def _nominal(axes: Axes, points: pd.DataFrame, axis: _Axis) -> None:
@@ -291,21 +350,21 @@ def _frame(axes: Axes, axis: _Axis, width: float, *, labelled: bool) -> None:
 
 
 def _scale(members: Sequence[Axes], measure: str, strips: int) -> None:
-    """Rates have one scale in all panels. Lengths have units, and get a scale each."""
+    """Rates have one scale in all panels. Other measures have units, and get a scale each."""
     limits = [axes.dataLim for axes in members if np.isfinite(axes.dataLim.y0)]
     low = min((limit.y0 for limit in limits), default=0.0)
     logarithmic = low > 0 and any(limit.y1 > 10 * limit.y0 for limit in limits)
     for axes in members:
-        if measure == "power":
-            axes.set_ylim(-0.02, 1.02)
-        elif measure == "coverage":
+        if measure.endswith("coverage") and measure in BUILTIN:
             span = max(1 - low, 0.1)
             bottom = 1 - 1.05 * span / (1 - _strip(strips) * (strips + 0.4 * bool(strips)))
             axes.set_ylim(bottom, 1 + 0.04 * span)
             ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(1 - span, 1)
             axes.set_yticks([tick for tick in ticks if max(1 - 1.05 * span, 0) <= tick <= 1 + 1e-9])
+        elif _traits(measure).is_rate:
+            axes.set_ylim(-0.02, 1.02)
         elif logarithmic and np.isfinite(axes.dataLim.y0):
             axes.set_yscale("log")
             style.log_ticks(axes.yaxis, *axes.get_ylim(), most=5)
-        else:
+        elif low >= 0:
             axes.set_ylim(bottom=0)

@@ -8,10 +8,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from rrsim.measures.columns import common_words, in_words, settings, swept_columns, varying
+from rrsim.measures.columns import common_words, in_words, settings, split, swept_columns, varying
 from rrsim.report.figures import style
+from rrsim.report.figures.kind import figure_kind, one_for_each
 from rrsim.report.figures.look import Look
-from rrsim.report.figures.panels import split
 
 CAPTION = (
     "Coverage is over the trials that succeeded. The grey band is where 95% of the points of a "
@@ -38,6 +38,11 @@ class _Strip(NamedTuple):
     labels: list[str]
 
 
+@figure_kind(
+    "intervals",
+    CAPTION,
+    files=one_for_each("intervals", "n", "p", "invariance", "group", "pattern"),
+)
 def intervals(summary: pd.DataFrame, look: Look, *, title: str | None = None) -> style.Figure:
     """The laws along the axis, and a pair of panels for whatever else varies."""
     palette, unit = look.colours(summary.method), style.unit()

@@ -10,11 +10,11 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from rrsim.interface.types import Floats
-from rrsim.measures.columns import in_words, settings, varying
-from rrsim.measures.summary import by_group
+from rrsim.measures.columns import in_words, settings, split, varying
+from rrsim.measures.pooling import by_group
 from rrsim.report.figures import style
+from rrsim.report.figures.kind import figure_kind
 from rrsim.report.figures.look import Look
-from rrsim.report.figures.panels import split
 from rrsim.storage.records import default_pattern
 
 CAPTION = (
@@ -83,6 +83,7 @@ class CoverageScale:
         bar.set_label(style.wrapped(label, 0.6 * width, weight="bold"), fontweight="bold")
 
 
+@figure_kind("overview", CAPTION)
 def overview(summary: pd.DataFrame, look: Look, *, title: str | None = None) -> style.Figure:
     """A tile for each cell, method and group of targets."""
     rows, unit = by_group(summary), style.unit()

@@ -4,8 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from rrsim.measures.columns import CELL, common_words
+from rrsim.interface.errors import InputError
+from rrsim.measures.columns import CELL, common_words, settings, varying
 from rrsim.report.figures import style
+from rrsim.report.figures.kind import figure_kind, one_for_each
 from rrsim.report.figures.look import Look
 
 CAPTION = (
@@ -20,8 +22,11 @@ _MERITS = {
 }
 
 
-def simultaneous(rows: pd.DataFrame, look: Look) -> style.Figure:
+@figure_kind("simultaneous", CAPTION, files=one_for_each("simultaneous", "n", "p", "s"))
+def simultaneous(rows: pd.DataFrame, look: Look, *, title: str | None = None) -> style.Figure:
     """A pair of panels for each pattern, from rows of one size and sparsity."""
+    if several := varying(rows, [*settings(rows), "n", "p", "s"]):
+        raise InputError(f"{several[0]} varies in these rows; choose one of its values")
     series = rows.groupby([*CELL, "method"], sort=False, as_index=False).agg(_MERITS)
     series["label"] = series.covariates + "-" + series.errors + ", " + series.invariance
     labels, patterns = series.label.unique().tolist(), list(series.groupby("pattern", sort=False))
@@ -30,7 +35,8 @@ def simultaneous(rows: pd.DataFrame, look: Look) -> style.Figure:
     across = len(patterns) if width >= (1.8 + 3.2 * len(patterns)) * unit else 1
     lines = len(patterns) // across
     entries = [style.swatch(colour, look.described(one, rows)) for one, colour in palette.items()]
-    title = f"Simultaneous intervals, {common_words(rows, ['n', 'p', 's'])}"
+    if title is None:
+        title = f"Simultaneous intervals, {common_words(rows, ['n', 'p', 's'])}"
     figure = style.framed(width, lines * (1 + 0.3 * len(labels)) * unit, title, entries)
     grid = figure.subplots(lines, 2 * across, sharey=True, width_ratios=[3, 2] * across)
     for (_, block), (left, right) in zip(patterns, grid.reshape(-1, 2), strict=True):

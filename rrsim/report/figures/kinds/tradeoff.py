@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from rrsim.measures.columns import CELL, settings
-from rrsim.measures.summary import by_group
+from rrsim.measures.columns import CELL, settings, split
+from rrsim.measures.pooling import by_group
 from rrsim.report.figures import style
+from rrsim.report.figures.facets import Facets
+from rrsim.report.figures.kind import figure_kind, one_for_each
 from rrsim.report.figures.look import Look
-from rrsim.report.figures.panels import split
 from rrsim.report.overviews import count_range
 from rrsim.report.selection import require_methods
 
@@ -43,10 +44,11 @@ def unpaired_comparison(summary: pd.DataFrame, baseline: str) -> pd.DataFrame:
     )
 
 
+@figure_kind("tradeoff", CAPTION, files=one_for_each("comparison"), source="comparison")
 def tradeoff(comparison: pd.DataFrame, look: Look, *, title: str | None = None) -> style.Figure:
     """A panel for each method and group of targets, and a point for each cell."""
     grouped = comparison[comparison.targets != "all"]
-    rows, unit = grouped if len(grouped) else comparison, style.unit()
+    rows = grouped if len(grouped) else comparison
     baseline = " or ".join(look.short(one, 20) for one in rows.baseline.unique())
     paired = "pairs" in rows
     styles = _VERDICTS if paired else {_UNPAIRED: _VERDICTS["beats"]}
@@ -56,30 +58,23 @@ def tradeoff(comparison: pd.DataFrame, look: Look, *, title: str | None = None) 
     if len(levels):
         entries.append(style.swatch(style.ink(), "nominal level", linewidth=0.8, linestyle="--"))
 
-    panels = split(rows, ["method", "targets"])
-    width = look.width or 9 * unit
-    across = min(len(panels), 2 if width >= 6 * unit else 1)
-    lines, panel_width = -(-len(panels) // across), width / across - 0.8 * unit
-    figure = style.framed(width, 3.3 * unit * lines, title or "", entries)
-    for position, (values, cells) in enumerate(panels):
-        own = rows[rows.method == values["method"]]
-        ratios = np.clip([1.0, *own.length_ratio.dropna()], 1 / _WIDEST, _WIDEST)
-        pad = max((ratios.max() / ratios.min()) ** 0.1, 1.08)
-        neighbour = figure.axes[-1] if position % across else None
-        axes = figure.add_subplot(lines, across, position + 1, sharey=neighbour)
-        for level in levels:
-            axes.axhline(level, color=style.ink(), linewidth=0.8, linestyle="--")
-        _draw(axes, cells, styles, (ratios.min() / pad, ratios.max() * pad))
-        name = f"{look.short(str(values['method']))}: {values['targets']} targets"
+    panels, headings = split(rows, ["method", "targets"]), []
+    for values, cells in panels:
         counts = (
             f"{count_range(cells.pairs)} pairs"
             if paired
             else f"R = {count_range(cells.replicates)}"
         )
-        counts += f" a cell, {cells.failures.sum():,} failed"
-        axes.set_title("\n".join(style.heading(text, panel_width) for text in (name, counts)))
-        axes.set_xlabel(style.wrapped(f"Length relative to {baseline} (log scale)", panel_width))
-        axes.set_ylabel("" if neighbour else "Coverage")
+        name = f"{look.short(values['method'])}: {values['targets']} targets"
+        headings.append(f"{name}\n{counts} a cell, {cells.failures.sum():,} failed")
+    labels = f"Length relative to {baseline} (log scale)", "Coverage"
+    figure, grid = Facets(look, len(panels), 4, 2).figure(headings, 2.4, labels, title, entries)
+    ratios = np.clip([1.0, *rows.length_ratio.dropna()], 1 / _WIDEST, _WIDEST)
+    pad = max((ratios.max() / ratios.min()) ** 0.1, 1.08)
+    for axes, (_, cells) in zip(grid, panels, strict=True):
+        for level in levels:
+            axes.axhline(level, color=style.ink(), linewidth=0.8, linestyle="--")
+        _draw(axes, cells, styles, (ratios.min() / pad, ratios.max() * pad))
     return figure
 
 

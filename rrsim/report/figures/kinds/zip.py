@@ -4,11 +4,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from rrsim.measures.columns import CELL, in_words, settings, worth_saying
+from rrsim.interface.checks import number
+from rrsim.measures.columns import CELL, in_words, settings, split, worth_saying
 from rrsim.report.figures import style
+from rrsim.report.figures.facets import Facets
+from rrsim.report.figures.kind import Files, figure_kind
 from rrsim.report.figures.look import Look
-from rrsim.report.figures.panels import split
 from rrsim.report.formats import with_error
+from rrsim.storage.manifest import Manifest
 
 CAPTION = (
     "The cell and target in which a method covers least. Each interval is drawn around its own "
@@ -19,11 +22,19 @@ CAPTION = (
 _COVERS, _MISSES = "#92C5DE", "#B2182B"
 
 
+def _worst_target(summary: pd.DataFrame, _: Manifest) -> Files:
+    keys = [*settings(summary), *CELL, "target"]
+    yield "zip", summary.merge(summary.iloc[[summary.coverage.fillna(2).argmin()]][keys]), {}
+
+
+@figure_kind("zip", CAPTION, files=_worst_target, source="trials")
 def zip_plot(
     trials: pd.DataFrame, look: Look, *, level: float | None = None, title: str | None = None
 ) -> style.Figure:
     """A panel for each method, for the cell and target in `trials` with the lowest coverage."""
     keys = [*settings(trials), *CELL, "target"]
+    level = trials.attrs.get("level") if level is None else number("level", level, 0, 1)
+    trials = trials[trials.lower.notna() | (trials.error != "")]  # a test has no intervals
     trials = trials.assign(hit=(trials.lower <= trials.truth) & (trials.truth <= trials.upper))
     answered = trials[trials.lower.notna()]
     rates = answered.groupby([*keys, "method"], sort=False, dropna=False).hit.transform("mean")
@@ -41,30 +52,25 @@ def zip_plot(
     finite = np.abs(ends[np.isfinite(ends)])
     reach = 1.15 * (np.quantile(finite, 0.99) if finite.size else 0) or 1.0
 
-    panels, unit = split(rows, ["method"]), style.unit()
-    width = look.width or max(2.6 * min(len(panels), 4), 7) * unit
-    across = int(np.clip((width - 0.6 * unit) // (1.7 * unit), 1, min(len(panels), 4)))
-    lines = -(-len(panels) // across)
     entries = [style.swatch(_COVERS, "covers"), style.swatch(_MISSES, "misses")]
     if level is not None:
         entries.append(style.swatch(style.ink(), "nominal level", linewidth=0.8, linestyle="--"))
-    figure = style.framed(width, 3.1 * unit * lines, title, entries)
-    panel_width = (width - 0.7 * unit) / across - 0.1
-    for position, (_, own) in enumerate(panels):
-        axes = figure.add_subplot(lines, across, position + 1)
-        note = _draw(axes, own, reach, level)
-        name = style.heading(look.name(own.method.iloc[0]), panel_width)
-        axes.set_title(f"{name}\n{style.heading(note, panel_width)}")
-        towards = ", left towards zero" if rows.truth.any() else ""
-        axes.set_xlabel(style.wrapped(f"Interval less truth{towards}", panel_width))
-        axes.set_ylabel("" if position % across else "Rank (%)")
-        axes.tick_params(labelleft=not position % across)
+    panels = [own for _, own in split(rows, ["method"])]
+    headings = [f"{look.name(own.method.iloc[0])}\n{_coverage(own)}" for own in panels]
+    labels = f"Interval less truth{', left towards zero' if rows.truth.any() else ''}", "Rank (%)"
+    figure, grid = Facets(look, len(panels), 2.5).figure(headings, 2.3, labels, title, entries)
+    for axes, own in zip(grid, panels, strict=True):
+        _draw(axes, own[own.lower.notna()], reach, level)
     return figure
 
 
-def _draw(axes: Axes, rows: pd.DataFrame, reach: float, level: float | None) -> str:
-    """Draw one method's intervals, and return its coverage in words."""
-    failures, rows = rows.lower.isna().sum(), rows[rows.lower.notna()]
+def _coverage(rows: pd.DataFrame) -> str:
+    hits, failures = rows.hit[rows.lower.notna()], rows.lower.isna().sum()
+    text = with_error(hits.mean(), hits.std(ddof=0) / np.sqrt(max(len(hits), 1)))
+    return text + (f", {failures:,} failed" if failures else "")
+
+
+def _draw(axes: Axes, rows: pd.DataFrame, reach: float, level: float | None) -> None:
     distance = ((rows.left + rows.right).abs() / (rows.right - rows.left)).fillna(0)
     rows = rows.iloc[np.lexsort((distance, ~rows.hit))]
     ranks = 100 * (np.arange(len(rows)) + 0.5) / max(len(rows), 1)
@@ -76,6 +82,3 @@ def _draw(axes: Axes, rows: pd.DataFrame, reach: float, level: float | None) -> 
     if level is not None:
         axes.axhline(100 * level, color=style.ink(), linewidth=0.8, linestyle="--")
     axes.set(xlim=(-reach, reach), ylim=(0, 101))
-    coverage = rows.hit.mean()
-    text = with_error(coverage, np.sqrt(coverage * (1 - coverage) / max(len(rows), 1)))
-    return text + (f", {failures:,} failed" if failures else "")

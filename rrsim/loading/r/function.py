@@ -1,13 +1,15 @@
-"""A function in an R file, as a method."""
+"""A function in an R file, as a method or a measure."""
 
 import os
 import re
 import threading
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from rrsim.interface.answers import RESULTS
 from rrsim.interface.checks import suggestion
 from rrsim.interface.errors import InputError
 from rrsim.interface.intervals import Intervals
@@ -18,6 +20,10 @@ from rrsim.loading.r.process import RError, RProcess
 
 #: A `source` that loading the file may not reach, as one inside a function.
 _SOURCED = re.compile(r"""source\s*\(\s*(?:file\s*=\s*)?["']([^"'\n]+)["']""")
+
+
+class RWarning(UserWarning):
+    """What R has warned of."""
 
 
 def is_r(file: str | Path) -> bool:
@@ -98,7 +104,7 @@ def _default(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-class RMethod:
+class RFunction:
     """An option such as `max.iter` is called `max_iter`, since a config's keys have no dots."""
 
     def __init__(self, bundle: Bundle, name: str) -> None:
@@ -113,17 +119,35 @@ class RMethod:
         defaults = {key: _default(functions[name][one]) for key, one in self._in_r.items()}
         self.declared_options = Options(defaults, "..." in functions[name])
 
-    def __call__(self, problem: Problem, /, **options: Any) -> Intervals:
-        fields = {name: getattr(problem, name) for name in ("X", "y", "level", "invariance")}
-        fields["targets"] = problem.targets + 1
-        fields["groups"] = None if problem.groups is None else problem.groups + 1
-        reply = self._session.ask(
-            {
-                "action": "call",
-                "name": self._name,
-                "seed": int(problem.rng.integers(2**31 - 1)),
-                "problem": fields,
-                "options": {self._in_r.get(key, key): value for key, value in options.items()},
-            }
-        )
-        return Intervals(**reply)
+    def __call__(self, given: Any, /, **options: Any) -> Any:
+        options = {self._in_r.get(key, key): value for key, value in options.items()}
+        if not isinstance(given, Problem):
+            return self._measure(given)
+        fields = {name: getattr(given, name) for name in ("X", "y", "level", "invariance")}
+        fields["targets"] = given.targets + 1
+        fields["groups"] = None if given.groups is None else given.groups + 1
+        answer = self._call("method", {"problem": fields}, options, given.rng.integers(2**31 - 1))
+        if not isinstance(answer, dict) or not answer.keys() >= set(RESULTS[:3]):
+            return answer if isinstance(answer, dict) else None
+        # A list with an interval may hold anything besides, such as the fitted model.
+        results = {name: answer.pop(name) for name in RESULTS[:4] if name in answer}
+        for name, values in list(answer.items()):
+            if isinstance(values, list) or len(values) not in (1, len(given.targets)):
+                warnings.warn(f"{name} is not kept: it is no number for each target", stacklevel=1)
+                del answer[name]
+        return Intervals(**results, diagnostics=answer)
+
+    def _measure(self, trial: Any) -> Any:
+        try:
+            return self._call("measure", {"trial": vars(trial)}, {}, 0)
+        except RError as error:
+            if lacking := re.fullmatch(r"the trial has no (\S+)", str(error)):
+                getattr(trial, lacking[1])
+            raise
+
+    def _call(self, kind: str, arguments: Any, options: Any, seed: Any) -> Any:
+        request = {"action": "call", "kind": kind, "name": self._name, "seed": int(seed)}
+        reply = self._session.ask(request | {"arguments": arguments, "options": options})
+        for text in reply["warnings"]:
+            warnings.warn(text, RWarning, stacklevel=1)
+        return reply["answer"]

@@ -1,13 +1,15 @@
 """A comparison in plain words, and as a table."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from rrsim.measures.columns import CELL, settings, short_name, swept_columns, value_text, varying
-from rrsim.measures.comparison import FAMILY_ERROR
-from rrsim.measures.summary import pooled
+from rrsim.measures.pooling import pooled
+from rrsim.measures.verdicts import FAMILY_ERROR, VERDICTS
 from rrsim.report.formats import with_error
-from rrsim.report.overviews import cell_names
+from rrsim.storage.records import Cell
 
 CAPTION = (
     "Paired over the replicates in which both methods succeeded, for all targets. Brackets "
@@ -46,22 +48,24 @@ def verdict_lines(comparison: pd.DataFrame, comparisons: int) -> list[str]:
     overall = comparison[comparison.targets == "all"]
     lines = []
     for (method, baseline), cells in overall.groupby(["method", "baseline"], sort=False):
-        wins, ties, losses = (
-            sum(cells.verdict == verdict) for verdict in ("beats", "ties", "loses")
-        )
+        wins, ties, losses = (sum(cells.verdict == verdict) for verdict in VERDICTS)
         lines.append(
             f"{method} beats {baseline} in {wins} of {len(cells)} cells, "
             f"ties in {ties} and loses in {losses}."
         )
         for (verdict, reason), some in cells.groupby(["verdict", "reason"]):
             lines.append(f"  {verdict.capitalize()} in {len(some)}, {reason}{_where(some, cells)}.")
-        own, other = (
-            with_error(*pooled(cells, name)) for name in ("coverage", "baseline_coverage")
+        shown = (
+            "coverage"
+            if cells.length_ratio.notna().any() or "rejection" not in cells
+            else "rejection"
         )
+        own, other = (with_error(*pooled(cells, name)) for name in (shown, f"baseline_{shown}"))
         with np.errstate(divide="ignore"):
             ratio = np.exp(np.log(cells.length_ratio).mean())
+        length = "" if np.isnan(ratio) else f"{ratio:.2f} times the length, "
         lines.append(
-            f"  Overall: coverage {own} against {other}, {ratio:.2f} times the length, "
+            f"  Overall: {shown} {own} against {other}, {length}"
             f"{cells.seconds.sum() / cells.baseline_seconds.sum():.2g} times the time, "
             f"{cells.failures.sum():,} failures against {cells.baseline_failures.sum():,}."
         )
@@ -72,12 +76,13 @@ def verdict_lines(comparison: pd.DataFrame, comparisons: int) -> list[str]:
     return lines
 
 
-def comparison_table(comparison: pd.DataFrame) -> pd.DataFrame:
-    """A row for each cell and method."""
+def comparison_table(comparison: pd.DataFrame, measures: Sequence[str] = ()) -> pd.DataFrame:
+    """A row for each cell and method, with the differences in some further `measures`."""
     rows = comparison[comparison.targets == "all"]
     active = comparison[comparison.targets == "active"]
     swept = swept_columns(comparison)
     power = rows[[*swept, *CELL, "method"]].merge(active, how="left")
+    rate = "rejection" if "rejection" in comparison else "power"  # which earlier releases had
 
     def bracketed(table: pd.DataFrame, name: str, form: str) -> list[str]:
         limits = table[[name, f"{name}_lower", f"{name}_upper"]].to_numpy()
@@ -91,14 +96,18 @@ def comparison_table(comparison: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {
             **{key: rows[key].map(value_text).to_numpy() for key in swept},
-            "cell": cell_names(rows),
+            "cell": [str(Cell._make(row)) for row in rows[CELL].itertuples(index=False)],
             "method": rows.method.to_numpy(),
             "verdict": (rows.verdict + ": " + rows.reason).to_numpy(),
             "coverage": list(map(with_error, rows.coverage, rows.coverage_se)),
             "coverage difference": bracketed(rows, "coverage_difference", "+.3f"),
             "length ratio": bracketed(rows, "length_ratio", ".2f"),
             "score difference": bracketed(rows, "score_difference", "+.2f"),
-            "power difference": bracketed(power, "power_difference", "+.2f"),
+            "power difference": bracketed(power, f"{rate}_difference", "+.2f"),
+            **{
+                f"{one} difference": bracketed(rows, f"{one}_difference", "+.3g")
+                for one in measures
+            },
             "failures": pairs("failures", 1, "d"),
             "ms per trial": pairs("seconds", 1000, ".1f"),
         }

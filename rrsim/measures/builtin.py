@@ -1,0 +1,99 @@
+"""The built-in measures, in the order of the summary's columns.
+
+Each is a function of a trial, as a user's is. They work along the last axis, and so are given many
+trials at once. One that asks for a value that a trial lacks is empty for that trial.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from rrsim.measures.measure import Measure
+from rrsim.measures.reducers import quantile, root_mean_square, standard_deviation
+
+Score = Callable[[Any], Any]
+BUILTIN: dict[str, Measure] = {}
+
+
+def measure(label: str, name: str = "", **traits: Any) -> Callable[[Score], Score]:
+    """Declare a function to be a measure, with the `traits` that `Measure` lists."""
+
+    def declare(score: Score) -> Score:
+        BUILTIN[name or score.__name__] = Measure(name or score.__name__, score, label, **traits)
+        return score
+
+    return declare
+
+
+@measure("Coverage", is_rate=True, nominal=lambda level: level, is_paired=True)
+def coverage(trial: Any) -> Any:
+    return (trial.lower <= trial.truth) & (trial.truth <= trial.upper)
+
+
+@measure("0.99 quantile of the length", "length_q99", reduce=quantile(0.99))
+@measure("Upper quartile of the length", "length_q75", reduce=quantile(0.75))
+@measure("Median length", "length_q50", reduce=quantile(0.5))
+@measure("Lower quartile of the length", "length_q25", reduce=quantile(0.25))
+def length(trial: Any) -> Any:
+    return trial.upper - trial.lower
+
+
+@measure("Bias")
+def bias(trial: Any) -> Any:
+    return trial.estimate - trial.truth
+
+
+@measure("Power", is_rate=True, nominal=lambda level: 1 - level, is_paired=True)
+def power(trial: Any) -> Any:
+    return (trial.lower > 0) | (trial.upper < 0)
+
+
+@measure("Interval score", is_paired=True)
+def score(trial: Any) -> Any:
+    """That of Gneiting and Raftery: the length, plus 2/α times any distance to the truth."""
+    miss = np.maximum(trial.lower - trial.truth, 0) + np.maximum(trial.truth - trial.upper, 0)
+    return length(trial) + 2 / (1 - trial.level) * miss
+
+
+@measure("Joint coverage", is_rate=True, nominal=lambda level: level)
+def joint_coverage(trial: Any) -> Any:
+    return coverage(trial).all(axis=-1)
+
+
+measure("Standard deviation", "empirical_sd", reduce=standard_deviation)(bias)
+measure("Root mean squared error", "rmse", reduce=root_mean_square)(bias)
+
+
+@measure("Shrinkage")
+def shrinkage(trial: Any) -> Any:
+    """The coefficients' signs are random, so a pull towards zero cancels out of the bias."""
+    return -bias(trial) * np.sign(trial.truth)
+
+
+measure("Mean length", "mean_length", is_paired=True)(length)
+
+
+@measure("Rejection rate", is_rate=True, nominal=lambda level: 1 - level, is_paired=True)
+def rejection(trial: Any) -> Any:
+    """By the adjusted p-value, or else the p-value, or else the interval."""
+    rejects = power(trial) if hasattr(trial, "lower") else False
+    for p_value in (getattr(trial, name, np.nan) for name in ("p_value", "p_adjusted")):
+        rejects = np.where(np.isnan(p_value), rejects, p_value <= round(1 - trial.level, 12))
+    return rejects
+
+
+@measure("Family-wise error", is_rate=True, nominal=lambda level: 1 - level, is_paired=True)
+def fwer(trial: Any) -> Any:
+    return (rejection(trial) & (trial.truth == 0)).any(axis=-1)
+
+
+@measure("False discovery rate", is_rate=True, nominal=lambda level: 1 - level, is_paired=True)
+def fdr(trial: Any) -> Any:
+    rejects = rejection(trial)
+    return (rejects & (trial.truth == 0)).sum(axis=-1) / np.maximum(rejects.sum(axis=-1), 1)
+
+
+@measure("Seconds per trial", is_optional=True, is_paired=True)
+def seconds(trial: Any) -> Any:
+    return trial.seconds

@@ -1,0 +1,33 @@
+"""The names that rrsim's own columns have, which an extra or a user's measure cannot take."""
+
+import re
+from collections.abc import Container
+from functools import cache
+
+from rrsim.interface.answers import RESULTS
+from rrsim.measures.builtin import BUILTIN
+from rrsim.storage.records import Cell
+
+#: The columns that say whose a row is, besides its cell.
+IDENTITY = ("method", "target", "targets", "group", "replicate")
+#: Those that say how it came out, and are no measure.
+OUTCOMES = (
+    *("truth", *RESULTS, "column_scale", "error", "warning", "planned", "failures", "warnings"),
+    *("signal", "group_size", "pairs", "verdict", "reason", "length", "length_ratio", "log_length"),
+)
+_OTHERS = ("level", "replicates", "source", "baseline", "key", "slot")
+_CHECKSUMS = ("covariates_checksum", "errors_checksum", "pattern_checksum")
+_TAKEN = {*Cell._fields, *IDENTITY, *OUTCOMES, *_OTHERS, *_CHECKSUMS, *BUILTIN}
+
+
+@cache
+def stem(column: str) -> str:
+    """The measure that a column such as `baseline_power_se` is derived from."""
+    return re.sub(r"^(baseline|group)_|(_difference)?(_se|_lower|_upper)?$", "", column)
+
+
+def is_taken(name: str, others: Container[str] = ()) -> bool:
+    """Whether a column has the name, or would have it for the sake of one of the `others`."""
+    return name in _TAKEN or (
+        stem(name) != name and (stem(name) in BUILTIN or stem(name) in others)
+    )

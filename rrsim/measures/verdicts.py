@@ -1,0 +1,103 @@
+"""Whether a method beats, ties with or loses to a baseline in one cell."""
+
+import numpy as np
+from scipy import special
+
+from rrsim.interface.types import Floats
+from rrsim.measures.reducers import mean
+
+#: The chance of any wrong finding of one kind, over all the cells and methods compared.
+FAMILY_ERROR = 0.05
+#: Lengths within this factor of each other are the same for any practical purpose.
+_SAME_LENGTH = 1.02
+#: A method that holds its level misses at most this many times as often as it may: 0.93 for 0.95.
+TOLERATED_MISSES = 1.4
+#: And its replicates rule out missing this many times as often.
+_EXCLUDED_MISSES = 3.0
+
+
+VERDICTS = ("beats", "ties", "loses")
+#: A method's scores and the baseline's, with one number for each replicate.
+Pair = tuple[Floats, Floats]
+
+
+def mean_and_error(values: Floats) -> tuple[float, float]:
+    """The mean over replicates, and its standard error."""
+    with np.errstate(all="ignore"):
+        (value,), deviations = mean(values[:, None, None])
+    return float(value), float(np.linalg.norm(deviations)) if len(values) else np.nan
+
+
+def mean_interval(values: Floats, error: float) -> tuple[float, float, float]:
+    """The mean, and its t interval at the level 1 − `error`."""
+    centre, spread = mean_and_error(values)
+    if len(values) < 2 or not np.isfinite(centre):
+        return centre, np.nan, np.nan
+    margin = special.stdtrit(len(values) - 1, 1 - error / 2) * spread
+    return centre, float(centre - margin), float(centre + margin)
+
+
+def median_interval(values: Floats, error: float) -> tuple[float, float, float]:
+    """The median, and the sign test's interval, which infinite values do not upset."""
+    ordered, count = np.sort(values), len(values)
+    if not count:
+        return np.nan, np.nan, np.nan
+    outside = np.count_nonzero(special.bdtr(np.arange(count // 2), count, 0.5) <= error / 2)
+    low, high = (ordered[outside - 1], ordered[-outside]) if outside else (0.0, np.inf)
+    return float(np.median(ordered)), float(low), float(high)
+
+
+def _holds_level(hits: Floats, level: float) -> bool:
+    """Whether coverage is good enough for a win. Doubt counts against the method here."""
+    coverage, _, highest = mean_interval(hits, 2 * FAMILY_ERROR)
+    misses = len(hits) * (1 - coverage)
+    most_misses = special.betaincinv(misses + 1, max(len(hits) - misses, 1e-9), 1 - FAMILY_ERROR)
+    return bool(
+        1 - coverage <= TOLERATED_MISSES * (1 - level) + 1e-12
+        and highest >= level
+        and most_misses <= _EXCLUDED_MISSES * (1 - level)
+    )
+
+
+def _covers_less(first: Floats, second: Floats, level: float, error: float) -> bool:
+    """Whether the first is clearly below both the nominal level and the second."""
+    return mean_interval(first, error)[2] < level and mean_interval(first - second, error)[2] < 0
+
+
+def judge_intervals(
+    hits: list[Pair], ratios: Floats, level: float, error: float
+) -> tuple[str, str]:
+    """The verdict and its reason, from each group's coverage and the ratios of lengths."""
+    worse = any(_covers_less(mine, other, level, error / len(hits)) for mine, other in hits)
+    better = any(_covers_less(other, mine, level, error / len(hits)) for mine, other in hits)
+    ratio, lowest, highest = median_interval(ratios, error)
+    shorter = highest < 1 and ratio < 1 / _SAME_LENGTH
+    longer = lowest > 1 and ratio > _SAME_LENGTH
+    if worse and not better:
+        return "loses", "shorter but undercovers" if shorter else "undercovers"
+    if longer:
+        trade = better and np.isfinite(ratio)
+        return ("ties", "covers better but is longer") if trade else ("loses", "longer")
+    if not shorter and not better:
+        return "ties", "too few replicates" if lowest == 0 else "no clear difference"
+    return _win("shorter" if shorter else "covers better", [mine for mine, _ in hits], level)
+
+
+def judge_tests(errors: Pair, power: Pair, level: float, error: float) -> tuple[str, str]:
+    """The same from the false and the true rejections, if either method has no intervals."""
+    mine, other = (1 - np.nan_to_num(one) for one in errors)
+    if _covers_less(mine, other, level, error):
+        return "loses", "rejects too often"
+    better = _covers_less(other, mine, level, error)
+    _, lowest, highest = mean_interval(power[0] - power[1], error)
+    if highest < 0:
+        return ("ties", "errs less but has less power") if better else ("loses", "less power")
+    if not lowest > 0 and not better:
+        return "ties", "no clear difference"
+    return _win("more power" if lowest > 0 else "errs less", [mine], level)
+
+
+def _win(advantage: str, hits: list[Floats], level: float) -> tuple[str, str]:
+    if all(_holds_level(one, level) for one in hits):
+        return "beats", advantage
+    return "ties", f"{advantage} but not shown to hold its level"

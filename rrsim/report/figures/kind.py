@@ -1,0 +1,72 @@
+"""What a kind of figure is. Each is one function in a file under kinds/, which declares it."""
+
+import importlib
+import inspect
+import pkgutil
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from rrsim.measures.columns import settings, split, worth_saying
+from rrsim.report.figures import kinds, style
+from rrsim.storage.manifest import Manifest
+from rrsim.system.files import file_name
+
+#: From rows, a `Look` and options, among them `title`.
+Draw = Callable[..., style.Figure]
+#: From a summary to a report's figures of one kind: each one's file name, rows and options.
+Files = Iterator[tuple[str, pd.DataFrame, dict[str, Any]]]
+
+
+class FigureKind(NamedTuple):
+    """A kind of figure."""
+
+    draw: Draw
+    caption: str
+    files: Callable[[pd.DataFrame, Manifest], Files]
+    source: str = "summary"  #: or "comparison" or "trials": the table that `draw` takes
+    needs_intervals: bool = True
+
+    @property
+    def options(self) -> list[str]:
+        """What `draw` takes besides its rows and the look."""
+        return list(inspect.signature(self.draw).parameters)[2:]
+
+
+_DECLARED: dict[str, FigureKind] = {}
+
+
+def figure_kind(name: str, caption: str, **traits: Any) -> Callable[[Draw], Draw]:
+    """Declare a function to be a kind of figure. By default a report has one of it."""
+
+    traits.setdefault("files", one_for_each(name))
+
+    def declare(draw: Draw) -> Draw:
+        _DECLARED[name] = FigureKind(draw, caption, **traits)
+        return draw
+
+    return declare
+
+
+def figure_kinds() -> dict[str, FigureKind]:
+    """All of them, by name."""
+    for module in pkgutil.iter_modules(kinds.__path__):
+        importlib.import_module(f"{kinds.__name__}.{module.name}")
+    return dict(sorted(_DECLARED.items()))
+
+
+def one_for_each(name: str, *keys: str) -> Callable[[pd.DataFrame, Manifest], Files]:
+    """A figure for each value of the keys, and then for each point of a sweep too."""
+
+    def files(summary: pd.DataFrame, _: Manifest) -> Files:
+        swept = settings(summary) if keys else []
+        for values, rows in split(summary, [*swept, *keys]):
+            own = worth_saying({key: values[key] for key in keys})
+            parts = [
+                f"{key}{value}" if key in ("n", "p", "s") else value for key, value in own.items()
+            ]
+            point = [f"{key}={values[key]}" for key in swept]
+            yield file_name(name, *parts, *point, keeping=".="), rows, {}
+
+    return files

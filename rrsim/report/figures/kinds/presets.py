@@ -1,0 +1,42 @@
+"""Curves against what is no setting: the size of the coefficient, and the option δ."""
+
+import pandas as pd
+
+from rrsim.measures.columns import settings, with_intervals
+from rrsim.report.figures import style
+from rrsim.report.figures.kind import Files, figure_kind, one_for_each
+from rrsim.report.figures.kinds.curves import CAPTION, curves
+from rrsim.report.figures.look import Look
+from rrsim.storage.manifest import Manifest
+
+
+def _power_files(summary: pd.DataFrame, manifest: Manifest) -> Files:
+    files = one_for_each("power", "n", "p", "s")(summary[summary.group == "active"], manifest)
+    return (file for file in files if "signal" not in file[1] or file[1].signal.nunique() > 1)
+
+
+@figure_kind("power", CAPTION, files=_power_files, needs_intervals=False)
+def power(rows: pd.DataFrame, look: Look, *, title: str | None = None) -> style.Figure:
+    """Power against the size of the coefficient, which differs between the patterns."""
+    measures = ["power" if len(with_intervals(rows)) == len(rows) else "rejection"]
+    label = "Size of the coefficient"
+    return curves(
+        rows, look, x="signal", measures=measures, pool=["pattern"], xlabel=label, title=title
+    )
+
+
+def _delta_files(summary: pd.DataFrame, manifest: Manifest) -> Files:
+    deltas = {label: one.get("delta") for label, one in manifest.config["methods"].items()}
+    rows = (
+        summary.assign(δ=summary.method.map(deltas)).query("group == 'active'").dropna(subset="δ")
+    )
+    is_swept = any(key.endswith(".delta") for key in settings(summary))  # its curves show it
+    if rows.δ.nunique() > 1 and not is_swept:
+        yield from one_for_each("delta", "n", "p")(rows, manifest)
+
+
+@figure_kind("delta", CAPTION, files=_delta_files)
+def delta(rows: pd.DataFrame, look: Look, *, title: str | None = None) -> style.Figure:
+    """Coverage and length against the column δ, for each covariate law."""
+    measures, pool = ["coverage", "length"], ["errors", "invariance", "method"]
+    return curves(rows, look, x="δ", lines="covariates", measures=measures, pool=pool, title=title)
