@@ -106,4 +106,4 @@ def test_a_measure_and_a_kind_of_figure_are_one_function_each(monkeypatch):
     summary = rrsim.run(*TINY, methods=["dlasso"], quiet=True)
     trials = rrsim.load_trials("study")
     assert summary.too_high.mean() == pytest.approx((trials.lower > trials.truth).mean())
-    assert rrsim.plot(trials, "errors").axes[0].get_title() == "dlasso"
+    assert rrsim.plot(trials, "errors").axes[0].get_title("left") == "dlasso"

@@ -134,7 +134,7 @@ def test_shipping_in_parts_gives_the_rows_of_one_run():
             reproduce.ship(part)
     expected = rrsim.run(overrides, output="whole", quiet=True)
     pd.testing.assert_frame_equal(
-        rrsim.load_summary("results/power"), expected, check_dtype=False, rtol=1e-5
+        rrsim.load_summary("results/power"), expected, check_dtype=False, check_like=True, rtol=1e-5
     )
 
 

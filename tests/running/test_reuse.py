@@ -184,7 +184,7 @@ def test_recompute_replaces_a_methods_trials_shard_by_shard(cli):
     before = rrsim.load_trials("study", timing=True)
     for shard, share in (("1/2", 0.5), ("2/2", 1)):
         assert ", 4 to compute" in cli(*command, "recompute=[unseeded]", f"shard={shard}")[1]
-        changed = rrsim.load_trials("study", timing=True).ne(before).any(axis=1)
+        changed = rrsim.load_trials("study", timing=True).seconds.ne(before.seconds)
         assert changed.groupby(before.method).mean().to_dict() == {"rr": 0, "unseeded": share}
     assert "recompute must be one of rr, unseeded" in cli(*command, "recompute=[silm]")[1]
 

@@ -6,7 +6,8 @@ from helpers import KINDS, design
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rrsim import Problem
-from rrsim.methods import HDI, RR, _action_norm, _nodewise, nodewise_scores
+from rrsim.methods import HDI, RR, nodewise_scores
+from rrsim.methods.steps import action_norm, nodewise
 from rrsim.methods.steps.cross_validation import (
     PatientSearch,
     cross_validated_penalties,
@@ -88,7 +89,7 @@ def test_single_precision_does_not_change_the_nodewise_scores(kind, monkeypatch)
     if kind == "nearly equal":
         X[:, 1] = X[:, 0] + 1e-3 * X[:, 1]
     quick = nodewise_scores(Problem(X, y, [0, 2]), standardize=False, variance_rule=True)
-    monkeypatch.setattr(_nodewise.LassoDesign, "in_single_precision", property(lambda self: self))
+    monkeypatch.setattr(nodewise.LassoDesign, "in_single_precision", property(lambda self: self))
     exact = nodewise_scores(Problem(X, y, [0, 2]), standardize=False, variance_rule=True)
     assert_allclose(quick, exact, rtol=1e-9)
 
@@ -96,17 +97,17 @@ def test_single_precision_does_not_change_the_nodewise_scores(kind, monkeypatch)
 @pytest.mark.parametrize("delta", [30, 10_000])
 def test_few_actions_settle_the_choice_of_m_on_wide_data(delta, monkeypatch):
     X, y = wide_data(30, 1010)
-    used, prepare = [], _action_norm._norm_of_action
+    used, prepare = [], action_norm._norm_of_action
 
     def counting(*arguments):
         norm = prepare(*arguments)
         return lambda action: (used.append(action), norm(action))[1]
 
-    monkeypatch.setattr(_action_norm, "_norm_of_action", counting)
+    monkeypatch.setattr(action_norm, "_norm_of_action", counting)
     quick = RR(delta=delta)(Problem(X, y, range(8)))
     assert len(used) <= (100 if delta == 30 else 16)
     alone = RR(delta=delta)(Problem(X, y, [5]))
     assert alone.diagnostics["lambda"][0] == quick.diagnostics["lambda"][5]
-    monkeypatch.setattr(_action_norm, "_WIDE", 10**6)
+    monkeypatch.setattr(action_norm, "_WIDE", 10**6)
     full = RR(delta=delta)(Problem(X, y, range(8)))
     assert (np.abs(np.subtract([*quick], [*full])) <= 0.005 * (full.upper - full.lower)).all()

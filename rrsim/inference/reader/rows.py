@@ -47,9 +47,10 @@ def _summarise(rows: Floats, others: Floats) -> bool:
     slack[0] *= np.sqrt(count)
     for row in rows:
         present = ~np.isnan(row)
-        tolerance = (last_digit(row) / 2 + 1e-9 * np.abs(row) + slack)[:, None]
+        tolerance = (0.501 * last_digit(row) + 1e-9 * np.abs(row) + slack)[:, None]
         cells = np.vstack([row, others])
-        near = (np.abs(cells - np.array(statistics)[:, None]) <= tolerance).any(axis=0)[:, present]
+        close = np.abs(cells - np.array(statistics)[:, None]) <= tolerance
+        near = (close & close[:, :1]).any(axis=0)[:, present]  # to a statistic that the row is near
         chance = np.prod(np.maximum(near[1:].mean(axis=0), 1 / max(len(others), 40)))
         if not near[0].all() or near[1:].all(axis=1).any() or chance > _CHANCE:
             return False

@@ -12,6 +12,7 @@ from rrsim.measures.columns import CELL, settings, with_intervals
 from rrsim.report.figures.kind import FigureKind, figure_kinds
 from rrsim.report.figures.kinds.tradeoff import unpaired_comparison
 from rrsim.report.figures.look import Look, users_settings
+from rrsim.report.figures.panels import checked_axes
 from rrsim.report.selection import only_methods, require_methods
 
 #: The function that gives each table, and the columns by which it is known.
@@ -105,6 +106,8 @@ def plot(
     rows = rows if names is None else only_methods(rows, names)
     if rows.empty:
         raise InputError("there is nothing to draw: no method is left besides the baseline")
+    axes = {name: options.get(name) for name in ("x", "y") if name in own.options}
+    options |= dict(zip(axes, checked_axes(rows, **axes), strict=True)) if axes else {}
     with look.styled():
         return own.draw(rows, look, title=title, **options)
 

@@ -31,7 +31,6 @@ from rrsim.report.figures import style
 from rrsim.report.figures.kind import Files, figure_kind
 from rrsim.report.figures.look import Look
 from rrsim.report.figures.panels import (
-    checked_axes,
     curve_axes,
     ordered_values,
     panel_columns,
@@ -77,8 +76,6 @@ def _files(summary: pd.DataFrame, manifest: Manifest) -> Files:
     axes = curve_axes(summary, manifest.swept)
     for (values, rows), x in itertools.product(split(summary, ["group"]), axes):
         shown = rows_for_axes(rows, [x])
-        if shown[x].nunique() < 2:
-            continue
         columns, pool = panel_columns(shown, [x, "method"], (), _MOST_CELLS)
         panels = [block for _, block in split(shown, columns)]
         for page, first in enumerate(range(0, len(panels), _PER_FIGURE), 1):
@@ -110,7 +107,7 @@ def curves(
     summary: pd.DataFrame,
     look: Look,
     *,
-    x: str | None = None,
+    x: str,
     measures: Sequence[str] | None = None,
     further: Sequence[str] = (),
     pool: Sequence[str] = (),
@@ -120,7 +117,7 @@ def curves(
     xlabel: str | None = None,
 ) -> style.Figure:
     """A line for each value of `lines` against `x`, with a panel for whatever else varies."""
-    (x,), measures = checked_axes(summary, x=x), _checked_measures(summary, measures, further)
+    measures = _checked_measures(summary, measures, further)
     rows = rows_for_axes(summary, [x])
     columns, pooled_over = panel_columns(rows, [x, lines], pool, _MOST_PANELS)
     panels, palette = split(rows, columns), look.colours(rows[lines])

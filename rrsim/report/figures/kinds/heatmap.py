@@ -18,7 +18,6 @@ from rrsim.report.figures.kind import Files, figure_kind
 from rrsim.report.figures.kinds.overview import CoverageScale
 from rrsim.report.figures.look import Look
 from rrsim.report.figures.panels import (
-    checked_axes,
     curve_axes,
     ordered_values,
     panel_columns,
@@ -47,13 +46,12 @@ def heatmap(
     summary: pd.DataFrame,
     look: Look,
     *,
-    x: str | None = None,
-    y: str | None = None,
+    x: str,
+    y: str,
     pool: Sequence[str] = (),
     title: str | None = None,
 ) -> style.Figure:
     """A map for each method, and for whatever else varies."""
-    x, y = checked_axes(summary, x=x, y=y)
     rows = rows_for_axes(summary, [x, y])
     columns, pooled_over = panel_columns(rows, [x, y, "method"], pool, _MOST_PANELS)
     panels = split(rows, [*columns, "method"])

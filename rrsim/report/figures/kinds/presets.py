@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from rrsim.interface.errors import InputError
 from rrsim.measures.columns import settings, with_intervals
 from rrsim.report.figures import style
 from rrsim.report.figures.kind import Files, figure_kind, one_for_each
@@ -11,8 +12,7 @@ from rrsim.storage.manifest import Manifest
 
 
 def _power_files(summary: pd.DataFrame, manifest: Manifest) -> Files:
-    files = one_for_each("power", "n", "p", "s")(summary[summary.group == "active"], manifest)
-    return (file for file in files if "signal" not in file[1] or file[1].signal.nunique() > 1)
+    return one_for_each("power", "n", "p", "s")(summary[summary.group == "active"], manifest)
 
 
 @figure_kind("power", CAPTION, files=_power_files, needs_intervals=False)
@@ -31,12 +31,14 @@ def _delta_files(summary: pd.DataFrame, manifest: Manifest) -> Files:
         summary.assign(δ=summary.method.map(deltas)).query("group == 'active'").dropna(subset="δ")
     )
     is_swept = any(key.endswith(".delta") for key in settings(summary))  # its curves show it
-    if rows.δ.nunique() > 1 and not is_swept:
+    if not is_swept:
         yield from one_for_each("delta", "n", "p")(rows, manifest)
 
 
 @figure_kind("delta", CAPTION, files=_delta_files)
 def delta(rows: pd.DataFrame, look: Look, *, title: str | None = None) -> style.Figure:
     """Coverage and length against the column δ, for each covariate law."""
+    if "δ" not in rows:
+        raise InputError("these rows have no column δ; draw curves against a swept delta instead")
     measures, pool = ["coverage", "length"], ["errors", "invariance", "method"]
     return curves(rows, look, x="δ", lines="covariates", measures=measures, pool=pool, title=title)
