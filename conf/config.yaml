@@ -3,6 +3,7 @@ defaults:
   - covariates: [N1, G1, N2, NT, GT, WB]
   - errors: [N1, N2, G1, WB, HN, HM]
   - patterns: [paper]
+  - models: []
   - methods: [rr, dlasso, silm]
   - experiment: quick
 
@@ -11,6 +12,12 @@ sizes: [[50, 100]]  # pairs [n, p]
 sparsity: [4]
 invariances: [exchangeable, sign]
 misspecified: false  # also run invariances that the error law does not have
+fixed: []  # or [X] or [X, beta]: what stays the same from one replicate to the next
+designs: 1  # how many times what is fixed is drawn
+snr: null  # scales the errors so that var(X beta) / var(errors) is this on average
+targets: null  # all, to make every coefficient a target
+contrasts: {}  # targets that are linear combinations: {difference: {0: 1, 1: -1}}
+shuffle: false  # hide the order of the columns and of the targets from the methods
 replicates: 1000
 replicate_limits: {}  # fewer for some methods: {hdi: 200}, or {hdi: {n50_p100: 200}}
 level: 0.95

@@ -17,6 +17,7 @@ from rrsim.interface import (
     whole_number,
 )
 
+from .steps.contrasts import TakesContrasts, combined, involved
 from .steps.cross_validation import (
     Folds,
     PatientSearch,
@@ -33,7 +34,7 @@ _BATCH = 250
 
 
 @dataclass(frozen=True, kw_only=True)
-class HDI(CrossValidating):
+class HDI(CrossValidating, TakesContrasts):
     """A studentized bootstrap of the whole desparsified Lasso, cross-validation included.
 
     It is the wild bootstrap under the sign invariance, and the residual bootstrap otherwise.
@@ -71,12 +72,13 @@ class HDI(CrossValidating):
             whole_number("patience", self.patience, 1)
         super().__post_init__()
 
-    def __call__(self, problem: Problem) -> Intervals:
+    def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
+        problem, mix = involved(problem, contrasts)
         targets, y = problem.targets, problem.y - problem.y.mean()
         require_residuals(y, problem.y)
         design = lasso_design(problem, intercept=True)
         folds = fold_designs(problem, self.folds, "folds")
-        weights = nodewise_scores(problem, self.nodewise_folds) / len(y)
+        weights = combined(mix, nodewise_scores(problem, self.nodewise_folds)) / len(y)
 
         def desparsify(Y: Floats, penalties: Floats) -> tuple[Floats, Floats, Floats, Floats]:
             """For each row of Y: the Lasso at the targets, its residuals, θ̂ and σ̂."""
@@ -84,7 +86,7 @@ class HDI(CrossValidating):
             residuals = Y - Y.mean(axis=1, keepdims=True) - fits @ design.X.T
             freedom = np.maximum(len(y) - np.count_nonzero(fits, axis=1) - 1, 1)
             noise = np.sqrt(np.einsum("ij,ij->i", residuals, residuals) / freedom)
-            coefficients = fits[:, targets] / design.scale[targets]
+            coefficients = combined(mix, (fits[:, targets] / design.scale[targets]).T).T
             return coefficients, residuals, coefficients + residuals @ weights.T, noise
 
         penalty = cross_validated_penalties(design, folds, y[None])

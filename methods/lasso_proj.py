@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrsim.interface import Intervals, Problem
+from rrsim.interface import Floats, Intervals, Problem
 
+from .steps.contrasts import TakesContrasts, combined, involved
 from .steps.cross_validation import Folds, fit_and_noise
 from .steps.nodewise import nodewise_scores
 from .steps.normal import NormalLaw
@@ -13,7 +14,7 @@ from .steps.rival import CrossValidating
 
 
 @dataclass(frozen=True, kw_only=True)
-class LassoProjection(CrossValidating):
+class LassoProjection(CrossValidating, TakesContrasts):
     """Normal intervals around the estimate of `hdi`. Zhang and Zhang (2014) proposed it too.
 
     Parameters
@@ -31,9 +32,10 @@ class LassoProjection(CrossValidating):
     folds: Folds = 10
     nodewise_folds: Folds = 10
 
-    def __call__(self, problem: Problem) -> Intervals:
+    def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
+        problem, mix = involved(problem, contrasts)
         coefficients, residuals, noise = fit_and_noise(problem, self.folds)
-        weights = nodewise_scores(problem, self.nodewise_folds) / len(residuals)
-        estimate = coefficients[problem.targets] + weights @ residuals
+        weights = combined(mix, nodewise_scores(problem, self.nodewise_folds)) / len(residuals)
+        estimate = combined(mix, coefficients[problem.targets]) + weights @ residuals
         standard_error = noise * np.linalg.norm(weights, axis=1)
         return NormalLaw(estimate, standard_error, problem.level).intervals()

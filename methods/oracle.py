@@ -1,15 +1,18 @@
 """The yardstick of a study: least squares on the true support."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from rrsim.interface import DegenerateFitError, InputError, Intervals, Ints, Problem
+from rrsim.interface import DegenerateFitError, Floats, InputError, Intervals, Ints, Problem
+
+from .steps.contrasts import TakesContrasts
 
 
 @dataclass(frozen=True)
-class Oracle:
+class Oracle(TakesContrasts):
     """Least squares on the true support and the target, with no intercept, and its t interval.
 
     It is exact for normal errors. A study gives it the support, which no other method ever sees.
@@ -20,11 +23,15 @@ class Oracle:
     array([ True, False])
     """
 
-    def __call__(self, problem: Problem) -> Intervals:
+    def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
         raise InputError("the oracle needs the true coefficients, so it runs only in a study")
 
-    def given_support(self, problem: Problem, support: Ints) -> Intervals:
+    def given_support(
+        self, problem: Problem, support: Ints, contrasts: Floats | None = None
+    ) -> Intervals:
         """The intervals, if the coefficients outside the columns `support` are zero.
+
+        For a contrast, the fit has all the columns that it uses as well.
 
         Returns
         -------
@@ -36,6 +43,10 @@ class Oracle:
         (2,)
         """
         X, y, support = problem.X, problem.y, np.asarray(support, dtype=int)
+        if contrasts is not None:
+            fits = [_contrast(X, y, support, row) for row in np.atleast_2d(contrasts)]
+            estimate, error, counts = np.transpose(fits)
+            return _t_intervals(estimate, error, counts, problem.level)
         inside = np.isin(problem.targets, support)
         freedom = len(y) - len(support) - ~inside
         if freedom.min() < 1 or (
@@ -54,6 +65,20 @@ class Oracle:
         estimate, variance = weights @ y, np.sum(weights**2, axis=1)
         squares = residuals @ residuals - np.where(inside, 0.0, estimate**2 / variance)
         standard_error = np.sqrt(variance * squares / freedom)
-        half_length = stdtrit(freedom, (1 + problem.level) / 2) * standard_error
-        p_value = 2 * stdtr(freedom, -np.abs(estimate) / standard_error)
-        return Intervals(estimate, estimate - half_length, estimate + half_length, p_value)
+        return _t_intervals(estimate, standard_error, freedom, problem.level)
+
+
+def _contrast(X: Floats, y: Floats, support: Ints, contrast: Floats) -> tuple[float, float, int]:
+    """The estimate, its standard error and its freedom."""
+    columns = np.union1d(support, np.flatnonzero(contrast))
+    freedom, inverse = len(y) - len(columns), np.linalg.pinv(X[:, columns])
+    if freedom < 1 or np.linalg.matrix_rank(X[:, columns]) < len(columns):
+        raise DegenerateFitError("a contrast and the true support have too many columns")
+    weights, residuals = contrast[columns] @ inverse, y - X[:, columns] @ (inverse @ y)
+    return weights @ y, np.sqrt(weights @ weights * (residuals @ residuals) / freedom), freedom
+
+
+def _t_intervals(estimate: Floats, error: Floats, freedom: Any, level: float) -> Intervals:
+    half_length = stdtrit(freedom, (1 + level) / 2) * error
+    p_value = 2 * stdtr(freedom, -np.abs(estimate) / error)
+    return Intervals(estimate, estimate - half_length, estimate + half_length, p_value)

@@ -48,7 +48,7 @@ class RR(Variant):
         if self.norm_draws is not None:
             whole_number("norm_draws", self.norm_draws, 1)
 
-    def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
+    def _randomized(self, problem: Problem, contrasts: Floats | None) -> Intervals:
         # 1. The Lasso's b, with residuals e = y − Xb.
         coefficients = self._lasso(problem)
 

@@ -24,6 +24,7 @@ from rrsim.interface import (
 from .steps.actions import group_actions
 from .steps.clime import checked_contrasts
 from .steps.clusters import within_clusters
+from .steps.contrasts import TakesContrasts
 from .steps.lasso import (
     batches,
     lasso_design,
@@ -39,7 +40,7 @@ _UNIDENTIFIED = 1e-10
 
 
 @dataclass(frozen=True, kw_only=True)
-class RRPlus:
+class RRPlus(TakesContrasts):
     """Residual randomization with nodewise scores and a degrees-of-freedom adjustment.
 
     With p ≤ n/2 it starts from least squares instead, and covers whatever β is. Only `draws` and
@@ -95,28 +96,7 @@ class RRPlus:
     def bytes_needed(self, n: int, p: int) -> int:
         return typical_bytes(n, p, self.draws)
 
-    def __call__(self, problem: Problem) -> Intervals:
-        return self.for_contrasts(problem, None)
-
-    def for_contrasts(self, problem: Problem, contrasts: Floats | None) -> Intervals:
-        """Intervals for aᵀβ, whose estimate and draws combine those of its coefficients.
-
-        Parameters
-        ----------
-        problem : Problem
-        contrasts : ndarray of shape (d, p)
-            A vector a in each row.
-
-        Returns
-        -------
-        Intervals
-
-        Examples
-        --------
-        >>> difference = np.eye(100)[0] - np.eye(100)[1]
-        >>> rrsim.methods.RRPlus().for_contrasts(problem, [difference]).p_value < 0.05
-        array([ True])
-        """
+    def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
         problem = within_clusters(problem)
         if contrasts is not None:
             contrasts = checked_contrasts(problem, contrasts)

@@ -36,8 +36,9 @@ class RRPublished(Variant):
     """
 
     holds_over_many_tests: ClassVar[bool] = False
+    _has_contrasts: ClassVar[bool] = False
 
-    def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
+    def _randomized(self, problem: Problem, contrasts: Floats | None) -> Intervals:
         if contrasts is not None:
             raise InputError("rr_published handles single coefficients only, not contrasts")
         coefficients = self._lasso(problem, problem.X.std(axis=0))

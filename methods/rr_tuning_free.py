@@ -51,7 +51,7 @@ class RRTuningFree(Variant):
         if self.norm_draws is not None:
             whole_number("norm_draws", self.norm_draws, 1)
 
-    def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
+    def _randomized(self, problem: Problem, contrasts: Floats | None) -> Intervals:
         return randomize(
             problem,
             self._lasso(problem),

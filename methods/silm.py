@@ -6,6 +6,7 @@ import numpy as np
 
 from rrsim.interface import Floats, Intervals, Ints, Problem, flag, whole_number
 
+from .steps.contrasts import TakesContrasts, combined, involved
 from .steps.cross_validation import Folds
 from .steps.draws import DrawnLaw
 from .steps.lasso import require_residuals, square_root_lasso
@@ -14,7 +15,7 @@ from .steps.rival import CrossValidating
 
 
 @dataclass(frozen=True, kw_only=True)
-class SILM(CrossValidating):
+class SILM(CrossValidating, TakesContrasts):
     """The desparsified Lasso, with critical values from Gaussian multipliers.
 
     Parameters
@@ -41,7 +42,8 @@ class SILM(CrossValidating):
         flag("simultaneous", self.simultaneous)
         super().__post_init__()
 
-    def __call__(self, problem: Problem) -> Intervals:
+    def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
+        problem, mix = involved(problem, contrasts)
         X, y, targets = problem.X, problem.y, problem.targets
         coefficients = square_root_lasso(problem)
         residuals = require_residuals(y - X @ coefficients, y)
@@ -50,8 +52,8 @@ class SILM(CrossValidating):
         )
 
         key = (self.nodewise_folds, targets.tobytes())
-        weights = problem.shared(key, lambda: self._weights(problem))
-        estimate = coefficients[targets] + weights @ residuals
+        weights = combined(mix, problem.shared(key, lambda: self._weights(problem)))
+        estimate = combined(mix, coefficients[targets]) + weights @ residuals
         standard_error = noise * np.linalg.norm(weights, axis=1)
 
         # With Wᵀ = QR, the law of Wξ is that of Rᵀξ′, which needs only one normal per target.

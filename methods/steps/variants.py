@@ -15,11 +15,12 @@ from rrsim.interface import (
 )
 
 from .clusters import cluster_lasso, within_clusters
+from .contrasts import TakesContrasts
 from .lasso import square_root_lasso
 
 
 @dataclass(frozen=True, kw_only=True)
-class Variant:
+class Variant(TakesContrasts):
     """The options that they all have, which `RR` documents."""
 
     draws: int = 1000
@@ -42,36 +43,15 @@ class Variant:
     def bytes_needed(self, n: int, p: int) -> int:
         return typical_bytes(n, p, self.draws)
 
-    def __call__(self, problem: Problem) -> Intervals:
-        return self.for_contrasts(problem, None)
-
-    def for_contrasts(self, problem: Problem, contrasts: Floats | None) -> Intervals:
-        """Intervals for aᵀβ, in place of the targets' coefficients.
-
-        Parameters
-        ----------
-        problem : Problem
-        contrasts : ndarray of shape (d, p)
-            A vector a in each row.
-
-        Returns
-        -------
-        Intervals
-
-        Examples
-        --------
-        >>> difference = np.eye(100)[0] - np.eye(100)[1]
-        >>> rrsim.methods.RR().for_contrasts(problem, [difference]).p_value < 0.05
-        array([ True])
-        """
+    def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
         if self.invariance is not None:
             problem = replace(problem, invariance=self.invariance)
-        return self._intervals(within_clusters(problem), contrasts)
+        return self._randomized(within_clusters(problem), contrasts)
 
     def _lasso(self, problem: Problem, penalty: Floats | float = 1.0) -> Floats:
         if self.lasso == "cluster" or (self.lasso == "auto" and problem.invariance == "cluster"):
             return cluster_lasso(problem)
         return square_root_lasso(problem, penalty)
 
-    def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
+    def _randomized(self, problem: Problem, contrasts: Floats | None) -> Intervals:
         raise NotImplementedError

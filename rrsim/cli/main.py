@@ -23,7 +23,8 @@ Overrides use Hydra's grammar. Quote the ones with brackets.
   experiment=NAME         a ready-made study; quick by default
   'covariates=[N1,NT]'    likewise errors, patterns and methods
   'methods=[rr,my.py:f]'  your own, in Python or R
-  'measures=[my.py:g]'    adjust=holm
+  'models=[my.py:m]'      'measures=[my.py:g]'  adjust=holm
+  'fixed=[X,beta]'        designs=10  snr=3  targets=all  shuffle=true
   'sizes=[[50,100]]'      'sparsity=[4,15]'  'invariances=[sign]'
   replicates=200          seed=0  level=0.95  output=DIR  jobs=2
   methods.rr.delta=1000   an option of a method, a law or a pattern
@@ -48,7 +49,11 @@ class _Parser(argparse.ArgumentParser):
         return (
             text
             + "\n"
-            + "".join(f"{group}: {', '.join(available(group))}\n" for group in CONFIG_GROUPS)
+            + "".join(
+                f"{group}: {', '.join(available(group))}\n"
+                for group in CONFIG_GROUPS
+                if available(group)
+            )
         )
 
 
@@ -85,7 +90,7 @@ def _add_report_arguments(parser: argparse.ArgumentParser) -> None:
 def _add_replay_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", type=Path, metavar="DIR", help="of the study")
-    for name in ("method", "covariates", "errors", "pattern", "invariance"):
+    for name in ("method", "model", "covariates", "errors", "pattern", "invariance"):
         add(f"--{name}", metavar="LABEL", help=f"the trial's {name}")
     for name in ("n", "p", "s", "replicate"):
         add(f"--{name}", type=int, metavar="N", help=f"the trial's {name}")

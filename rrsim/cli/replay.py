@@ -22,6 +22,7 @@ def execute(arguments: argparse.Namespace) -> int:
     if arguments.save and arguments.save.suffix not in (".csv", ".npz"):
         raise InputError(f"--save must end in .csv or .npz, not {arguments.save.name!r}")
     given = {name: getattr(arguments, name) for name in (*Cell._fields, "method")}
+    given["covariates"] = arguments.model or arguments.covariates
     wanted = {name: value for name, value in given.items() if value is not None}
     replay, terminal = Replay.find(arguments.folder, wanted, arguments.replicate), Terminal()
     terminal.say(f"{replay.series.method} in replicate {replay.index} of {replay.series.cell}")
@@ -56,6 +57,8 @@ def _save(path: Path, data: Replicate, sample: Sample) -> None:
         table = pd.DataFrame(data.X).add_prefix("x")
         write_csv(path, pd.concat([pd.DataFrame({"y": sample.y, **groups}), table], axis=1))
         return
-    arrays = {"X": data.X, "y": sample.y, "targets": sample.targets, "truth": sample.truth}
+    arrays = {"X": data.X, "y": sample.y, "targets": sample.targets}
+    arrays["truth"] = sample.truth[np.argsort(sample.places)]
+    arrays |= {} if sample.contrasts is None else {"contrasts": sample.contrasts}
     np.savez(buffer := io.BytesIO(), allow_pickle=False, scale=data.scale, **arrays, **groups)
     write_atomically(path, buffer.getvalue())

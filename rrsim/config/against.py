@@ -8,8 +8,9 @@ from rrsim.interface.errors import InputError
 from rrsim.loading.component import Component
 from rrsim.loading.options import options_of
 from rrsim.results import SHIPPED
+from rrsim.simulate.recipe import Sampling
 from rrsim.storage.manifest import Manifest
-from rrsim.storage.records import GROUPS
+from rrsim.storage.records import LAWS
 
 
 @cache
@@ -30,14 +31,14 @@ def require_shipped_data(
 ) -> None:
     """Refuse by name any setting that does more than select among the shipped cells."""
     shipped = shipped_manifest().config
-    for key in ("seed", "level", "misspecified"):
+    for key in ("seed", "level", "misspecified", *Sampling._fields):
         if config[key] != shipped[key]:
             _refuse(key, config[key], shipped[key])
     for key in ("sizes", "sparsity", "invariances"):
         for value in config[key] if isinstance(config[key], list) else [config[key]]:
             if value not in shipped[key]:
                 _refuse(key, value, ", ".join(map(str, shipped[key])))
-    for group in GROUPS[:-1]:
+    for group in LAWS:
         for label, entry in config[group].items():
             if label not in shipped[group]:
                 _refuse(group, label, ", ".join(shipped[group]))

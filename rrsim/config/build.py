@@ -9,25 +9,26 @@ from typing import Any
 
 from rrsim.config.against import require_shipped_data
 from rrsim.config.compose import available
+from rrsim.config.sampling import check_sampling
 from rrsim.config.study import Execution, Study
 from rrsim.interface.checks import choice, flag, listed, number, refuse, suggestion, whole_number
 from rrsim.interface.corrections import RULES
 from rrsim.interface.errors import InputError, NotInstalledError
 from rrsim.interface.limits import require_size
 from rrsim.interface.problem import INVARIANCES
-from rrsim.loading.component import Component
+from rrsim.loading.component import Component, built
 from rrsim.loading.source import Source, find_source
-from rrsim.simulate.recipe import Recipe
-from rrsim.simulate.samples import Replicate, built, trial_environment
-from rrsim.storage.records import ORACLE, Cell, Series
+from rrsim.simulate.draws import trial_environment
+from rrsim.simulate.recipe import Recipe, Sampling
+from rrsim.simulate.samples import Replicate, describe_targets
+from rrsim.storage.records import GROUPS, ORACLE, Cell, Series
 from rrsim.system.threads import worker_count
 
-#: How many positional arguments each group's callables take before their options.
-ARGUMENTS = {"covariates": 3, "errors": 2, "patterns": 3, "methods": 1}
 _SETTINGS = (
-    *ARGUMENTS,
-    *("sizes", "sparsity", "invariances", "misspecified", "replicates", "replicate_limits"),
-    *("level", "adjust", "seed", "name", "output", "measures", "figures", "baseline", "against"),
+    *GROUPS,
+    *("sizes", "sparsity", "invariances", "misspecified", *Sampling._fields),
+    *("replicates", "replicate_limits", "level", "adjust", "seed"),
+    *("name", "output", "measures", "figures", "baseline", "against"),
     *("jobs", "backend", "scheduler", "shard", "dry_run", "timeout", "recompute", "retry_failures"),
 )
 _MAX_REPLICATES = 10**7
@@ -39,13 +40,14 @@ Components = dict[str, dict[str, Component]]
 def build_study(
     config: dict[str, Any],
     folder: Path | None = None,
-    sources: Mapping[str, Source] | None = None,
+    sources: Mapping[tuple[str, str], Source] | None = None,
 ) -> Study:
     """The study that `config` describes, or an `InputError` before any work is done.
 
     Files are looked for in the working folder and the config `folder`. `sources` are those of
-    methods that have been found already, by label.
+    the user's functions that have been found already, by group and label.
     """
+    config |= {group: {} for group in GROUPS if group not in config}
     if unknown := config.keys() - set(_SETTINGS):
         key = min(unknown, key=str)
         raise InputError(
@@ -53,14 +55,14 @@ def build_study(
             f"the config has {', '.join(_SETTINGS)}"
         )
     if lacking := set(_SETTINGS) - config.keys():
-        advice = ": choose at least one" if min(lacking) in ARGUMENTS else ""
-        raise InputError(f"{min(lacking)} needs a value{advice}")
+        raise InputError(f"{min(lacking)} needs a value")
     config |= {key: listed(key, config[key], empty=True) for key in ("figures", "measures")}
     if config["adjust"] is not None:
         choice("adjust", config["adjust"], RULES)
     whole_number("seed", config["seed"], 0)
     number("level", config["level"], 0, 1)
     components = load_components(config, folder, sources)
+    check_sampling(config, components["methods"])
     if config["baseline"] is not None:
         choice("baseline", config["baseline"], components["methods"])
         if config["methods"][config["baseline"]]["_target_"] == ORACLE:
@@ -77,29 +79,21 @@ def build_study(
 def load_components(
     config: dict[str, Any],
     folder: Path | None = None,
-    sources: Mapping[str, Source] | None = None,
+    sources: Mapping[tuple[str, str], Source] | None = None,
 ) -> Components:
     """The laws, patterns and methods of `config`. Their paths in it are made absolute."""
     groups = {}
-    for group in ARGUMENTS:
+    for group in GROUPS:
         folders = [folder / group, folder, Path.cwd()] if folder else [Path.cwd()]
-        known = (sources or {}) if group == "methods" else {}
-        groups[group] = _components(group, config[group], folders, known)
+        groups[group] = _components(group, config.setdefault(group, {}), folders, sources or {})
     return groups
 
 
 def recipe_for(config: Mapping[str, Any], parts: Components, cell: Cell, method: str) -> Recipe:
     """The recipe of one method in one cell."""
-    return Recipe(
-        config["seed"],
-        float(config["level"]),
-        cell,
-        parts["covariates"][cell.covariates],
-        parts["errors"][cell.errors],
-        parts["patterns"][cell.pattern],
-        parts["methods"][method],
-        config["adjust"],
-    )
+    laws = {group: parts[group][label] for group, label in cell.laws.items()}
+    seed, level, own = config["seed"], float(config["level"]), parts["methods"][method]
+    return Recipe(seed, level, cell, laws, own, config["adjust"], Sampling.of(config))
 
 
 def entry_options(group: str, entry: Mapping[str, Any]) -> dict[str, Any]:
@@ -109,7 +103,7 @@ def entry_options(group: str, entry: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _components(
-    group: str, entries: Any, folders: Sequence[Path], sources: Mapping[str, Source]
+    group: str, entries: Any, folders: Sequence[Path], sources: Mapping[tuple[str, str], Source]
 ) -> dict[str, Component]:
     if not isinstance(entries, dict):
         refuse(group, "a list of names", entries)
@@ -122,8 +116,8 @@ def _components(
             )
         options = entry_options(group, entry)
         try:
-            source = sources.get(label) or find_source(entry["_target_"], folders)
-            components[label] = Component.create(label, source, options, ARGUMENTS[group])
+            source = sources.get((group, label)) or find_source(entry["_target_"], folders)
+            components[label] = Component.create(group, label, source, options)
         except NotInstalledError:
             raise
         except (TypeError, ValueError) as error:
@@ -145,38 +139,47 @@ def _sizes(value: Any, methods: Sequence[object]) -> list[tuple[int, int]]:
     return sizes
 
 
-def _cells(config: Mapping[str, Any], components: Components) -> dict[Cell, tuple[str, ...]]:
-    """Each valid cell with the names of its targets. One draw of each tries out its laws."""
+def _cells(config: Mapping[str, Any], components: Components) -> dict[Cell, Any]:
+    """Each valid cell with its targets' names and grouping. One draw of each tries out its laws."""
     sparsity = [whole_number("sparsity", s, 0) for s in listed("sparsity", config["sparsity"])]
-    wanted = listed("invariances", config["invariances"])
-    wanted = [choice("invariances", name, INVARIANCES) for name in wanted]
+    wanted = [
+        choice("invariances", one, INVARIANCES)
+        for one in listed("invariances", config["invariances"])
+    ]
     misspecified = flag("misspecified", config["misspecified"])
-    held = {}
+    held = {"": wanted} if config["models"] else {}
     for label, entry in config["errors"].items():
-        name = f"errors.{label}.invariances"
-        held[label] = [
-            choice(name, item, INVARIANCES) for item in listed(name, entry.get("invariances"))
-        ]
+        name, own = f"errors.{label}.invariances", entry.get("invariances")
+        held[label] = [choice(name, one, INVARIANCES) for one in listed(name, own or wanted)]
 
     cells, methods = {}, components["methods"]
     sizes = _sizes(config["sizes"], [built(method) for method in methods.values()])
-    for (n, p), covariates in itertools.product(sizes, config["covariates"]):
-        replicate = None
-        for s, pattern, errors in itertools.product(sparsity, config["patterns"], held):
+    for (n, p), covariates in itertools.product(sizes, config["models"] or config["covariates"]):
+        if outside := [j for one in config["contrasts"].values() for j in one if int(j) >= p]:
+            refuse("a position in contrasts", f"below p = {p}", outside[0])
+        replicates: dict[object, Replicate] = {}
+        for s, pattern, errors in itertools.product(sparsity, config["patterns"] or [""], held):
             if s > p:
                 refuse("sparsity", f"at most p = {p}", s)
+            cell = Cell(n, p, s, covariates, errors, pattern, wanted[0])
+            recipe = recipe_for(config, components, cell, next(iter(methods)))
+            if recipe.matrix not in replicates:
+                replicates[recipe.matrix] = Replicate(recipe, 0)
+            targets = describe_targets(recipe, replicates[recipe.matrix])
             for invariance in wanted:
-                cell = Cell(n, p, s, covariates, errors, pattern, invariance)
-                recipe = recipe_for(config, components, cell, next(iter(methods)))
-                replicate = replicate or Replicate(recipe, 0)
-                sample = replicate.sample(recipe)
-                lacks_groups = invariance == "cluster" and sample.groups is None
+                lacks_groups = (
+                    invariance == "cluster"
+                    and replicates[recipe.matrix].sample(recipe).groups is None
+                )
                 if invariance in held[errors] and lacks_groups:
-                    raise InputError(
-                        f"errors.{errors} is clustered, so it must return (errors, groups)"
+                    how = (
+                        f"errors.{errors} must return (errors, groups)"
+                        if errors
+                        else f"models.{covariates} must return groups"
                     )
+                    raise InputError(f"for the invariance cluster, {how}")
                 if invariance in held[errors] or (misspecified and not lacks_groups):
-                    cells[cell] = sample.names
+                    cells[cell._replace(invariance=invariance)] = targets
     if not cells:
         have = "; ".join(f"{label} has {', '.join(names)}" for label, names in held.items())
         raise InputError(
@@ -207,11 +210,12 @@ def _replicate_limits(limits: Any, methods: Iterable[str]) -> dict[tuple[str, st
 def _series(config: Mapping[str, Any], components: Components) -> Iterator[tuple[Series, Recipe]]:
     replicates = whole_number("replicates", config["replicates"], 1, _MAX_REPLICATES)
     limits = _replicate_limits(config["replicate_limits"], components["methods"])
-    for group in ARGUMENTS:
+    for group in ("methods",) if config["models"] else set(GROUPS) - {"models"}:
         if not config[group]:
             refuse(group, "a list with at least one entry", [])
+    designs = config["designs"] if config["fixed"] else 0
     found = False
-    for cell, targets in _cells(config, components).items():
+    for cell, (targets, grouping) in _cells(config, components).items():
         for label in components["methods"]:
             limit = limits.get(
                 (label, f"n{cell.n}_p{cell.p}"), limits.get((label, None), replicates)
@@ -219,7 +223,8 @@ def _series(config: Mapping[str, Any], components: Components) -> Iterator[tuple
             if limit:
                 found = True
                 recipe = recipe_for(config, components, cell, label)._replace(targets=targets)
-                yield Series(cell, label, recipe.key, min(limit, replicates), targets), recipe
+                count = min(limit, replicates)
+                yield Series(cell, label, recipe.key, count, targets, (), grouping, designs), recipe
     if not found:
         raise InputError("replicate_limits leaves no method with a replicate to run")
 

@@ -24,10 +24,11 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from rrsim.config.overrides import parse, quoted
 from rrsim.interface.checks import suggestion
 from rrsim.interface.errors import InputError
+from rrsim.storage.records import GROUPS, LAWS
 
-CONFIG_GROUPS = ("covariates", "errors", "patterns", "methods", "experiment")
-#: The config group through which methods that have no YAML file enter.
-_EXTRA = "extra_methods"
+CONFIG_GROUPS = (*GROUPS, "experiment")
+#: The config group through which functions that have no YAML file enter.
+_EXTRA = "own_functions"
 _PRIMARY, _SCHEME = "_rrsim_config", "rrsim"
 _ERRORS = (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError)
 #: Hydra's own settings that take effect. Any other is refused, unless it is what rrsim does anyway.
@@ -79,31 +80,42 @@ class _UsersFolder(FileConfigSource):
 
 def available(group: str, folders: Sequence[Path] = ()) -> list[str]:
     """The names in a config group: rrsim's own, and those in the user's folders."""
-    files = [entry.name for entry in (resources.files("rrsim.conf") / group).iterdir()]
+    own = resources.files("rrsim.conf") / group
+    files = [entry.name for entry in own.iterdir()] if own.is_dir() else []
     files += [path.name for folder in folders for path in (folder / group).glob("*.yaml")]
     return sorted({name.removesuffix(".yaml") for name in files if name.endswith(".yaml")})
 
 
 @contextlib.contextmanager
-def _own_hydra(search: Sequence[str], extra_methods: Mapping[str, Any]) -> Iterator[None]:
+def _own_hydra(search: Sequence[str], entries: Mapping[str, Any], modelled: bool) -> Iterator[None]:
     """Hydra on rrsim's configs, leaving intact the state of a caller that uses Hydra itself.
 
     Hydra takes a name from the first place that has it, and starts with the primary config's. So
     that config is put in its store, which leaves the user's folders free to come before rrsim's.
     """
     primary = yaml.safe_load((resources.files("rrsim.conf") / "config.yaml").read_bytes())
+    if modelled:  # a model takes the place of the default laws, and is run under one invariance
+        laws = [one for one in primary["defaults"] if isinstance(one, dict) and one.keys() & LAWS]
+        for one in laws:
+            one.update({group: [] for group in one})
+        primary["invariances"] = ["exchangeable"]
     primary["hydra"] = {"searchpath": [*search, "pkg://rrsim.conf"]}
     state, store = GlobalHydra.instance(), ConfigStore.instance()
     previous, state.hydra = state.hydra, None
     SourcesRegistry.instance().register(_UsersFolder)
     store.store(name=_PRIMARY, node=primary)
-    store.store(group=_EXTRA, name="given", node=dict(extra_methods), package="methods")
+    store.store(group="models", name=_EXTRA, node={})  # a group must have a member to exist
+    store.store(group=_EXTRA, name="given", node=dict(entries), package="_global_")
     try:
         with hydra.initialize(version_base="1.3", job_name="rrsim"):
             yield
     finally:
         GlobalHydra.instance().hydra = previous
-        del store.repo[_EXTRA], store.repo[f"{_PRIMARY}.yaml"]
+        del (
+            store.repo[_EXTRA],
+            store.repo["models"][f"{_EXTRA}.yaml"],
+            store.repo[f"{_PRIMARY}.yaml"],
+        )
 
 
 def _leaves(node: Any, prefix: str = "") -> dict[str, Any]:
@@ -164,12 +176,14 @@ def _search_path(overrides: Sequence[Override], folder: Path | None) -> list[str
 def compose(
     overrides: Sequence[str],
     folder: Path | None = None,
-    extra_methods: Mapping[str, Any] | None = None,
+    entries: Mapping[str, Any] | None = None,
     values: Mapping[str, Any] | None = None,
+    modelled: bool = False,
 ) -> Composed:
     """The config that `overrides` ask for, with the groups in `folder` before rrsim's own.
 
-    `values` are set last, by their dotted keys. A mapping among them is merged, and may add keys.
+    `entries` are added to their groups. `values` are set last, by their dotted keys. A mapping
+    among them is merged, and may add keys.
     """
     parsed = [parse(override) for override in overrides]
     search = _search_path(parsed, folder)
@@ -177,11 +191,11 @@ def compose(
     choices = [
         _choice(override, folders) for override in parsed if override.key_or_group in CONFIG_GROUPS
     ]
-    choices += [f"+{_EXTRA}=given"] if extra_methods else []
+    choices += [f"+{_EXTRA}=given"] if entries else []
     others = [
         item for item in parsed if item.key_or_group not in (*CONFIG_GROUPS, "hydra.searchpath")
     ]
-    with _own_hydra(search, extra_methods or {}):
+    with _own_hydra(search, entries or {}, modelled):
         try:
             lines = [*choices, *(str(item.input_line) for item in others)]
             config = hydra.compose(_PRIMARY, lines, return_hydra_config=True)
@@ -201,6 +215,8 @@ def compose(
         except _ERRORS as error:
             keys = [*(item.get_key_element() for item in others), *(values or {})]
             raise InputError(_explain(error, choices, keys)) from error
+    if own.get("models") and not modelled:
+        return compose(overrides, folder, entries, values, modelled=True)
     return Composed(own, settings)
 
 
@@ -213,8 +229,9 @@ def _choice(override: Override, folders: Sequence[Path]) -> str:
     names = value if isinstance(value, list) else [value]
     for name in names:
         if name not in known:
+            offered = ", ".join([*known, *["FILE.py:NAME"] * (group in GROUPS)])
             raise InputError(
-                f"{group} has no {name!r}{suggestion(name, known)}; choose from {', '.join(known)}"
+                f"{group} has no {name!r}{suggestion(name, known)}; choose from {offered}"
             )
     if group == "experiment" and len(names) != 1:
         raise InputError(f"experiment must be one of {', '.join(known)}, not a list")

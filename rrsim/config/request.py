@@ -1,5 +1,6 @@
 """From what a user typed or passed to a checked study, with the user's own methods added."""
 
+import inspect
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -13,14 +14,16 @@ from hydra.core.override_parser.types import Override
 from rrsim.config.against import shipped_manifest
 from rrsim.config.axes import Choice, combinations, from_override, from_values
 from rrsim.config.build import build_study, output_folder
-from rrsim.config.compose import Composed, available, compose
+from rrsim.config.compose import Composed, available, compose, group_override
 from rrsim.config.overrides import limited_nesting, parse, with_paths_apart
 from rrsim.config.study import Study
 from rrsim.interface.checks import listed
 from rrsim.interface.errors import InputError
+from rrsim.loading.component import ARGUMENTS, GIVEN, OFFERED
 from rrsim.loading.options import REQUIRED, options_of
 from rrsim.loading.source import Source, default_label, find_source
 from rrsim.storage.manifest import Point
+from rrsim.storage.records import GROUPS
 from rrsim.storage.sweep import points_of
 
 #: Stands in the config for a default that YAML cannot hold.
@@ -33,7 +36,7 @@ def is_own(item: Any) -> bool:
 
 
 def labelled(items: Sequence[Any]) -> dict[str, Any]:
-    """Methods by their names. Those of one name in different files get their files' names too."""
+    """Functions by their names. Those of one name in different files get their files' names too."""
     labels = [default_label(item) for item in items]
     found = {
         f"{Path(item.rpartition(':')[0]).stem}_{label}"
@@ -43,22 +46,25 @@ def labelled(items: Sequence[Any]) -> dict[str, Any]:
     }
     if len(found) < len(items):
         raise InputError(
-            "two methods have the same name; pass methods={label: method} to tell them apart"
+            "two functions have the same name; pass a dict {label: function} to tell them apart"
         )
     return found
 
 
-def _entry(label: str, source: Source) -> dict[str, Any]:
-    """A config entry that lists the method's plain defaults, so that overrides can change them."""
+def _entry(group: str, label: str, source: Source) -> dict[str, Any]:
+    """A config entry that lists a function's plain defaults, so that overrides can change them."""
     entry: dict[str, Any] = {"_target_": source.target}
     try:
-        defaults = options_of(source.load(), 1).defaults
+        defaults = options_of(source.load(), ARGUMENTS[group]).defaults
     except (TypeError, ValueError) as error:
-        raise InputError(f"methods.{label} cannot be called with a problem: {error}") from error
+        raise InputError(f"{group}.{label} cannot be called as one of those: {error}") from error
     for name, default in defaults.items():
         is_plain = type(default) in (type(None), bool, int, float, str) and "${" not in str(default)
         entry[name] = "???" if default is REQUIRED else default if is_plain else _UNCHANGED
-    return entry
+        is_open = default is REQUIRED or (default is None and group != "methods")
+        if name == OFFERED.get(group) and is_open and not inspect.isclass(source.load()):
+            entry[name] = GIVEN
+    return entry | ({"invariances": None} if group == "errors" else {})
 
 
 def _variant_label(label: str, overrides: Sequence[str]) -> str:
@@ -67,10 +73,8 @@ def _variant_label(label: str, overrides: Sequence[str]) -> str:
     return f"{label}[{','.join(settings)}]" if settings else label
 
 
-def _listed_methods(override: Override) -> list[str]:
-    """What an override of `methods` names, in any point of a sweep."""
-    if override.get_key_element() != "methods":
-        return []
+def _names(override: Override) -> list[str]:
+    """What an override of a group lists, in any point of a sweep."""
     values = getattr(override.value(), "list", [override.value()])
     return [str(one) for value in values for one in listed("methods", value, empty=True)]
 
@@ -103,6 +107,8 @@ class Request:
     #: Whether an override may have several values, and the values that Python gave to sweep over.
     multirun: bool = False
     sweep: Mapping[str, Any] = field(default_factory=dict)
+    #: Laws and models from Python, by their group and the label that overrides list them under.
+    objects: Mapping[tuple[str, str], Any] = field(default_factory=dict)
 
     def study(self) -> Study:
         """The checked study of a request that is no sweep."""
@@ -117,10 +123,11 @@ class Request:
             if choices:
                 config["output"] = str(output_folder(config) / name)
             sources = {
-                label: source
-                for label in config["methods"]
-                for own, source in self._sources.items()
-                if label == own or label.startswith(f"{own}[")
+                (group, label): source
+                for (group, own), source in self._sources.items()
+                for label, entry in (config.get(group) or {}).items()
+                if label.partition("[")[0] == own or label == own
+                if entry["_target_"] == source.target
             }
             try:
                 studies.append(build_study(config, self.folder, sources))
@@ -141,7 +148,7 @@ class Request:
     def configs(self) -> list[tuple[str, tuple[Choice, ...], dict[str, Any]]]:
         """For each point: the name of its subfolder, its choices and its composed config."""
         fixed, axes = self._split(self.overrides)
-        axes |= {key: from_values(key, values) for key, values in self.sweep.items()}
+        axes |= self._axes
         if twice := self.sweep.keys() & self._given(fixed):
             raise InputError(f"{min(twice)} is both set and swept")
         # What the config says about sweeping can be read from any one point.
@@ -171,15 +178,31 @@ class Request:
         return configs
 
     @cached_property
-    def _own(self) -> dict[str, Any]:
-        """With those that the overrides list as FILE:NAME."""
-        names = [name for line in self.overrides for name in _listed_methods(parse(line))]
-        return labelled([name for name in dict.fromkeys(names) if is_own(name)]) | dict(self.own)
+    def _own(self) -> dict[tuple[str, str], Any]:
+        """All the user's functions, by group and label."""
+        swept = [
+            group_override(key, one)
+            for key, axis in self._axes.items()
+            for one in (c.value for c in axis)
+        ]
+        lines = [parse(line) for line in (*self.overrides, *filter(None, swept))]
+        found: dict[tuple[str, str], Any] = {}
+        for group in GROUPS:
+            names = [
+                name for one in lines if one.get_key_element() == group for name in _names(one)
+            ]
+            files = labelled([name for name in dict.fromkeys(names) if is_own(name)])
+            found |= {(group, label): name for label, name in files.items()}
+        return found | dict(self.objects) | {("methods", k): one for k, one in self.own.items()}
 
     @cached_property
-    def _sources(self) -> dict[str, Source]:
+    def _axes(self) -> dict[str, list[Choice]]:
+        return {key: from_values(key, values) for key, values in self.sweep.items()}
+
+    @cached_property
+    def _sources(self) -> dict[tuple[str, str], Source]:
         folders = [Path.cwd(), *self._folders]
-        return {label: find_source(one, folders).portable() for label, one in self._own.items()}
+        return {key: find_source(one, folders).portable() for key, one in self._own.items()}
 
     @property
     def _folders(self) -> list[Path]:
@@ -203,7 +226,8 @@ class Request:
         return fixed, axes
 
     def _is_own_option(self, override: Override) -> bool:
-        return override.key_or_group.startswith(tuple(f"methods.{label}." for label in self._own))
+        prefixes = tuple(f"methods.{label}." for group, label in self._own if group == "methods")
+        return override.key_or_group.startswith(prefixes)
 
     def _compose(
         self, fixed: Sequence[str], choices: Sequence[Choice]
@@ -212,13 +236,11 @@ class Request:
         values = {**self.values, **{one.key: one.value for one in choices if not one.override}}
         lines = [*fixed, *(one.override for one in choices if one.override)]
         plain, variants = self._split(lines, variants=False)
-        plain, own = self._with_methods(plain, values)
+        plain, entries = self._without_own(plain)
+        plain = self._with_baseline(plain, values, list(entries.get("methods", ())))
         settings = {one.key_or_group: one.value() for one in map(parse, plain)} | values
         if settings.get("against") == "shipped" and "experiment" not in settings:
             plain.insert(0, f"experiment={shipped_manifest().config['name']}")
-        entries = {
-            label: _entry(label, source) for label, source in self._sources.items() if label in own
-        }
         texts = [[one.text for one in variant] for _, variant in combinations(variants)]
         return [(one, compose([*plain, *one], self.folder, entries, values)) for one in texts]
 
@@ -227,12 +249,15 @@ class Request:
         methods: dict[str, Any] = {}
         for variant, composed in variants:
             config = composed.resolved()
-            if not isinstance(config.setdefault("methods", {}), dict):
-                return config
-            for label, entry in config["methods"].items():
-                if label in self._own:
-                    entry = {key: value for key, value in entry.items() if value != _UNCHANGED}
-                methods[_variant_label(label, variant)] = entry
+            if not all(isinstance(config.setdefault(group, {}), dict) for group in GROUPS):
+                raise InputError(f"each of {', '.join(GROUPS)} must be a list of names")
+            for group, label in self._own:
+                if label in config[group]:
+                    entry = config[group][label].items()
+                    config[group][label] = {key: one for key, one in entry if one != _UNCHANGED}
+            methods |= {
+                _variant_label(name, variant): one for name, one in config["methods"].items()
+            }
         return config | {"methods": methods}
 
     def _hydra_folder(self, hydra: Mapping[str, Any], given: set[str], multirun: bool) -> Any:
@@ -244,17 +269,41 @@ class Request:
         found = [hydra[key] for key in typed or keys if key in hydra]
         return found[0] if found and "output" not in given else None
 
-    def _with_methods(
-        self, overrides: list[str], values: Mapping[str, Any]
-    ) -> tuple[list[str], list[str]]:
-        """The labels of a point's own methods, after the overrides with what goes with those."""
+    def _without_own(self, overrides: list[str]) -> tuple[list[str], dict[str, Any]]:
+        """A point's overrides with only the names of configs in their lists, and its entries."""
+        lines, used = [], {"methods": list(self.own)}
+        for line in overrides:
+            override = parse(line)
+            group, names = override.get_key_element(), _names(override)
+            labels = {
+                one if isinstance(one, str) and (group, label) not in self.objects else label: label
+                for (own, label), one in self._own.items()
+                if own == group
+            }
+            if not override.is_delete() and labels.keys() & names:
+                used[group] = [
+                    *used.get(group, []),
+                    *(labels[one] for one in names if one in labels),
+                ]
+                line = f"{group}=[{','.join(one for one in names if one not in labels)}]"
+            lines.append(line)
+        entries = {
+            group: {label: _entry(group, label, self._sources[group, label]) for label in labels}
+            for group, labels in used.items()
+            if labels
+        }
+        return lines, entries
+
+    def _with_baseline(
+        self, overrides: list[str], values: Mapping[str, Any], own: list[str]
+    ) -> list[str]:
+        """The overrides with the built-in methods, the baseline and the name that go with `own`."""
+        if not own:
+            return overrides
         parsed = [(override, parse(override)) for override in overrides]
         given = {one.key_or_group: one.value() for _, one in parsed if one.package is None}
         given |= values
         names = [str(name) for name in listed("methods", given.get("methods", []), empty=True)]
-        own = [label for label, one in self._own.items() if label in self.own or one in names]
-        if not own:
-            return overrides, own
         baseline = given.get("baseline", "rr" if self.comparing or "rr" in names else None)
         if self.comparing and baseline in available("methods", self._folders):
             names.insert(0, str(baseline))
@@ -263,13 +312,13 @@ class Request:
                     f"a method named {baseline} is in this study already; rename yours"
                 )
         # The user's method wins its label, also if a later release gives that to a built-in one.
-        names = [name for name in names if name not in own and not is_own(name)]
+        names = [name for name in names if name not in own]
         first = [] if "baseline" in given else [f"baseline={baseline or 'null'}"]
         if self.comparing:
             kind = "against" if given.get("against") else "compare"
             first.append(f"name={kind}_{re.sub(r'[^A-Za-z0-9_]', '', next(iter(self.own)))}")
         rest = [text for text, item in parsed if item.get_key_element() != "methods"]
-        return [*first, f"methods=[{','.join(names)}]", *rest], own
+        return [*first, f"methods=[{','.join(names)}]", *rest]
 
 
 def _at(choices: Sequence[Choice], error: InputError) -> InputError:

@@ -169,9 +169,9 @@ class Enclosed:
     def __init__(self, function: Any, modules: Modules) -> None:
         self._function, self._modules = function, modules
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: Any, **given: Any) -> Any:
         with self._modules.active():
-            return self._function(*arguments)
+            return self._function(*arguments, **given)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._function, name)

@@ -2,12 +2,19 @@
 
 import inspect
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 from rrsim.interface.errors import StudyError
+from rrsim.loading.options import REQUIRED, options_of
 from rrsim.loading.source import Source
 from rrsim.system.digest import digest
+
+#: How many positional arguments each group's callables take before their options.
+ARGUMENTS = {"covariates": 3, "errors": 2, "patterns": 3, "models": 4, "methods": 1}
+#: The parameter that a study fills in for a function that has it, and what stands for its value.
+OFFERED, GIVEN = {"errors": "beta", "patterns": "X", "methods": "contrasts"}, "<given>"
 
 
 def _canonical(value: Any) -> Any:
@@ -34,12 +41,17 @@ class Component:
 
     @classmethod
     def create(
-        cls, label: str, source: Source, options: Mapping[str, Any], arguments: int
+        cls, group: str, label: str, source: Source, options: Mapping[str, Any]
     ) -> "Component":
-        """Check the options against a callable that takes `arguments` before them."""
+        """Check the options against the callable."""
+        arguments, offered = ARGUMENTS[group], OFFERED.get(group, "")
+        function = source.load()
+        needs = options_of(function, arguments).defaults.get(offered) is REQUIRED
+        if needs and not inspect.isclass(function):
+            options = {offered: GIVEN, **options}
         built = source.build(options, arguments)
         data = getattr(built, "data_digest", None) if source.is_builtin else None
-        version = getattr(source.load(), "results_version", 1)
+        version = getattr(function, "results_version", 1)
         identity = digest(
             "" if source.bundle else source.target,
             source.digest,
@@ -47,6 +59,25 @@ class Component:
             *([] if version == 1 else [version]),
         )
         return cls(label, source, options, arguments, version, identity, built if data else None)
+
+    def is_given(self, name: str) -> bool:
+        """Whether it wants the study's value of a parameter."""
+        return isinstance(value := self.options.get(name), str) and value == GIVEN
+
+    @property
+    def way_to_contrasts(self) -> str | None:
+        """How a method takes contrasts: by "for_contrasts", as a "parameter", or not at all."""
+        function = self.source.load()
+        if not inspect.isclass(function) and "contrasts" in options_of(function, 1).defaults:
+            return "parameter"
+        method = built(self)
+        # A subclass that has changed only `__call__` would be answered by its parent.
+        for owner in (function if inspect.isclass(function) else type(function)).__mro__:
+            if "__call__" in vars(owner) or "for_contrasts" in vars(owner):
+                is_own = "for_contrasts" in vars(owner) or inspect.isfunction(function)
+                has = is_own and hasattr(method, "for_contrasts")
+                return "for_contrasts" if has and getattr(method, "_has_contrasts", True) else None
+        return None
 
     def build(self) -> Any:
         """The callable, with its options applied."""
@@ -73,3 +104,21 @@ def identifying_options(source: Source, options: Mapping[str, Any]) -> Any:
         for name, value in _canonical(options).items()
         if name not in silent or value != silent[name]
     }
+
+
+@dataclass(frozen=True)
+class _Identity:
+    name: tuple[str, ...]
+    component: Component = field(compare=False)
+
+
+@lru_cache(maxsize=256)
+def _build(identity: _Identity) -> Any:
+    return identity.component.build()
+
+
+def built(component: Component) -> Any:
+    """The component's callable, made once in a process although each task brings a copy."""
+    return _build(
+        _Identity((component.label, component.source.target, component.digest), component)
+    )

@@ -21,8 +21,8 @@ class Options(NamedTuple):
 
 def options_of(function: Any, arguments: int) -> Options:
     """The parameters of a class, or those of a function after its first `arguments`."""
-    if isinstance(getattr(function, "declared_options", None), Options):
-        return Options(*function.declared_options)
+    if callable(getattr(type(function), "declared_options", None)):
+        return Options(*function.declared_options(arguments))
     signature = inspect.signature(function)
     parameters = list(signature.parameters.values())
     takes_any = any(one.kind is one.VAR_KEYWORD for one in parameters)

@@ -56,8 +56,8 @@ class Source:
         """The callable, which takes `arguments`, with its options checked and applied."""
         function = self.load()
         check_options(function, options, arguments)
-        if isinstance(function, RFunction) and arguments != 1:
-            raise InputError("only methods can be written in R, not laws or patterns")
+        if isinstance(function, RFunction) and arguments not in (1, 4):
+            raise InputError("a law or a pattern cannot be written in R; write a model instead")
         if self.bundle is None or isinstance(function, RFunction):
             return with_options(function, options)
         modules = modules_of(self.bundle)

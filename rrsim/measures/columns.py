@@ -12,7 +12,17 @@ from rrsim.storage.records import Cell, Design, default_pattern
 
 CELL, DESIGN = list(Cell._fields), list(Design._fields)
 #: The columns that are text, whatever their values look like.
-LABELS = [*CELL[3:], "method", "target", "group", "baseline", "targets", "verdict", "reason"]
+LABELS = [
+    *CELL[3:],
+    "model",
+    "method",
+    "target",
+    "group",
+    "baseline",
+    "targets",
+    "verdict",
+    "reason",
+]
 _WORDS = {"sign": "sign-symmetric", "cluster": "clustered"}
 
 
@@ -85,17 +95,19 @@ def value_text(value: Any) -> str:
 
 def short_name(key: str) -> str:
     """A dotted key without its group, such as "NT.correlation"."""
-    return re.sub(r"^(covariates|errors|patterns|methods)\.", "", str(key))
+    return re.sub(r"^(covariates|errors|patterns|models|methods)\.", "", str(key))
 
 
 def in_words(values: Mapping[str, Any]) -> str:
     """Some of a row's settings, as in "Active targets, n = 50, NT-N1, sign-symmetric errors"."""
-    rest, parts = {key: value_text(value) for key, value in values.items()}, []
+    rest, parts = {key: value_text(value) for key, value in values.items() if value != ""}, []
     if "group" in rest:
         parts.append(f"{rest.pop('group').capitalize()} targets")
     parts += [f"{key} = {rest.pop(key)}" for key in ("n", "p", "s") if key in rest]
     if {"covariates", "errors"} <= rest.keys():
         parts.append(f"{rest.pop('covariates')}-{rest.pop('errors')}")
+    elif values.get("errors") == "" and "covariates" in rest:
+        parts.append(rest.pop("covariates"))
     parts += [f"{rest.pop(key)} {key}" for key in ("covariates", "errors") if key in rest]
     if "invariance" in rest:
         invariance = rest.pop("invariance")
@@ -108,7 +120,8 @@ def in_words(values: Mapping[str, Any]) -> str:
 
 def worth_saying(values: Mapping[str, Any]) -> dict[str, Any]:
     """The settings without the default pattern."""
-    return {key: one for key, one in values.items() if (key, one) != ("pattern", default_pattern())}
+    silent = [("pattern", default_pattern()), ("pattern", "")]
+    return {key: one for key, one in values.items() if (key, one) not in silent}
 
 
 def common_words(rows: pd.DataFrame, names: Iterable[str]) -> str:

@@ -12,7 +12,6 @@ from rrsim.measures.measure import Measure
 from rrsim.measures.summary import with_builtin
 from rrsim.measures.verdicts import FAMILY_ERROR, Pair, mean_and_error, mean_interval
 from rrsim.storage.outcomes import Outcomes
-from rrsim.storage.records import target_group
 
 
 class _Pairs:
@@ -21,20 +20,27 @@ class _Pairs:
     def __init__(
         self, own: Outcomes, base: Outcomes, measures: list[Measure], level: float
     ) -> None:
+        groups = own.groups
         self.level, self.truth = level, own.values["truth"]
         self.adjusted = ["p_adjusted" in one.values for one in (own, base)]
         self.scores = {
             measure.name: [measure.scores(one, level) for one in (own, base)]
             for measure in measures
         }
-        groups = np.array([target_group(name) for name in own.series.targets])
-        self.groups = {name: groups == name for name in dict.fromkeys(groups.tolist())}
+        self.groups = {name: groups == name for name in np.unique(groups).tolist()}
+        self._units = own.units if own.series.designs > 1 else None
 
     def means(self, measure: str, targets: Bools) -> Pair:
-        """Each replicate's mean over some targets, for the replicates in which both have one."""
+        """Each replicate's or design's mean over some targets, where both methods have one."""
         mine, other = (_mean_over(one, targets) for one in self.scores[measure])
         both = ~(np.isnan(mine) | np.isnan(other))
-        return (mine[both], other[both]) if both.any() else (mine, other)
+        kept = both if both.any() else ~both
+        return self._by_unit(mine, kept, "mean"), self._by_unit(other, kept, "mean")
+
+    def _by_unit(self, values: Floats, kept: Bools, rule: str) -> Floats:
+        if self._units is None:
+            return values[kept]
+        return np.asarray(pd.Series(values[kept]).groupby(self._units[kept]).agg(rule))
 
     def length_ratios(self, targets: Bools) -> Floats:
         """Per replicate, the geometric mean over the targets of the ratio of lengths."""
@@ -42,7 +48,7 @@ class _Pairs:
         logs = np.where(targets, np.where(mine == other, 0.0, np.log(mine / other)), 0.0)
         logs = logs.sum(axis=1) / np.sum(targets, axis=-1)
         has_both = ~np.isnan(_mean_over(mine + other, targets))
-        return np.asarray(np.exp(np.where(np.isnan(logs), np.inf, logs))[has_both])
+        return self._by_unit(np.exp(np.where(np.isnan(logs), np.inf, logs)), has_both, "median")
 
     def verdict(self, failures: Floats, error: float) -> tuple[str, str]:
         """The cell's verdict and its reason. `failures` is the paired difference in failing."""
@@ -50,16 +56,17 @@ class _Pairs:
             return "loses", "fails more often"
         if len(self.truth) < 2:
             return "ties", "too few replicates"
+        rules = verdicts.Rules(self.level, error, len(self.truth))
         if len(ratios := self.length_ratios(np.ones(self.truth.shape[1], bool))):
             hits = [self.means("coverage", targets) for targets in self.groups.values()]
-            verdict, reason = verdicts.judge_intervals(hits, ratios, self.level, error)
+            verdict, reason = verdicts.judge_intervals(hits, ratios, rules)
         elif any(self.adjusted) and not all(self.adjusted):
             return "ties", "only one of the two is adjusted for many tests"
         else:
             # Every rule of adjustment bounds the false discovery rate.
             errors = self.means("fdr" if all(self.adjusted) else "rejection", self.truth == 0)
             power = self.means("rejection", self.truth != 0)
-            verdict, reason = verdicts.judge_tests(errors, power, self.level, error)
+            verdict, reason = verdicts.judge_tests(errors, power, rules)
         if verdict == "beats" and failures.mean() > (1 - self.level) / 5:
             return "ties", f"{reason} but fails at times"
         return verdict, reason

@@ -13,9 +13,19 @@ IDENTITY = ("method", "target", "targets", "group", "replicate")
 #: Those that say how it came out, and are no measure.
 OUTCOMES = (
     *("truth", *RESULTS, "column_scale", "error", "warning", "planned", "failures", "warnings"),
-    *("signal", "group_size", "pairs", "verdict", "reason", "length", "length_ratio", "log_length"),
+    *(
+        "signal",
+        "group_size",
+        "target_count",
+        "pairs",
+        "verdict",
+        "reason",
+        "length",
+        "length_ratio",
+        "log_length",
+    ),
 )
-_OTHERS = ("level", "replicates", "source", "baseline", "key", "slot")
+_OTHERS = ("level", "replicates", "source", "model", "design", "baseline", "key", "slot")
 _CHECKSUMS = ("covariates_checksum", "errors_checksum", "pattern_checksum")
 _TAKEN = {*Cell._fields, *IDENTITY, *OUTCOMES, *_OTHERS, *_CHECKSUMS, *BUILTIN}
 

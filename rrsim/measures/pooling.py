@@ -28,7 +28,7 @@ class Pairing:
     point: Mapping[str, Any] = field(default_factory=dict)  #: of a sweep, for the rows to be added
     directions: dict[tuple[Any, ...], Floats] = field(default_factory=dict)
 
-    def add(self, series: Series, targets: Sequence[str], measure: str, deviations: Floats) -> None:
+    def add(self, series: Series, targets: Iterable[str], measure: str, deviations: Floats) -> None:
         """Keep what a reducer has returned, if the measure is wanted."""
         if measure in self.measures:
             units = np.nan_to_num(deviations / np.linalg.norm(deviations, axis=0)).T.astype("f4")
@@ -93,19 +93,27 @@ def pool(
     sums = numbered(summary, keys)
     kept = dict.fromkeys([*keys, "level", "replicates", "failures"])
     result = summary.iloc[np.unique(sums, return_index=True)[1]][list(kept)].reset_index(drop=True)
-    rows = with_groups(summary)
+    rows, sizes = with_groups(summary), target_counts(summary)
     for name in measures:
         column = "length_q50" if name == "log_length" else name
         values = np.asarray(summary.get(column, np.nan * sums), dtype=float)
         with np.errstate(all="ignore"):
-            counts = np.bincount(sums, ~np.isnan(values))
-            weights = np.where(np.isnan(values), 0.0, 1 / counts[sums])
+            counts = np.bincount(sums, sizes * ~np.isnan(values))
+            weights = np.where(np.isnan(values), 0.0, sizes / counts[sums])
             if column != name:
                 values, weights = np.log(values), np.where(weights > 0, weights / values, 0.0)
-            result[name] = np.bincount(sums, np.where(np.isnan(values), 0.0, values)) / counts
+            result[name] = (
+                np.bincount(sums, np.where(np.isnan(values), 0.0, sizes * values)) / counts
+            )
             errors = errors_of_sums(rows, column, weights, sums, pairing)
         result[f"{name}_se"] = np.where(np.isfinite(result[name]), errors, np.nan)
     return result
+
+
+def target_counts(summary: pd.DataFrame) -> Floats:
+    """How many targets each row stands for."""
+    counts = summary.get("target_count", np.ones(len(summary)))
+    return np.asarray(np.nan_to_num(np.asarray(counts, dtype=float), nan=1.0))
 
 
 def with_groups(summary: pd.DataFrame) -> pd.DataFrame:

@@ -10,12 +10,12 @@ import pandas as pd
 
 from rrsim.interface.answers import RESULTS
 from rrsim.interface.errors import InputError
+from rrsim.interface.types import Floats
 from rrsim.measures.builtin import BUILTIN
 from rrsim.measures.measure import Measure
 from rrsim.measures.pooling import Pairing
 from rrsim.measures.reducers import mean
 from rrsim.storage.outcomes import Outcomes
-from rrsim.storage.records import target_group
 
 
 def with_builtin(measures: Sequence[Measure]) -> list[Measure]:
@@ -33,41 +33,68 @@ def _extras(trials: Outcomes, asked: Sequence[Measure]) -> list[Measure]:
 
 
 def _value(name: str, trial: Any) -> Any:
-    return getattr(trial, name)
+    values = getattr(trial, name)
+    return values[:, 0] if (values == values[:, :1]).all() else values  # it is one for each trial
+
+
+class _Layout:
+    """The rows that a series has in the summary, and which of its scores belong to each."""
+
+    def __init__(self, outcomes: Outcomes) -> None:
+        self.is_pooled, self._designs = (
+            outcomes.series.grouping == "pooled",
+            outcomes.series.designs,
+        )
+        self._length = int(outcomes.replicates.max(initial=0)) + 1
+        self.targets, self.groups = np.array(outcomes.series.targets, object), outcomes.groups
+        if self.is_pooled:
+            self.groups = np.unique(self.groups) if self.groups.size else np.array(["active"])
+            self.targets = self.groups.astype(object)
+
+    def arranged(self, scores: Floats, trials: Outcomes) -> Floats:
+        """As reducers take them. A unit is the same replicate, or design, in every series."""
+        own = scores[..., None]
+        if self.is_pooled and scores.shape[1] == len(trials.series.targets):
+            own = np.where(trials.groups[:, None] == self.groups[:, None], scores[:, None], np.nan)
+        units = self._designs if self._designs > 1 else self._length
+        full = np.full((-(-self._length // units) * units, *own.shape[1:]), np.nan)
+        full[trials.replicates] = own
+        by_unit = full.reshape(-1, units, *own.shape[1:]).transpose(1, 2, 0, 3)
+        return by_unit.reshape(units, own.shape[1], -1)
 
 
 def _rows(
     outcomes: Outcomes, level: float, asked: Sequence[Measure], pairing: Pairing
 ) -> dict[str, Any]:
-    series, trials = outcomes.series, outcomes.successes()
-    groups = np.array([target_group(name) for name in series.targets])
-    members = {group: groups == group for group in dict.fromkeys(groups)}
+    series, trials, layout = outcomes.series, outcomes.successes(), _Layout(outcomes)
+    groups = layout.groups
     row = {
         **series.cell._asdict(),
-        **{"method": series.method, "target": np.array(series.targets, object), "group": groups},
+        **{"method": series.method, "target": layout.targets, "group": groups},
         **{"level": level, "planned": series.replicates, "replicates": len(outcomes.replicates)},
         "failures": np.count_nonzero(outcomes.failed),
-        "signal": mean(np.abs(outcomes.values["truth"])[..., None])[0],
+        "signal": mean(layout.arranged(np.abs(outcomes.values["truth"]), outcomes))[0],
     }
+    members = {group: groups == group for group in dict.fromkeys(groups)}
     of_groups = {"group_size": sum(own * own.sum() for own in members.values())}
+    if layout.is_pooled:
+        sizes = [np.sum(outcomes.groups == one) / max(row["replicates"], 1) for one in groups]
+        of_groups = dict.fromkeys(("group_size", "target_count"), np.array(sizes))
     for measure in (*with_builtin(asked), *_extras(trials, asked)):
-        name, scores = measure.name, np.full((outcomes.replicates.max(initial=0) + 1, 1), np.nan)
-        found = measure.scores(trials, level)
-        scores = scores.repeat(found.shape[1], axis=1)
-        scores[trials.replicates] = found  # so that a row is the same replicate in every series
-        row[name], deviations = measure.reduce(scores[..., None])
+        name, scores = measure.name, layout.arranged(measure.scores(trials, level), trials)
+        row[name], deviations = measure.reduce(scores)
         row[f"{name}_se"] = np.linalg.norm(deviations, axis=0)
-        if measure.is_rate and not (found % 1 > 0).any():
-            count = np.count_nonzero(~np.isnan(found), axis=0)
+        if measure.is_rate and scores.shape[2] == 1 and not (scores % 1 > 0).any():
+            count = np.count_nonzero(~np.isnan(scores), axis=(0, 2))
             row[f"{name}_se"] = np.sqrt(row[name] * (1 - row[name]) / count)
-        if found.shape[1] == len(groups) or name == "coverage":
+        if scores.shape[1] == len(groups) or name == "coverage":
             deviations = np.broadcast_to(deviations, (len(scores), len(groups)))
             errors = {
                 group: np.linalg.norm(deviations[:, own].mean(axis=1))
                 for group, own in members.items()
             }
             of_groups[f"group_{name}_se"] = np.array([errors[group] for group in groups])
-        pairing.add(series, series.targets, name, deviations)
+        pairing.add(series, layout.targets, name, deviations)
     row["warnings"] = np.count_nonzero(outcomes.records["warning"] != "")
     return row | of_groups
 

@@ -1,5 +1,7 @@
 """Whether a method beats, ties with or loses to a baseline in one cell."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
@@ -17,8 +19,16 @@ _EXCLUDED_MISSES = 3.0
 
 
 VERDICTS = ("beats", "ties", "loses")
-#: A method's scores and the baseline's, with one number for each replicate.
+#: A method's scores and the baseline's, with one number for each replicate or fixed design.
 Pair = tuple[Floats, Floats]
+
+
+class Rules(NamedTuple):
+    """What a cell is judged by."""
+
+    level: float
+    error: float  #: the chance of a wrong finding that it is allowed
+    pairs: int  #: how many replicates it has
 
 
 def mean_and_error(values: Floats) -> tuple[float, float]:
@@ -47,11 +57,11 @@ def median_interval(values: Floats, error: float) -> tuple[float, float, float]:
     return float(np.median(ordered)), float(low), float(high)
 
 
-def _holds_level(hits: Floats, level: float) -> bool:
+def _holds_level(hits: Floats, level: float, count: int) -> bool:
     """Whether coverage is good enough for a win. Doubt counts against the method here."""
     coverage, _, highest = mean_interval(hits, 2 * FAMILY_ERROR)
-    misses = len(hits) * (1 - coverage)
-    most_misses = special.betaincinv(misses + 1, max(len(hits) - misses, 1e-9), 1 - FAMILY_ERROR)
+    misses = count * (1 - coverage)
+    most_misses = special.betaincinv(misses + 1, max(count - misses, 1e-9), 1 - FAMILY_ERROR)
     return bool(
         1 - coverage <= TOLERATED_MISSES * (1 - level) + 1e-12
         and highest >= level
@@ -64,10 +74,9 @@ def _covers_less(first: Floats, second: Floats, level: float, error: float) -> b
     return mean_interval(first, error)[2] < level and mean_interval(first - second, error)[2] < 0
 
 
-def judge_intervals(
-    hits: list[Pair], ratios: Floats, level: float, error: float
-) -> tuple[str, str]:
+def judge_intervals(hits: list[Pair], ratios: Floats, rules: Rules) -> tuple[str, str]:
     """The verdict and its reason, from each group's coverage and the ratios of lengths."""
+    level, error, _ = rules
     worse = any(_covers_less(mine, other, level, error / len(hits)) for mine, other in hits)
     better = any(_covers_less(other, mine, level, error / len(hits)) for mine, other in hits)
     ratio, lowest, highest = median_interval(ratios, error)
@@ -80,11 +89,12 @@ def judge_intervals(
         return ("ties", "covers better but is longer") if trade else ("loses", "longer")
     if not shorter and not better:
         return "ties", "too few replicates" if lowest == 0 else "no clear difference"
-    return _win("shorter" if shorter else "covers better", [mine for mine, _ in hits], level)
+    return _win("shorter" if shorter else "covers better", [mine for mine, _ in hits], rules)
 
 
-def judge_tests(errors: Pair, power: Pair, level: float, error: float) -> tuple[str, str]:
+def judge_tests(errors: Pair, power: Pair, rules: Rules) -> tuple[str, str]:
     """The same from the false and the true rejections, if either method has no intervals."""
+    level, error, _ = rules
     mine, other = (1 - np.nan_to_num(one) for one in errors)
     if _covers_less(mine, other, level, error):
         return "loses", "rejects too often"
@@ -94,10 +104,10 @@ def judge_tests(errors: Pair, power: Pair, level: float, error: float) -> tuple[
         return ("ties", "errs less but has less power") if better else ("loses", "less power")
     if not lowest > 0 and not better:
         return "ties", "no clear difference"
-    return _win("more power" if lowest > 0 else "errs less", [mine], level)
+    return _win("more power" if lowest > 0 else "errs less", [mine], rules)
 
 
-def _win(advantage: str, hits: list[Floats], level: float) -> tuple[str, str]:
-    if all(_holds_level(one, level) for one in hits):
+def _win(advantage: str, hits: list[Floats], rules: Rules) -> tuple[str, str]:
+    if all(_holds_level(one, rules.level, rules.pairs) for one in hits):
         return "beats", advantage
     return "ties", f"{advantage} but not shown to hold its level"

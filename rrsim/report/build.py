@@ -56,6 +56,13 @@ def assemble(results: Results, look: Look | None = None) -> Report:
     report = Report(title, manifest, results.summary, comparison, list(results.notices))
     if missing := overviews.describe_missing(results.summary):
         report.notices.append(missing)
+    if fixed := " and ".join(manifest.config["fixed"]):
+        count = manifest.config["designs"]
+        report.notices.append(
+            f"There are {count} draws of {fixed}. Monte Carlo errors allow for that clustering."
+            if count > 1
+            else f"There is one draw of {fixed}. All figures and errors are conditional on it."
+        )
     summary, pairing = results.summary[results.summary.replicates > 0], results.pairing
     if summary.empty:
         return report
@@ -134,7 +141,7 @@ def _outline(manifest: Manifest) -> pd.DataFrame:
     rows = [
         (*one.cell, one.method, target, target_group(target), one.replicates)
         for one in manifest.series
-        for target in one.targets
+        for target in (one.targets if one.grouping == "name" else ("active", "inactive"))
     ]
     outline = pd.DataFrame(rows, columns=[*CELL, "method", "target", "group", "replicates"])
     return outline.assign(level=manifest.config["level"], failures=0, coverage=0.0)

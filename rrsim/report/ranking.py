@@ -8,7 +8,15 @@ from scipy.special import ndtr, ndtri
 
 from rrsim.interface.types import Floats
 from rrsim.measures.columns import CELL, with_intervals
-from rrsim.measures.pooling import Pairing, by_group, errors_of_sums, pooled, with_groups
+from rrsim.measures.pooling import (
+    Pairing,
+    by_group,
+    errors_of_sums,
+    numbered,
+    pooled,
+    target_counts,
+    with_groups,
+)
 from rrsim.measures.verdicts import FAMILY_ERROR, TOLERATED_MISSES
 from rrsim.report.formats import with_error
 from rrsim.report.overviews import count_range, errors_note
@@ -67,16 +75,20 @@ def _length(rows: pd.DataFrame, oracle: pd.DataFrame, pairing: Pairing | None) -
     if shared.empty:
         return "–"
     both = pd.concat([own.loc[shared], base.loc[shared]]).reset_index()
-    weights, lengths = np.repeat([1, -1], len(shared)) / len(shared), both.length_q50.to_numpy()
+    sizes, lengths = target_counts(both[: len(shared)]), both.length_q50.to_numpy()
+    weights = np.r_[sizes, -sizes] / sizes.sum()
     logs = weights * np.log(lengths)
     return with_error(*_geometric_mean(both, "length_q50", logs, weights / lengths, pairing))
 
 
 def _score(rows: pd.DataFrame, pairing: Pairing | None) -> tuple[float, float]:
     """The geometric mean over cells of their targets' mean score."""
-    cells = rows.groupby(CELL).score
-    means = cells.transform("mean").to_numpy()
-    weights = 1 / (cells.transform("count").to_numpy() * cells.mean().count())
+    rows = rows.dropna(subset="score")
+    if rows.empty:
+        return np.nan, np.nan
+    cells, sizes = numbered(rows, CELL), target_counts(rows)
+    shares = sizes / np.bincount(cells, sizes)[cells]
+    means, weights = np.bincount(cells, shares * rows.score)[cells], shares / (cells.max() + 1)
     return _geometric_mean(rows, "score", weights * np.log(means), weights / means, pairing)
 
 

@@ -15,7 +15,7 @@ from rrsim.running.adoption import earlier_keys, is_same
 from rrsim.running.spot_check import Findings, SpotCheck
 from rrsim.simulate.recipe import IDENTIFYING
 from rrsim.storage.manifest import Manifest
-from rrsim.storage.records import GROUPS, Series, in_shard
+from rrsim.storage.records import Series, in_shard
 from rrsim.storage.store import Inventory, Retirement, set_aside
 
 
@@ -34,7 +34,7 @@ def stale_keys(
     stale = set()
     for key in inventory.stored:
         cell, method = inventory.owners[key]
-        used = zip(GROUPS, (cell.covariates, cell.errors, cell.pattern, method), strict=True)
+        used = (*cell.laws.items(), ("methods", method))
         if not labels.isdisjoint({*used, ("methods", method.partition("[")[0])}):
             stale.add(key)
     return stale

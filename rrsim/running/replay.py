@@ -15,11 +15,12 @@ from rrsim.running.adoption import is_same
 from rrsim.running.supervisor import DIED, TIMED_OUT, Supervisor
 from rrsim.running.tasks import Step, Task
 from rrsim.running.trials import compute_trials
+from rrsim.simulate.draws import trial_environment
 from rrsim.simulate.recipe import Recipe
-from rrsim.simulate.samples import Replicate, Sample, trial_environment
+from rrsim.simulate.samples import Replicate, Sample
 from rrsim.storage.manifest import Manifest
 from rrsim.storage.outcomes import Outcomes, read_outcomes
-from rrsim.storage.records import GROUPS, Series, Trial
+from rrsim.storage.records import Series, Trial
 from rrsim.storage.store import Inventory
 
 
@@ -69,8 +70,7 @@ class Replay:
         config, (cell, method, *_) = copy.deepcopy(dict(self.manifest.config)), self.series
         if not with_method:  # the data of a method that cannot be loaded can still be drawn
             config["methods"][method] = {"_target_": "rrsim.methods.RR"}
-        labels = (cell.covariates, cell.errors, cell.pattern, method)
-        for group, label in zip(GROUPS, labels, strict=True):
+        for group, label in (cell.laws | {"methods": method}).items():
             config[group] = {label: config[group][label]}
         recipe = recipe_for(config, load_components(config, folder), cell, method)
         return recipe._replace(targets=self.series.targets)

@@ -157,7 +157,7 @@ class SpotCheck:
         *laws, (method, component) = self._recipes[now.key].components.items()
         if not np.isnan([*stored.checksums, *now.checksums]).any():
             is_same = np.isclose(stored.checksums, now.checksums, rtol=1e-10, atol=0)
-            return {method if is_same.all() else laws[is_same.argmin()][0]}
+            return {method if is_same.all() else laws[min(int(is_same.argmin()), len(laws) - 1)][0]}
         # Without checksums, it is whatever of the user's has not been seen to be unchanged.
         own = {name for name, one in laws if one.loaded or not one.source.is_builtin} - cleared
         return own if own and (component.source.is_builtin or method in cleared) else own | {method}

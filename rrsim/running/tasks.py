@@ -43,7 +43,9 @@ def make_tasks(
     by_matrix: dict[object, dict[str, Bools]] = defaultdict(dict)
     for key, lacking in missing.items():
         by_matrix[recipes[key].matrix][key] = lacking.copy()
-    queues = [_matrix_tasks(members, recipes, jobs) for members in by_matrix.values()]
+    queues = [
+        _matrix_tasks(members, recipes, jobs, len(by_matrix)) for members in by_matrix.values()
+    ]
     while queues:
         for queue in list(queues):
             if task := next(queue, None):
@@ -53,19 +55,29 @@ def make_tasks(
 
 
 def _matrix_tasks(
-    missing: Mapping[str, Bools], recipes: Mapping[str, Recipe], jobs: int
+    missing: Mapping[str, Bools], recipes: Mapping[str, Recipe], jobs: int, matrices: int
 ) -> Iterator[Task]:
-    replicates = np.unique(np.hstack([np.flatnonzero(one) for one in missing.values()])).tolist()
-    size = min(
-        _TRIALS_PER_TASK // len(missing), _MAX_REPLICATES_PER_TASK, len(replicates) // (8 * jobs)
-    )
-    start = 0
-    while start < len(replicates):
-        batch = replicates[start : start + max(1, min(size, start))]  # small at first
-        start += len(batch)
+    replicates = np.unique(np.hstack([np.flatnonzero(one) for one in missing.values()]))
+    sampling = recipes[next(iter(missing))].sampling
+    if sampling.fixed:  # an X is divided only if there are too few to go round
+        designs = replicates % sampling.designs
+        shares = -(-jobs // (matrices * len(set(designs))))
+        alike = (replicates[designs == one] for one in np.unique(designs))
+        batches = [part for own in alike for part in np.array_split(own, min(shares, len(own)))]
+    else:
+        most = min(
+            _TRIALS_PER_TASK // len(missing),
+            _MAX_REPLICATES_PER_TASK,
+            len(replicates) // (8 * jobs),
+        )
+        starts = [0]
+        while starts[-1] < len(replicates):
+            starts.append(starts[-1] + max(1, min(most, starts[-1])))  # small at first
+        batches = np.split(replicates, starts[1:-1])
+    for batch in batches:
         steps = tuple(
             Step(key, index, recipes[key])
-            for index in batch
+            for index in batch.tolist()
             for key, lacking in missing.items()
             if index < len(lacking) and lacking[index]
         )

@@ -16,6 +16,10 @@ _SAMPLED_CELLS = 8
 _SAMPLE_SECONDS = 1.5
 
 
+def _draws(recipe: Recipe, replicates: int) -> int:
+    return min(recipe.sampling.designs, replicates) if recipe.sampling.fixed else replicates
+
+
 def estimate_seconds(
     missing: Mapping[str, Bools], recipes: Mapping[str, Recipe], backend: Backend
 ) -> float:
@@ -42,7 +46,9 @@ def estimate_seconds(
         spent = {one.key: one.spent for one in run([key for keys in samples for key in keys], 0)}
         for keys, sample in zip(methods.values(), samples, strict=True):
             own, shared = np.transpose([spent[key] for key in sample])
-            matrices = {recipes[key].matrix: counts[key] for key in reversed(keys)}
+            matrices = {
+                recipes[key].matrix: _draws(recipes[key], counts[key]) for key in reversed(keys)
+            }
             total += shared.sum() * sum(matrices.values()) + own.mean() * sum(
                 map(counts.__getitem__, keys)
             )

@@ -24,15 +24,19 @@ from rrsim.interface.corrections import (
 )
 from rrsim.interface.errors import DegenerateFitError, NotInstalledError, OverwrittenError
 from rrsim.interface.intervals import Intervals
-from rrsim.interface.problem import call_guarded
+from rrsim.interface.problem import Method, call_guarded
 from rrsim.interface.shared import Usage
 from rrsim.interface.types import Floats
+from rrsim.loading.component import Component, built
 from rrsim.measures.names import is_taken
 from rrsim.running.tasks import Step, Task
-from rrsim.simulate.samples import Replicate, built, seed_global_state
+from rrsim.simulate.draws import seed_global_state
+from rrsim.simulate.samples import Replicate, Sample
 from rrsim.storage.records import ORACLE, Trial
 
 _MAX_MESSAGE = 2000
+#: A task on a fixed X may take this many times as long again as its work on X has.
+_PATIENCE = 30
 
 
 def failed_trial(step: Step, truth: Floats, seconds: float, failure: str, trace: str) -> Trial:
@@ -54,40 +58,57 @@ def compute_trials(
     """
     deadline, current = time.monotonic() + task.seconds, None
     for step in task.steps:
-        recipe = step.recipe
-        if current != (recipe.matrix, step.replicate):
-            current, replicate = (recipe.matrix, step.replicate), Replicate(recipe, step.replicate)
+        recipe, started = step.recipe, time.perf_counter()
+        if current != (matrix := (recipe.matrix, recipe.sampling.draw("X", step.replicate))):
+            current, replicate = matrix, Replicate(recipe, step.replicate)
             paid: dict[Hashable, set[Hashable]] = defaultdict(set)
+        replicate.move_to(step.replicate)
+        truth, drawing = replicate.sample(recipe).truth, time.perf_counter() - started
         built(recipe.method)
-        starting(replicate.sample(recipe).truth)
+        starting(truth)
         usage = replicate.shared.usage = Usage()
         trial = _run_method(step, replicate)
+        if recipe.sampling.fixed:  # the rest of the task would have to do that work again
+            deadline += _PATIENCE * usage.seconds
         account = paid[recipe.method.label, recipe.method.digest]
         owed = sum(replicate.shared.cost[key] for key in usage.keys - account)
         account |= usage.keys
         own = trial.seconds - usage.seconds
-        yield trial._replace(seconds=own + owed, spent=(own, usage.seconds))
+        yield trial._replace(seconds=own + owed, spent=(own, usage.seconds + drawing))
         if trial.error.startswith(OverwrittenError.__name__):
             current = None
         if time.monotonic() > deadline:
             return
 
 
+def _asked(component: Component, sample: Sample) -> Method:
+    """The method as a function of the problem alone, with what else it is entitled to."""
+    method, contrasts = built(component), sample.contrasts
+    if component.source.target == ORACLE and component.source.is_builtin:
+        return partial(method.given_support, support=sample.support, contrasts=contrasts)
+    if contrasts is None and component.is_given("contrasts"):  # the targets, as unit vectors
+        return lambda problem: method(problem, contrasts=np.eye(problem.X.shape[1])[sample.targets])
+    if contrasts is None:
+        return method  # type: ignore[no-any-return]
+    if component.way_to_contrasts == "parameter":
+        return partial(method, contrasts=contrasts.copy())
+    return lambda problem: method.for_contrasts(problem, contrasts.copy())
+
+
 def _run_method(step: Step, replicate: Replicate) -> Trial:
     """Whatever goes wrong in the method fails this trial alone."""
     recipe, sample = step.recipe, replicate.sample(step.recipe)
-    method, problem = built(recipe.method), replicate.problem(recipe)
-    if recipe.method.source.target == ORACLE and recipe.method.source.is_builtin:
-        method = partial(method.given_support, support=sample.support)
+    method, problem = _asked(recipe.method, sample), replicate.problem(recipe)
     if not recipe.method.source.is_builtin:
         seed_global_state(recipe.seed, *recipe.cell, step.replicate, recipe.method.label)
         method = partial(call_guarded, method, identity=(recipe.method.label, recipe.method.digest))
+    labels = sample.targets if sample.contrasts is None else np.arange(len(sample.contrasts))
     started = time.perf_counter()
     try:
         with _own_settings() as caught:
             returned = method(problem)
-            answer = _adjusted(checked_answer(returned, sample.targets), step)
-            values = _values(answer, replicate.scale[sample.targets], is_named(returned))
+            answer = _adjusted(checked_answer(returned, labels), step)
+            values = _values(answer, sample, is_named(returned))
         trial = Trial(step.key, step.replicate, {"truth": sample.truth} | values, 0.0)
     except NotInstalledError:
         raise
@@ -114,9 +135,9 @@ def _adjusted(answer: Intervals, step: Step) -> Intervals:
     return replace(final, diagnostics=final.diagnostics | {"p_adjusted": p_adjusted})
 
 
-def _values(answer: Intervals, scale: Floats, refusing: bool) -> dict[str, Floats]:
+def _values(answer: Intervals, sample: Sample, refusing: bool) -> dict[str, Floats]:
     """What is stored. A diagnostic whose name is taken gets another, but an extra is refused."""
-    values = dict(zip(RESULTS, np.array(list(answer)) / scale, strict=False))
+    values = dict(zip(RESULTS, answer, strict=False))
     if answer.p_value is not None:
         values["p_value"] = answer.p_value
     for name, extra in answer.diagnostics.items():
@@ -124,7 +145,9 @@ def _values(answer: Intervals, scale: Floats, refusing: bool) -> dict[str, Float
         if taken and refusing:
             raise DegenerateFitError(f"rrsim has a column {name!r} already; rename that extra")
         values[f"{name}_diagnostic" if taken else name] = extra
-    return values | ({"column_scale": scale} if values.keys() - set(RESULTS) else {})
+    values = {name: one[sample.places] for name, one in values.items()}
+    values |= {name: values[name] / sample.scale for name in RESULTS[:3]}
+    return values | ({"column_scale": sample.scale} if values.keys() - set(RESULTS) else {})
 
 
 @contextlib.contextmanager

@@ -15,6 +15,8 @@ from rrsim.simulate import _marginals
 __all__ = [
     "block",
     "clustered",
+    "decaying_precision",
+    "equicorrelated",
     "factor",
     "gamma",
     "gamma_copula",
@@ -85,3 +87,17 @@ def clustered(rng: Rng, n: int, p: int, correlation: float = 0.5, cluster_size: 
     """Independent standard normal columns, whose rows are correlated within clusters."""
     whole_number("cluster_size", cluster_size, 2)
     return np.ascontiguousarray(block(rng, p, n, correlation, cluster_size).T)
+
+
+def equicorrelated(rng: Rng, n: int, p: int, correlation: float = 0.8) -> Floats:
+    """Standard normal columns, any two of which have the same correlation."""
+    return block(rng, n, p, correlation, p)
+
+
+def decaying_precision(rng: Rng, n: int, p: int, decay: float = 0.4, length: float = 5.0) -> Floats:
+    """Rows N(0, Σ) whose precision is (Σ⁻¹)_ij = decay^(|i − j|/length). Σ is not rescaled."""
+    ratio = number("decay", decay, 0, 1) ** (1 / number("length", length, 0))
+    X = rng.standard_normal((n, p))
+    X[:, 1:] /= np.sqrt(1 - ratio**2)
+    X[:, :-1] -= ratio * X[:, 1:]  # the precision's Cholesky factor has a bidiagonal inverse
+    return X

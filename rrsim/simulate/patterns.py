@@ -15,7 +15,7 @@ from rrsim.interface.checks import flag, number, refuse
 from rrsim.interface.types import Floats
 from rrsim.simulate import _marginals
 
-__all__ = ["decaying", "paper", "random"]
+__all__ = ["decaying", "paper", "random", "uniform"]
 
 Rng = np.random.Generator
 Pattern = tuple[Floats, dict[str, int]]
@@ -78,3 +78,11 @@ def decaying(rng: Rng, p: int, s: int, signal: float = 2.0, decay: float = 1.0) 
         "inactive_far": p - 1,
     }
     return beta, targets
+
+
+def uniform(rng: Rng, p: int, s: int, low: float = 0.0, high: float = 2.0) -> Pattern:
+    """The first s from U[low, high]. The targets are up to three of them, and three of the rest."""
+    beta = np.zeros(p)
+    beta[:s] = rng.uniform(number("low", low), number("high", high, low, closed=True), s)
+    targets = {f"active_{j + 1}": j for j in range(min(s, 3))}
+    return beta, targets | {f"inactive_{j - s + 1}": j for j in range(s, min(s + 3, p))}

@@ -1,16 +1,45 @@
 """What decides the trials of one method in one cell."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from rrsim.loading.component import Component
-from rrsim.storage.records import GROUPS, Cell, Design
+from rrsim.storage.records import Cell
 from rrsim.system.digest import digest
 
 #: Raise this when trials change for a reason that lies in no law or method: the streams, the
 #: scaling of X, or the way that a method's answer is stored.
 RESULTS_VERSION = 1
+
+
+class Sampling(NamedTuple):
+    """The settings that say how data are drawn from the laws, and what is asked about them."""
+
+    fixed: tuple[str, ...] = ()
+    designs: int = 1
+    snr: float | None = None
+    targets: str | None = None
+    shuffle: bool = False
+    #: Each one's name, and its pairs of a position and a weight.
+    contrasts: tuple[tuple[str, tuple[tuple[int, float], ...]], ...] = ()
+
+    @classmethod
+    def of(cls, config: Mapping[str, Any]) -> "Sampling":
+        """Those of a checked config."""
+        contrasts = tuple(
+            (name, tuple(sorted((int(j), float(weight)) for j, weight in weights.items())))
+            for name, weights in config["contrasts"].items()
+        )
+        fixed, snr = tuple(sorted(config["fixed"])), config["snr"] and float(config["snr"])
+        return cls(fixed, config["designs"], snr, config["targets"], config["shuffle"], contrasts)
+
+    def draw(self, what: str, replicate: int) -> int:
+        """Which draw of "X" or "beta" a replicate has. Replicates are dealt among the designs."""
+        return replicate % self.designs if what in self.fixed else replicate
+
+
 #: The settings of a whole study that its trials depend on.
-IDENTIFYING = ("seed", "level", "adjust")
+IDENTIFYING = ("seed", "level", "adjust", *Sampling._fields)
 
 
 class Recipe(NamedTuple):
@@ -19,26 +48,26 @@ class Recipe(NamedTuple):
     seed: int
     level: float
     cell: Cell
-    covariates: Component
-    errors: Component
-    pattern: Component
+    laws: Mapping[str, Component]  #: by group: a model, or covariates, errors and a pattern
     method: Component
     adjust: str | None = None
+    sampling: Sampling = Sampling()
     targets: tuple[str, ...] = ()
 
     @property
     def components(self) -> dict[str, Component]:
-        """The laws, the pattern and the method, by their place in the config."""
-        parts = (self.covariates, self.errors, self.pattern, self.method)
-        return {f"{group}.{one.label}": one for group, one in zip(GROUPS, parts, strict=True)}
+        """The laws and the method, by their place in the config."""
+        parts = {**self.laws, "methods": self.method}
+        return {f"{group}.{one.label}": one for group, one in parts.items()}
 
     @property
     def key(self) -> str:
         """Its hash. Labels count, since they name the random streams."""
         digests = {name: component.digest for name, component in self.components.items()}
         # What has been added since the first release counts only where it has an effect.
-        added = [one for one in (self.revision, self.adjust) if one not in (1, None)]
-        return digest(RESULTS_VERSION, self.seed, self.level, self.cell, digests, *added)
+        added = (self.revision, self.adjust, self.sampling)
+        effective = [one for one in added if one not in (1, None, Sampling())]
+        return digest(RESULTS_VERSION, self.seed, self.level, self.cell, digests, *effective)
 
     @property
     def revision(self) -> int:
@@ -47,9 +76,12 @@ class Recipe(NamedTuple):
         return revision(self.cell.n, self.cell.p) if revision else 1
 
     @property
-    def matrix(self) -> tuple[int, Design, str]:
+    def matrix(self) -> tuple[object, ...]:
         """What decides X. Recipes that agree in this share their work on it."""
-        return self.seed, self.cell.design, self.covariates.digest
+        sampling, law = self.sampling, next(iter(self.laws.values()))
+        s = self.cell.s if "models" in self.laws else None
+        designs = sampling.designs if sampling.fixed else None
+        return self.seed, self.cell.design, law.digest, s, designs, sampling.shuffle
 
     def name(self, replicate: int) -> str:
         """One of its trials, in words."""

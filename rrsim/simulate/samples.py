@@ -1,47 +1,22 @@
-"""Drawing a study's data. Every stream is named by the seed and by what it is for."""
+"""From a recipe to a replicate's data, the truth behind them, and the problem that they pose."""
 
-import contextlib
-import random
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
-from functools import lru_cache
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from rrsim.interface.arrays import finite_array, read_only
 from rrsim.interface.errors import InputError
 from rrsim.interface.problem import Problem
 from rrsim.interface.shared import SharedWork
 from rrsim.interface.streams import stream
 from rrsim.interface.types import Floats, Ints
-from rrsim.loading.component import Component
+from rrsim.simulate.draws import Data, draw_covariates, draw_errors, draw_model, draw_pattern
 from rrsim.simulate.recipe import Recipe
 
-
-@dataclass(frozen=True)
-class _Identity:
-    name: tuple[str, ...]
-    component: Component = field(compare=False)
-
-
-@lru_cache(maxsize=256)
-def _build(identity: _Identity) -> Any:
-    return identity.component.build()
-
-
-def built(component: Component) -> Any:
-    """The component's callable, made once in a process although each task brings a copy."""
-    return _build(
-        _Identity((component.label, component.source.target, component.digest), component)
-    )
-
-
-def seed_global_state(*key: str | int) -> None:
-    """Much third-party code draws from the global generators. This makes it reproducible too."""
-    seed = int(stream(*key).integers(2**32))
-    np.random.seed(seed)  # noqa: NPY002
-    random.seed(seed)
+#: The variance of an error law is estimated from about this many errors, on this many matrices.
+_PILOT_ERRORS, _PILOT_MATRICES = 100_000, 20
+_noise_variances: dict[tuple[object, ...], float] = {}
 
 
 def _checksum(values: Floats) -> float:
@@ -50,16 +25,39 @@ def _checksum(values: Floats) -> float:
     return float((np.abs(flat) + flat / 2) @ np.linspace(1, 2, len(flat)))
 
 
+def _laws(recipe: Recipe) -> tuple[object, ...]:
+    return recipe.cell.s, *((one.label, one.digest) for one in recipe.laws.values())
+
+
+def _noise_variance(recipe: Recipe) -> float:
+    """The mean of var(ε), from draws that no trial uses."""
+    key, variances = (recipe.seed, recipe.cell.design, *_laws(recipe)), []
+    if key not in _noise_variances:
+        for i in range(_PILOT_MATRICES):
+            X = draw_covariates(recipe, f"pilot {i}")
+            beta = draw_pattern(recipe, f"pilot {i}", X)[0]
+            for j in range(-(-_PILOT_ERRORS // (_PILOT_MATRICES * len(X)))):
+                variances.append(np.var(draw_errors(recipe, f"pilot {i} {j}", X, beta)[0]))
+        _noise_variances[key] = float(np.mean(variances))
+    return _noise_variances[key]
+
+
 @dataclass(frozen=True)
 class Sample:
     """The response of one cell in one replicate, and the truth behind it."""
 
+    # As a method sees them.
     y: Floats
     groups: Ints | None
-    names: tuple[str, ...]
-    targets: Ints
-    truth: Floats
+    targets: Ints  #: with contrasts, the columns that those involve
+    contrasts: Floats | None
     support: Ints
+    # In the order in which the targets are stored.
+    names: tuple[str, ...]
+    grouping: str  #: see `Series`
+    truth: Floats
+    places: Ints  #: where each is in a method's answer
+    scale: Floats  #: what that answer is divided by
     checksums: tuple[float, ...]  #: of X, the errors and β
 
 
@@ -67,127 +65,118 @@ class Replicate:
     """One draw of X, and the samples of the recipes that share it."""
 
     def __init__(self, recipe: Recipe, index: int) -> None:
-        self.index = index
-        self._key = (recipe.seed, *recipe.cell.design, index)
-        self._samples: dict[tuple[int | str, ...], Sample] = {}
-        n, p, _ = recipe.cell.design
-        self.raw = self._draw(
-            "covariates", recipe.covariates, (), (n, p), lambda X: finite_array("X", X, (n, p))
-        )
-        scale = np.sqrt(np.sum(self.raw**2, axis=0) / (n - 1))
-        #: Methods see X divided by this. Their intervals are divided by it too before scoring.
+        self.index, draw = index, recipe.sampling.draw("X", index)
+        self._samples: dict[tuple[object, ...], Sample] = {}
+        self._modelled = draw_model(recipe, index) if "models" in recipe.laws else None
+        self.raw = self._modelled.X if self._modelled else draw_covariates(recipe, draw)
+        key, (n, p) = (recipe.seed, *recipe.cell.design, draw), self.raw.shape
+        #: For each column that methods see, its position in the raw X.
+        self._columns = np.arange(p)
+        if recipe.sampling.shuffle:
+            self._columns = stream(*key, "shuffle").permutation(p)
+        scale = np.sqrt(np.sum(self.raw**2, axis=0) / (n - 1))[self._columns]
+        #: Methods see their columns divided by this. So are their intervals, before scoring.
         self.scale: Floats = np.where(scale > 0, scale, 1.0)
-        self.shared = SharedWork(self.raw / self.scale, self._key)
+        self.shared = SharedWork(self.raw[:, self._columns] / self.scale, key)
         self.X, self._checksum = self.shared.X, _checksum(self.raw)
+
+    def move_to(self, index: int) -> None:
+        """Become another replicate with the same X, and keep the work on it."""
+        if index != self.index:
+            self.index, self._samples = index, {}
 
     def sample(self, recipe: Recipe) -> Sample:
         """The cell's data, which do not depend on its invariance."""
-        cell = recipe.cell
-        key = (cell.s, cell.pattern, recipe.pattern.digest, cell.errors, recipe.errors.digest)
+        key = (recipe.sampling, *_laws(recipe))
         if key not in self._samples:
-            beta, targets = self._coefficients(recipe)
-            errors, groups = self._errors(recipe)
-            positions = np.array(list(targets.values()))
-            y = self.raw @ beta + errors
-            checksums = self._checksum, _checksum(errors), _checksum(beta)
-            self._samples[key] = Sample(
-                y,
-                groups,
-                tuple(targets),
-                positions,
-                beta[positions],
-                np.flatnonzero(beta),
-                checksums,
+            data, noise = (
+                (self._modelled, self._modelled.y) if self._modelled else self._linear(recipe)
             )
+            self._samples[key] = self._posed(recipe, data, noise)
         return self._samples[key]
 
     def problem(self, recipe: Recipe) -> Problem:
         """What the recipe's method is given."""
         sample, cell = self.sample(recipe), recipe.cell
-        rng = stream(*self._key, "method", *cell, recipe.method.label)
-        return Problem(
-            self.X,
-            sample.y,
-            sample.targets,
-            recipe.level,
-            cell.invariance,
-            sample.groups,
-            rng,
-            self.shared,
+        rng = stream(recipe.seed, *cell.design, self.index, "method", *cell, recipe.method.label)
+        question = sample.targets, recipe.level, cell.invariance, sample.groups
+        return Problem(self.X, sample.y, *question, rng, self.shared)
+
+    def _linear(self, recipe: Recipe) -> tuple[Data, Floats]:
+        """y = Xβ + ε, and ε as its law drew it."""
+        X, snr = self.raw, recipe.sampling.snr
+        beta, targets = draw_pattern(recipe, recipe.sampling.draw("beta", self.index), X)
+        errors, groups = draw_errors(recipe, self.index, X, beta)
+        signal, factor = X @ beta, 1.0
+        if snr is not None:
+            if not (np.var(signal) > 0 and _noise_variance(recipe) > 0):
+                raise InputError(f"snr has no meaning in {recipe.cell}: Xβ or ε does not vary")
+            factor = np.sqrt(np.var(signal) / (snr * _noise_variance(recipe)))
+        return Data(X, signal + factor * errors, beta, targets, groups), errors
+
+    def _posed(self, recipe: Recipe, data: Data, noise: Floats) -> Sample:
+        """The data with their targets, in the columns that methods see."""
+        names, grouping, asked = _targets(recipe, data)
+        seen, contrasts = np.argsort(self._columns), None
+        if asked.ndim == 1:
+            truth, positions = data.beta[asked], seen[asked]
+            scale = self.scale[positions]
+        else:
+            terms = asked * data.beta  # a sum that is zero but for rounding is a null target
+            truth = np.where(
+                abs(terms.sum(axis=1)) > 1e-14 * abs(terms).sum(axis=1), terms.sum(axis=1), 0.0
+            )
+            contrasts, scale = asked[:, self._columns] / self.scale, np.ones(len(asked))
+            positions = (contrasts != 0).argmax(axis=1)
+        # The columns are in random order, so sorting by them puts the targets in random order too.
+        order = np.argsort(positions) if recipe.sampling.shuffle else np.arange(len(positions))
+        return Sample(
+            data.y,
+            data.groups,
+            positions[order] if contrasts is None else np.flatnonzero(contrasts.any(axis=0)),
+            None if contrasts is None else contrasts[order],
+            np.sort(seen[data.beta != 0]),
+            names,
+            grouping,
+            truth,
+            np.argsort(order),
+            scale,
+            (self._checksum, _checksum(noise), _checksum(data.beta)),
         )
 
-    def _draw(
-        self,
-        group: str,
-        law: Component,
-        purpose: tuple[str | int, ...],
-        arguments: tuple[Any, ...],
-        check: Callable[[Any], Any],
-    ) -> Any:
-        """The checked result of one law or pattern. Any failure is reported under its name."""
-        key = (*self._key, group, *purpose)
-        function = built(law)
-        if not law.source.is_builtin:
-            seed_global_state(*key, "global")
-        try:
-            return check(function(stream(*key), *arguments))
-        except (Exception, SystemExit) as error:
-            what = ":" if isinstance(error, InputError) else f" raised {type(error).__name__}:"
-            _, n, p, covariates, index = self._key
-            where = f"in replicate {index} of ({n}, {p}), {covariates}"
-            raise InputError(f"{group}.{law.label}{what} {error} ({where})") from error
 
-    def _coefficients(self, recipe: Recipe) -> Any:
-        cell = recipe.cell
-
-        def check(result: Any) -> tuple[Floats, Mapping[str, int]]:
-            if (
-                not isinstance(result, tuple)
-                or len(result) != 2
-                or not isinstance(result[1], Mapping)
-            ):
-                raise InputError("a pattern must return (beta, {target name: position})")
-            beta, targets = result
-            if not targets or not all(isinstance(name, str) for name in targets):
-                raise InputError("a pattern must name at least one target, with a string")
-            for name, position in targets.items():
-                if not isinstance(position, int | np.integer) or not 0 <= position < cell.p:
-                    raise InputError(
-                        f"target {name} must be from 0 to {cell.p - 1}, not {position}"
-                    )
-            if recipe.targets not in ((), tuple(targets)):
-                raise InputError("a pattern must name the same targets every time")
-            return finite_array("beta", beta, (cell.p,)), targets
-
-        purpose = (cell.pattern, cell.s)
-        return self._draw("patterns", recipe.pattern, purpose, (cell.p, cell.s), check)
-
-    def _errors(self, recipe: Recipe) -> Any:
-        cell = recipe.cell
-
-        def check(result: Any) -> tuple[Floats, Ints | None]:
-            errors, groups = result if isinstance(result, tuple) else (result, None)
-            if groups is not None:
-                groups = np.unique(groups, return_inverse=True)[1]
-                finite_array("groups", groups, (cell.n,))
-            return finite_array("the errors", errors, (cell.n,)), groups
-
-        X = self.raw if recipe.errors.source.is_builtin else read_only(self.raw.copy())
-        return self._draw("errors", recipe.errors, (cell.errors,), (X,), check)
+def _targets(recipe: Recipe, data: Data) -> tuple[tuple[str, ...], str, Any]:
+    """Their names, how they are grouped, and their positions or a row of weights for each."""
+    p, contrasts, targets = recipe.cell.p, dict(recipe.sampling.contrasts), data.targets
+    if contrasts:
+        weights = [
+            np.bincount([j for j, _ in one], [a for _, a in one], p) for one in contrasts.values()
+        ]
+        return tuple(contrasts), "truth", np.array(weights)
+    if targets is None or recipe.sampling.targets == "all":
+        return recipe.targets or tuple(f"beta_{j}" for j in range(p)), "pooled", np.arange(p)
+    if isinstance(targets, Mapping):
+        names, targets = tuple(targets), list(targets.values())
+    elif recipe.targets[:1] == ("target_1",):
+        names = tuple(f"target_{i + 1}" for i in range(len(targets)))
+    else:
+        first = getattr(recipe.laws["models"].source.load(), "first_position", 0)
+        names = tuple(f"beta_{j + first}" for j in targets)
+    if recipe.targets not in ((), names):
+        where = list(recipe.components)[-2]
+        raise InputError(f"{where} must name the same targets every time, as {{name: position}}")
+    return names, "truth" if "models" in recipe.laws else "name", np.array(targets)
 
 
-@contextlib.contextmanager
-def trial_environment() -> Iterator[None]:
-    """For laws and methods that run in the caller's process, and not on a worker.
-
-    There is one BLAS thread, as on a worker, and the caller's global generators are left as found.
-    """
-    from threadpoolctl import threadpool_limits
-
-    states = np.random.get_state(), random.getstate()  # noqa: NPY002
-    try:
-        with threadpool_limits(1):
-            yield
-    finally:
-        np.random.set_state(states[0])  # noqa: NPY002
-        random.setstate(states[1])
+def describe_targets(recipe: Recipe, replicate: Replicate) -> tuple[tuple[str, ...], str]:
+    """A cell's names and grouping. A model's unnamed targets are numbered if they move about."""
+    sample = replicate.sample(recipe)
+    if (
+        "models" in recipe.laws
+        and sample.grouping == "truth"
+        and sample.names[0].startswith("beta_")
+    ):
+        others = {_targets(recipe, draw_model(recipe, index))[0] for index in range(1, 4)}
+        if others != {sample.names}:
+            return tuple(f"target_{i + 1}" for i in range(len(sample.names))), sample.grouping
+    return sample.names, sample.grouping

@@ -18,7 +18,12 @@ from rrsim.system.files import write_atomically
 FORMAT_VERSION = 3
 _HEAD = ("command", "versions", "config", "digests")
 #: What studies of earlier formats had in effect.
-_ADDED_SETTINGS: dict[str, Any] = {"against": None, "timeout": None, "adjust": None, "measures": []}
+_ADDED_SETTINGS: dict[str, Any] = {
+    **dict.fromkeys(("against", "timeout", "adjust", "snr", "targets")),
+    **{"measures": [], "models": {}, "fixed": [], "designs": 1, "contrasts": {}, "shuffle": False},
+}
+#: What a cell's entry has only if it is not this.
+_USUAL = {"grouping": "name", "designs": 0}
 
 
 class DamagedManifestError(StudyError):
@@ -112,7 +117,8 @@ class Manifest:
         """The file's text, with a line for each cell."""
         cells: dict[Cell, dict[str, Any]] = {}
         for one in self.series:
-            blank = {**one.cell._asdict(), "targets": one.targets, "methods": {}}
+            unusual = {key: getattr(one, key) for key in _USUAL if getattr(one, key) != _USUAL[key]}
+            blank = {**one.cell._asdict(), **unusual, "targets": one.targets, "methods": {}}
             entry = cells.setdefault(one.cell, blank)
             entry["methods"][one.method] = {"key": one.key, "replicates": one.replicates}
             if one.aliases:
@@ -140,7 +146,16 @@ def _foreign(path: Path) -> StudyError:
 
 def _read_cell(entry: Mapping[str, Any]) -> list[Series]:
     cell, targets = Cell._make(entry[name] for name in Cell._fields), tuple(entry["targets"])
+    own = {key: entry.get(key, usual) for key, usual in _USUAL.items()}
     return [
-        Series(cell, method, one["key"], one["replicates"], targets, tuple(one.get("aliases", ())))
+        Series(
+            cell,
+            method,
+            one["key"],
+            one["replicates"],
+            targets,
+            tuple(one.get("aliases", ())),
+            **own,
+        )
         for method, one in entry["methods"].items()
     ]

@@ -15,7 +15,7 @@ import pandas as pd
 from rrsim.interface.answers import RESULTS
 from rrsim.interface.errors import StudyError
 from rrsim.interface.types import Bools, Floats, Ints
-from rrsim.storage.records import Cell, Design, Series, Trial
+from rrsim.storage.records import Cell, Design, Series, Trial, target_group
 from rrsim.storage.store import CHECKSUMS, LABELS, OF_THE_TRIAL, Inventory, codes
 from rrsim.storage.sweep import Member, combine, read_members
 
@@ -33,6 +33,20 @@ class Outcomes:
     def failed(self) -> Bools:
         """In which replicates the method failed."""
         return np.asarray(self.records["error"] != "")
+
+    @cached_property
+    def groups(self) -> np.ndarray:
+        """Whether each target is "active" or "inactive": in each replicate, if they are pooled."""
+        if self.series.grouping == "name":
+            return np.array([target_group(name) for name in self.series.targets])
+        is_null = self.values["truth"] == 0
+        is_null = is_null if self.series.grouping == "pooled" else is_null.all(axis=0)
+        return np.where(is_null, "inactive", "active")
+
+    @property
+    def units(self) -> Ints:
+        """For each replicate, the independent unit that it belongs to: itself, or its design."""
+        return self.replicates % self.series.designs if self.series.designs > 1 else self.replicates
 
     @cached_property
     def alike(self) -> list[tuple[Any, list[str]]]:
@@ -138,6 +152,8 @@ def _frame(outcomes: Sequence[Outcomes], timing: bool) -> pd.DataFrame:
         {"target": np.array(one.series.targets, dtype=object), "replicate": one.replicates[:, None]}
         | {name: one.values.get(name, np.nan) for name in ("truth", *RESULTS[:3])}
         | {name: one.records[name][:, None] for name in ("error", *["seconds"] * timing, "warning")}
+        | {"group": one.groups.astype(object)}
+        | ({"design": one.replicates[:, None] % one.series.designs} if one.series.designs else {})
         | dict.fromkeys(RESULTS[3:], np.nan)
         | one.values
         for one in outcomes
@@ -164,8 +180,9 @@ def load_trials(folder: str | PathLike[str], *, timing: bool = False) -> pd.Data
     -------
     DataFrame
         With the columns n, p, s, covariates, errors, pattern, invariance, method, target,
-        replicate, truth, estimate, lower, upper, error, warning, p_value and p_adjusted, and one
-        for each extra. What a trial does not have is empty. A sweep adds a column for each key.
+        replicate, truth, estimate, lower, upper, error, warning, group, p_value and p_adjusted, and
+        one for each extra. What a trial does not have is empty. Models add the column model, fixed
+        designs the column design, and a sweep one for each key.
 
     Examples
     --------

@@ -10,7 +10,9 @@ import numpy as np
 
 from rrsim.interface.types import Bools, Floats, Ints
 
-GROUPS = ("covariates", "errors", "patterns", "methods")
+#: The groups of a config that say how data are drawn, and all that hold callables.
+LAWS = ("covariates", "errors", "patterns", "models")
+GROUPS = (*LAWS, "methods")
 #: The one method that is told which coefficients are not zero. It gets no verdict and no rank.
 ORACLE = "rrsim.methods.Oracle"
 
@@ -29,6 +31,11 @@ def target_group(name: str) -> str:
     return "inactive" if name.startswith("inactive") else "active"
 
 
+def law_pair(covariates: str, errors: str) -> str:
+    """As in "NT-N1". A model has only the first."""
+    return f"{covariates}-{errors}" if errors else covariates
+
+
 class Design(NamedTuple):
     """A size and a covariate law. All its cells share the X of each replicate."""
 
@@ -38,7 +45,10 @@ class Design(NamedTuple):
 
 
 class Cell(NamedTuple):
-    """One setting of the simulation. Laws and patterns appear by their labels."""
+    """One setting of the simulation. Laws and patterns appear by their labels.
+
+    A model's label stands in the place of the covariates, and its errors and pattern are empty.
+    """
 
     n: int
     p: int
@@ -53,12 +63,17 @@ class Cell(NamedTuple):
         """The part of the cell that decides X."""
         return Design(self.n, self.p, self.covariates)
 
+    @property
+    def laws(self) -> dict[str, str]:
+        """The labels of what its data are drawn from, by their group in the config."""
+        if not self.errors:
+            return {"models": self.covariates}
+        return {"covariates": self.covariates, "errors": self.errors, "patterns": self.pattern}
+
     def __str__(self) -> str:
-        pattern = "" if self.pattern == default_pattern() else f", {self.pattern}"
-        return (
-            f"({self.n}, {self.p}), s = {self.s}{pattern}, "
-            f"{self.covariates}-{self.errors}, {self.invariance}"
-        )
+        pattern = "" if self.pattern in (default_pattern(), "") else f", {self.pattern}"
+        laws = law_pair(self.covariates, self.errors)
+        return f"({self.n}, {self.p}), s = {self.s}{pattern}, {laws}, {self.invariance}"
 
 
 class Series(NamedTuple):
@@ -70,6 +85,10 @@ class Series(NamedTuple):
     replicates: int
     targets: tuple[str, ...]
     aliases: tuple[str, ...] = ()  #: other keys, under which the same trials were stored earlier
+    #: Targets are inactive by their "name", or by their "truth" if that is always zero. "pooled"
+    #: ones go by their truth in each replicate, and the summary has one row for each group.
+    grouping: str = "name"
+    designs: int = 0  #: among how many fixed designs the replicates are dealt; 0 if none is fixed
 
     @property
     def keys(self) -> tuple[str, ...]:

@@ -28,6 +28,9 @@ class Member(NamedTuple):
         swept = {key: value for key, value in self.values.items() if key not in rows}
         variants = _variants(self.manifest.config["methods"])
         options = {key: rows.method.map(by_label) for key, by_label in variants.items()}
+        if self.manifest.config["models"] and "model" not in rows:
+            rows = rows.copy()
+            rows.insert(rows.columns.get_loc("method"), "model", rows.covariates)
         return rows.assign(**swept, **options)[list(dict.fromkeys([*swept, *rows, *options]))]
 
 
@@ -52,6 +55,8 @@ def column_of(values: Sequence[Any]) -> list[Any]:
 def points_of(folders: Sequence[str], values: Mapping[str, Sequence[Any]]) -> tuple[Point, ...]:
     """The points with these folders, given each key's value in every one."""
     columns = {key.lstrip("+"): column_of(column) for key, column in values.items()}
+    if "targets" in columns:  # a comparison has a column of that name
+        columns["target_set"] = columns.pop("targets")
     return tuple(
         Point(folder, {key: column[i] for key, column in columns.items()})
         for i, folder in enumerate(folders)
@@ -88,7 +93,7 @@ def combine(frames: Sequence[pd.DataFrame], members: Sequence[Member]) -> pd.Dat
     """The members' rows as one table."""
     rows = pd.concat(frames, ignore_index=True)
     # Points that list different laws can have a cell in common, and no column to tell them apart.
-    overlapping = not members[0].values.keys().isdisjoint(GROUPS[:2])
+    overlapping = not members[0].values.keys().isdisjoint(("covariates", "errors", "models"))
     return rows.drop_duplicates(ignore_index=True) if overlapping else rows
 
 

@@ -12,8 +12,10 @@ from rrsim.config.compose import group_override, plain
 from rrsim.config.overrides import limited_nesting
 from rrsim.config.request import Request, is_own, labelled
 from rrsim.interface.errors import InputError
+from rrsim.loading.source import default_label
 from rrsim.measures.load import load_measures
 from rrsim.report.page import Report
+from rrsim.storage.records import LAWS
 from rrsim.system.terminal import Terminal
 from rrsim.workflow.execute import carry_out
 
@@ -52,7 +54,7 @@ def run(
         combination is run, and the summary has a column for each key.
     **settings
         Overrides as Python values, such as ``replicates=200`` or ``covariates=["N1", "NT"]``.
-        ``measures`` may hold functions of one trial, as in `load_summary`.
+        ``models``, ``covariates``, ``errors``, ``patterns`` and ``measures`` may hold callables.
 
     Returns
     -------
@@ -107,6 +109,24 @@ def _flatten(items: Any) -> list[Any]:
     return [leaf for item in items for leaf in _flatten(item)]
 
 
+def _by_label(group: str, value: Any, objects: dict[tuple[str, str], Any]) -> Any:
+    """A setting with labels in place of its laws and models, which are put in `objects`."""
+    if group not in LAWS:
+        return value
+    if callable(value):
+        return _by_label(group, {default_label(value): value}, objects)[0]
+    if isinstance(value, list | tuple):
+        return [_by_label(group, one, objects) for one in value]
+    if not isinstance(value, Mapping) or not all(map(is_own, value.values())):
+        return value
+    for label, one in value.items():
+        if not str(label).isidentifier() or objects.setdefault((group, label), one) is not one:
+            raise InputError(
+                f"{label!r} is no plain name of one function; pass {group}={{label: function}}"
+            )
+    return list(value)
+
+
 def _carry_out(
     arguments: list[Argument],
     methods: Methods | None,
@@ -121,6 +141,9 @@ def _carry_out(
         raise InputError(f"sweep must map keys to lists of values, not {sweep!r}")
     folder = None if folder is None else Path(folder)
     measures = load_measures(settings.pop("measures", ()), [folder] if folder else [])
+    objects: dict[tuple[str, str], Any] = {}
+    settings = {key: _by_label(key, value, objects) for key, value in settings.items()}
+    sweep = {key: _by_label(key, value, objects) for key, value in (sweep or {}).items()}
     with limited_nesting():
         items, values = _flatten(arguments), plain(settings)
     overrides, beside = [one for one in items if not is_own(one)], list(filter(is_own, items))
@@ -144,7 +167,9 @@ def _carry_out(
             raise InputError("methods is given both as an override and as an argument")
         renamed = {label: item for label, item in named.items() if label not in (*own, *names)}
         overrides += [f"+methods@methods.{label}={item}" for label, item in renamed.items()]
-    request = Request(overrides, folder, own, comparing or bool(beside), values, sweep=sweep or {})
+    request = Request(
+        overrides, folder, own, comparing or bool(beside), values, sweep=sweep, objects=objects
+    )
     texts = [f"{key}={value}" for key, value in {**values, **request.sweep}.items()]
     command = f"Python: {shlex.join([*own, *overrides, *texts])}"
     return carry_out(request.plan(), command, Terminal(quiet), measures)

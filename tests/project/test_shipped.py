@@ -21,7 +21,7 @@ from rrsim.report.paper.evidence import Estimate
 from rrsim.report.paper.figures import FIGURES
 from rrsim.running.tasks import Step, Task
 from rrsim.running.trials import compute_trials
-from rrsim.simulate.samples import trial_environment
+from rrsim.simulate.draws import trial_environment
 from rrsim.storage.manifest import Manifest
 from rrsim.storage.records import Cell
 

@@ -1,4 +1,4 @@
-"""A function in an R file, as a method or a measure."""
+"""A function in an R file, as a method, a model or a measure."""
 
 import os
 import re
@@ -107,20 +107,30 @@ def _default(value: Any) -> Any:
 class RFunction:
     """An option such as `max.iter` is called `max_iter`, since a config's keys have no dots."""
 
+    first_position = 1
+
     def __init__(self, bundle: Bundle, name: str) -> None:
         self._session, self._name = _session(bundle), name
         functions = self._session.functions
         if name not in functions:
             raise InputError(f"{bundle.main} has no function {name!r}{suggestion(name, functions)}")
-        if not functions[name]:
-            raise InputError(f"{name} must take the problem as its first argument")
-        names = [one for one in list(functions[name])[1:] if one != "..."]
-        self._in_r = {one.replace(".", "_"): one for one in names}
-        defaults = {key: _default(functions[name][one]) for key, one in self._in_r.items()}
-        self.declared_options = Options(defaults, "..." in functions[name])
+        self._parameters = functions[name]
+        self._in_r = {one.replace(".", "_"): one for one in self._parameters}
 
-    def __call__(self, given: Any, /, **options: Any) -> Any:
+    def declared_options(self, arguments: int) -> Options:
+        """Its parameters after the problem, the trial, or a model's n, p and s."""
+        count = 3 if arguments == 4 else 1
+        if len(self._parameters) < count:
+            first = "n, p and s" if count == 3 else "the problem"
+            raise InputError(f"{self._name} must take {first} before any options")
+        own = [pair for pair in list(self._in_r.items())[count:] if pair[1] != "..."]
+        defaults = {key: _default(self._parameters[name]) for key, name in own}
+        return Options(defaults, "..." in self._parameters)
+
+    def __call__(self, given: Any, /, *sizes: int, **options: Any) -> Any:
         options = {self._in_r.get(key, key): value for key, value in options.items()}
+        if sizes:
+            return self._model(given, sizes, options)
         if not isinstance(given, Problem):
             return self._measure(given)
         fields = {name: getattr(given, name) for name in ("X", "y", "level", "invariance")}
@@ -129,13 +139,31 @@ class RFunction:
         answer = self._call("method", {"problem": fields}, options, given.rng.integers(2**31 - 1))
         if not isinstance(answer, dict) or not answer.keys() >= set(RESULTS[:3]):
             return answer if isinstance(answer, dict) else None
+        count = len(
+            options["contrasts"] if np.ndim(options.get("contrasts", 0)) == 2 else given.targets
+        )
         # A list with an interval may hold anything besides, such as the fitted model.
         results = {name: answer.pop(name) for name in RESULTS[:4] if name in answer}
         for name, values in list(answer.items()):
-            if isinstance(values, list) or len(values) not in (1, len(given.targets)):
+            if isinstance(values, list) or len(values) not in (1, count):
                 warnings.warn(f"{name} is not kept: it is no number for each target", stacklevel=1)
                 del answer[name]
         return Intervals(**results, diagnostics=answer)
+
+    def _model(self, rng: np.random.Generator, sizes: Any, options: Any) -> Any:
+        arguments = dict(zip("nps", sizes, strict=True))
+        data = self._call("model", arguments, options, rng.integers(2**31 - 1))
+        if not isinstance(data, dict):
+            return data
+        shape, names = data.pop("_shape", None), data.pop("_names", None)
+        if shape is not None and not isinstance(data["X"], list):
+            data["X"] = data["X"].reshape(shape.astype(int), order="F")
+        if isinstance(targets := data.get("targets"), np.ndarray):
+            if not np.isin(targets, np.arange(1, sizes[1] + 1)).all():
+                raise InputError(f"in R, targets are whole numbers from 1 to {sizes[1]}")
+            positions = (targets.astype(int) - 1).tolist()
+            data["targets"] = dict(zip(names, positions, strict=True)) if names else positions
+        return data
 
     def _measure(self, trial: Any) -> Any:
         try:

@@ -67,6 +67,14 @@ local(envir = new.env(parent = baseenv()), {
     lapply(`names<-`(x, gsub(".", "_", names(x), fixed = TRUE)), sendable, top = FALSE)
   }
 
+  as_data <- function(x) {
+    if (!is.list(x)) return(sendable(x))
+    if (is.data.frame(x[["X"]])) x[["X"]] <- as.matrix(x[["X"]])
+    if (!is.null(x[["groups"]])) x[["groups"]] <- as.integer(factor(x[["groups"]]))
+    targets <- x[["targets"]] <- unlist(x[["targets"]])
+    c(sendable(x), list(`_shape` = dim(x[["X"]]), `_names` = names(targets)))
+  }
+
   # A measure that asks for what its trial lacks does not apply to it.
   registerS3method("$", "rrsim_trial", function(x, name) {
     if (name %in% names(x)) x[[name]] else stop("the trial has no ", name, call. = FALSE)
@@ -94,7 +102,8 @@ local(envir = new.env(parent = baseenv()), {
       if (request$kind == "measure") class(request$arguments$trial) <- "rrsim_trial"
       arguments <- lapply(names(request$arguments), as.name)
       call <- as.call(c(as.name(request$name), arguments, request$options))
-      list(answer = sendable(eval(call, request$arguments, globalenv())), warnings = warned)
+      answer <- eval(call, request$arguments, globalenv())
+      list(answer = if (request$kind == "model") as_data(answer) else sendable(answer), warnings = warned)
     }
   )
 

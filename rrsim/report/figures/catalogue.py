@@ -66,4 +66,4 @@ def _from_trials(draw: Draw, rows: pd.DataFrame, members: Sequence[Member], look
         if series and all(first[key] == value for key, value in point.items()):
             own = member._replace(manifest=replace(member.manifest, series=tuple(series)))
     trials = member_trials(own)
-    return draw(trials[trials.target.isin(rows.target)], look)
+    return draw(trials[trials.target.isin(rows.target) | trials.group.isin(rows.target)], look)

@@ -44,7 +44,7 @@ def rows_for_axes(rows: pd.DataFrame, axes: Sequence[str]) -> pd.DataFrame:
     """The rows that the axes bear on, with a method's variants as points of that one method."""
     for key in axes:  # an option of a law says nothing about the cells with other laws
         group, _, rest = str(key).partition(".")
-        column = {"patterns": "pattern"}.get(group, group)
+        column = {"patterns": "pattern", "models": "covariates"}.get(group, group)
         if column in CELL and (own := rows[column] == rest.partition(".")[0]).any():
             rows = rows[own]
     options = [key for key in extra_columns(rows) if str(key).startswith("methods.")]

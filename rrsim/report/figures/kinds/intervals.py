@@ -12,6 +12,7 @@ from rrsim.measures.columns import common_words, in_words, settings, split, swep
 from rrsim.report.figures import style
 from rrsim.report.figures.kind import figure_kind, one_for_each
 from rrsim.report.figures.look import Look
+from rrsim.storage.records import law_pair
 
 CAPTION = (
     "Coverage is over the trials that succeeded. The grey band is where 95% of the points of a "
@@ -62,7 +63,7 @@ def intervals(summary: pd.DataFrame, look: Look, *, title: str | None = None) ->
         cells = block[["covariates", "errors"]].drop_duplicates()
         for part in np.array_split(np.arange(len(cells)), -(-len(cells) // room)):
             own = cells.iloc[part].reset_index(drop=True)
-            labels = [f"{laws[x]}-{laws[errors]}" for x, errors in own.itertuples(index=False)]
+            labels = [law_pair(laws[x], laws[errors]) for x, errors in own.itertuples(index=False)]
             rows = block.merge(own.reset_index(names="column"))
             strips.append(_Strip(style.heading(in_words(values), inner), rows, own, labels))
 
@@ -71,7 +72,8 @@ def intervals(summary: pd.DataFrame, look: Look, *, title: str | None = None) ->
         style.swatch(colour, look.described(one, summary)) for one, colour in palette.items()
     ]
     legends = [style.Legend(one, width) for one in (methods, _symbol_entries(markers, summary))]
-    figure, panels = _layout(width, title, legends, strips, f"Covariates-errors{footnote}")
+    footer = "Model" if "model" in summary else "Covariates-errors"
+    figure, panels = _layout(width, title, legends, strips, footer + footnote)
     offsets = (np.arange(len(palette)) - (len(palette) - 1) / 2) * min(0.84 / len(palette), 0.2)
     for strip, (top, bottom) in zip(strips, panels, strict=True):
         rows = strip.rows

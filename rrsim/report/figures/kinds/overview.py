@@ -88,7 +88,7 @@ def overview(summary: pd.DataFrame, look: Look, *, title: str | None = None) -> 
     """A tile for each cell, method and group of targets."""
     rows, unit = by_group(summary), style.unit()
     columns = rows[_COLUMN].drop_duplicates().sort_values("invariance", kind="stable")
-    patterns = ["pattern"] if set(rows.pattern) != {default_pattern()} else []
+    patterns = ["pattern"] if set(rows.pattern) - {default_pattern(), ""} else []
     keys = [*varying(rows, settings(summary)), "n", "p", "s", *patterns]
     groups, blocks = rows.group.unique().tolist(), split(rows, keys)
     names = [
@@ -144,9 +144,8 @@ def overview(summary: pd.DataFrame, look: Look, *, title: str | None = None) -> 
             np.arange(len(methods)) + 0.5, labels, fontsize=style.points(0.9)
         )
     scale.add_bar(figure, mesh, "top")
-    figure.supxlabel(
-        style.wrapped(f"Error law, covariate law and invariance{footnote}", width - 0.2)
-    )
+    what = "Model" if "model" in summary else "Error law, covariate law"
+    figure.supxlabel(style.wrapped(f"{what} and invariance{footnote}", width - 0.2))
     return figure
 
 

@@ -9,6 +9,7 @@ from rrsim.measures.columns import CELL, common_words, settings, varying
 from rrsim.report.figures import style
 from rrsim.report.figures.kind import figure_kind, one_for_each
 from rrsim.report.figures.look import Look
+from rrsim.storage.records import law_pair
 
 CAPTION = (
     "How often the intervals of all the targets cover together. Bars are 95% Monte Carlo "
@@ -28,7 +29,7 @@ def simultaneous(rows: pd.DataFrame, look: Look, *, title: str | None = None) ->
     if several := varying(rows, [*settings(rows), "n", "p", "s"]):
         raise InputError(f"{several[0]} varies in these rows; choose one of its values")
     series = rows.groupby([*CELL, "method"], sort=False, as_index=False).agg(_MERITS)
-    series["label"] = series.covariates + "-" + series.errors + ", " + series.invariance
+    series["label"] = series.covariates.combine(series.errors, law_pair) + ", " + series.invariance
     labels, patterns = series.label.unique().tolist(), list(series.groupby("pattern", sort=False))
     palette, unit = look.colours(rows.method), style.unit()
     width = look.width or max(7, 2.4 + 4.6 * len(patterns)) * unit

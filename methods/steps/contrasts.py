@@ -1,0 +1,52 @@
+"""Methods that answer for linear combinations of the coefficients too."""
+
+import numpy as np
+
+from rrsim.interface import Floats, Intervals, Problem
+
+from .clime import checked_contrasts
+
+
+class TakesContrasts:
+    """Its `_intervals` are for the contrasts, or for the targets if those are None."""
+
+    def __call__(self, problem: Problem) -> Intervals:
+        return self.for_contrasts(problem, None)
+
+    def for_contrasts(self, problem: Problem, contrasts: Floats | None) -> Intervals:
+        """Intervals for aᵀβ, in place of the targets' coefficients.
+
+        Parameters
+        ----------
+        problem : Problem
+        contrasts : ndarray of shape (d, p)
+            A vector a in each row.
+
+        Returns
+        -------
+        Intervals
+
+        Examples
+        --------
+        >>> difference = np.eye(100)[0] - np.eye(100)[1]
+        >>> rrsim.methods.RR().for_contrasts(problem, [difference]).p_value < 0.05
+        array([ True])
+        """
+        return self._intervals(problem, contrasts)
+
+    def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
+        raise NotImplementedError
+
+
+def involved(problem: Problem, contrasts: Floats | None) -> tuple[Problem, Floats | None]:
+    """The problem whose targets are the columns that the contrasts use, and their weights there."""
+    if contrasts is None:
+        return problem, None
+    contrasts = checked_contrasts(problem, contrasts)
+    columns = np.flatnonzero(contrasts.any(axis=0))
+    return problem.with_data(targets=columns), contrasts[:, columns]
+
+
+def combined(weights: Floats | None, values: Floats) -> Floats:
+    """The contrasts of values that have a row for each target."""
+    return values if weights is None else weights @ values

@@ -1,0 +1,52 @@
+"""Checking the settings that say how data are drawn, and what is asked about them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rrsim.interface.checks import choice, flag, listed, number, refuse, whole_number
+from rrsim.interface.errors import InputError
+from rrsim.loading.component import Component
+from rrsim.storage.records import LAWS
+
+
+def check_sampling(config: dict[str, Any], methods: Mapping[str, Component]) -> None:
+    """Refuse a value, or a combination of them, that has no meaning."""
+    config["fixed"] = listed("fixed", config["fixed"], empty=True)
+    if sorted(map(str, config["fixed"])) not in ([], ["X"], ["X", "beta"]):
+        refuse("fixed", "[], [X] or [X,beta]", config["fixed"])
+    if whole_number("designs", config["designs"], 1) > 1 and not config["fixed"]:
+        raise InputError("designs counts the draws of what is fixed, so it needs 'fixed=[X]'")
+    if config["snr"] is not None:
+        number("snr", config["snr"], 0)
+    if config["targets"] is not None:
+        choice("targets", config["targets"], ["all"])
+    flag("shuffle", config["shuffle"])
+    if config["models"]:
+        for key in (*LAWS[:3], "fixed", "snr"):
+            if config[key]:
+                raise InputError(f"{key} has no meaning with models: a model draws all its data")
+    _check_contrasts(config["contrasts"])
+    if config["contrasts"] and config["targets"]:
+        raise InputError("contrasts become the targets, so they cannot go with targets=all")
+    unable = [
+        label for label, one in methods.items() if config["contrasts"] and not one.way_to_contrasts
+    ]
+    if unable:
+        raise InputError(
+            f"contrasts cannot be given to {', '.join(unable)}. A method takes them through "
+            "for_contrasts, or through a parameter called contrasts"
+        )
+
+
+def _check_contrasts(contrasts: Any) -> None:
+    if not isinstance(contrasts, dict):
+        refuse("contrasts", "written like '+contrasts.difference={0:1,1:-1}'", contrasts)
+    for name, weights in contrasts.items():
+        is_map = isinstance(name, str) and isinstance(weights, dict)
+        if not is_map or not all(str(position).isdecimal() for position in weights):
+            refuse(
+                f"contrasts.{name}", "a weight for each of some positions, as {0:1,1:-1}", weights
+            )
+        if not any([number(f"a weight in contrasts.{name}", one) for one in weights.values()]):  # noqa: C419
+            raise InputError(f"contrasts.{name} needs a weight that is not zero")
+        contrasts[name] = {str(position): weight for position, weight in weights.items()}
