@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from rrsim.inference.infer import infer
     from rrsim.report.figures.plot import plot
     from rrsim.report.load import load_summary
+    from rrsim.report.tabulate import table
+    from rrsim.report.typeset import Table
     from rrsim.storage.outcomes import load_trials
     from rrsim.workflow.api import compare, run
 
@@ -32,12 +34,14 @@ __all__ = [
     "RRSimError",
     "RRSimWarning",
     "StudyError",
+    "Table",
     "compare",
     "infer",
     "load_summary",
     "load_trials",
     "plot",
     "run",
+    "table",
 ]
 
 # These are imported on first use, so that a worker loads neither pandas, Hydra nor Matplotlib.
@@ -46,6 +50,8 @@ _LAZY = {
     "run": "rrsim.workflow.api",
     "infer": "rrsim.inference.infer",
     "load_summary": "rrsim.report.load",
+    "table": "rrsim.report.tabulate",
+    "Table": "rrsim.report.typeset",
     "plot": "rrsim.report.figures.plot",
     "load_trials": "rrsim.storage.outcomes",
 }

@@ -213,7 +213,9 @@ def headline(summary: pd.DataFrame) -> Plot:
     """The part of `scale` that the README shows."""
     rows = summary.query("group == 'active' and s == 4 and method in ('rr', 'rr_plus', 'oracle')")
     title = "Coverage of non-zero coefficients by 95% intervals, s = 4"
-    return Plot("coverage", title, partial(curves, rows, x="p", measures=["coverage"], title=title))
+    return Plot(
+        "coverage", title, "", partial(curves, x="p", measures=["coverage"], title=title), rows
+    )
 
 
 def redraw(folder: Path) -> None:

@@ -73,18 +73,40 @@ def _add_study_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_report_arguments(parser: argparse.ArgumentParser) -> None:
+def _add_view_arguments(parser: argparse.ArgumentParser) -> None:
     add, add_list = parser.add_argument, partial(parser.add_argument, action="append", default=[])
     add("folder", nargs="?", type=Path, metavar="DIR", help="of a study or a sweep")
-    add("--output", type=Path, metavar="OUT", help="DIR by default")
     add_list("--methods", metavar="A,B", help="show only these, in this order")
     add_list("--where", metavar="KEY=A,B", help="show only rows with one of these values")
     add_list("--measures", metavar="FILE:NAME", help="compute these from the stored trials too")
     add_list("--label", metavar="METHOD=TEXT", help="show a method under another name")
+    add("--math", action="store_true", help="let $...$ in your texts be mathematics")
+
+
+def _add_report_arguments(parser: argparse.ArgumentParser) -> None:
+    _add_view_arguments(parser)
+    add, add_list = parser.add_argument, partial(parser.add_argument, action="append", default=[])
+    add("--output", type=Path, metavar="OUT", help="DIR by default")
     add_list("--figures", metavar="KINDS", help="in place of the config's, such as zip,overview")
     add_list("--format", metavar="KINDS", help="of png, pdf and svg; png,pdf by default")
     add("--width", type=float, metavar="INCHES", help="of the figures as printed, such as 3.25")
     add("--style", metavar="FILE", help="a Matplotlib style")
+    for name in ("title", "xlabel", "ylabel"):
+        add(f"--{name}", metavar="TEXT", help="of every figure, in place of its own")
+
+
+def _add_table_arguments(parser: argparse.ArgumentParser) -> None:
+    _add_view_arguments(parser)
+    add, add_list = parser.add_argument, partial(parser.add_argument, action="append", default=[])
+    add_list("--rows", metavar="A,B", help="settings, swept keys, method, group or target")
+    add_list("--columns", metavar="A,B", help="likewise; whatever is in neither is pooled")
+    add_list("--values", metavar="A,B", help="measures; coverage,length by default")
+    add_list("--digits", metavar="N", help="decimals, for all values or for each; 3 by default")
+    add("--caption", metavar="TEXT", help="makes the LaTeX a whole table environment")
+    styles = ["parentheses", "pm", "note"]
+    add("--errors", choices=styles, default=styles[0], help="how standard errors are shown")
+    add("--mark", action="store_true", help="mark low coverage, and the shortest of the rest")
+    add_list("--output", type=Path, metavar="FILE", help="ending in .tex, .md, .html or .csv")
 
 
 def _add_replay_arguments(parser: argparse.ArgumentParser) -> None:
@@ -166,6 +188,7 @@ def make_parsers() -> dict[str, argparse.ArgumentParser]:
     _add_study_arguments(compare)
     about = "Redraw a study or a sweep; without DIR, the shipped paper results."
     _add_report_arguments(command("report", "report", about))
+    _add_table_arguments(command("table", "table", "Make a table of a study for a manuscript."))
     about = "Recompute one trial: the one you name, or the first failure among those that match."
     _add_replay_arguments(command("replay", "replay", about))
     _add_infer_arguments(command("infer", "infer", "Intervals and p-values on your own table."))

@@ -9,7 +9,7 @@ from rrsim.interface.errors import InputError
 from rrsim.measures.load import load_measures
 from rrsim.report.build import View, publish_study
 from rrsim.report.figures.kind import figure_kinds
-from rrsim.report.figures.look import read_style
+from rrsim.report.figures.look import Look, read_style
 from rrsim.report.figures.style import FORMATS
 from rrsim.report.paper.report import report_paper
 from rrsim.results import SHIPPED
@@ -23,12 +23,15 @@ def execute(arguments: argparse.Namespace) -> int:
     view = View(
         methods=arguments.methods,
         where=arguments.where,
-        measures=load_measures([one for text in arguments.measures for one in text.split(",")]),
-        labels=dict(map(_label, arguments.label)),
+        measures=load_measures(words(arguments.measures)),
         figures=_choices("--figures", arguments.figures, tuple(figure_kinds())) or None,
         formats=_choices("--format", arguments.format, FORMATS) or View.formats,
-        width=arguments.width,
-        rc=read_style(arguments.style) if arguments.style else {},
+        look=Look(
+            arguments.width,
+            parse_labels(arguments.label),
+            rc=read_style(arguments.style) if arguments.style else {},
+            **{name: getattr(arguments, name) for name in ("math", "title", "xlabel", "ylabel")},
+        ),
     )
     if arguments.folder is None:
         output = arguments.output or Path("results/local/shipped")
@@ -42,14 +45,18 @@ def execute(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _label(text: str) -> tuple[str, str]:
-    """METHOD=TEXT, where both may hold a "=": the method only within brackets."""
-    match = re.fullmatch(r"([^=\[]+(?:\[.*?\])?)=(.*\S.*)", text, re.DOTALL)
-    if not match:
-        raise InputError(f"write a label as METHOD=TEXT, not {text!r}")
-    return match[1], match[2]
+def parse_labels(texts: list[str]) -> dict[str, str]:
+    """Each NAME=TEXT, where both may hold a "=": the name only within brackets."""
+    matches = [re.fullmatch(r"([^=\[]+(?:\[.*?\])?)=(.*\S.*)", text, re.DOTALL) for text in texts]
+    if None in matches:
+        raise InputError(f"write a label as METHOD=TEXT, not {texts[matches.index(None)]!r}")
+    return {match[1]: match[2] for match in filter(None, matches)}
+
+
+def words(lists: list[str]) -> list[str]:
+    """The entries of some comma-separated lists."""
+    return [word.strip() for text in lists for word in text.split(",") if word.strip()]
 
 
 def _choices(flag: str, lists: list[str], allowed: tuple[str, ...]) -> list[str]:
-    words = (word.strip() for text in lists for word in text.split(","))
-    return [choice(flag, word, allowed) for word in dict.fromkeys(words)]
+    return [choice(flag, word, allowed) for word in dict.fromkeys(words(lists))]

@@ -12,6 +12,8 @@ from rrsim.interface.types import Floats, Ints
 
 #: What has a fixed meaning in an answer. The first three are in the units of β.
 RESULTS = ("estimate", "lower", "upper", "p_value", "p_adjusted")
+#: What a study stores beside that, about each target.
+OF_THE_TARGET = ("truth", "position", "column_scale")
 
 
 def is_named(answer: Any) -> bool:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Container
 from functools import cache
 
-from rrsim.interface.answers import RESULTS
+from rrsim.interface.answers import OF_THE_TARGET, RESULTS
 from rrsim.measures.builtin import BUILTIN
 from rrsim.storage.records import Cell
 
@@ -12,7 +12,7 @@ from rrsim.storage.records import Cell
 IDENTITY = ("method", "target", "targets", "group", "replicate")
 #: Those that say how it came out, and are no measure.
 OUTCOMES = (
-    *("truth", *RESULTS, "column_scale", "error", "warning", "planned", "failures", "warnings"),
+    *(*OF_THE_TARGET, *RESULTS, "error", "warning", "planned", "failures", "warnings"),
     *(
         "signal",
         "group_size",
@@ -25,7 +25,7 @@ OUTCOMES = (
         "log_length",
     ),
 )
-_OTHERS = ("level", "replicates", "source", "model", "design", "baseline", "key", "slot")
+_OTHERS = ("level", "replicates", "source", "model", "design", "designs", "baseline", "key", "slot")
 _CHECKSUMS = ("covariates_checksum", "errors_checksum", "pattern_checksum")
 _TAKEN = {*Cell._fields, *IDENTITY, *OUTCOMES, *_OTHERS, *_CHECKSUMS, *BUILTIN}
 

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from rrsim.interface.types import Floats, Ints
+from rrsim.measures.builtin import BUILTIN
 from rrsim.measures.columns import CELL, DESIGN, settings, value_text
 from rrsim.storage.records import Series
 
@@ -106,8 +107,25 @@ def pool(
                 np.bincount(sums, np.where(np.isnan(values), 0.0, sizes * values)) / counts
             )
             errors = errors_of_sums(rows, column, weights, sums, pairing)
+        if name in BUILTIN and BUILTIN[name].is_rate:
+            errors = rate_error(result[name], errors, result.replicates - result.failures)
         result[f"{name}_se"] = np.where(np.isfinite(result[name]), errors, np.nan)
     return result
+
+
+def rate_error(rate: Any, error: Any, trials: Any) -> Floats:
+    """A rate of 0 or 1 shows no spread. It gets the width of Wilson's interval of one error."""
+    return np.asarray(np.where((rate <= 0) | (rate >= 1), 1 / (np.maximum(trials, 0) + 1), error))
+
+
+def wilson(rate: Any, error: Any) -> Floats:
+    """The ends of Wilson's 95% interval, for as many independent trials as give this error."""
+    rate, error = np.asarray(rate, dtype=float), np.asarray(error, dtype=float)
+    with np.errstate(all="ignore"):
+        count = np.where((rate <= 0) | (rate >= 1), 1 / error - 1, rate * (1 - rate) / error**2)
+        pull = 1.96**2 / count
+        reach = np.sqrt(pull * rate * (1 - rate) + pull**2 / 4)
+        return np.asarray((rate + pull / 2 + np.array([-reach, reach])) / (1 + pull))
 
 
 def target_counts(summary: pd.DataFrame) -> Floats:

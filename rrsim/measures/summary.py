@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rrsim.interface.answers import RESULTS
+from rrsim.interface.answers import OF_THE_TARGET, RESULTS
 from rrsim.interface.errors import InputError
 from rrsim.interface.types import Floats
 from rrsim.measures.builtin import BUILTIN
@@ -26,7 +26,7 @@ def with_builtin(measures: Sequence[Measure]) -> list[Measure]:
 
 def _extras(trials: Outcomes, asked: Sequence[Measure]) -> list[Measure]:
     """A measure for each extra: its mean."""
-    names = [name for name in trials.values if name not in ("truth", "column_scale", *RESULTS)]
+    names = [name for name in trials.values if name not in (*OF_THE_TARGET, *RESULTS)]
     if both := {one.name for one in asked}.intersection(names):
         raise InputError(f"{min(both)} is both a measure and an extra of {trials.series.method}")
     return [Measure(name, partial(_value, name), name) for name in names]
@@ -72,6 +72,7 @@ def _rows(
         **series.cell._asdict(),
         **{"method": series.method, "target": layout.targets, "group": groups},
         **{"level": level, "planned": series.replicates, "replicates": len(outcomes.replicates)},
+        **({"designs": series.designs} if series.designs else {}),
         "failures": np.count_nonzero(outcomes.failed),
         "signal": mean(layout.arranged(np.abs(outcomes.values["truth"]), outcomes))[0],
     }

@@ -1,9 +1,8 @@
 """Reporting on a study's folder."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -18,7 +17,7 @@ from rrsim.report.figures.kind import figure_kinds
 from rrsim.report.figures.look import Look
 from rrsim.report.gather import Results, gather
 from rrsim.report.output import Output
-from rrsim.report.page import Presentation, Report, Table, publish
+from rrsim.report.page import Presentation, Report, Section, publish
 from rrsim.report.paper.figures import paper_plots
 from rrsim.report.selection import Selection, require_methods
 from rrsim.storage.manifest import Manifest
@@ -36,24 +35,28 @@ class View:
     methods: Sequence[str] = ()
     where: Sequence[str] = ()
     measures: Sequence[Measure] = ()
-    labels: Mapping[str, str] = field(default_factory=dict)
     figures: Sequence[str] | None = None  #: in place of the config's
     formats: Sequence[str] = ("png", "pdf")
-    width: float | None = None
-    rc: Mapping[str, Any] = field(default_factory=dict)
+    look: Look = field(default_factory=Look)
 
     def applied_to(self, summary: pd.DataFrame) -> tuple[Selection, Presentation]:
         """The rows to show, and how."""
-        require_methods(summary, list(self.labels))
-        look = Look(self.width, self.labels, summary.method.unique().tolist(), self.rc)
+        require_methods(summary, list(self.look.labels))
+        look = replace(self.look, methods=summary.method.unique().tolist())
         return Selection.of(summary, self.methods, self.where), Presentation(look, self.formats)
+
+
+def _title(manifest: Manifest) -> str:
+    """The study's name. The default one gives way to that of the folder, or of the methods."""
+    config = manifest.config
+    names = (str(config["name"]), Path(str(config["output"])).name)
+    return next((one for one in names if one not in ("quick", "")), ", ".join(config["methods"]))
 
 
 def assemble(results: Results, look: Look | None = None) -> Report:
     """The tables and notices that follow from a study's results."""
     manifest, comparison, name = results.manifest, results.comparison, (look or Look()).name
-    title = f"rrsim study: {manifest.config['name']}"
-    report = Report(title, manifest, results.summary, comparison, list(results.notices))
+    report = Report(_title(manifest), manifest, results.summary, comparison, list(results.notices))
     if missing := overviews.describe_missing(results.summary):
         report.notices.append(missing)
     if fixed := " and ".join(manifest.config["fixed"]):
@@ -68,16 +71,18 @@ def assemble(results: Results, look: Look | None = None) -> Report:
         return report
     add, errors = report.tables.append, overviews.errors_note(pairing)
     has_tests = manifest.config["adjust"] or len(with_intervals(summary)) < len(summary)
-    rows = overviews.method_table(summary, pairing, comparison if manifest.points else None)
-    add(Table("methods", "Coverage and length", f"{overviews.CAPTION} {errors}", rows))
+    rows = overviews.method_table(summary, pairing, comparison, is_sweep=bool(manifest.points))
+    add(Section("methods", "Coverage and length", f"{overviews.CAPTION} {errors}", rows))
     extras = [one for one in measure_columns(summary) if one not in BUILTIN]
     shown = dict.fromkeys(["rejection", "fwer", "fdr", "mean_length", *results.measures, *extras])
     rows = overviews.measure_table(summary, pairing, list(shown))
     caption, folded = f"{overviews.MEASURES_CAPTION} {errors}", not (has_tests or results.measures)
-    add(Table("measures", "Tests and further measures", caption, rows, folded))
+    add(Section("measures", "Tests and further measures", caption, rows, folded))
     if len(results.oracle):
         rows = ranking.ranking(summary, results.oracle, pairing)
-        add(Table("ranking", "Ranking", ranking.caption(summary, pairing), rows))
+        report.tables.insert(
+            0, Section("ranking", "Ranking", ranking.caption(summary, pairing), rows)
+        )
     if comparison is not None:
         named = comparison.assign(
             **{key: comparison[key].map(name) for key in ("method", "baseline")}
@@ -86,15 +91,19 @@ def assemble(results: Results, look: Look | None = None) -> Report:
         further = [one for one in results.measures if f"{one}_difference" in comparison]
         rows = findings.comparison_table(comparison, further)
         title = f"Comparison with {' or '.join(named.baseline.unique())}, cell by cell"
-        add(Table("comparison", title, findings.CAPTION, rows, len(rows) > 12))
+        add(Section("comparison", title, findings.CAPTION, rows, len(rows) > 12))
     caption = "The commonest messages. `rrsim replay` recomputes a trial with its traceback."
     for kind, rows in () if results.messages is None else results.messages.groupby("kind"):
-        add(Table(_MESSAGES[kind], _MESSAGES[kind].title(), caption, overviews.message_table(rows)))
+        add(
+            Section(
+                _MESSAGES[kind], _MESSAGES[kind].title(), caption, overviews.message_table(rows)
+            )
+        )
     caption = (
         "Means over the targets and the trials that succeeded, ± a Monte Carlo standard error."
     )
     title = "Coverage and length, cell by cell"
-    add(Table("cells", title, caption, overviews.cell_table(summary), folded=True))
+    add(Section("cells", title, caption, overviews.cell_table(summary), folded=True))
     return report
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rrsim.measures.columns import CELL, settings, short_name, swept_columns, value_text, varying
-from rrsim.measures.pooling import pooled
+from rrsim.measures.pooling import pooled, rate_error
 from rrsim.measures.verdicts import FAMILY_ERROR, VERDICTS
 from rrsim.report.formats import with_error
 from rrsim.storage.records import Cell
@@ -18,6 +18,20 @@ CAPTION = (
     "and the baseline's."
 )
 _NAMED_CELLS = 4
+
+
+def _in_prose(overall: pd.DataFrame) -> pd.DataFrame:
+    """The rows with "undecided" for each tie that more replicates could well overturn."""
+    margin = 0.6 * (1 - overall.level)
+    rate = overall.filter(regex="^coverage_difference_").abs().max(axis=1)
+    rate = rate.fillna(overall.filter(regex="^rejection_difference_").abs().max(axis=1))
+    is_wide = ~(rate <= margin) | (overall.length_ratio_upper > 1.1 * overall.length_ratio_lower)
+    may_hold = ~(overall.coverage + 2 * overall.coverage_se < overall.level)
+    is_open = (overall.reason == "no clear difference") & is_wide
+    is_open |= overall.reason == "too few replicates"
+    reason = overall.reason.mask(is_open, "too few replicates to tell")
+    is_open |= overall.reason.str.endswith("hold its level") & (may_hold | is_wide)
+    return overall.assign(verdict=overall.verdict.mask(is_open, "undecided"), reason=reason)
 
 
 def _where(cells: pd.DataFrame, everywhere: pd.DataFrame) -> str:
@@ -45,13 +59,18 @@ def verdict_lines(comparison: pd.DataFrame, comparisons: int) -> list[str]:
 
     `comparisons` is how many the verdicts allow for, which is more than these if they are a part.
     """
-    overall = comparison[comparison.targets == "all"]
+    overall = _in_prose(comparison[comparison.targets == "all"])
     lines = []
     for (method, baseline), cells in overall.groupby(["method", "baseline"], sort=False):
         wins, ties, losses = (sum(cells.verdict == verdict) for verdict in VERDICTS)
+        undecided = len(cells) - wins - ties - losses
         lines.append(
-            f"{method} beats {baseline} in {wins} of {len(cells)} cells, "
-            f"ties in {ties} and loses in {losses}."
+            f"{method} beats {baseline} in {wins} of {len(cells)} cells, ties in {ties}"
+            + (
+                f", loses in {losses} and is undecided in {undecided}."
+                if undecided
+                else f" and loses in {losses}."
+            )
         )
         for (verdict, reason), some in cells.groupby(["verdict", "reason"]):
             lines.append(f"  {verdict.capitalize()} in {len(some)}, {reason}{_where(some, cells)}.")
@@ -60,7 +79,8 @@ def verdict_lines(comparison: pd.DataFrame, comparisons: int) -> list[str]:
             if cells.length_ratio.notna().any() or "rejection" not in cells
             else "rejection"
         )
-        own, other = (with_error(*pooled(cells, name)) for name in (shown, f"baseline_{shown}"))
+        means = [pooled(cells, name) for name in (shown, f"baseline_{shown}")]
+        own, other = (with_error(x, float(rate_error(x, se, cells.pairs.min()))) for x, se in means)
         with np.errstate(divide="ignore"):
             ratio = np.exp(np.log(cells.length_ratio).mean())
         length = "" if np.isnan(ratio) else f"{ratio:.2f} times the length, "
@@ -71,14 +91,14 @@ def verdict_lines(comparison: pd.DataFrame, comparisons: int) -> list[str]:
         )
     lines.append(
         f"Verdicts allow for all {comparisons} comparisons (Bonferroni, {FAMILY_ERROR:.0%}). "
-        "More replicates can settle a tie."
+        "More replicates can settle what is undecided."
     )
     return lines
 
 
 def comparison_table(comparison: pd.DataFrame, measures: Sequence[str] = ()) -> pd.DataFrame:
     """A row for each cell and method, with the differences in some further `measures`."""
-    rows = comparison[comparison.targets == "all"]
+    rows = _in_prose(comparison[comparison.targets == "all"])
     active = comparison[comparison.targets == "active"]
     swept = swept_columns(comparison)
     power = rows[[*swept, *CELL, "method"]].merge(active, how="left")
@@ -99,7 +119,13 @@ def comparison_table(comparison: pd.DataFrame, measures: Sequence[str] = ()) -> 
             "cell": [str(Cell._make(row)) for row in rows[CELL].itertuples(index=False)],
             "method": rows.method.to_numpy(),
             "verdict": (rows.verdict + ": " + rows.reason).to_numpy(),
-            "coverage": list(map(with_error, rows.coverage, rows.coverage_se)),
+            "coverage": list(
+                map(
+                    with_error,
+                    rows.coverage,
+                    rate_error(rows.coverage, rows.coverage_se, rows.pairs),
+                )
+            ),
             "coverage difference": bracketed(rows, "coverage_difference", "+.3f"),
             "length ratio": bracketed(rows, "length_ratio", ".2f"),
             "score difference": bracketed(rows, "score_difference", "+.2f"),

@@ -1,7 +1,9 @@
 """Tables as CSV, Markdown and LaTeX. A user's text stays text in each."""
 
+import itertools
 import re
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +13,11 @@ from rrsim.system.files import write_atomically
 
 #: A spreadsheet takes a cell that starts with one of these for a formula.
 _FORMULA = r"'*[=+\-@\t\r]"
-_LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
+_GREEK = (
+    "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi - pi rho varsigma "
+    "sigma tau upsilon varphi chi psi omega"
+)
+_SYMBOLS = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
@@ -27,9 +33,13 @@ _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "×": r"$\times$",
     "≥": r"$\geq$",
     "≤": r"$\leq$",
-    "δ": r"$\delta$",
     "∞": r"$\infty$",
+    "Σ": r"$\Sigma$",
+    "√": r"$\surd$",
+    **{chr(0x3B1 + i): f"$\\{name}$" for i, name in enumerate(_GREEK.split()) if name != "-"},
+    **{chr(0x2080 + digit): f"$_{digit}$" for digit in range(10)},
 }
+_LATEX = str.maketrans(_SYMBOLS)
 
 
 def to_csv(table: pd.DataFrame, digits: int | None = None) -> bytes:
@@ -69,38 +79,58 @@ def with_error(value: float, error: float, digits: int = 3) -> str:
     return f"{text} ± {error:.{digits}f}" if np.isfinite(error) else text
 
 
-def _rows(table: pd.DataFrame) -> list[list[str]]:
-    return [[str(cell) for cell in row] for row in [table.columns, *table.itertuples(index=False)]]
+def flat_headers(columns: pd.Index) -> list[str]:
+    """Headers of several levels, each on one line."""
+    return [", ".join(filter(None, one)) if isinstance(one, tuple) else str(one) for one in columns]
 
 
 def to_markdown(table: pd.DataFrame) -> str:
     """A GitHub-flavoured table."""
-
-    def escape(cell: str) -> str:
-        # An underscore inside a word has no meaning in Markdown, and is common in labels.
-        special = r"[\\`*\[\]<>|$&~]|(?<![^\W_])_|_(?![^\W_])"
-        return re.sub(special, r"\\\g<0>", cell).replace("\n", " ")
-
-    header, *body = ([escape(cell) for cell in row] for row in _rows(table))
+    rows = [flat_headers(table.columns), *table.itertuples(index=False)]
+    header, *body = ([escape_markdown(str(cell)) for cell in row] for row in rows)
     return "".join(f"| {' | '.join(row)} |\n" for row in [header, ["---"] * len(header), *body])
 
 
-def to_latex(table: pd.DataFrame) -> str:
-    """A `tabular` for the booktabs package."""
-    header, *body = (
-        " & ".join("".join(_LATEX.get(char, char) for char in cell) for cell in row) + r" \\"
-        for row in _rows(table)
-    )
-    opening = rf"\begin{{tabular}}{{{'l' * table.shape[1]}}}"
-    return "\n".join(
-        [opening, r"\toprule", header, r"\midrule", *body, r"\bottomrule", "\\end{tabular}\n"]
-    )
+def escape_markdown(text: str) -> str:
+    """An underscore inside a word has no meaning in Markdown, and is common in labels."""
+    special = r"[\\`*\[\]<>|$&~]|(?<![^\W_])_|_(?![^\W_])"
+    return re.sub(special, r"\\\g<0>", text).replace("\n", " ")
 
 
-def table_files(name: str, table: pd.DataFrame) -> dict[str, bytes]:
-    """A table for reading, in all three formats."""
+def escape_latex(text: object, *, math: bool = False) -> str:
+    """Text as LaTeX shows it. With `math`, what stands between two dollars is left as it is."""
+    parts = re.split(r"(\$[^$]+\$)", str(text)) if math else [str(text)]
+    return "".join(part if i % 2 else part.translate(_LATEX) for i, part in enumerate(parts))
+
+
+def to_latex(cells: pd.DataFrame, alignment: str, rules: Sequence[int] = ()) -> str:
+    """A booktabs `tabular` of cells and headers that are LaTeX already.
+
+    Upper headers span their columns. A gap is left above each row in `rules`.
+    """
+    styler = cells.style.hide(axis="index")
+    lines = styler.to_latex(column_format=alignment, hrules=True, multicol_align="c").splitlines()
+    levels = cells.columns.nlevels
+    for row in sorted(rules, reverse=True):
+        lines.insert(3 + levels + row, r"\addlinespace")
+    for level in reversed(range(1, levels)):
+        spans, first = [], 1
+        for labels, members in itertools.groupby(one[:level] for one in cells.columns):
+            last = first + len(list(members)) - 1
+            spans += [rf"\cmidrule(lr){{{first}-{last}}}"] * bool(labels[-1])
+            first = last + 1
+        lines.insert(2 + level, " ".join(spans))
+    return "\n".join(lines) + "\n"
+
+
+def table_files(name: str, table: pd.DataFrame, *, math: bool = False) -> dict[str, bytes]:
+    """A table of texts for reading, in three formats."""
+    escape = partial(escape_latex, math=math)
+    texts = table.astype(str)
+    is_figure = [bool(re.fullmatch(r"[-−–+±∞\d., /\[\]]*", " ".join(texts[key]))) for key in texts]
+    cells = texts.map(escape).rename(columns=escape).reset_index(drop=True)
     return {
         f"tables/{name}.csv": to_csv(table),
         f"tables/{name}.md": to_markdown(table).encode(),
-        f"tables/{name}.tex": to_latex(table).encode(),
+        f"tables/{name}.tex": to_latex(cells, "".join("lr"[one] for one in is_figure)).encode(),
     }

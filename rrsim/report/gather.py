@@ -1,8 +1,10 @@
 """The tables that a report rests on, from the trials of a study or of a sweep's points."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -72,8 +74,43 @@ class Results:
             stored = read_csv(folder / "comparison.csv", LABELS)
             added = [one for one in stored if stem(one) in names and one not in comparison]
             comparison = comparison.join(stored[added])
-        measures = [*self.measures, *names]
+        measures, summary.attrs = [*self.measures, *names], self.summary.attrs
         return replace(self, summary=summary, comparison=comparison, measures=measures)
+
+
+class _Origin(str):
+    """In a summary's `attrs`: its folder, and the way back to its trials. It is saved as text."""
+
+    gather: Callable[..., Results]
+
+    def __deepcopy__(self, _: Any) -> "_Origin":
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return str, (str(self),)
+
+
+def remembering_trials(
+    summary: pd.DataFrame,
+    manifest: Manifest,
+    members: Sequence[Member],
+    measures: Sequence[Measure] = (),
+) -> pd.DataFrame:
+    """The summary, marked so that `pairing_of` works for any of its rows."""
+    members = [one._replace(path=one.path.resolve()) for one in members]
+    origin = summary.attrs["folder"] = _Origin(members[0].path)
+    origin.gather = partial(gather, manifest, members, measures)
+    return summary
+
+
+def pairing_of(summary: pd.DataFrame, measures: Sequence[str]) -> Pairing | None:
+    """For those of the measures that the summary's trials still give, if it has any."""
+    origin = summary.attrs.get("folder")
+    if not isinstance(origin, _Origin) or not trial_files(Path(origin)):
+        return None
+    results = origin.gather(measures)
+    kept = [one for one in measures if one in results.summary]
+    return results.pairing and replace(results.pairing, measures=kept)
 
 
 def read_summary(folder: Path, members: Sequence[Member] = ()) -> pd.DataFrame:
@@ -100,7 +137,10 @@ def _comparisons(member: Member) -> int:
 
 
 def gather(
-    manifest: Manifest, members: Sequence[Member], measures: Sequence[Measure] = ()
+    manifest: Manifest,
+    members: Sequence[Member],
+    measures: Sequence[Measure] = (),
+    pooled: Sequence[str] = _POOLED,
 ) -> Results:
     """The members' results as one study's, whose verdicts allow for all of its comparisons.
 
@@ -110,7 +150,7 @@ def gather(
     builtin = [BUILTIN[name] for name in manifest.config["measures"] if name in BUILTIN]
     measures = list({one.name: one for one in (*builtin, *measures)}.values())
     names = [one.name for one in measures]
-    pairing = Pairing([*_POOLED, *names], members[0].values)
+    pairing = Pairing([*pooled, *names], members[0].values)
     parts = [
         _from_trials(one, comparisons, measures, replace(pairing, point=one.values))
         if trial_files(one.path) or not (one.path / "summary.csv").exists()
@@ -127,7 +167,7 @@ def gather(
         summary, oracles = _with_shipped(summary, manifest)
     return Results(
         manifest,
-        summary,
+        remembering_trials(summary, manifest, members, measures),
         comparisons=min(part.comparisons or comparisons for part in parts),
         notices=list(dict.fromkeys(notice for part in parts for notice in part.notices)),
         oracle=summary[summary.method.isin([] if manifest.points else oracles)],

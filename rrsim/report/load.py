@@ -8,7 +8,7 @@ import pandas as pd
 
 from rrsim.interface.messages import caution
 from rrsim.measures.load import load_measures
-from rrsim.report.gather import gather, read_summary
+from rrsim.report.gather import gather, read_summary, remembering_trials
 from rrsim.results import SHIPPED
 from rrsim.storage.manifest import FORMAT_VERSION, DamagedManifestError
 from rrsim.storage.sweep import read_members
@@ -44,7 +44,7 @@ def load_summary(folder: str | PathLike[str] | None = None, *, measures: Any = (
         return read_summary(folder)
     is_written = (folder / "summary.csv").exists() and manifest.format_version == FORMAT_VERSION
     if is_written and not asked:
-        return read_summary(folder, members)
+        return remembering_trials(read_summary(folder, members), manifest, members)
     results = gather(manifest, members, asked).with_stored_measures(folder)
     for notice in results.notices:
         caution(notice)

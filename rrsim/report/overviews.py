@@ -60,12 +60,16 @@ def _labels(rows: pd.DataFrame, swept: Sequence[str]) -> pd.DataFrame:
 
 
 def method_table(
-    summary: pd.DataFrame, pairing: Pairing | None, comparison: pd.DataFrame | None = None
+    summary: pd.DataFrame,
+    pairing: Pairing | None,
+    comparison: pd.DataFrame | None,
+    *,
+    is_sweep: bool,
 ) -> pd.DataFrame:
     """A row for each point of a sweep, size, sparsity and method.
 
-    With a `comparison`, it counts the cells in which the method beats, ties with or loses to the
-    baseline.
+    A sweep's has the size and the power too, and with a `comparison` the number of cells in which
+    the method beats, ties with or loses to the baseline.
     """
     swept = swept_columns(summary)
     keys = [*swept, "n", "p", "s", "method"]
@@ -79,9 +83,14 @@ def method_table(
     lowest = groups.sort_values(["row", "coverage"], kind="stable").drop_duplicates("row")
     series = groups.drop_duplicates(["row", *CELL]).groupby("row")
     table["lowest"], table["length"] = texts(lowest, "coverage"), texts(lengths, "log_length")
+    for name, group in (("size", "inactive"), ("power", "active")) if is_sweep else ():
+        rejection = summary.rejection.where(summary.group == group)
+        table[name] = texts(
+            pool(summary.assign(rejection=rejection), keys, ["rejection"], pairing), "rejection"
+        )
     table["replicates"] = series.replicates.agg(count_range)
     table["failures"] = series.failures.sum().map("{:,}".format)
-    if comparison is not None:
+    if is_sweep and comparison is not None:
         overall = comparison[comparison.targets == "all"]
         counts = Counter(map(tuple, overall[[*keys, "verdict"]].map(value_text).to_numpy()))
         tallies = [

@@ -12,6 +12,7 @@ import joblib
 import pandas as pd
 import yaml
 
+from rrsim.interface.errors import InputError
 from rrsim.report.figures import style
 from rrsim.report.figures.catalogue import Plot
 from rrsim.report.figures.look import Look
@@ -27,7 +28,7 @@ _MANY_PLOTS, _MOST_JOBS = 8, 4
 _SCREEN_DPI, _PRINT_DPI = 140, 300
 
 
-class Table(NamedTuple):
+class Section(NamedTuple):
     """A table with its file name, heading and caption."""
 
     name: str
@@ -47,7 +48,7 @@ class Report:
     comparison: pd.DataFrame | None = None
     notices: list[str] = field(default_factory=list)
     findings: list[str] = field(default_factory=list)
-    tables: list[Table] = field(default_factory=list)
+    tables: list[Section] = field(default_factory=list)
 
 
 class Presentation(NamedTuple):
@@ -57,15 +58,18 @@ class Presentation(NamedTuple):
     formats: Sequence[str] = ("png", "pdf")
 
 
-def _render(plot: Plot, presentation: Presentation) -> dict[str, bytes]:
-    """The plot's file of each kind, and a PNG for the page in any case."""
+def _render(plot: Plot, presentation: Presentation) -> list[dict[str, bytes]] | str:
+    """For each part of a plot, its file of each kind and a PNG for the page. Or why it has none."""
     look = presentation.look
     dpi = look.rc.get("savefig.dpi", "figure")
     dpi = dpi if dpi != "figure" else _PRINT_DPI if look.width else _SCREEN_DPI
     with look.styled():
-        figure = plot.draw(look)
+        try:
+            figures = plot.figures(look)
+        except InputError as error:
+            return f"The figure {plot.name} is not drawn: {error}."
         kinds = sorted({*presentation.formats, "png"})
-        return {kind: style.render(figure, kind, dpi) for kind in kinds}
+        return [{kind: style.render(one, kind, dpi) for kind in kinds} for one in figures]
 
 
 def publish(
@@ -88,8 +92,10 @@ def publish(
     ]
     files: dict[str, bytes] = {}
     for table in tables:
-        if len(table.rows) <= _MOST_ROWS or table.name != "cells":
-            files |= table_files(table.name, table.rows)
+        if len(table.rows) <= _MOST_ROWS or not table.folded or table.name == "comparison":
+            files |= table_files(
+                table.name, table.rows, math=look.math and "message" not in table.rows
+            )
     sources = {"summary.csv": report.summary, "comparison.csv": report.comparison}
     if data:
         files |= {name: to_csv(rows) for name, rows in sources.items() if rows is not None}
@@ -102,9 +108,14 @@ def publish(
             joblib.delayed(_render)(plot, Presentation(look, formats)) for plot in plots
         )
     images = []
-    for plot, kinds in zip(plots, rendered, strict=True):
-        files |= {f"figures/{plot.name}.{kind}": kinds[kind] for kind in formats}
-        images.append((plot, base64.b64encode(kinds["png"]).decode()))
+    for plot, parts in zip(plots, rendered, strict=True):
+        if isinstance(parts, str):
+            report.notices.append(parts)
+            continue
+        for number, kinds in enumerate(parts, 1):
+            name = plot.name + f"_part{number}" * (number > 1)
+            files |= {f"figures/{name}.{kind}": kinds[kind] for kind in formats}
+        images.append((plot, [base64.b64encode(kinds["png"]).decode() for kinds in parts]))
     page = _page(report, images, look.width)
     Output(output).replace(
         files | {"report.html": page.encode(errors="surrogateescape")}, () if data else sources
@@ -115,7 +126,7 @@ def _relabelled(rows: pd.DataFrame, look: Look) -> pd.DataFrame:
     return rows.assign(method=rows.method.map(look.name)) if "method" in rows else rows
 
 
-def _page(report: Report, images: Sequence[tuple[Plot, str]], width: float | None) -> str:
+def _page(report: Report, images: Sequence[tuple[Plot, list[str]]], width: float | None) -> str:
     files = resources.files("rrsim.report")
     environment = jinja2.Environment(autoescape=True, trim_blocks=True)
     return environment.from_string((files / "page.html").read_text("utf-8")).render(

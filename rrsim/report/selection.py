@@ -8,11 +8,17 @@ from typing import Any
 
 import pandas as pd
 
-from rrsim.interface.checks import suggestion
+from rrsim.interface.checks import refuse, suggestion
 from rrsim.interface.errors import InputError
-from rrsim.measures.columns import CELL, extra_columns, value_text
+from rrsim.measures.columns import CELL, extra_columns, settings, value_text, with_intervals
 
 _LISTED = 20
+#: The function that gives each table, and the columns by which it is known.
+_SOURCES = {
+    "summary": ("load_summary", "target", "group", "level", "replicates", "failures", "coverage"),
+    "trials": ("load_trials", "target", "replicate", "truth", "lower", "upper"),
+    "comparison": ("compare", "targets", "baseline", "verdict", "length_ratio"),
+}
 
 
 def _unknown(what: str, name: object, known: Sequence[str]) -> InputError:
@@ -99,3 +105,29 @@ def _split_methods(summary: pd.DataFrame, text: str) -> list[str]:
     if text in set(summary.method):
         return [text]
     return [name.strip() for name in re.split(r",(?![^\[]*\])", text)]  # not within brackets
+
+
+def checked_rows(rows: Any, source: str, *, needs_intervals: bool = False) -> pd.DataFrame:
+    """The rows that have trials, if they are of the right table and none is there twice."""
+    if not isinstance(rows, pd.DataFrame):
+        refuse("summary", "a DataFrame, such as load_summary returns", type(rows))
+    source = "summary" if source == "comparison" and "verdict" not in rows else source
+    function, *columns = _SOURCES[source]
+    if lacking := [name for name in (*CELL, "method", *columns) if name not in rows]:
+        raise InputError(
+            f"this needs the rows of rrsim.{function}, and these have no column {lacking[0]}"
+        )
+    if source == "summary":
+        rows = (with_intervals(rows) if needs_intervals else rows).query("replicates > 0")
+    if rows.empty:
+        what = "intervals" if needs_intervals else "trials"
+        raise InputError(f"there is nothing to show: the table has no rows with {what}")
+    categorical = rows.select_dtypes("category")
+    rows = rows.astype({name: rows[name].cat.categories.dtype for name in categorical})
+    rows = rows.drop_duplicates(ignore_index=True)
+    identity = [name for name in ("target", "targets", "replicate") if name in rows]
+    if rows.duplicated([*settings(rows), *CELL, "method", *identity]).any():
+        raise InputError(
+            "some rows are for the same cell and method, and no column tells them apart"
+        )
+    return rows

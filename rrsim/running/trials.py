@@ -147,7 +147,8 @@ def _values(answer: Intervals, sample: Sample, refusing: bool) -> dict[str, Floa
         values[f"{name}_diagnostic" if taken else name] = extra
     values = {name: one[sample.places] for name, one in values.items()}
     values |= {name: values[name] / sample.scale for name in RESULTS[:3]}
-    return values | ({"column_scale": sample.scale} if values.keys() - set(RESULTS) else {})
+    values |= {"column_scale": sample.scale} if values.keys() - set(RESULTS) else {}
+    return values if sample.positions is None else values | {"position": sample.positions}
 
 
 @contextlib.contextmanager

@@ -56,6 +56,7 @@ class Sample:
     names: tuple[str, ...]
     grouping: str  #: see `Series`
     truth: Floats
+    positions: Floats | None  #: in the raw X; contrasts have none
     places: Ints  #: where each is in a method's answer
     scale: Floats  #: what that answer is divided by
     checksums: tuple[float, ...]  #: of X, the errors and β
@@ -139,6 +140,7 @@ class Replicate:
             names,
             grouping,
             truth,
+            asked.astype(float) if contrasts is None else None,
             np.argsort(order),
             scale,
             (self._checksum, _checksum(noise), _checksum(data.beta)),

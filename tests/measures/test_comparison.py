@@ -145,13 +145,13 @@ def test_python_callables_run_on_workers_and_changes_to_them_are_noticed():
 
 def test_the_tutorial_leads_to_its_figure(cli, monkeypatch, tmp_path):
     blocks = code_blocks("tutorial.md", "python")
-    write("my.py", blocks[0])
+    write("my.py", blocks[0] + blocks[1])
     small = ("covariates=[NT]", "errors=[HN]", "replicates=3", "jobs=1", "figures=[]")
     for arguments in commands("tutorial.md"):
         assert ".R:" in arguments[1] or cli(*arguments, *small)[0] == 0
     assert Path("results/local/compare_double_selection/figures/comparison.png").exists()
     monkeypatch.syspath_prepend(tmp_path)
-    exec(blocks[1].replace("replicates=200", "replicates=3, jobs=1, figures=[]"), {})
+    exec(blocks[2].replace("replicates=200", "replicates=3, jobs=1, figures=[]"), {})
     assert "double_selection" in set(rrsim.load_trials("results/local/notebook").method)
 
 

@@ -29,7 +29,7 @@ def public_objects():
                 yield item
                 for name, member in inspect.getmembers(item, inspect.isfunction):
                     is_own = member.__module__.startswith("rrsim")
-                    if is_own and not name.startswith("_") and name != "bytes_needed":
+                    if is_own and not name.startswith(("_", "to_")) and name != "bytes_needed":
                         yield member
 
 

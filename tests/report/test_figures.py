@@ -22,7 +22,7 @@ def folder(tmp_path_factory):
     settings = {"invariances": ["sign"], "replicates": 12, "baseline": "dlasso", "quiet": True}
     sweep = {DELTA: [1, 100, 10_000], SCALE: [1, 2]}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("rrsim.report.page._render", lambda *_: {"png": b"", "pdf": b""})
+        patch.setattr("rrsim.report.page._render", lambda *_: [{"png": b"", "pdf": b""}])
         rrsim.run(*TINY, "methods=[rr,dlasso]", sweep=sweep, output=path, **settings)
     return path
 
@@ -52,7 +52,8 @@ def test_curves_show_what_the_trials_say(folder, rows):
     assert_allclose(line(length, "rr").get_ydata(), np.exp(np.log(lengths).groupby(DELTA).mean()))
     assert_allclose(line(power, "rr").get_ydata(), trials.groupby(DELTA).found.mean())
     band = pd.DataFrame(coverage.collections[0].get_paths()[0].vertices).groupby(0)[1].min()
-    assert_allclose(band, (hits.mean() - 1.96 * hits.sem()).clip(0))
+    mean, count = hits.mean(), (hits.mean() * (1 - hits.mean()) / hits.sem() ** 2).fillna(12)
+    assert_allclose((mean - band) ** 2, 1.96**2 * band * (1 - band) / count)  # Wilson's equation
     assert not list(Path().iterdir())
 
 

@@ -109,7 +109,7 @@ def test_experiment_figures_fit(folder, width):
     for kind in ("power", "simultaneous", "delta"):
         plot = next(catalogue.plots(replace(results, manifest=manifest, summary=rows), [kind]))
         with look.styled():
-            assert_legible(plot.draw(look))
+            assert_legible(plot.figures(look)[0])
 
 
 def test_the_figure_shows_the_largest_quantiles_and_low_coverage_at_the_edge(folder):

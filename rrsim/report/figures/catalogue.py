@@ -1,13 +1,13 @@
 """Which figures a report has. They are named first, and drawn only when they are needed."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from rrsim.measures.columns import CELL, with_intervals
+from rrsim.measures.columns import CELL, common_words, settings, short_name, varying, with_intervals
 from rrsim.report.figures import style
 from rrsim.report.figures.kind import Draw, figure_kinds
 from rrsim.report.figures.kinds.tradeoff import unpaired_comparison
@@ -18,11 +18,27 @@ from rrsim.storage.sweep import Member
 
 
 class Plot(NamedTuple):
-    """A figure's file name and caption, and the function that draws it."""
+    """A figure's file name, heading and caption, and how to draw it."""
 
     name: str
+    heading: str
     caption: str
-    draw: Callable[[Look], style.Figure]
+    draw: Draw
+    rows: pd.DataFrame
+
+    def figures(self, look: Look) -> list[style.Figure]:
+        """The figure, or its parts if it would not fit a page."""
+        figure = look.fitted(partial(self.draw, self.rows))
+        if look.fits(figure):
+            return [figure]
+        axes = [getattr(self.draw, "keywords", {}).get(axis) for axis in ("x", "y")]
+        keys = ["group", "targets", *settings(self.rows), *CELL, "method"]
+        keys = [key for key in keys if key in self.rows and key not in axes]
+        for key in varying(self.rows, keys)[:1]:
+            places = pd.factorize(self.rows[key], use_na_sentinel=False)[0]
+            halves = [self.rows[(places > places.max() / 2) == later] for later in (False, True)]
+            return [one for half in halves for one in self._replace(rows=half).figures(look)]
+        return [figure]
 
 
 def default_kinds(results: Results) -> list[str]:
@@ -35,6 +51,7 @@ def plots(results: Results, kinds: Iterable[str], members: Sequence[Member] = ()
     """The figures that the results call for, and those of the further `kinds` that they allow."""
     summary = results.summary[results.summary.replicates > 0]
     compared = [] if results.comparison is None else ["tradeoff"]
+    differing = varying(summary, ["group", *settings(summary), *CELL])
     for name in dict.fromkeys(["curves", "heatmap", *compared, *kinds]):
         kind = figure_kinds()[name]
         rows = with_intervals(summary) if kind.needs_intervals else summary
@@ -51,13 +68,18 @@ def plots(results: Results, kinds: Iterable[str], members: Sequence[Member] = ()
         given = {key: one for key, one in offered.items() if key in kind.options}
         for file, own, options in kind.files(rows, results.manifest) if len(rows) else ():
             draw = partial(kind.draw, **given, **options)
-            if kind.source == "trials":
-                yield Plot(file, kind.caption, partial(_from_trials, draw, own, members))
-            else:
-                yield Plot(file, kind.caption, partial(draw, own))
+            draw = partial(_from_trials, draw, members) if kind.source == "trials" else draw
+            own = own[own.targets != "all"] if "targets" in own else own
+            heading = kind.heading + (
+                f" against {short_name(options['x'])}" if name == "curves" else ""
+            )
+            which = common_words(own, [key for key in differing if key in own])
+            yield Plot(file, f"{heading}: {which}" if which else heading, kind.caption, draw, own)
 
 
-def _from_trials(draw: Draw, rows: pd.DataFrame, members: Sequence[Member], look: Look) -> Any:
+def _from_trials(
+    draw: Draw, members: Sequence[Member], rows: pd.DataFrame, look: Look, **options: Any
+) -> style.Figure:
     """Only the trials behind some rows of one study's summary are read."""
     first, wanted = rows.iloc[0], set(map(tuple, rows[[*CELL, "method"]].to_numpy()))
     for member in members:
@@ -66,4 +88,6 @@ def _from_trials(draw: Draw, rows: pd.DataFrame, members: Sequence[Member], look
         if series and all(first[key] == value for key, value in point.items()):
             own = member._replace(manifest=replace(member.manifest, series=tuple(series)))
     trials = member_trials(own)
-    return draw(trials[trials.target.isin(rows.target) | trials.group.isin(rows.target)], look)
+    return draw(
+        trials[trials.target.isin(rows.target) | trials.group.isin(rows.target)], look, **options
+    )

@@ -15,10 +15,10 @@ class Facets:
     def __init__(
         self, look: Look, count: int, natural: float, most: int = 4, margin: float = 0.7
     ) -> None:
-        """A panel is at least two thirds of its `natural` width. The `margin` holds the y axis."""
-        unit, most = style.unit(), min(count, most)
+        """A panel may be somewhat below its `natural` width. The `margin` holds the y axis."""
+        unit, most, self._share = style.unit(), min(count, most), look.height
         self.width = look.width or max(margin + natural * most, 7) * unit
-        fitting = int((self.width / unit - margin) // (natural * 2 / 3))
+        fitting = int((self.width / unit - margin) // max(natural * look.height**2 * 2 / 3, 1.5))
         self.across = min(max(fitting, 1), most)
         self.lines = -(-count // self.across)
         self.panel_width = (self.width - margin * unit) / self.across - 0.1
@@ -33,6 +33,7 @@ class Facets:
         footer: float = 0.0,
     ) -> tuple[style.Figure, list[Axes]]:
         """The figure, and a panel under each heading. The outer ones have the `labels`, x and y."""
+        height *= self._share
         headings = [
             "\n".join(style.heading(line, self.panel_width) for line in one.split("\n"))
             for one in headings

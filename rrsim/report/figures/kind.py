@@ -23,6 +23,7 @@ class FigureKind(NamedTuple):
     """A kind of figure."""
 
     draw: Draw
+    heading: str
     caption: str
     files: Callable[[pd.DataFrame, Manifest], Files]
     source: str = "summary"  #: or "comparison" or "trials": the table that `draw` takes
@@ -37,13 +38,13 @@ class FigureKind(NamedTuple):
 _DECLARED: dict[str, FigureKind] = {}
 
 
-def figure_kind(name: str, caption: str, **traits: Any) -> Callable[[Draw], Draw]:
+def figure_kind(name: str, heading: str, caption: str, **traits: Any) -> Callable[[Draw], Draw]:
     """Declare a function to be a kind of figure. By default a report has one of it."""
 
     traits.setdefault("files", one_for_each(name))
 
     def declare(draw: Draw) -> Draw:
-        _DECLARED[name] = FigureKind(draw, caption, **traits)
+        _DECLARED[name] = FigureKind(draw, heading, caption, **traits)
         return draw
 
     return declare

@@ -3,20 +3,22 @@
 import contextlib
 import itertools
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 import matplotlib.style
 import pandas as pd
+from matplotlib.cbook import is_math_text
 from matplotlib.colors import to_hex
+from matplotlib.mathtext import MathTextParser
 
 from rrsim.interface.checks import number, suggestion
 from rrsim.interface.errors import InputError
 from rrsim.measures.columns import CELL, settings
-from rrsim.report.figures.style import shorten
+from rrsim.report.figures.style import Figure, shorten
 from rrsim.report.overviews import count_range
 
 # Okabe and Ito's palette, extended with Paul Tol's. Both are made for colour-blind readers.
@@ -50,9 +52,8 @@ _HOUSE = {
     "svg.fonttype": "none",
     "svg.hashsalt": "rrsim",
 }
-#: These do not: labels are text, also when they hold a $, and journals refuse Type 3 fonts.
+#: These do not: labels are never given to LaTeX, and journals refuse Type 3 fonts.
 _FIXED = {
-    "text.parse_math": False,
     "text.usetex": False,
     "axes.formatter.use_mathtext": False,
     "pdf.fonttype": 42,
@@ -60,6 +61,8 @@ _FIXED = {
 }
 #: The size of type in a figure that is made to be printed at its width.
 _PRINTED_POINTS = 8
+#: The inches that a page has for such a figure, and the height of a sheet.
+_PAGE, _SHEET = 9.0, 11.0
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,11 @@ class Look:
     labels: Mapping[str, str] = field(default_factory=dict)
     methods: Sequence[str] = ()  #: all of the study's, so that each has one colour throughout
     rc: Mapping[str, Any] = field(default_factory=dict)  #: what differs from Matplotlib's defaults
+    math: bool = False  #: whether $…$ is mathematics
+    title: str | None = None  #: these three replace a figure's own
+    xlabel: str | None = None
+    ylabel: str | None = None
+    height: float = 1.0  #: the share of their usual height that panels get
 
     def __post_init__(self) -> None:
         if self.width is not None:
@@ -77,12 +85,33 @@ class Look:
         names = [self.labels.get(method, method) for method in dict.fromkeys(self.methods)]
         if repeated := [name for name in names if names.count(name) > 1]:
             raise InputError(f"two methods would both be called {repeated[0]!r}")
+        for text in filter(None, (*self.labels.values(), self.title, self.xlabel, self.ylabel)):
+            try:
+                if self.math and is_math_text(text):
+                    MathTextParser("path").parse(text)
+            except ValueError as error:
+                raise InputError(f"Matplotlib cannot set {text!r} as mathematics") from error
+
+    def fits(self, figure: Figure, pages: float = 1) -> bool:
+        """Whether it fits a page. Without a given width, it may be scaled down to get there."""
+        width, height = figure.get_size_inches()
+        return bool(height <= pages * (_PAGE if self.width else max(_SHEET, 1.25 * width)))
+
+    def fitted(self, draw: Callable[..., Figure]) -> Figure:
+        """What `draw` makes of this look, with lower panels if that makes it fit a page."""
+        titled = {} if self.title is None else {"title": self.title}
+        for height in (1.0, 0.75, 0.55):
+            figure = draw(replace(self, height=height), **titled)
+            if self.fits(figure) or not self.fits(figure, 2.5):
+                break
+        figure.relabel(self.xlabel, self.ylabel)
+        return figure
 
     @contextlib.contextmanager
     def styled(self) -> Iterator[None]:
         """Draw and save figures inside this."""
         printed = {} if self.width is None else {"font.size": _PRINTED_POINTS}
-        chosen: Any = {**_HOUSE, **printed, **self.rc, **_FIXED}
+        chosen: Any = {**_HOUSE, **printed, **self.rc, **_FIXED, "text.parse_math": self.math}
         with matplotlib.rc_context(), warnings.catch_warnings():
             matplotlib.rcdefaults()
             matplotlib.rcParams.update(chosen)

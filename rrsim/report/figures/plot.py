@@ -1,26 +1,20 @@
 """`rrsim.plot`: any of the report's figures, from rows of the user's choosing."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from rrsim.interface.checks import choice, listed, refuse
+from rrsim.interface.checks import choice, flag, listed, refuse
 from rrsim.interface.errors import InputError
-from rrsim.measures.columns import CELL, settings, with_intervals
-from rrsim.report.figures.kind import FigureKind, figure_kinds
+from rrsim.interface.messages import caution
+from rrsim.report.figures.kind import figure_kinds
 from rrsim.report.figures.kinds.tradeoff import unpaired_comparison
 from rrsim.report.figures.look import Look, users_settings
 from rrsim.report.figures.panels import checked_axes
-from rrsim.report.selection import only_methods, require_methods
-
-#: The function that gives each table, and the columns by which it is known.
-_SOURCES = {
-    "summary": ("load_summary", "target", "group", "level", "replicates", "failures", "coverage"),
-    "trials": ("load_trials", "target", "replicate", "truth", "lower", "upper"),
-    "comparison": ("compare", "targets", "baseline", "verdict", "length_ratio"),
-}
+from rrsim.report.selection import checked_rows, only_methods, require_methods
 
 
 def plot(
@@ -39,16 +33,19 @@ def plot(
     comparison: pd.DataFrame | None = None,
     baseline: str | None = None,
     level: float | None = None,
+    ylabel: str | None = None,
+    math: bool = False,
 ) -> Figure:
     """Draw a figure, and write nothing. Matplotlib's `rcParams` apply.
 
     Parameters
     ----------
     summary : DataFrame
-        Any rows of `load_summary`. "tradeoff" also takes those of `compare`, and "zip" needs those
-        of `load_trials`.
+        Any rows of `load_summary`. "tradeoff" also takes those of `compare`. "zip", "qq" and
+        "coefficients" need those of `load_trials`.
     kind : str
-        "intervals", "overview", "curves", "heatmap", "tradeoff", "zip", "simultaneous" or "power".
+        "intervals", "overview", "curves", "heatmap", "tradeoff", "zip", "qq", "coefficients",
+        "simultaneous" or "power".
     x, y : str, optional
         The column that curves are drawn against, or the two of a heat map. By default they are the
         first swept keys, or n, p or s if it has three values or more.
@@ -58,7 +55,7 @@ def plot(
         A name to show for each of some methods.
     width : float, optional
         In inches, with type of 8 points unless `rcParams` has another size.
-    title, xlabel : str, optional
+    title, xlabel, ylabel : str, optional
         In place of the generated ones. An empty title leaves no gap.
     measures : list of str, optional
         For curves: any measures of the summary, or "length" for the median length. By default
@@ -71,6 +68,9 @@ def plot(
         For "tradeoff" on a summary, the method that lengths are relative to; "rr" by default.
     level : float, optional
         For "zip", the nominal level, if the trials have lost it.
+    math : bool
+        Let `$…$` in your texts be mathematics. Otherwise they are shown as typed. Either way, text
+        that you later set on the figure follows Matplotlib's own rules.
 
     Returns
     -------
@@ -84,13 +84,13 @@ def plot(
     >>> float(figure.get_figwidth())
     6.75
     """
-    given: dict[str, Any] = {"x": x, "y": y, "xlabel": xlabel, "measures": measures, "pool": pool}
+    given: dict[str, Any] = {"x": x, "y": y, "measures": measures, "pool": pool}
     given |= {"comparison": comparison, "baseline": baseline, "level": level}
     options = {name: value for name, value in given.items() if value is not None}
     own = figure_kinds()[choice("kind", kind, figure_kinds())]
     if unused := options.keys() - {*own.options, *["baseline"] * (own.source == "comparison")}:
         raise InputError(f"{min(unused)} does not apply to the kind {kind!r}")
-    rows = _checked_rows(summary, own)
+    rows = checked_rows(summary, own.source, needs_intervals=own.needs_intervals)
     if not isinstance(labels, Mapping | None):
         refuse("labels", "a dict from methods to names", labels)
     names = None if methods is None else listed("methods", methods)
@@ -98,7 +98,8 @@ def plot(
     rc = users_settings()
     if width is None and "figure.figsize" in rc:
         width, rc = max(rc["figure.figsize"][0], 2.5), {"font.size": 10} | rc
-    look = Look(width, {k: str(v) for k, v in (labels or {}).items()}, rows.method.tolist(), rc)
+    labels = {name: str(text) for name, text in (labels or {}).items()}
+    look = Look(width, labels, rows.method.tolist(), rc, flag("math", math), title, xlabel, ylabel)
     if own.source == "comparison" and "verdict" not in rows:
         rows = unpaired_comparison(rows, options.pop("baseline", "rr"))
     elif baseline is not None:
@@ -109,30 +110,7 @@ def plot(
     axes = {name: options.get(name) for name in ("x", "y") if name in own.options}
     options |= dict(zip(axes, checked_axes(rows, **axes), strict=True)) if axes else {}
     with look.styled():
-        return own.draw(rows, look, title=title, **options)
-
-
-def _checked_rows(rows: Any, kind: FigureKind) -> pd.DataFrame:
-    """The rows that have trials, if they are of the right table and none is there twice."""
-    if not isinstance(rows, pd.DataFrame):
-        refuse("summary", "a DataFrame, such as load_summary returns", type(rows))
-    source = "summary" if kind.source == "comparison" and "verdict" not in rows else kind.source
-    function, *columns = _SOURCES[source]
-    if lacking := [name for name in (*CELL, "method", *columns) if name not in rows]:
-        raise InputError(
-            f"this needs the rows of rrsim.{function}, and these have no column {lacking[0]}"
-        )
-    if source == "summary":
-        rows = (with_intervals(rows) if kind.needs_intervals else rows).query("replicates > 0")
-    if rows.empty:
-        what = "intervals" if kind.needs_intervals else "trials"
-        raise InputError(f"there is nothing to draw: the table has no rows with {what}")
-    categorical = rows.select_dtypes("category")
-    rows = rows.astype({name: rows[name].cat.categories.dtype for name in categorical})
-    rows = rows.drop_duplicates(ignore_index=True)
-    identity = [name for name in ("target", "targets", "replicate") if name in rows]
-    if rows.duplicated([*settings(rows), *CELL, "method", *identity]).any():
-        raise InputError(
-            "some rows are for the same cell and method, and no column tells them apart"
-        )
-    return rows
+        figure = look.fitted(partial(own.draw, rows, **options))
+    if not look.fits(figure):
+        caution("the figure is taller than a page; give it fewer rows, or a greater width")
+    return figure.released()

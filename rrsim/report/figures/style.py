@@ -1,8 +1,10 @@
 """What all figures share: type, legends, axes and saving. Sizes follow Matplotlib's `font.size`."""
 
 import io
+import re
 import textwrap
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import matplotlib
@@ -10,9 +12,11 @@ import matplotlib.figure
 import numpy as np
 import pandas as pd
 from matplotlib.axis import Axis
+from matplotlib.cbook import is_math_text
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
+from matplotlib.text import Text
 from matplotlib.textpath import TextToPath
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 from PIL import Image
@@ -30,6 +34,27 @@ class Figure(matplotlib.figure.Figure):
         super().__init__(*arguments, **options)
         kept = ("font.", "text.", "pdf.", "ps.", "svg.", "xtick.", "ytick.", "grid.")
         self._settings: Any = {k: v for k, v in matplotlib.rcParams.items() if k.startswith(kept)}
+        del self._settings["text.parse_math"]  # each text has its own
+
+    def relabel(self, x: str | None, y: str | None) -> None:
+        """Replace the first label of each axis, wherever it stands."""
+        panels = [axes for axes in self.axes if axes.get_label() != "<colorbar>"]
+        footer = [one for one in self.texts if one.get_text() == self.get_supxlabel() != ""]
+        xs, ys = footer + [one.xaxis.label for one in panels], [one.yaxis.label for one in panels]
+        for labels, new in ((xs, x), (ys, y)):
+            old = next((one.get_text() for one in labels if one.get_text()), None)
+            for label in labels if new is not None else ():
+                if label.get_text() == old:
+                    label.set_text(new)
+
+    def released(self) -> "Figure":
+        """The figure, on which any text that is set from now on follows the caller's settings."""
+        for text in self.findobj(Text):
+            if "$" in text.get_text() and not text.get_parse_math():
+                vars(text)["set_text"] = partial(_set_text, text)
+            elif "$" not in text.get_text():
+                text.set_parse_math(matplotlib.rcParams["text.parse_math"])
+        return self
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
         with matplotlib.rc_context(self._settings):
@@ -38,6 +63,16 @@ class Figure(matplotlib.figure.Figure):
     def _repr_png_(self) -> bytes:
         """A notebook shows this, also if pyplot has never been imported."""
         return render(self, "png", dpi=110)
+
+
+def _set_text(text: Text, new: Any) -> None:
+    if new != text.get_text():  # the label of a tick is set again whenever it is drawn
+        text.set_parse_math(matplotlib.rcParams["text.parse_math"])
+    Text.set_text(text, new)
+
+
+def _is_math(text: str) -> bool:
+    return bool(matplotlib.rcParams["text.parse_math"] and is_math_text(text))
 
 
 def unit() -> float:
@@ -53,7 +88,9 @@ def points(share: float) -> float:
 def inches(text: str, size: float | str = "medium", weight: str = "normal") -> float:
     """The width of a text."""
     font = FontProperties(size=size, weight=weight)
-    lines = (_MEASURE.get_text_width_height_descent(one, font, False) for one in text.split("\n"))
+    lines = (
+        _MEASURE.get_text_width_height_descent(one, font, _is_math(one)) for one in text.split("\n")
+    )
     return 1.04 * max(line[0] for line in lines) / 72
 
 
@@ -70,14 +107,20 @@ def ink(strength: float = 1.0) -> str:
 def shorten(label: object, width: int = 40) -> str:
     """A label on one line, cut in the middle if it is long."""
     text = " ".join(str(label).split())
-    return text if len(text) <= width else f"{text[: width // 2]}…{text[-width // 2 + 1 :]}"
+    return (
+        text
+        if len(text) <= width or _is_math(text)
+        else f"{text[: width // 2]}…{text[-width // 2 + 1 :]}"
+    )
 
 
 def wrapped(text: str, width: float, size: float | str = "medium", weight: str = "normal") -> str:
     """`text` in lines of at most `width` inches. A setting such as "s = 4" stays together."""
-    joined = text.replace(" = ", "\xa0=\xa0")
+    whole = r" = |\$[^$]+\$" if _is_math(text) else " = "
+    joined = re.sub(whole, lambda part: part[0].replace(" ", "\ue000"), text)
+    fill = partial(textwrap.fill, break_on_hyphens=False, break_long_words=not _is_math(text))
     for length in range(len(text), 3, -1):
-        lines = textwrap.fill(joined, length, break_on_hyphens=False).replace("\xa0=\xa0", " = ")
+        lines = fill(joined, length).replace("\ue000", " ")
         if inches(lines, size, weight) <= width:
             return lines
     return text

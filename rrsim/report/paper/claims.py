@@ -1,8 +1,8 @@
 """The claims in the paper's section on experiments, each with the rule that decides it.
 
-The rules were fixed before the results were seen. A claim is a few checks: it is reproduced if all
-of them hold, partly if some do, and not reproduced if none does. One verdict was added afterwards:
-a check within two Monte Carlo errors of its limit is too close to call, and so is its claim unless
+A claim is a few checks: it is reproduced if all
+of them hold, partly if some do, and not reproduced if none does. A check
+ within two Monte Carlo errors of its limit is too close to call, and so is its claim unless
 another check fails. Unless a claim says otherwise, it is about the active targets at (50, 100), as
 in the paper's main figures.
 """

@@ -2,12 +2,11 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
 
-from rrsim.measures.columns import with_intervals
+from rrsim.measures.columns import in_words, with_intervals
 from rrsim.report.figures.catalogue import Plot
 from rrsim.report.figures.kinds.intervals import CAPTION, intervals
 from rrsim.report.paper.evidence import matching
@@ -63,8 +62,8 @@ def paper_plots(summary: pd.DataFrame, also: Sequence[str] = ()) -> Iterator[Plo
         where = {name: getattr(figure, name) for name in ("n", "p", "group", "invariance")}
         rows = matching(summary, method=[*_METHODS[figure.kind], *also], **where)
         if len(rows) and (figure.kind == "methods" or "rr_tuning_free" in set(rows.method)):
-            caption = f"Figure {figure.number} of the paper. {CAPTION}"
-            yield Plot(figure.name, caption, partial(intervals, rows))
+            heading = f"Figure {figure.number} of the paper: {in_words(where)}"
+            yield Plot(figure.name, heading, CAPTION, intervals, rows)
 
 
 def figure_index() -> pd.DataFrame:

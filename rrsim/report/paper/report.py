@@ -1,7 +1,6 @@
 """The report on the whole paper."""
 
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from rrsim.interface.errors import InputError
@@ -12,7 +11,7 @@ from rrsim.report.figures.kinds import intervals
 from rrsim.report.formats import read_csv
 from rrsim.report.gather import Results, gather
 from rrsim.report.overviews import errors_note
-from rrsim.report.page import Report, Table, publish
+from rrsim.report.page import Report, Section, publish
 from rrsim.report.paper import tables
 from rrsim.report.paper.claims import judge
 from rrsim.report.paper.figures import figure_index, paper_plots
@@ -42,51 +41,53 @@ def report_paper(folder: Path, output: Path, view: build.View | None = None) -> 
         delta, weibull = (gather(*read_members(folder / name)) for name in ("delta", "weibull"))
         active = weibull.summary[weibull.summary.group == "active"]
         drawn += build.study_plots(delta)
-        drawn.append(Plot("weibull", intervals.CAPTION, partial(intervals.intervals, active)))
+        drawn.append(
+            Plot("weibull", "The Weibull laws", intervals.CAPTION, intervals.intervals, active)
+        )
         paper.tables = _tables(folder, paper, delta, weibull)
     publish(paper, drawn, output, presentation)
     return paper
 
 
-def _tables(folder: Path, paper: Report, delta: Results, weibull: Results) -> list[Table]:
+def _tables(folder: Path, paper: Report, delta: Results, weibull: Results) -> list[Section]:
     claims, checks = judge(paper.summary, delta.summary)
     hdi = read_csv(folder / "hdi_comparison.csv", LABELS)
     timing = read_csv(folder / "timing.csv", ["method"])
     return [
-        Table(
+        Section(
             "verdicts",
             "The paper's claims",
             f"Shown is the first check that does not hold clearly, or else the first. {_ERRORS}",
             claims,
         ),
-        Table("checks", "The checks behind each verdict", _ERRORS, checks, folded=True),
+        Section("checks", "The checks behind each verdict", _ERRORS, checks, folded=True),
         *(table for table in paper.tables if table.name in ("ranking", "methods")),
-        Table(
+        Section(
             "hdi",
             "hdi against hdi_shortcut",
             f"Coverage on the same data. {_ERRORS}",
             tables.hdi_table(hdi),
         ),
-        Table(
+        Section(
             "delta",
             "The weight δ",
             f"Active targets at (50, 100). {_ERRORS}",
             tables.delta_table(delta.summary),
         ),
-        Table(
+        Section(
             "weibull",
             "Centring the Weibull laws",
             f"Coverage of the active targets at (50, 100). {_ERRORS}",
             tables.weibull_table(weibull.summary),
         ),
-        Table(
+        Section(
             "table1",
             "Table 1: time for all 300 coefficients at (100, 300)",
             "On one core. U is the time of scikit-learn's LassoCV in the same run. The paper's "
             "times are for R on its authors' machine.",
             tables.timing_table(timing),
         ),
-        Table(
+        Section(
             "index",
             "Where each figure is in the paper",
             "Figures are numbered on through the supplement.",

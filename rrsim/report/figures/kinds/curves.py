@@ -43,8 +43,8 @@ from rrsim.system.files import file_name
 
 CAPTION = (
     "Means over each group's targets and the trials that succeeded; the length is the geometric "
-    "mean of the median lengths. Bands and bars are pointwise 95% Monte Carlo intervals, and R is "
-    "the number of replicates. The thin line marks the nominal level or size."
+    "mean of the median lengths. Bands and bars are pointwise 95% Monte Carlo intervals, which for "
+    "rates are Wilson's. R is the number of replicates. A thin line is the nominal level or size."
 )
 _MOST_PANELS, _MOST_ACROSS = 24, 4
 #: A report has at most this many cells in one figure, and in all of them before pooling.
@@ -102,7 +102,7 @@ def _checked_measures(rows: pd.DataFrame, measures: Any, further: Sequence[str])
     ]
 
 
-@figure_kind("curves", CAPTION, files=_files, needs_intervals=False)
+@figure_kind("curves", "Curves", CAPTION, files=_files, needs_intervals=False)
 def curves(
     summary: pd.DataFrame,
     look: Look,
@@ -137,7 +137,7 @@ def curves(
     headings = [style.heading(in_words(values), panel_width) for values, _ in panels]
     tall = 1.3 if side_by_side or len(measures) == 1 else len(measures)
     text_lines = 4 + max(one.count("\n") for one in headings) + _tick_lines(axis, panel_width)
-    block_height = tall * _PANEL_HEIGHT * style.unit() + style.line_height(text_lines)
+    block_height = tall * _PANEL_HEIGHT * look.height * style.unit() + style.line_height(text_lines)
     entries = _entries(rows, summary, look, lines, palette, verdicts)
     if "length" in measures and np.isinf(rows.length_q50).any():
         entries.append(style.swatch(style.ink(), "unbounded", "*"))
@@ -212,7 +212,7 @@ def _entries(
         entries.append(style.swatch(style.ink(0.18), f"95% band ({counts})"))
     if verdicts is not None and len(verdicts):
         baseline = look.name(verdicts.baseline.iloc[0])
-        words = {"beats": "beats", "ties": "ties with", "loses": "loses to"}
+        words = {"beats": "beats", "ties": "ties or is undecided with", "loses": "loses to"}
         for verdict, marker in _VERDICT_MARKERS.items():
             entries.append(style.swatch(style.ink(), f"{words[verdict]} {baseline}", marker))
     return entries
@@ -232,7 +232,8 @@ def _draw(
         with np.errstate(invalid="ignore"):
             values = np.array([centre, centre - reach, centre + reach])
         values = np.exp(values) if measure == "length" else values
-        values = values.clip(0, 1) if traits.is_rate else values
+        if traits.is_rate:
+            values[1:] = pooling.wilson(centre, reach / 1.96)
         y, low, high = np.where(np.isfinite(values), values, np.nan)
         joined: dict[str, Any] = {} if axis.numeric else {"linestyle": ""}
         axes.plot(x, y, color=colour, marker=_MARKERS[line % len(_MARKERS)], label=label, **joined)

@@ -41,7 +41,7 @@ def _files(summary: pd.DataFrame, manifest: Manifest) -> Files:
             yield file_name("heatmap", values["group"]), rows, {"x": axes[0], "y": axes[1]}
 
 
-@figure_kind("heatmap", CAPTION, files=_files)
+@figure_kind("heatmap", "Heat map of coverage", CAPTION, files=_files)
 def heatmap(
     summary: pd.DataFrame,
     look: Look,

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from scipy.special import bdtrik
 
 from rrsim.measures.columns import common_words, in_words, settings, split, swept_columns, varying
+from rrsim.measures.pooling import rate_error, wilson
 from rrsim.report.figures import style
 from rrsim.report.figures.kind import figure_kind, one_for_each
 from rrsim.report.figures.look import Look
@@ -18,7 +20,7 @@ CAPTION = (
     "Coverage is over the trials that succeeded. The grey band is where 95% of the points of a "
     "method with exact coverage would fall, at the largest number of replicates R. A length bar "
     "spans the .25 to .75 quantiles and its dot marks the .99 quantile, each the largest over the "
-    "targets."
+    "targets. Lengths are on a logarithmic axis."
 )
 #: A report has a figure for each combination of these.
 FIGURE_KEYS = ["group", "n", "p", "invariance", "pattern"]
@@ -41,6 +43,7 @@ class _Strip(NamedTuple):
 
 @figure_kind(
     "intervals",
+    "Coverage and length",
     CAPTION,
     files=one_for_each("intervals", "n", "p", "invariance", "group", "pattern"),
 )
@@ -73,7 +76,7 @@ def intervals(summary: pd.DataFrame, look: Look, *, title: str | None = None) ->
     ]
     legends = [style.Legend(one, width) for one in (methods, _symbol_entries(markers, summary))]
     footer = "Model" if "model" in summary else "Covariates-errors"
-    figure, panels = _layout(width, title, legends, strips, footer + footnote)
+    figure, panels = _layout(width, title, legends, strips, footer + footnote, look.height)
     offsets = (np.arange(len(palette)) - (len(palette) - 1) / 2) * min(0.84 / len(palette), 0.2)
     for strip, (top, bottom) in zip(strips, panels, strict=True):
         rows = strip.rows
@@ -86,11 +89,16 @@ def intervals(summary: pd.DataFrame, look: Look, *, title: str | None = None) ->
 
 
 def _layout(
-    width: float, title: str, legends: list[style.Legend], strips: list[_Strip], footer: str
+    width: float,
+    title: str,
+    legends: list[style.Legend],
+    strips: list[_Strip],
+    footer: str,
+    share: float,
 ) -> tuple[style.Figure, list[tuple[Axes, Axes]]]:
     """The title, the legends, and a pair of empty panels for each strip."""
     unit, size = style.unit(), style.points(0.9)
-    inner = width - (_LEFT + _RIGHT) * unit
+    inner, coverage, length = width - (_LEFT + _RIGHT) * unit, share * _COVERAGE, share * _LENGTH
     title = style.wrapped(title, width - 0.3, style.points(1.1), "bold")
     footer = style.wrapped(footer, width - 0.3)
 
@@ -101,7 +109,7 @@ def _layout(
     for strip, following in itertools.zip_longest(strips, strips[1:]):
         depth += style.line_height(2 + strip.heading.count("\n"))
         tops.append(depth)
-        depth += (_COVERAGE + _GAP + _LENGTH) * unit
+        depth += (coverage + _GAP + length) * unit
         longest = max(style.inches(label, size) for label in strip.labels)
         rotations.append(0 if longest + 0.1 < inner / len(strip.labels) else 90)
         if following and following.labels == strip.labels:
@@ -122,8 +130,8 @@ def _layout(
 
     panels = []
     for strip, top, rotation in zip(strips, tops, rotations, strict=True):
-        upper = panel(top, _COVERAGE * unit)
-        lower = panel(top + (_COVERAGE + _GAP) * unit, _LENGTH * unit)
+        upper = panel(top, coverage * unit)
+        lower = panel(top + (coverage + _GAP) * unit, length * unit)
         upper.set_title(strip.heading, fontweight="bold", pad=4)
         if rotation >= 0:
             lower.set_xticks(
@@ -140,6 +148,11 @@ def _target_markers(targets: list[str]) -> dict[str, str]:
     if len(targets) > len(_SPARE_MARKERS):
         return dict.fromkeys(targets, ".")
     return dict(zip(targets, _SPARE_MARKERS, strict=False))
+
+
+def _has_own_errors(rows: pd.DataFrame) -> bool:
+    """Whether a point is no plain share of independent replicates, so that no band fits all."""
+    return "designs" in rows or "target_count" in rows
 
 
 def _floor(rows: pd.DataFrame) -> float:
@@ -163,7 +176,10 @@ def _symbol_entries(markers: dict[str, str], rows: pd.DataFrame) -> list[Line2D]
     most = rows.groupby(["covariates", "errors"]).replicates.max()
     only = most.nunique() == 1 and rows.replicates.nunique() > 1  # some methods have fewer
     band = f"95% Monte Carlo band for R = {most.max():,}" if only else "95% Monte Carlo band"
-    entries.append(style.swatch(style.ink(0.18), band, linewidth=8))
+    bar = style.swatch(style.ink(), "95% Monte Carlo interval", linewidth=0.8)
+    entries.append(
+        bar if _has_own_errors(rows) else style.swatch(style.ink(0.18), band, linewidth=8)
+    )
     if (rows.coverage < _floor(rows)).any():
         entries.append(style.swatch(style.ink(), f"below {_floor(rows):g}", "v"))
     if rows.coverage.isna().any():
@@ -180,14 +196,20 @@ def _draw_coverage(
 ) -> None:
     level, floor = rows.level.iloc[0], _floor(rows)
     edge = floor - 0.045 * (1 - floor)
-    counts = (rows.replicates - rows.failures).groupby(rows.column).max().clip(lower=1)
-    margin = 1.96 * np.sqrt(level * (1 - level) / counts)
-    low, high = np.maximum(level - margin, floor), np.minimum(level + margin, 1)
-    axes.bar(
-        counts.index, high - low, 1.0, low, color=style.ink(0.18), linewidth=0, antialiased=False
-    )
-    axes.axhline(level, color=style.ink(), linewidth=0.8)
     colour = rows.method.map(palette)
+    if _has_own_errors(rows):
+        low, high = wilson(
+            rows.coverage, rate_error(rows.coverage, rows.coverage_se, rows.replicates)
+        )
+        axes.vlines(
+            rows.x, np.maximum(low, floor), np.maximum(high, floor), colour.tolist(), linewidth=0.8
+        )
+    else:
+        counts = (rows.replicates - rows.failures).groupby(rows.column).max().clip(lower=1)
+        low, high = (np.ceil(bdtrik(share, counts, level)) / counts for share in (0.025, 0.975))
+        low, grey = np.maximum(low, floor), style.ink(0.18)
+        axes.bar(counts.index, high - low, 1.0, low, color=grey, linewidth=0, antialiased=False)
+    axes.axhline(level, color=style.ink(), linewidth=0.8)
     for marker, points in rows[rows.coverage >= floor].groupby(rows.target.map(markers)):
         edges = colour[points.index].tolist()
         axes.scatter(
@@ -251,7 +273,7 @@ def _draw_lengths(axes: Axes, rows: pd.DataFrame, palette: dict[str, str]) -> No
                 clip_on=False,
             )
     style.log_ticks(axes.yaxis, low, high, most=6)
-    axes.set_ylabel("Length (log scale)")
+    axes.set_ylabel("Length")
 
 
 def _frame_cells(axes: Axes, covariates: list[str]) -> None:

@@ -83,7 +83,7 @@ class CoverageScale:
         bar.set_label(style.wrapped(label, 0.6 * width, weight="bold"), fontweight="bold")
 
 
-@figure_kind("overview", CAPTION)
+@figure_kind("overview", "Coverage in every cell", CAPTION)
 def overview(summary: pd.DataFrame, look: Look, *, title: str | None = None) -> style.Figure:
     """A tile for each cell, method and group of targets."""
     rows, unit = by_group(summary), style.unit()

@@ -15,7 +15,7 @@ def _power_files(summary: pd.DataFrame, manifest: Manifest) -> Files:
     return one_for_each("power", "n", "p", "s")(summary[summary.group == "active"], manifest)
 
 
-@figure_kind("power", CAPTION, files=_power_files, needs_intervals=False)
+@figure_kind("power", "Power", CAPTION, files=_power_files, needs_intervals=False)
 def power(rows: pd.DataFrame, look: Look, *, title: str | None = None) -> style.Figure:
     """Power against the size of the coefficient, which differs between the patterns."""
     measures = ["power" if len(with_intervals(rows)) == len(rows) else "rejection"]
@@ -35,7 +35,7 @@ def _delta_files(summary: pd.DataFrame, manifest: Manifest) -> Files:
         yield from one_for_each("delta", "n", "p")(rows, manifest)
 
 
-@figure_kind("delta", CAPTION, files=_delta_files)
+@figure_kind("delta", "The weight δ", CAPTION, files=_delta_files)
 def delta(rows: pd.DataFrame, look: Look, *, title: str | None = None) -> style.Figure:
     """Coverage and length against the column δ, for each covariate law."""
     if "δ" not in rows:

@@ -6,6 +6,7 @@ import pandas as pd
 
 from rrsim.interface.errors import InputError
 from rrsim.measures.columns import CELL, common_words, settings, varying
+from rrsim.measures.pooling import rate_error, wilson
 from rrsim.report.figures import style
 from rrsim.report.figures.kind import figure_kind, one_for_each
 from rrsim.report.figures.look import Look
@@ -19,11 +20,17 @@ _MERITS = {
     "joint_coverage": "first",
     "joint_coverage_se": "first",
     "length_q50": "median",
+    "replicates": "first",
     "target": "size",
 }
 
 
-@figure_kind("simultaneous", CAPTION, files=one_for_each("simultaneous", "n", "p", "s"))
+@figure_kind(
+    "simultaneous",
+    "Simultaneous coverage",
+    CAPTION,
+    files=one_for_each("simultaneous", "n", "p", "s"),
+)
 def simultaneous(rows: pd.DataFrame, look: Look, *, title: str | None = None) -> style.Figure:
     """A pair of panels for each pattern, from rows of one size and sparsity."""
     if several := varying(rows, [*settings(rows), "n", "p", "s"]):
@@ -45,7 +52,9 @@ def simultaneous(rows: pd.DataFrame, look: Look, *, title: str | None = None) ->
             own = block[block.method == method]
             y = own.label.map(labels.index) + (i - (len(palette) - 1) / 2) * 0.5 / len(palette)
             dots: dict[str, Any] = {"color": colour, "marker": "o", "linestyle": ""}
-            left.errorbar(own.joint_coverage, y, xerr=1.96 * own.joint_coverage_se, **dots)
+            errors = rate_error(own.joint_coverage, own.joint_coverage_se, own.replicates)
+            left.hlines(y, *wilson(own.joint_coverage, errors), colour)
+            left.plot(own.joint_coverage, y, **dots)
             right.plot(own.length_q50, y, **dots)
         left.axvline(rows.level.iloc[0], color=style.ink(), linewidth=0.8)
         left.set_title(f"{block.target.iloc[0]} targets")

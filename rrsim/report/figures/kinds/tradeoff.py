@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from rrsim.measures.columns import CELL, settings, split
-from rrsim.measures.pooling import by_group
+from rrsim.measures.columns import CELL, in_words, settings, split, varying
+from rrsim.measures.pooling import by_group, rate_error, wilson
 from rrsim.report.figures import style
 from rrsim.report.figures.facets import Facets
 from rrsim.report.figures.kind import figure_kind, one_for_each
@@ -14,12 +14,14 @@ from rrsim.report.overviews import count_range
 from rrsim.report.selection import require_methods
 
 CAPTION = (
-    "A point per cell, coloured by the cell's verdict, with pointwise 95% Monte Carlo "
-    "intervals. The best place is on or above the dashed line, and to the left. Coverage is "
+    "A point per cell, in the shape of its settings and the colour of its verdict, with "
+    "pointwise 95% Monte Carlo intervals."
+    " The best place is on or above the dashed line, and to the left. Coverage is "
     "over the replicates in which both methods succeeded."
 )
 _UNPAIRED = "a cell (unpaired)"
-_VERDICTS = {"beats": ("#0072B2", "o"), "ties": ("#777777", "s"), "loses": ("#D55E00", "X")}
+_VERDICTS = {"beats": "#0072B2", "ties": "#777777", "loses": "#D55E00"}
+_SHAPES = "osD^vPX<>ph*"
 #: Ratios beyond this factor, unbounded ones among them, are drawn at the edge.
 _WIDEST = 100.0
 
@@ -44,7 +46,13 @@ def unpaired_comparison(summary: pd.DataFrame, baseline: str) -> pd.DataFrame:
     )
 
 
-@figure_kind("tradeoff", CAPTION, files=one_for_each("comparison"), source="comparison")
+@figure_kind(
+    "tradeoff",
+    "Coverage against length",
+    CAPTION,
+    files=one_for_each("comparison"),
+    source="comparison",
+)
 def tradeoff(comparison: pd.DataFrame, look: Look, *, title: str | None = None) -> style.Figure:
     """A panel for each method and group of targets, and a point for each cell."""
     grouped = comparison[comparison.targets != "all"]
@@ -52,7 +60,12 @@ def tradeoff(comparison: pd.DataFrame, look: Look, *, title: str | None = None) 
     baseline = " or ".join(look.short(one, 20) for one in rows.baseline.unique())
     paired = "pairs" in rows
     styles = _VERDICTS if paired else {_UNPAIRED: _VERDICTS["beats"]}
-    entries = [style.swatch(colour, name, marker) for name, (colour, marker) in styles.items()]
+    words = {"ties": "ties or undecided"}
+    entries = [style.swatch(one, words.get(name, name)) for name, one in styles.items() if paired]
+    names = _cell_names(rows)
+    shapes = dict(zip(dict.fromkeys(names), _SHAPES, strict=False))
+    rows = rows.assign(shape=names.map(shapes))
+    entries += [style.swatch(style.ink(), name, shape) for name, shape in shapes.items() if name]
     entries.append(style.swatch(style.ink(), f"{baseline} in the same cells", "_"))
     levels = rows.level.unique() if "level" in rows else []
     if len(levels):
@@ -66,9 +79,12 @@ def tradeoff(comparison: pd.DataFrame, look: Look, *, title: str | None = None) 
             else f"R = {count_range(cells.replicates)}"
         )
         name = f"{look.short(values['method'])}: {values['targets']} targets"
-        headings.append(f"{name}\n{counts} a cell, {cells.failures.sum():,} failed")
+        failed = f", {cells.failures.sum():,} failed" if cells.failures.any() else ""
+        headings.append(f"{name}\n{counts}{failed}")
     labels = f"Length relative to {baseline} (log scale)", "Coverage"
-    figure, grid = Facets(look, len(panels), 4, 2).figure(headings, 2.4, labels, title, entries)
+    figure, grid = Facets(look, len(panels), 3.2, 2 if look.height == 1 else 4).figure(
+        headings, 2.4, labels, title, entries
+    )
     ratios = np.clip([1.0, *rows.length_ratio.dropna()], 1 / _WIDEST, _WIDEST)
     pad = max((ratios.max() / ratios.min()) ** 0.1, 1.08)
     for axes, (_, cells) in zip(grid, panels, strict=True):
@@ -78,21 +94,29 @@ def tradeoff(comparison: pd.DataFrame, look: Look, *, title: str | None = None) 
     return figure
 
 
+def _cell_names(rows: pd.DataFrame) -> pd.Series:
+    """By as many of the settings that vary as there are shapes for."""
+    keys = varying(rows, [*settings(rows), "covariates", "errors", "s", *CELL])
+    while len(rows[keys].drop_duplicates()) > len(_SHAPES):
+        keys.pop()
+    records = rows[keys].to_dict("records") if keys else [{}] * len(rows)
+    return pd.Series(list(map(in_words, records)), rows.index)
+
+
 def _draw(
-    axes: Axes, cells: pd.DataFrame, styles: dict[str, tuple[str, str]], limits: tuple[float, float]
+    axes: Axes, cells: pd.DataFrame, styles: dict[str, str], limits: tuple[float, float]
 ) -> None:
     axes.set(xscale="log", xlim=limits)
     axes.axvline(1, color=style.ink(0.18), linewidth=1, zorder=1)
     axes.plot(np.ones(len(cells)), cells.baseline_coverage, "_", color=style.ink(), alpha=0.6)
-    for verdict, (colour, marker) in styles.items():  # losses are drawn last, on top
+    for verdict, colour in styles.items():  # losses are drawn last, on top
         points = cells[cells.verdict == verdict]
-        x, margin = points.length_ratio.clip(1 / _WIDEST, _WIDEST), 1.96 * points.coverage_se
+        x, y = points.length_ratio.clip(1 / _WIDEST, _WIDEST), points.coverage
         low, high = (points[f"length_ratio_{end}"].clip(*limits) for end in ("lower", "upper"))
-        axes.hlines(points.coverage, low, high, colour, linewidth=0.6, alpha=0.4)
-        ends = (points.coverage - margin).clip(lower=0), (points.coverage + margin).clip(upper=1)
-        axes.vlines(x, *ends, colour, linewidth=0.6, alpha=0.4)
-        axes.plot(
-            x, points.coverage, marker, color=colour, markersize=5 * style.unit(), markeredgewidth=0
-        )
-    style.log_ticks(axes.xaxis, *limits)
+        errors = rate_error(y, points.coverage_se, points.get("pairs", points.get("replicates")))
+        axes.hlines(y, low, high, colour, linewidth=0.6, alpha=0.4)
+        axes.vlines(x, *wilson(y, errors), color=colour, linewidth=0.6, alpha=0.4)
+        for shape, own in points.groupby("shape").indices.items():
+            axes.plot(x.iloc[own], y.iloc[own], shape, color=colour, ms=5.5 * style.unit(), mew=0)
+    style.log_ticks(axes.xaxis, *limits, most=5)
     axes.grid(True)

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 
 from rrsim.interface.checks import number
 from rrsim.measures.columns import CELL, in_words, settings, split, worth_saying
+from rrsim.measures.pooling import rate_error
 from rrsim.report.figures import style
 from rrsim.report.figures.facets import Facets
 from rrsim.report.figures.kind import Files, figure_kind
@@ -27,7 +28,7 @@ def _worst_target(summary: pd.DataFrame, _: Manifest) -> Files:
     yield "zip", summary.merge(summary.iloc[[summary.coverage.fillna(2).argmin()]][keys]), {}
 
 
-@figure_kind("zip", CAPTION, files=_worst_target, source="trials")
+@figure_kind("zip", "Every interval of one target", CAPTION, files=_worst_target, source="trials")
 def zip_plot(
     trials: pd.DataFrame, look: Look, *, level: float | None = None, title: str | None = None
 ) -> style.Figure:
@@ -66,7 +67,7 @@ def zip_plot(
 
 def _coverage(rows: pd.DataFrame) -> str:
     hits, failures = rows.hit[rows.lower.notna()], rows.lower.isna().sum()
-    text = with_error(hits.mean(), hits.std(ddof=0) / np.sqrt(max(len(hits), 1)))
+    text = with_error(hits.mean(), float(rate_error(hits.mean(), hits.sem(ddof=0), len(hits))))
     return text + (f", {failures:,} failed" if failures else "")
 
 

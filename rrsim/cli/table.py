@@ -1,0 +1,49 @@
+"""`rrsim table`."""
+
+import argparse
+
+from rrsim.cli.report import parse_labels, words
+from rrsim.interface.errors import InputError
+from rrsim.report.load import load_summary
+from rrsim.report.output import RECORD
+from rrsim.report.selection import Selection
+from rrsim.report.tabulate import table
+from rrsim.report.typeset import Table
+from rrsim.system.terminal import Terminal
+
+_WRITERS = {
+    ".tex": Table.to_latex,
+    ".md": Table.to_markdown,
+    ".html": Table.to_html,
+    ".csv": Table.to_csv,
+}
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    """Show a table, and write it in the format of each output's ending."""
+    for path in arguments.output:
+        if path.suffix.lower() not in _WRITERS:
+            raise InputError(f"--output must end in {', '.join(_WRITERS)}, not {path.name!r}")
+        if path.name in ("summary.csv", "comparison.csv") and path.with_name(RECORD).exists():
+            raise InputError(f"{path} belongs to a study, and would be overwritten")
+    summary = load_summary(arguments.folder, measures=words(arguments.measures))
+    rows = Selection.of(summary, arguments.methods, arguments.where)(summary)
+    values = words(arguments.values) or ["coverage", "length"]
+    digits = words(arguments.digits) or ["3"]
+    if len(digits) not in (1, len(values)) or not all(map(str.isdecimal, digits)):
+        raise InputError("--digits must be one whole number, or one for each of --values")
+    made = table(
+        rows,
+        words(arguments.rows) or ["method"],
+        words(arguments.columns),
+        values,
+        labels=parse_labels(arguments.label),
+        digits=dict(zip(values, map(int, digits * len(values)), strict=False)),
+        **{name: getattr(arguments, name) for name in ("caption", "errors", "mark", "math")},
+    )
+    terminal = Terminal()
+    terminal.say(str(made))
+    for path in arguments.output:
+        _WRITERS[path.suffix.lower()](made, path)
+        terminal.say(f"Wrote {path}")
+    return 0

@@ -1,0 +1,226 @@
+"""`rrsim.table`: from a summary to the numbers of a table, and the notes that explain them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rrsim.interface.checks import choice, flag, listed, refuse, suggestion, whole_number
+from rrsim.interface.errors import InputError
+from rrsim.measures.builtin import BUILTIN
+from rrsim.measures.columns import CELL, extra_columns, settings, value_text
+from rrsim.measures.pooling import Pairing, numbered, pool
+from rrsim.report.gather import pairing_of
+from rrsim.report.overviews import count_range
+from rrsim.report.selection import checked_rows, only_methods, require_methods
+from rrsim.report.typeset import ERROR_STYLES, Table
+
+#: The measures by which a method can be the shortest.
+_LENGTHS = ("length", "mean_length", "length_q25", "length_q50", "length_q75", "length_q99")
+_WORDS = {"group": "the active and the inactive targets", "target": "targets", "method": "methods"}
+
+
+def table(
+    summary: pd.DataFrame,
+    rows: str | Sequence[str] = "method",
+    columns: str | Sequence[str] = (),
+    values: str | Sequence[str] = ("coverage", "mean_length"),
+    *,
+    methods: Sequence[str] | None = None,
+    labels: Mapping[Any, str] | None = None,
+    digits: int | Mapping[str, int] = 3,
+    caption: str | None = None,
+    errors: str = "parentheses",
+    mark: bool = False,
+    math: bool = False,
+) -> Table:
+    """A table for a manuscript, with the Monte Carlo error of each entry.
+
+    Parameters
+    ----------
+    summary : DataFrame
+        Any rows of `load_summary` or `run`.
+    rows, columns : list of str
+        Settings, swept keys, "method", "group" or "target". Whatever is in neither is pooled.
+    values : list of str
+        Measures. "length" is the geometric mean of the median lengths.
+    methods : list of str, optional
+        The methods to show, in this order.
+    labels : dict, optional
+        A text to show for each of some methods, settings, values of settings, and measures.
+    digits : int or dict
+        Decimals, for all measures or for each of some.
+    caption : str, optional
+        With one, the LaTeX is a whole `table` environment.
+    errors : {"parentheses", "pm", "note"}
+        Whether standard errors follow their entries in parentheses or after ±, or the largest is
+        given in the note.
+    mark : bool
+        Mark coverage that is clearly too low, and the shortest method among the rest.
+    math : bool
+        Let `$…$` in the labels and the caption be mathematics in LaTeX.
+
+    Returns
+    -------
+    Table
+
+    Examples
+    --------
+    >>> rows = rrsim.load_summary().query("n == 50")
+    >>> rrsim.table(rows, "s", "method", "coverage", methods=["rr", "silm"]).frame.shape
+    (2, 2)
+    """
+    whole, summary = summary, checked_rows(summary, "summary")
+    if methods is not None:
+        require_methods(summary, methods := listed("methods", methods))
+        summary = only_methods(summary, methods)
+    known = [*CELL, "method", "group", "target", *extra_columns(summary)]
+    rows = [choice("rows", one, known) for one in listed("rows", rows)]
+    columns = [choice("columns", one, known) for one in listed("columns", columns, empty=True)]
+    if both := set(rows) & set(columns):
+        raise InputError(f"{min(both)} cannot be in both the rows and the columns")
+    values, keys = _checked_values(summary, values), [*rows, *columns]
+    names = _checked_labels(labels, summary, keys, values)
+    pooled = [
+        {"length": "log_length"}.get(one, one) for one in dict.fromkeys([*values, "coverage"])
+    ]
+    pairing = pairing_of(whole, ["length_q50" if one == "log_length" else one for one in pooled])
+    entries = pool(summary, keys, pooled, pairing)
+    if "length" in values:
+        entries["length"] = np.exp(entries.log_length)
+        entries["length_se"] = entries.length * entries.log_length_se
+
+    def arranged(found: Mapping[str, Any]) -> pd.DataFrame:
+        return _pivoted(entries[keys], found, rows, columns, names)
+
+    notes = _notes(summary, keys, values, pairing, names)
+    marks = (
+        _marks(entries, keys, values, notes) if flag("mark", mark) else dict.fromkeys(values, "")
+    )
+    places = digits if isinstance(digits, Mapping) else dict.fromkeys(values, digits)
+    return Table(
+        arranged({one: entries[one] for one in values}),
+        arranged({one: entries[f"{one}_se"] for one in values}),
+        arranged(marks),
+        {one: _heading(one, names) for one in values},
+        {one: whole_number("digits", places.get(one, 3), 0, 12) for one in values},
+        tuple(notes),
+        caption,
+        choice("errors", errors, ERROR_STYLES),
+        flag("math", math),
+    )
+
+
+def _heading(measure: str, names: Mapping[str, str]) -> str:
+    builtin = BUILTIN.get("length_q50" if measure == "length" else measure)
+    return names.get(measure, builtin.label if builtin else measure)
+
+
+def _checked_values(summary: pd.DataFrame, values: Any) -> list[str]:
+    numeric = [name for name in summary.select_dtypes("number") if not name.endswith("_se")]
+    names = [choice("values", one, ["length", *numeric]) for one in listed("values", values)]
+    for name in names:
+        if summary["length_q50" if name == "length" else name].isna().all():
+            raise InputError(f"these rows have no {name}: it does not apply, or was not stored")
+    return names
+
+
+def _checked_labels(
+    labels: Any, summary: pd.DataFrame, keys: list[str], values: list[str]
+) -> dict[str, str]:
+    if not isinstance(labels, Mapping | None):
+        refuse("labels", "a dict from names to texts", labels)
+    names = {value_text(name): str(text) for name, text in (labels or {}).items()}
+    shown = [value_text(one) for key in (*keys, "method") for one in summary[key].unique()]
+    known = {*summary, *values, *shown, *(one.partition("[")[0] for one in shown)}
+    if unknown := names.keys() - known:
+        raise InputError(f"there is no {min(unknown)!r} to label{suggestion(min(unknown), known)}")
+    return names
+
+
+def _pivoted(
+    labels: pd.DataFrame,
+    found: Mapping[str, Any],
+    rows: list[str],
+    columns: list[str],
+    names: Mapping[str, str],
+) -> pd.DataFrame:
+    """Labels keep the order in which they first appear. The measures are the innermost columns."""
+
+    def named(value: Any) -> Any:
+        base, bracket, variant = value_text(value).partition("[")
+        usual = names[base] + bracket + variant if base in names else value
+        return names.get(value_text(value), usual)
+
+    def axis(keys: list[str]) -> tuple[Any, list[tuple[Any, ...]]]:
+        codes = np.array([numbered(labels, [key]) for key in keys] or [numbered(labels, [])]).T
+        _, first, places = np.unique(codes, axis=0, return_index=True, return_inverse=True)
+        texts = [tuple(named(labels[key].iloc[i]) for key in keys) for i in first]
+        if len(set(texts)) < len(texts):
+            raise InputError("two rows or columns would have the same label")
+        return places.ravel(), texts
+
+    (down, left), (across, top) = axis(rows), axis(columns)
+    stacked = pd.DataFrame(found, labels.index).to_numpy()
+    is_text = stacked.dtype == object
+    cells = np.full((len(left), len(top), len(found)), "" if is_text else np.nan, stacked.dtype)
+    cells[down, across] = stacked
+    index = pd.MultiIndex.from_tuples(left, names=list(map(named, rows)))
+    header = [(*one, measure) for one in top for measure in found]
+    header = pd.MultiIndex.from_tuples(header, names=[*map(named, columns), None])
+    index, header = (one if one.nlevels > 1 else one.get_level_values(0) for one in (index, header))
+    return pd.DataFrame(cells.reshape(len(left), -1), index, header)
+
+
+def _notes(
+    summary: pd.DataFrame,
+    keys: list[str],
+    values: list[str],
+    pairing: Pairing | None,
+    names: Mapping[str, str],
+) -> list[str]:
+    """What is pooled, and what the entries rest on."""
+    told, pooled = list(keys), []
+    for name in (*settings(summary), *CELL, "method", "group", "target"):
+        if numbered(summary, [*told, name]).max() > numbered(summary, told).max():
+            told.append(name)
+            word = "model" if name == "covariates" and "model" in summary else name
+            pooled.append(names.get(word, _WORDS.get(word, word)))
+    if "group" not in told and "target" not in told and "target_count" in summary:
+        pooled.append("targets")
+    elif "group" in told[len(keys) :] and "target" in told[len(keys) :]:
+        pooled.pop()
+    series = summary.drop_duplicates([*settings(summary), *CELL, "method"])
+    notes = [f"Each setting has {count_range(series.replicates)} replicates."]
+    if "designs" in summary:
+        notes[0] = (
+            f"{notes[0][:-1]}, on {count_range(series.designs.dropna().astype(int))} fixed designs."
+        )
+    if series.failures.any():
+        notes.append(f"The {series.failures.sum():,} trials that failed are left out.")
+    if pooled:
+        notes.append(f"Pooled over {', '.join(pooled)}, with every target weighted alike.")
+    is_bounded = pairing is None or not set(values) - {"length"} <= set(pairing.measures)
+    if is_bounded and set(told[len(keys) :]) - {"target"}:
+        notes.append("The errors of pooled entries are upper bounds.")
+    return notes
+
+
+def _marks(
+    entries: pd.DataFrame, keys: list[str], values: list[str], notes: list[str]
+) -> dict[str, Any]:
+    is_low = entries.coverage + 2 * entries.coverage_se < entries.level
+    marks: dict[str, Any] = dict.fromkeys(values, "")
+    if "coverage" in values:
+        marks["coverage"] = np.where(is_low, "low", "").astype(object)
+        notes.append("† Coverage is over two standard errors below the nominal level.")
+    lengths = [one for one in values if one in _LENGTHS and "method" in keys]
+    for name in lengths:
+        rest = entries[name].mask(is_low | (entries.method == "oracle"))
+        shortest = rest.groupby(numbered(entries, set(keys) - {"method"})).transform("min")
+        marks[name] = np.where(rest == shortest, "best", "").astype(object)
+    if lengths:
+        but = ", the oracle apart" if (entries.method == "oracle").any() else ""
+        notes.append(f"Bold: the shortest method whose coverage is not clearly too low{but}.")
+    return marks
