@@ -49,6 +49,8 @@ class HDI(CrossValidating, TakesContrasts):
     patience : int or None
         A draw's cross-validation ends once the error has set no new low for this many values of λ.
         None searches the whole grid, as is always done for the data themselves.
+    nodewise_columns : int or None
+        Choose the nodewise λ from a sample of this many columns, which is faster on a wide X.
 
     Examples
     --------
@@ -62,8 +64,9 @@ class HDI(CrossValidating, TakesContrasts):
     folds: Folds = 10
     nodewise_folds: Folds = 10
     patience: int | None = 15
+    nodewise_columns: int | None = None
 
-    added_options: ClassVar[dict[str, object]] = {"patience": None}
+    added_options: ClassVar[dict[str, object]] = {"patience": None, "nodewise_columns": None}
 
     def __post_init__(self) -> None:
         whole_number("draws", self.draws, 2)
@@ -78,7 +81,9 @@ class HDI(CrossValidating, TakesContrasts):
         require_residuals(y, problem.y)
         design = lasso_design(problem, intercept=True)
         folds = fold_designs(problem, self.folds, "folds")
-        weights = combined(mix, nodewise_scores(problem, self.nodewise_folds)) / len(y)
+        weights = combined(
+            mix, nodewise_scores(problem, self.nodewise_folds, columns=self.nodewise_columns)
+        ) / len(y)
 
         def desparsify(Y: Floats, penalties: Floats) -> tuple[Floats, Floats, Floats, Floats]:
             """For each row of Y: the Lasso at the targets, its residuals, θ̂ and σ̂."""

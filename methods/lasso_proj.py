@@ -1,6 +1,7 @@
 """The desparsified Lasso of van de Geer, Bühlmann, Ritov and Dezeure (2014), from R's hdi."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -21,6 +22,8 @@ class LassoProjection(CrossValidating, TakesContrasts):
     ----------
     folds, nodewise_folds : int or array of shape (n,)
         A number of folds, or each row's fold: for the Lasso of y, and for the nodewise Lasso.
+    nodewise_columns : int or None
+        Choose the nodewise λ from a sample of this many columns, which is faster on a wide X.
 
     Examples
     --------
@@ -31,11 +34,16 @@ class LassoProjection(CrossValidating, TakesContrasts):
 
     folds: Folds = 10
     nodewise_folds: Folds = 10
+    nodewise_columns: int | None = None
+
+    added_options: ClassVar[dict[str, object]] = {"nodewise_columns": None}
 
     def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
         problem, mix = involved(problem, contrasts)
         coefficients, residuals, noise = fit_and_noise(problem, self.folds)
-        weights = combined(mix, nodewise_scores(problem, self.nodewise_folds)) / len(residuals)
+        weights = combined(
+            mix, nodewise_scores(problem, self.nodewise_folds, columns=self.nodewise_columns)
+        ) / len(residuals)
         estimate = combined(mix, coefficients[problem.targets]) + weights @ residuals
         standard_error = noise * np.linalg.norm(weights, axis=1)
         return NormalLaw(estimate, standard_error, problem.level).intervals()

@@ -1,6 +1,7 @@
 """The Gaussian multiplier bootstrap of Zhang and Cheng (JASA 2017), from the R package SILM."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -25,6 +26,8 @@ class SILM(CrossValidating, TakesContrasts):
         A number of folds, or each row's fold, for the nodewise Lasso.
     simultaneous : bool
         Make the intervals cover all targets at once, and the p-values family-wise.
+    nodewise_columns : int or None
+        Choose the nodewise λ from a sample of this many columns, which is faster on a wide X.
 
     Examples
     --------
@@ -36,6 +39,9 @@ class SILM(CrossValidating, TakesContrasts):
     draws: int = 1000
     nodewise_folds: Folds = 10
     simultaneous: bool = False
+    nodewise_columns: int | None = None
+
+    added_options: ClassVar[dict[str, object]] = {"nodewise_columns": None}
 
     def __post_init__(self) -> None:
         whole_number("draws", self.draws, 2)
@@ -51,7 +57,7 @@ class SILM(CrossValidating, TakesContrasts):
             residuals @ residuals / max(len(y) - int(np.count_nonzero(coefficients)), 1)
         )
 
-        key = (self.nodewise_folds, targets.tobytes())
+        key = (self.nodewise_folds, self.nodewise_columns, targets.tobytes())
         weights = combined(mix, problem.shared(key, lambda: self._weights(problem)))
         estimate = combined(mix, coefficients[targets]) + weights @ residuals
         standard_error = noise * np.linalg.norm(weights, axis=1)
@@ -74,6 +80,10 @@ class SILM(CrossValidating, TakesContrasts):
         if p <= n / 2 and np.linalg.matrix_rank(X) == p:
             return np.asarray(np.linalg.pinv(X)[problem.targets])
         scores = nodewise_scores(
-            problem, self.nodewise_folds, standardize=False, variance_rule=True
+            problem,
+            self.nodewise_folds,
+            standardize=False,
+            variance_rule=True,
+            columns=self.nodewise_columns,
         )
         return np.asarray(scores / n)

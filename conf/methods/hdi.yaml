@@ -6,3 +6,4 @@ shortcut: false
 folds: 10
 nodewise_folds: 10
 patience: 15  # null searches the whole grid in every draw
+nodewise_columns: null

@@ -6,3 +6,4 @@ shortcut: true
 folds: 10
 nodewise_folds: 10
 patience: null
+nodewise_columns: null

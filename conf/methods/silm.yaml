@@ -4,3 +4,4 @@ _target_: rrsim.methods.SILM
 draws: 1000
 nodewise_folds: 10
 simultaneous: false
+nodewise_columns: null

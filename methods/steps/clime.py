@@ -71,7 +71,7 @@ class ClimeDesign:
         self.X = X
         self._variance = float(np.mean(X**2)) or 1.0
         # A pivot reads about n/3 rows of S in place of all of X, which repays some memory.
-        self._gram = make_gram(X / np.sqrt(self._variance), copies=4)
+        self._gram = make_gram(X / np.sqrt(self._variance), most_bytes=4 * X.nbytes)
 
     def batches(self, contrasts: Sequence[Contrast]) -> list[Sequence[Contrast]]:
         """The contrasts in the groups that `paths` takes."""

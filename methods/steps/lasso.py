@@ -18,6 +18,7 @@ SATURATED = 0.999
 #: Variation below this fraction of a vector's size is rounding error.
 _ROUNDING = 1e-12
 _BATCH = 128
+_MOST_GRAM_BYTES = 2**29
 
 
 def batches(columns: Ints) -> list[Ints]:
@@ -58,6 +59,15 @@ class LassoDesign:
         self._averaging = np.full(len(X), 1 / len(self.X))
         self._averaging[self.held_out] = 0.0
 
+    def for_many_paths(self) -> "LassoDesign":
+        """A copy that has XᵀX stored if memory allows. Forming it takes as long as p pivots."""
+        if len(self.gram.dense):
+            return self
+        stored, gram = copy.copy(self), self.gram
+        vars(stored).pop("in_single_precision", None)
+        stored.gram = make_gram(self.X, gram.held_out.T, gram.rank, most_bytes=_MOST_GRAM_BYTES)
+        return stored
+
     @cached_property
     def in_single_precision(self) -> "LassoDesign":
         """A copy for profiles that only choose a λ. Its responses should be of order 1."""
@@ -92,10 +102,14 @@ class LassoDesign:
         return np.where(cleared, limits, (unexplained <= least[:, None]).argmax(axis=1) + 1)
 
     def profile(
-        self, responses: lasso.Responses, levels: Floats, depths: Ints | None = None
+        self,
+        responses: lasso.Responses,
+        levels: Floats,
+        depths: Ints | None = None,
+        floors: Floats | None = None,
     ) -> lasso.Profile:
         """Residual sizes along each response's path."""
-        return lasso.lasso_profile(self.gram, self.penalty, responses, levels, depths)
+        return lasso.lasso_profile(self.gram, self.penalty, responses, levels, depths, floors)
 
     def fit(self, responses: lasso.Responses, levels: Floats) -> Floats:
         """The coefficients, (count, m, p), at each response's decreasing levels, (count, m)."""

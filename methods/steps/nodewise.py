@@ -5,16 +5,15 @@ deviation. That changes what a common λ means, but not the paths. So each path 
 the scaled column, and read off at both methods' candidates.
 """
 
-import itertools
 from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
 
-from rrsim.interface import Floats, Ints, Problem, flag
+from rrsim.interface import Floats, Ints, Problem, flag, whole_number
 from rrsim.solvers.lasso import Profile, Responses
 
-from .cross_validation import Folds, checked_folds, fold_designs, pruned_errors
+from .cross_validation import Folds, checked_folds, fold_designs
 from .lasso import GRID_SIZE, SATURATED, LassoDesign, batches, lasso_design, require_variation
 
 Result = TypeVar("Result")
@@ -24,10 +23,18 @@ _VARIANCE_GROWTH = 1.25
 #: Generous bounds on what single precision does to a cross-validation curve, as a share of itself,
 #: and to a mean squared residual, as a share of the response's.
 _ROUGH_ERRORS, _ROUGH_SQUARES = 1e-4, 5e-6
+#: A cross-validation curve has turned once it has set no new low for this many candidates, and has
+#: risen by this share. About this many columns are used to foresee where that will be.
+_PATIENCE, _RISE, _PILOT_COLUMNS = 6, 0.01, 24
 
 
 def nodewise_scores(
-    problem: Problem, folds: Folds = 10, *, standardize: bool = True, variance_rule: bool = False
+    problem: Problem,
+    folds: Folds = 10,
+    *,
+    standardize: bool = True,
+    variance_rule: bool = False,
+    columns: int | None = None,
 ) -> Floats:
     """The residuals z of each target's column on the others, scaled so that zᵀx/n = 1.
 
@@ -44,6 +51,8 @@ def nodewise_scores(
         they are, and z leaves out the fit's intercept.
     variance_rule : bool
         Lower λ until the variance of the estimates has grown by a quarter.
+    columns : int, optional
+        Choose λ from a random sample of this many columns, and not from all.
 
     Returns
     -------
@@ -58,12 +67,14 @@ def nodewise_scores(
     folds = checked_folds("folds", folds)
     flags = flag("standardize", standardize), flag("variance_rule", variance_rule)
 
+    columns = None if columns is None else whole_number("columns", columns, 1)
+
     def compute() -> Floats:
-        nodewise, X = Nodewise(problem, folds, standardized=standardize), problem.X
+        nodewise, X = Nodewise(problem, folds, standardized=standardize, sample=columns), problem.X
         rule = nodewise.variance_rule_level if variance_rule else nodewise.cross_validated_level
         return len(X) * nodewise.weights(rule(), X - X.mean(axis=0) if standardize else X)
 
-    return problem.shared(("scores", folds, flags, problem.targets.tobytes()), compute)
+    return problem.shared(("scores", folds, flags, columns, problem.targets.tobytes()), compute)
 
 
 class Nodewise:
@@ -75,13 +86,21 @@ class Nodewise:
     folds : int or tuple of int
     standardized : bool
         Whether λ refers to columns of unit sample standard deviation, or to them as they are.
+    sample : int, optional
+        How many columns λ is chosen from.
     """
 
-    def __init__(self, problem: Problem, folds: Folds, *, standardized: bool) -> None:
+    def __init__(
+        self, problem: Problem, folds: Folds, *, standardized: bool, sample: int | None = None
+    ) -> None:
         self._problem, self._folds, self._version = problem, folds, int(standardized)
         self._design = lasso_design(problem, intercept=True)
         require_variation(problem, self._design)
         n, self._columns = len(problem.X), np.flatnonzero(self._design.usable)
+        if sample is not None and sample < len(self._columns):
+            drawn = problem.shared_rng("nodewise_columns").permutation(self._columns)[:sample]
+            self._columns = np.sort(drawn)
+        self._key = (folds, len(self._columns))
         self._spread = self._design.scale * np.sqrt(n / (n - 1))
         #: The standard deviation of each regressed column, in each of the two versions.
         self._sizes = np.array([self._spread, np.ones_like(self._spread)])
@@ -92,7 +111,7 @@ class Nodewise:
 
     def variance_rule_level(self) -> float:
         """The smallest λ at which V stays below 1.25 V(λ_cv)."""
-        key = ("variance rule", self._folds, self._version)
+        key = ("variance rule", self._key, self._version)
         return self._problem.shared(key, self._apply_variance_rule)
 
     def weights(self, level: float, X: Floats) -> Floats:
@@ -115,19 +134,29 @@ class Nodewise:
         Y = (self._problem.X[:, columns] / self._spread[columns]).T
         return design.responses(Y, excluded=columns)
 
+    def _prepared(self, design: LassoDesign) -> LassoDesign:
+        """With XᵀX, if the paths are enough to repay it."""
+        return design.for_many_paths() if len(self._columns) > len(self._spread) / 25 else design
+
     def _each_batch(self, function: Callable[[Ints], Result], columns: Ints) -> list[Result]:
         return self._problem.map(function, batches(columns), "nodewise Lasso")
 
     def _candidates_from_best(self) -> Floats:
-        candidates, best = self._problem.shared(("nodewise", self._folds), self._cross_validate)
+        candidates, best = self._problem.shared(("nodewise", self._key), self._cross_validate)
         return np.asarray(candidates[self._version, best[self._version] :])
 
     def _profile(
-        self, design: LassoDesign, columns: Ints, levels: Floats, *, rough: bool
+        self,
+        design: LassoDesign,
+        columns: Ints,
+        levels: Floats,
+        floors: Floats | None = None,
+        *,
+        rough: bool,
     ) -> Profile:
         """The columns' profiles. `rough` ones are in single precision, wherever that is enough."""
         first = design.in_single_precision if rough else design
-        profile = first.profile(self._responses(first, columns), levels)
+        profile = first.profile(self._responses(first, columns), levels, None, floors)
         if (again := profile.doubtful).any():
             exact = design.profile(self._responses(design, columns[again]), levels[again])
             for values, better in zip(profile, exact, strict=True):
@@ -137,16 +166,17 @@ class Nodewise:
     def _candidates(self) -> Floats:
         """For each version, equally spaced quantiles of all the columns' grids, decreasing."""
         # Short paths gain little from single precision, and end nearer to an exact fit.
-        rough = len(self._columns) > 500
+        rough, design = len(self._spread) > 500, self._prepared(self._design)
 
         def kept_values(columns: Ints) -> Floats:
             responses = self._responses(self._design, columns)
             grids = self._design.grids(responses)
-            squares = self._profile(self._design, columns, grids, rough=rough).mean_square
+            floors = 1.05 * (1 - SATURATED) * responses.mean_squares
+            squares = self._profile(design, columns, grids, floors, rough=rough).mean_square
             excess = squares / responses.mean_squares[:, None] - (1 - SATURATED)
             close = (np.abs(excess) < _ROUGH_SQUARES).any(axis=1)
             lengths = np.minimum(np.cumprod(excess > 0, axis=1).sum(axis=1) + 1, GRID_SIZE)
-            lengths[close] = self._design.grid_lengths(
+            lengths[close] = design.grid_lengths(
                 Responses._make(array[close] for array in responses),
                 grids[close],
                 np.full(close.sum(), GRID_SIZE),
@@ -158,23 +188,30 @@ class Nodewise:
         return np.quantile(pooled, np.linspace(1, 0, GRID_SIZE), axis=1).T
 
     def _cross_validate(self) -> tuple[Floats, Ints]:
-        """Single precision rules out most candidates, and double precision decides close calls."""
+        """The candidates, and each version's best. Paths end soon after the error has turned."""
         candidates = self._candidates()
         folds = fold_designs(self._problem, self._folds, "nodewise_folds")
-        # The smaller the parts of the sum, the sooner a candidate is ruled out.
-        shares = np.array_split(self._columns, np.clip(len(self._columns) // 250, 1, 4))
-        parts = list(itertools.product(folds, shares))
 
-        def errors(part: int, depths: Ints, rough: bool = True) -> Floats:
-            return self._fold_errors(*parts[part], candidates, depths, rough=rough)
+        def curves(columns: Ints, depths: Ints, *, rough: bool) -> Floats:
+            designs = map(self._prepared, folds) if columns is self._columns else folds
+            errors = sum(
+                self._fold_errors(one, columns, candidates, depths, rough=rough) for one in designs
+            )
+            return np.where(np.arange(GRID_SIZE) < depths[:, None], errors, np.inf)
 
-        _, mean = pruned_errors(errors, np.ones(len(parts)), (2, GRID_SIZE), _ROUGH_ERRORS)
-        contending = mean <= (1 + _ROUGH_ERRORS) * mean.min(axis=1, keepdims=True)
+        depths = np.full(2, 3 * _PATIENCE)
+        for columns in (self._columns[:: -(-len(self._columns) // _PILOT_COLUMNS)], self._columns):
+            while not (
+                ends := _turning_points(errors := curves(columns, depths, rough=True))
+            ).all():
+                depths = np.where(ends, depths, np.minimum(depths + 3 * _PATIENCE, GRID_SIZE))
+            depths = np.minimum(ends + 2, GRID_SIZE)
+        # Single precision rules out most candidates, and double precision decides close calls.
+        contending = errors <= (1 + _ROUGH_ERRORS) * errors.min(axis=1, keepdims=True)
         if contending.sum(axis=1).max() > 1:
             depths = GRID_SIZE - contending[:, ::-1].argmax(axis=1)
-            exact = sum(errors(part, depths, rough=False) for part in range(len(parts)))
-            mean = np.where(contending, exact, np.inf)
-        return candidates, mean.argmin(axis=1)
+            errors = np.where(contending, curves(self._columns, depths, rough=False), np.inf)
+        return candidates, errors.argmin(axis=1)
 
     def _fold_errors(
         self, fold: LassoDesign, columns: Ints, candidates: Floats, depths: Ints, *, rough: bool
@@ -196,12 +233,12 @@ class Nodewise:
             errors[versions, positions] = sum(self._each_batch(summed, columns))
         return errors / len(fold.held_out)
 
-    def _variance(self, levels: Floats, *, rough: bool) -> Floats:
+    def _variance(self, design: LassoDesign, levels: Floats, *, rough: bool) -> Floats:
         """V(λ) = mean_j ‖z_j‖²/(z_jᵀx_j)², up to a constant. It grows as λ falls."""
 
         def summed(batch: Ints) -> Floats:
             sizes = self._sizes[self._version, batch, None]
-            fits = self._profile(self._design, batch, levels / sizes, rough=rough)
+            fits = self._profile(design, batch, levels / sizes, rough=rough)
             # By the optimality conditions, z_jᵀx_j/n = ‖z_j‖²/n + λ‖γ_j‖₁.
             products = fits.mean_square * sizes + levels * fits.norm
             return np.asarray((fits.mean_square / products**2).sum(axis=0))
@@ -209,15 +246,25 @@ class Nodewise:
         return np.asarray(sum(self._each_batch(summed, self._columns)))
 
     def _apply_variance_rule(self, rough: bool = True) -> float:
-        candidates = self._candidates_from_best()
-        for depth in (25, 50, GRID_SIZE):  # V is monotone, so stop once it passes the limit
-            variance = self._variance(candidates[:depth], rough=rough)
+        candidates, design = self._candidates_from_best(), self._prepared(self._design)
+        for depth in (12, 25, 50, GRID_SIZE):  # V is monotone, so stop once it passes the limit
+            variance = self._variance(design, candidates[:depth], rough=rough)
             if variance[-1] >= _VARIANCE_GROWTH * variance[0]:
                 break
         last = int(np.count_nonzero(variance < _VARIANCE_GROWTH * variance[0])) - 1
         finer = np.linspace(candidates[last], candidates[min(last + 1, len(candidates) - 1)], 101)
-        variance = self._variance(np.append(candidates[0], finer), rough=False)
+        variance = self._variance(design, np.append(candidates[0], finer), rough=False)
         allowed = variance[1:] < _VARIANCE_GROWTH * variance[0]
         if rough and (not allowed[0] or (allowed[-1] and finer[-1] > candidates[-1])):
             return self._apply_variance_rule(rough=False)  # single precision misled
         return float(finer[allowed].min(initial=finer[0]))
+
+
+def _turning_points(curves: Floats) -> Ints:
+    """After how many candidates each curve has turned, or ended; 0 if it has not yet."""
+    position = np.arange(GRID_SIZE)
+    lowest = np.minimum.accumulate(curves, axis=1)
+    last_low = np.maximum.accumulate(np.where(curves == lowest, position, 0), axis=1)
+    has_turned = (position - last_low >= _PATIENCE) & (curves > (1 + _RISE) * lowest)
+    is_over = (has_turned | (position == GRID_SIZE - 1)) & np.isfinite(curves)
+    return np.asarray((is_over.argmax(axis=1) + 1) * is_over.any(axis=1))

@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from rrsim.interface import typical_bytes
+from rrsim.interface import typical_bytes, whole_number
 
 from .cross_validation import checked_folds
 
@@ -21,5 +21,7 @@ class CrossValidating(Rival):
         return typical_bytes(n, p, getattr(self, "draws", 0), copies=100)
 
     def __post_init__(self) -> None:
+        if (columns := getattr(self, "nodewise_columns", None)) is not None:
+            whole_number("nodewise_columns", columns, 1)
         for name in {"folds", "nodewise_folds"} & vars(self).keys():
             object.__setattr__(self, name, checked_folds(name, getattr(self, name)))

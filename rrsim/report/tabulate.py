@@ -132,7 +132,7 @@ def _checked_labels(
     if not isinstance(labels, Mapping | None):
         refuse("labels", "a dict from names to texts", labels)
     names = {value_text(name): str(text) for name, text in (labels or {}).items()}
-    shown = [value_text(one) for key in (*keys, "method") for one in summary[key].unique()]
+    shown = [value_text(one) for key in (*keys, *CELL, "method") for one in summary[key].unique()]
     known = {*summary, *values, *shown, *(one.partition("[")[0] for one in shown)}
     if unknown := names.keys() - known:
         raise InputError(f"there is no {min(unknown)!r} to label{suggestion(min(unknown), known)}")

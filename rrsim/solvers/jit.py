@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 from rrsim.system.caches import cache_folder, caching_in
 
@@ -18,6 +20,30 @@ _CACHE = cache_folder(_FOLDER, _SOURCES.hexdigest()[:12])
 
 # The callers own all memory, so reference counting (`_nrt`) would be pure overhead.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+class _StepLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """Code that is optimised only as part of the kernels that call it.
+
+    Numba would also optimise each step on its own, and make machine code that nothing runs.
+    """
+
+    def _optimize_final_module(self) -> None:
+        self._shared_module = self._final_module.clone()  # what callers link in
+        for function in self._shared_module.functions:
+            if not function.is_declaration and function.linkage.name == "external":
+                function.linkage = "linkonce_odr"
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = "available_externally"
+
+
+class _StepCompiler(Compiler):  # type: ignore[misc]
+    def __init__(self, typing: Any, target: Any, _: Any, *rest: Any) -> None:
+        super().__init__(typing, target, _StepLibrary(target.codegen(), "step"), *rest)
+
+
+_STEP_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": _StepCompiler}
 
 
 def mention_compilation(tell: Callable[[str], None]) -> None:
@@ -34,10 +60,9 @@ def kernel(function: Function) -> Function:
 
 def step(function: Function) -> Function:
     """Compile a function that only other compiled functions call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**_STEP_OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:
     """Compile a `step` that is too short to be worth a call."""
-    compiler = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
-    return cast(Function, compiler(function))
+    return cast(Function, numba.njit(forceinline=True, **_STEP_OPTIONS)(function))

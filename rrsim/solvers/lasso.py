@@ -106,6 +106,7 @@ def _profile(
     responses: Responses,
     levels: Floats,
     depths: Ints,
+    floors: Floats,
     out: Floats,
     refused: Ints,
 ) -> None:
@@ -125,6 +126,11 @@ def _profile(
             out[1, i, g] = tableau.sums[NORM] - level * tableau.sums[CURVATURE]
             out[2, i, g] = held_out_squares(tableau, gram, level)
             out[3, i, g] = refitted
+            # The residuals' size divided by λ can only grow as λ falls.
+            if out[0, i, g] * (levels[i, -1] / level) ** 2 > floors[i]:
+                for later in range(g + 1, depths[i]):
+                    out[0, i, later] = np.inf
+                break
         refused[i] = tableau.counts[REFUSED]
         _set_penalty(tableau, responses.excluded[i], penalty)
 
@@ -141,14 +147,23 @@ class Profile(NamedTuple):
 
 
 def lasso_profile(
-    gram: Gram, penalty: Floats, responses: Responses, levels: Floats, depths: Ints | None = None
+    gram: Gram,
+    penalty: Floats,
+    responses: Responses,
+    levels: Floats,
+    depths: Ints | None = None,
+    floors: Floats | None = None,
 ) -> Profile:
-    """Summarise the fits at the first `depths` of the decreasing `levels`; zeros follow."""
+    """Summarise the fits at the first `depths` of the decreasing `levels`; zeros follow.
+
+    A path ends once its mean square is sure to stay above its floor. The rest is then infinite.
+    """
+    floors = np.full(len(levels), np.inf) if floors is None else floors
     out = np.zeros((4, *levels.shape))
     levels = np.require(levels, requirements=["C", "W"])
     depths = np.full(len(levels), levels.shape[1]) if depths is None else depths
     refused = np.zeros(len(levels), dtype=np.int64)  # −1 for a path that cycles
-    _profile(make_tableau(gram, penalty), gram, responses, levels, depths, out, refused)
+    _profile(make_tableau(gram, penalty), gram, responses, levels, depths, floors, out, refused)
     is_single = gram.dense.itemsize == 4
     require_progress(is_single or not (refused < 0).any())
     return Profile(out[0], out[1], out[2], out[3], doubtful=is_single & (refused != 0))

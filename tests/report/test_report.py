@@ -77,9 +77,10 @@ def test_the_spread_of_the_estimates_agrees_with_pandas_and_the_bootstrap():
 
 def test_a_group_that_has_lost_targets_does_not_keep_its_smaller_error(folder):
     summary = rrsim.load_summary(folder)
-    one = summary[summary.target == "active_adjacent"]
+    one = summary[(summary.target == "active_adjacent") & (summary.coverage < 1)]
     assert_allclose(by_group(one).coverage_se, one.coverage_se)
-    assert_allclose(by_group(summary).coverage_se, summary.group_coverage_se[::3])
+    exact = summary.group_coverage_se[::3]
+    assert_allclose(by_group(summary).coverage_se, exact.mask(exact == 0, 1 / 13))
 
 
 @pytest.mark.parametrize(

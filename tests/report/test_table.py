@@ -92,12 +92,14 @@ def test_every_format_keeps_text_as_text_and_the_latex_compiles(summary, errors)
 
 
 def test_the_command_gives_the_table_of_python(cli, summary, folder):
-    options = "--rows covariates --columns method --values coverage,width --where s=8 --digits 2,1"
+    options = (
+        "--rows covariates --columns method --values coverage,mean_length --where s=8 --digits 2,1"
+    )
     assert (
         cli("table", folder, *options.split(), "--methods", "oracle,dlasso", "--output", "t.md")[0]
         == 0
     )
-    rows, digits = summary.query("s == 8"), {"coverage": 2, "width": 1}
+    rows, digits = summary.query("s == 8"), {"coverage": 2, "mean_length": 1}
     table = rrsim.table(
         rows, "covariates", "method", list(digits), methods=["oracle", "dlasso"], digits=digits
     )

@@ -246,6 +246,7 @@ def _draw_lengths(axes: Axes, rows: pd.DataFrame, palette: dict[str, str]) -> No
     readable = values[np.isfinite(values) & (values > 0)]
     low, high = (readable.min(), readable.max()) if readable.size else (1.0, 1.0)
     low = max(low, high * 1e-6)
+    tall = axes.bbox.height / axes.figure.dpi
     pad = max((high / low) ** 0.07, 1.05)
     low, high = low / pad, high * pad
     first, third, last = np.clip(values, low, high).T
@@ -272,7 +273,7 @@ def _draw_lengths(axes: Axes, rows: pd.DataFrame, palette: dict[str, str]) -> No
                 marker=marker,
                 clip_on=False,
             )
-    style.log_ticks(axes.yaxis, low, high, most=6)
+    style.log_ticks(axes.yaxis, low, high, most=min(int(4.5 * tall / style.unit()), 6))
     axes.set_ylabel("Length")
 
 
