@@ -34,5 +34,5 @@ def _blank_figures(request, monkeypatch):
     """Most of a small report's time goes to its figures, so only marked tests draw them."""
     if not request.node.get_closest_marker("draws"):
         blank = dict.fromkeys(["png", "pdf", "svg"], b"")
-        monkeypatch.setattr("rrsim.report.page._render", lambda *_: [blank])
-        monkeypatch.setattr("rrsim.report.page._MOST_JOBS", 1)
+        monkeypatch.setattr("rrsim.report.page._render", lambda *_, **__: [blank])
+        monkeypatch.setattr("rrsim.system.processes._MOST_JOBS", 1)

@@ -33,13 +33,15 @@ def execute(arguments: argparse.Namespace) -> int:
             **{name: getattr(arguments, name) for name in ("math", "title", "xlabel", "ylabel")},
         ),
     )
+    terminal = Terminal()
     if arguments.folder is None:
         output = arguments.output or Path("results/local/shipped")
         report = report_paper(SHIPPED, output, view)
     else:
         output = arguments.output or arguments.folder
-        report = publish_study(*read_members(arguments.folder), arguments.folder, output, view)
-    terminal = Terminal()
+        report = publish_study(
+            *read_members(arguments.folder), arguments.folder, output, view, terminal
+        )
     show(report, terminal)
     terminal.say(f"Wrote figures/, tables/ and report.html in {output}")
     return 0

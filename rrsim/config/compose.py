@@ -1,6 +1,7 @@
 """Hydra's part: from overrides to a plain, resolved dictionary. No Hydra object leaves here."""
 
 import contextlib
+import copy
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from enum import Enum
@@ -43,6 +44,18 @@ class Composed(NamedTuple):
 
     unresolved: DictConfig
     hydra: dict[str, Any]
+
+    def has_number(self, key: str) -> bool:
+        """Whether the dotted key holds a plain number."""
+        found = OmegaConf.select(self.unresolved, key, throw_on_resolution_failure=False)
+        return type(found) in (int, float)
+
+    def with_numbers(self, numbers: Mapping[str, float]) -> "Composed":
+        """A copy with other values for such keys. That is much faster than composing again."""
+        config = copy.deepcopy(self.unresolved)
+        for key, value in numbers.items():
+            OmegaConf.update(config, key, value)
+        return self._replace(unresolved=config)
 
     def resolved(self) -> dict[str, Any]:
         """The config as plain values."""

@@ -166,9 +166,20 @@ class Request:
         fixed, axes = [*stated, *fixed], stated_axes | axes
         output = self._hydra_folder(first[0][1].hydra, given, multirun)
         configs = []
+        composed: dict[tuple[str, ...], Any] = {} if axes or stated else {(): first}
         for name, choices in combinations(axes):
+            numbers = {
+                one.key: one.value
+                for one in choices
+                if type(one.value) in (int, float) and one.key not in self.values
+            }
+            rest = tuple(one.text for one in choices if one.key not in numbers)
             try:
-                variants = self._compose(fixed, choices) if axes or stated else first
+                variants = composed.get(rest)
+                if variants and all(variants[0][1].has_number(key) for key in numbers):
+                    variants = [(texts, one.with_numbers(numbers)) for texts, one in variants]
+                else:
+                    variants = composed[rest] = self._compose(fixed, choices)
                 config = self._merged(variants)
             except InputError as error:
                 raise _at(choices, error) from error

@@ -3,6 +3,7 @@
 import platform
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from rrsim.storage.manifest import Manifest
 from rrsim.storage.records import Series
 
 _PACKAGES = ("rrsim", "numpy", "scipy", "numba", "joblib", "hydra-core", "pandas", "pyarrow")
+_version = cache(metadata.version)
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,6 @@ class Study:
     def manifest(self, command: str) -> Manifest:
         """The manifest of the study, as it is about to run."""
         versions = {"python": platform.python_version(), "results": str(RESULTS_VERSION)}
-        versions |= {name: metadata.version(name) for name in _PACKAGES}
+        versions |= {name: _version(name) for name in _PACKAGES}
         digests = {name: component.digest for name, component in self.components.items()}
         return Manifest(command, self.config, versions, digests, self.series)

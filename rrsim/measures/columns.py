@@ -43,7 +43,7 @@ def settings(rows: pd.DataFrame) -> list[str]:
     """Those of the extra columns that it takes to tell all the rows apart."""
     identity = [name for name in (*CELL, *IDENTITY) if name in rows]
     kept = varying(rows, extra_columns(rows))
-    repeats = rows.duplicated([*identity, *kept]).sum()
+    repeats = rows.duplicated([*identity, *kept]).sum() if kept else 0
     for name in reversed(kept.copy()):
         others = [other for other in kept if other != name]
         if rows.duplicated([*identity, *others]).sum() == repeats:
@@ -59,7 +59,7 @@ def swept_columns(rows: pd.DataFrame) -> list[str]:
 
 def varying(rows: pd.DataFrame, names: Iterable[str]) -> list[str]:
     """Those of the columns that have more than one value."""
-    return [name for name in dict.fromkeys(names) if rows[name].astype(str).nunique() > 1]
+    return [name for name in dict.fromkeys(names) if len(set(map(str, rows[name].tolist()))) > 1]
 
 
 def with_intervals(summary: pd.DataFrame) -> pd.DataFrame:

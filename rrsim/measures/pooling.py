@@ -55,9 +55,11 @@ class Pairing:
 
 def numbered(rows: pd.DataFrame, keys: Iterable[str]) -> Ints:
     """Each row's combination of the keys, numbered in the order in which they first appear."""
-    if not (keys := list(dict.fromkeys(keys))):
-        return np.zeros(len(rows), dtype=int)
-    return np.asarray(rows.groupby(keys, sort=False, dropna=False).ngroup())
+    numbers = np.zeros(len(rows), dtype=int)
+    for key in keys:
+        codes, values = pd.factorize(rows[key].array, use_na_sentinel=False)
+        numbers = pd.factorize(numbers * len(values) + codes)[0]
+    return numbers
 
 
 def errors_of_sums(
@@ -93,7 +95,8 @@ def pool(
     """
     sums = numbered(summary, keys)
     kept = dict.fromkeys([*keys, "level", "replicates", "failures"])
-    result = summary.iloc[np.unique(sums, return_index=True)[1]][list(kept)].reset_index(drop=True)
+    first = np.unique(sums, return_index=True)[1]
+    result = {key: summary[key].array[first] for key in kept}
     rows, sizes = with_groups(summary), target_counts(summary)
     for name in measures:
         column = "length_q50" if name == "log_length" else name
@@ -108,9 +111,11 @@ def pool(
             )
             errors = errors_of_sums(rows, column, weights, sums, pairing)
         if name in BUILTIN and BUILTIN[name].is_rate:
-            errors = rate_error(result[name], errors, result.replicates - result.failures)
+            errors = rate_error(result[name], errors, result["replicates"] - result["failures"])
         result[f"{name}_se"] = np.where(np.isfinite(result[name]), errors, np.nan)
-    return result
+    table = pd.DataFrame(result)
+    table.attrs = summary.attrs
+    return table
 
 
 def rate_error(rate: Any, error: Any, trials: Any) -> Floats:

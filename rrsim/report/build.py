@@ -24,6 +24,7 @@ from rrsim.storage.manifest import Manifest
 from rrsim.storage.records import target_group
 from rrsim.storage.store import trial_files
 from rrsim.storage.sweep import Member, combine
+from rrsim.system.terminal import Terminal
 
 _MESSAGES = {"error": "failures", "warning": "warnings"}
 
@@ -162,13 +163,10 @@ def publish_study(
     folder: Path,
     output: Path,
     view: View,
-    jobs: int | None = None,
-    *,
-    after_run: bool = False,
+    terminal: Terminal,
 ) -> Report:
     """Write the whole report of the study in `folder` to `output`."""
-    results = gather(manifest, members, view.measures)
-    results = results if after_run else results.with_stored_measures(folder)
+    results = gather(manifest, members, view.measures).with_stored_measures(folder)
     selection, presentation = view.applied_to(results.summary)
     elsewhere = output.resolve() != folder.resolve()
     if elsewhere and (output / "manifest.json").exists() and Manifest.history(output):
@@ -183,5 +181,6 @@ def publish_study(
     if not elsewhere:  # a study's own summary.csv is never cut down to a selection
         report = replace(report, summary=results.summary, comparison=results.comparison)
     data = has_trials or elsewhere or bool(manifest.points)
-    publish(report, drawn, output, presentation, jobs=jobs, data=data)
+    with terminal.progress("Figures") as progress:
+        publish(report, drawn, output, presentation, data=data, progress=progress)
     return report

@@ -13,6 +13,7 @@ from rrsim.system.files import write_atomically
 
 #: A spreadsheet takes a cell that starts with one of these for a formula.
 _FORMULA = r"'*[=+\-@\t\r]"
+_RISKY = re.compile(f"^(?={_FORMULA})")
 _GREEK = (
     "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi - pi rho varsigma "
     "sigma tau upsilon varphi chi psi omega"
@@ -44,8 +45,12 @@ _LATEX = str.maketrans(_SYMBOLS)
 
 def to_csv(table: pd.DataFrame, digits: int | None = None) -> bytes:
     """A table, with an apostrophe before any text that looks like a formula."""
-    text = table.select_dtypes(exclude=["number", "bool"]).astype(object).fillna("").astype(str)
-    safe = {name: text[name].str.replace(f"^(?={_FORMULA})", "'", regex=True) for name in text}
+    texts = [name for name, kind in table.dtypes.items() if kind.kind not in "iufb"]
+    safe = {
+        name: table[name].map(lambda one: _RISKY.sub("'", str(one)), na_action="ignore")
+        for name in texts
+        if any(_RISKY.match(str(one)) for one in table[name].tolist())
+    }
     content: str = table.assign(**safe).to_csv(
         index=False, lineterminator="\n", float_format=f"%.{digits}g" if digits else None
     )
@@ -125,10 +130,11 @@ def to_latex(cells: pd.DataFrame, alignment: str, rules: Sequence[int] = ()) -> 
 
 def table_files(name: str, table: pd.DataFrame, *, math: bool = False) -> dict[str, bytes]:
     """A table of texts for reading, in three formats."""
-    escape = partial(escape_latex, math=math)
-    texts = table.astype(str)
-    is_figure = [bool(re.fullmatch(r"[-−–+±∞\d., /\[\]]*", " ".join(texts[key]))) for key in texts]
-    cells = texts.map(escape).rename(columns=escape).reset_index(drop=True)
+    escape, texts = partial(escape_latex, math=math), table.to_numpy(object).astype(str)
+    is_figure = [bool(re.fullmatch(r"[-−–+±∞\d., /\[\]]*", " ".join(one))) for one in texts.T]
+    cells = pd.DataFrame(
+        np.vectorize(escape, [object])(texts), None, table.columns.map(escape), object
+    )
     return {
         f"tables/{name}.csv": to_csv(table),
         f"tables/{name}.md": to_markdown(table).encode(),

@@ -11,9 +11,9 @@ import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from rrsim.interface.errors import InputError, StudyError
+from rrsim.interface.errors import InputError
 from rrsim.storage.manifest import Manifest
-from rrsim.system.files import write_atomically
+from rrsim.system.files import write_atomically, writing
 
 RECORD = "rrsim-files.txt"
 #: What format 1 wrote, which kept no record.
@@ -54,23 +54,46 @@ class Output:
                 "which was edited since; move that away, or choose another output folder"
             )
 
+    def write(self, files: Mapping[str, bytes]) -> None:
+        """Write some of a report's files. Those that have this content already are left alone."""
+        self.require(files)
+        lines = {name: _line(name, content) for name, content in files.items()}
+        self._add_to_record(lines.values())
+        for name, content in files.items():
+            if self._line(name) != lines[name] or not content:
+                write_atomically(self.folder / name, content)
+
     def replace(self, files: Mapping[str, bytes], keeping: Iterable[str] = ()) -> None:
         """Write a report's files, and remove the rest of the one before it."""
-        self.require(files)
+        self.write(files)
         record = self._record()
-        lines = record | {_line(name, content) for name, content in files.items()}
-        new = lines - set(_content(self.folder / RECORD).decode(errors="replace").splitlines())
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            with (self.folder / RECORD).open("ab") as file:  # appending lets two runs share it
-                file.write("".join(f"{line}\n" for line in sorted(new)).encode())
-            for name, content in files.items():
-                write_atomically(self.folder / name, content)
-            for name in self._existing() - {*files, *keeping}:
-                if self._line(name) in record:
+        for name in self._existing() - {*files, *keeping}:
+            if self._line(name) in record:
+                with writing(self.folder / name):
                     (self.folder / name).unlink(missing_ok=True)
-        except OSError as error:
-            raise StudyError(f"cannot write {error.filename}: {error.strerror}") from error
+
+    def seal(self, origin: str) -> None:
+        """Record that the files, as they are now, are the whole report that follows from this."""
+        self._add_to_record([self._seal(origin)])
+
+    def is_sealed(self, origin: str) -> bool:
+        """Whether `seal` has been called for just these files and this origin."""
+        return self._seal(origin) in self._record()
+
+    def _seal(self, origin: str) -> str:
+        return _line(
+            "(all)", "".join([origin, *sorted(map(self._line, self._existing()))]).encode()
+        )
+
+    def _add_to_record(self, lines: Iterable[str]) -> None:
+        path = self.folder / RECORD
+        new = self._record().union(lines) - set(
+            _content(path).decode(errors="replace").splitlines()
+        )
+        with writing(path):
+            self.folder.mkdir(parents=True, exist_ok=True)
+            with path.open("ab") as file:  # appending lets two runs share it
+                file.write("".join(f"{line}\n" for line in sorted(new)).encode())
 
     def _existing(self) -> set[str]:
         patterns = ("*.csv", "*.html", "figures/*", "tables/*")

@@ -1,14 +1,14 @@
 """Writing a report: its figures, its tables, and one self-contained page with all of them."""
 
 import base64
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from importlib import resources
 from pathlib import Path
 from typing import NamedTuple
 
 import jinja2
-import joblib
 import pandas as pd
 import yaml
 
@@ -19,12 +19,10 @@ from rrsim.report.figures.look import Look
 from rrsim.report.formats import table_files, to_csv
 from rrsim.report.output import Output
 from rrsim.storage.manifest import Manifest
-from rrsim.system.processes import local_workers
+from rrsim.system.processes import in_parallel
 
 #: A longer table is left to the page and summary.csv, and gets no files of its own.
 _MOST_ROWS = 1000
-#: Starting processes pays off from this many figures on, and for no more than this many.
-_MANY_PLOTS, _MOST_JOBS = 8, 4
 _SCREEN_DPI, _PRINT_DPI = 140, 300
 
 
@@ -65,7 +63,7 @@ def _render(plot: Plot, presentation: Presentation) -> list[dict[str, bytes]] | 
     dpi = dpi if dpi != "figure" else _PRINT_DPI if look.width else _SCREEN_DPI
     with look.styled():
         try:
-            figures = plot.figures(look)
+            figures = [one.laid_out() for one in plot.figures(look)]
         except InputError as error:
             return f"The figure {plot.name} is not drawn: {error}."
         kinds = sorted({*presentation.formats, "png"})
@@ -80,6 +78,7 @@ def publish(
     *,
     jobs: int | None = None,
     data: bool = False,
+    progress: Callable[[int, int], None] = lambda *_: None,
 ) -> None:
     """Write figures/, tables/ and report.html; with `data` also summary.csv and comparison.csv.
 
@@ -97,16 +96,13 @@ def publish(
                 table.name, table.rows, math=look.math and "message" not in table.rows
             )
     sources = {"summary.csv": report.summary, "comparison.csv": report.comparison}
-    if data:
-        files |= {name: to_csv(rows) for name, rows in sources.items() if rows is not None}
     figures = [f"figures/{plot.name}.{kind}" for plot in plots for kind in formats]
-    Output(output).require([*files, *figures, "report.html"])
+    numbers = {name: to_csv(rows) for name, rows in sources.items() if data and rows is not None}
+    Output(output).require([*numbers, *files, *figures, "report.html"])
+    Output(output).write(numbers)  # they do not wait for the figures
 
-    jobs = jobs or (joblib.cpu_count() if len(plots) >= _MANY_PLOTS else 1)
-    with joblib.parallel_config(**local_workers(min(jobs, _MOST_JOBS))):
-        rendered = joblib.Parallel(batch_size=1)(
-            joblib.delayed(_render)(plot, Presentation(look, formats)) for plot in plots
-        )
+    draw = partial(_render, presentation=Presentation(look, formats))
+    rendered = in_parallel(draw, plots, jobs, progress)
     images = []
     for plot, parts in zip(plots, rendered, strict=True):
         if isinstance(parts, str):
@@ -116,23 +112,22 @@ def publish(
             name = plot.name + f"_part{number}" * (number > 1)
             files |= {f"figures/{name}.{kind}": kinds[kind] for kind in formats}
         images.append((plot, [base64.b64encode(kinds["png"]).decode() for kinds in parts]))
-    page = _page(report, images, look.width)
-    Output(output).replace(
-        files | {"report.html": page.encode(errors="surrogateescape")}, () if data else sources
-    )
+    files["report.html"] = _page(report, images, look.width).encode(errors="surrogateescape")
+    Output(output).replace(files, numbers if data else sources)
 
 
 def _relabelled(rows: pd.DataFrame, look: Look) -> pd.DataFrame:
     return rows.assign(method=rows.method.map(look.name)) if "method" in rows else rows
 
 
-def _page(report: Report, images: Sequence[tuple[Plot, list[str]]], width: float | None) -> str:
+@cache
+def _template() -> jinja2.Template:
     files = resources.files("rrsim.report")
+    page, script = ((files / name).read_text("utf-8") for name in ("page.html", "page.js"))
     environment = jinja2.Environment(autoescape=True, trim_blocks=True)
-    return environment.from_string((files / "page.html").read_text("utf-8")).render(
-        report=report,
-        images=images,
-        width=width,
-        config=yaml.safe_dump(dict(report.manifest.config), sort_keys=False, allow_unicode=True),
-        script=(files / "page.js").read_text("utf-8"),
-    )
+    return environment.from_string(page, {"script": script})
+
+
+def _page(report: Report, images: Sequence[tuple[Plot, list[str]]], width: float | None) -> str:
+    config = yaml.safe_dump(dict(report.manifest.config), sort_keys=False, allow_unicode=True)
+    return _template().render(report=report, images=images, width=width, config=config)

@@ -15,6 +15,7 @@ from rrsim.running.backends import Backend, UnreachableError, open_backend
 from rrsim.running.folder import Folder
 from rrsim.running.spot_check import Findings, SpotCheck
 from rrsim.running.tasks import make_tasks
+from rrsim.running.time_estimate import Forecast
 from rrsim.simulate.recipe import Recipe
 from rrsim.storage.outcomes import read_outcomes
 from rrsim.storage.records import Series, Trial
@@ -179,7 +180,7 @@ class Run:
     def compute(self, backend: Backend | None) -> None:
         """Bring every folder up to date."""
         writer, missing = _Writer(self.folders), self.missing()
-        probation = _Probation(self, missing)
+        probation, forecast = _Probation(self, missing), Forecast(missing, self.recipes)
         done, total = 0, sum(int(lacking.sum()) for lacking in missing.values())
         self._announce(total)
         try:
@@ -195,7 +196,9 @@ class Run:
                         writer.add(probation.release(trials))
                         probation.review()
                         done += len(trials)
-                        self._progress(done, total)
+                        self._progress(
+                            done, total, forecast.seconds_left(trials, self.execution.jobs)
+                        )
         except MethodFailedError:
             raise
         except StudyError as error:

@@ -46,6 +46,12 @@ class _WorkerLostError(Exception):
     """A worker's process has ended, or is no longer to be trusted."""
 
 
+def _environment() -> dict[str, str]:
+    """Dask has its workers return freed memory at once, which would slow trials down by half."""
+    inherited = {key: one for key, one in os.environ.items() if key != "MALLOC_TRIM_THRESHOLD_"}
+    return inherited | _ENVIRONMENT
+
+
 def _lacks_memory(outcome: Trial | Exception) -> bool:
     return bool(OUT_OF_MEMORY.search(outcome.error if isinstance(outcome, Trial) else str(outcome)))
 
@@ -58,7 +64,7 @@ class _Worker:
             [sys.executable, "-c", _PROGRAM, *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | _ENVIRONMENT,
+            env=_environment(),
             start_new_session=True,
         )
         self._input = cast(IO[bytes], self.process.stdin)
@@ -75,7 +81,7 @@ class _Worker:
 
     def run(self, task: Task, timeout: float | None, tracebacks: bool, trials: list[Trial]) -> None:
         """Append the task's trials as they arrive."""
-        context = (Path.cwd(), sys.path, os.environ | _ENVIRONMENT)
+        context = (Path.cwd(), sys.path, _environment())
         request = (None if self.knows_context else context, pickle.dumps(task), timeout, tracebacks)
         self.knows_context, self._timeout, steps = True, timeout, iter(task.steps)
         parts = {one for step in task.steps for one in step.recipe.components.values()}

@@ -1,7 +1,8 @@
-"""How long the missing trials will take, from a short sample."""
+"""How long the missing trials will take: from a short sample, or from the run so far."""
 
-from collections import defaultdict
-from collections.abc import Mapping
+import time
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -53,3 +54,35 @@ def estimate_seconds(
                 map(counts.__getitem__, keys)
             )
     return total
+
+
+class Forecast:
+    """The time that a run has left, from what each method's trials have cost at each size."""
+
+    def __init__(self, missing: Mapping[str, Bools], recipes: Mapping[str, Recipe]) -> None:
+        self._kinds = {key: (recipes[key].method.label, *recipes[key].cell[:2]) for key in missing}
+        self._left: Counter[object] = Counter()
+        for key, lacking in missing.items():
+            self._left[self._kinds[key]] += int(lacking.sum())
+        self._rounds: Counter[object] = Counter()
+        self._timed: Counter[object] = Counter()
+        self._seconds: dict[object, float] = defaultdict(float)
+        self._started, self._work = time.monotonic(), 0.0
+
+    def seconds_left(self, finished: Iterable[Trial], jobs: int) -> float | None:
+        """Given one more task's trials. It is unknown until the kernels have been compiled."""
+        kinds = [(self._kinds[trial.key], sum(trial.spent)) for trial in finished]
+        self._rounds.update({kind for kind, _ in kinds})
+        for kind, seconds in kinds:
+            self._left[kind] -= 1
+            if self._rounds[kind] > jobs:  # each worker's first task compiles
+                self._timed[kind] += 1
+                self._seconds[kind] += seconds
+        waiting = +self._left
+        if not all(self._timed[kind] for kind in waiting):
+            self._started = time.monotonic()
+            return None
+        self._work += sum(seconds for _, seconds in kinds)
+        work = sum(self._seconds[one] / self._timed[one] * count for one, count in waiting.items())
+        elapsed = time.monotonic() - self._started
+        return work * elapsed / self._work if elapsed > _SAMPLE_SECONDS and self._work else None

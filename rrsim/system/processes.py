@@ -1,4 +1,4 @@
-"""Processes that render figures. Trials run on workers of their own; see `study/supervisor.py`."""
+"""Processes that make reports. Trials run on workers of their own; see `running/supervisor.py`."""
 
 import multiprocessing
 import os
@@ -6,7 +6,14 @@ import signal
 import sys
 import threading
 import time
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import joblib
+
+Result = TypeVar("Result")
+#: Starting processes pays off from this many items on, and for no more processes than this.
+_MANY_ITEMS, _MOST_JOBS = 8, 4
 
 
 def _start_worker(parent: int) -> None:
@@ -24,14 +31,19 @@ def _start_worker(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def local_workers(jobs: int) -> dict[str, Any]:
-    """The arguments of `joblib.parallel_config` for this many. One job runs in this process."""
-    if jobs == 1:
-        return {"backend": "sequential"}
-    return {
-        "backend": "loky",
-        "n_jobs": jobs,
-        "inner_max_num_threads": 1,
-        "initializer": _start_worker,
-        "initargs": (os.getpid(),),
-    }
+def in_parallel(
+    function: Callable[[Any], Result],
+    items: Sequence[Any],
+    jobs: int | None,
+    progress: Callable[[int, int], None],
+) -> list[Result]:
+    """The function's results, from up to `jobs` processes. A few items stay in this process."""
+    jobs = min(jobs or joblib.cpu_count(), _MOST_JOBS) if len(items) >= _MANY_ITEMS else 1
+    workers = {"inner_max_num_threads": 1, "initializer": _start_worker, "initargs": (os.getpid(),)}
+    results: list[Result] = []
+    with joblib.parallel_config("loky", **workers):
+        parallel = joblib.Parallel(jobs, batch_size=1, return_as="generator")
+        for result in parallel(map(joblib.delayed(function), items)):
+            results.append(result)
+            progress(len(results), len(items))
+    return results

@@ -15,8 +15,8 @@ from rich.text import Text
 if TYPE_CHECKING:
     import pandas as pd
 
-#: Without a terminal, progress is a line this often, in seconds.
-_LOG_SECONDS = 30
+#: Without a terminal, progress is a line after a first wait, and then this often, in seconds.
+_FIRST_SECONDS, _LOG_SECONDS = 2, 30
 
 
 def printable(text: object) -> str:
@@ -74,11 +74,9 @@ class Terminal:
             progress.BarColumn(),
             progress.MofNCompleteColumn(),
             progress.TimeElapsedColumn(),
-            progress.TimeRemainingColumn(),
-            progress.TextColumn("left"),
+            progress.TextColumn("{task.description}", markup=False),
             console=self._err,
             transient=True,
-            speed_estimate_period=300,
         ) as bar:
             yield Progress(label, self.notice, bar)
 
@@ -95,22 +93,20 @@ class _Bar(progress.Progress):
 
 
 class Progress:
-    """Call it with the units done and their total."""
+    """Call it with the units done and their total, and with the seconds left if they are known."""
 
     def __init__(self, label: str, notice: Callable[[str], None], bar: _Bar | None = None) -> None:
         self.notice, self._label, self._bar = notice, label, bar
-        self._task = bar.add_task(label, total=None) if bar else progress.TaskID(0)
-        self._first, self._started, self._last, self._last_status = 0, 0.0, 0.0, -math.inf
+        self._task = bar.add_task("", total=None) if bar else progress.TaskID(0)
+        self._due, self._last_status = time.monotonic() + _FIRST_SECONDS, -math.inf
 
-    def __call__(self, done: int, total: int) -> None:
-        now = time.monotonic()
+    def __call__(self, done: int, total: int, seconds: float | None = None) -> None:
+        left = "" if seconds is None else f"about {duration(seconds)} left"
         if self._bar:
-            self._bar.update(self._task, completed=done, total=total)
-        elif not self._first and done:  # the wait for the first results is mostly compilation
-            self._first, self._started, self._last = done, now, now
-        elif self._first < done < total and now - self._last > _LOG_SECONDS:
-            self._last, left = now, (now - self._started) * (total - done) / (done - self._first)
-            self.notice(f"{self._label}: {done:,} of {total:,}, about {duration(left)} left")
+            self._bar.update(self._task, completed=done, total=total, description=left)
+        elif 0 < done < total and time.monotonic() > self._due:
+            self._due = time.monotonic() + _LOG_SECONDS
+            self.notice(f"{self._label}: {done:,} of {total:,}{', ' * bool(left)}{left}")
 
     def status(self, text: str) -> None:
         """Show what holds the work up; nothing, for an empty text."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,16 +9,17 @@ import pandas as pd
 from rrsim.config.request import Plan
 from rrsim.measures.load import load_measures
 from rrsim.measures.measure import Measure
-from rrsim.report.build import View, publish_study, require_room
+from rrsim.report.build import require_room
 from rrsim.report.page import Report
+from rrsim.report.update import Subject
 from rrsim.running.backends import Backend
 from rrsim.running.folder import retire_elsewhere
 from rrsim.running.run import Run
 from rrsim.running.time_estimate import estimate_seconds
 from rrsim.solvers.jit import mention_compilation
-from rrsim.storage.manifest import Manifest
 from rrsim.storage.records import Cell
 from rrsim.storage.sweep import Member
+from rrsim.system.processes import in_parallel
 from rrsim.system.terminal import Terminal, duration
 
 
@@ -27,23 +27,21 @@ def carry_out(
     plan: Plan, command: str, terminal: Terminal, measures: Sequence[Measure] = ()
 ) -> Report | None:
     """Compute what is missing and report on it. A dry run or a shard has no report."""
-    view = View(
-        measures=[*load_measures(plan.studies[0].config["measures"], plan.folders), *measures]
-    )
+    measures = [*load_measures(plan.studies[0].config["measures"], plan.folders), *measures]
     with terminal.progress("Trials") as progress:
         run = Run(plan.studies, progress)
-        for manifest, members, path in _reports(plan, run, command):
+        for manifest, members, path, _ in _subjects(plan, run, command, measures):
             require_room(manifest, members, path)
         mention_compilation(terminal.notice)
         with run.backend() as backend:
             if run.execution.dry_run:
                 _dry_run(run, backend, terminal)
                 return None
-            reports = _reports(plan, run, command)  # now with the aliases that passed their check
-            for folder, (manifest, _, _) in zip(run.folders, reports, strict=False):
-                folder.commit(manifest)
+            subjects = _subjects(plan, run, command, measures)  # with the aliases that have passed
+            for folder, subject in zip(run.folders, subjects, strict=False):
+                folder.commit(subject.manifest)
             if plan.points:
-                reports[-1][0].write(plan.output)
+                subjects[-1].manifest.write(plan.output)
                 points = {path.parent for path in plan.output.glob("*=*/manifest.json")}
                 for path in points - {one.path for one in run.folders} if run.changed else ():
                     retire_elsewhere(run.changed, plan.studies[0], path)
@@ -54,18 +52,26 @@ def carry_out(
             f"Shard {index}/{count} is done. For the study so far: rrsim report {plan.output}"
         )
         return None
-    jobs = run.execution.jobs if len(reports) > 3 else None
-    for manifest, members, path in reports:
-        report = publish_study(manifest, members, path, path, view, jobs, after_run=True)
+    *parts, whole = subjects
+    with terminal.progress("Figures") as progress:
+        report = whole.update(run.execution.jobs, progress)
     show(report, terminal)
-    terminal.say(f"Wrote summary.csv, figures/, tables/ and report.html in {plan.output}")
+    figures = "figures/, " * bool(whole.manifest.config["figures"])
+    terminal.say(f"Wrote summary.csv, {figures}tables/ and report.html in {plan.output}")
+    with terminal.progress("Reports of the points") as progress:
+        jobs = 1 if whole.has_own_measures else run.execution.jobs
+        in_parallel(_update, [one for one in parts if not one.is_current()], jobs, progress)
     return report
 
 
-def _reports(plan: Plan, run: Run, command: str) -> list[tuple[Manifest, list[Member], Path]]:
-    """What each report is about and where it goes: one per study, and then the sweep's own."""
+def _update(subject: Subject) -> None:
+    subject.update()
+
+
+def _subjects(plan: Plan, run: Run, command: str, measures: Sequence[Measure]) -> list[Subject]:
+    """One for each study, and then the sweep's own."""
     members = [Member(folder.path, folder.manifest(command), {}) for folder in run.folders]
-    reports = [(member.manifest, [member], member.path) for member in members]
+    subjects = [Subject(one.manifest, [one], one.path, measures) for one in members]
     if plan.points:
         first = members[0].manifest
         config = {**first.config, "output": str(plan.output)}
@@ -74,8 +80,8 @@ def _reports(plan: Plan, run: Run, command: str) -> list[tuple[Manifest, list[Me
             one._replace(values=point.values)
             for one, point in zip(members, plan.points, strict=True)
         ]
-        reports.append((whole, members, plan.output))
-    return reports
+        subjects.append(Subject(whole, members, plan.output, measures))
+    return subjects
 
 
 def show(report: Report, terminal: Terminal) -> None:

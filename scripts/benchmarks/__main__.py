@@ -6,6 +6,7 @@ import shutil
 from collections.abc import Callable
 from functools import partial
 from importlib import metadata
+from importlib.util import find_spec
 from pathlib import Path
 
 import pandas as pd
@@ -15,7 +16,7 @@ from rrsim.report.formats import to_markdown, write_csv
 from rrsim.report.paper.tables import timing_table
 from rrsim.system.files import write_atomically
 
-from . import revision, single, studies
+from . import single, studies, waits
 
 
 def main() -> None:
@@ -24,6 +25,9 @@ def main() -> None:
         if arguments.timing:
             write_csv(arguments.timing, timing, 4)
         return timing_table(timing)
+
+    def beside(section: str) -> pd.DataFrame:
+        return waits.measured(section, arguments.against)
 
     sections: dict[str, Callable[[], pd.DataFrame]] = {
         "small": partial(single.methods, 50, 100),
@@ -38,7 +42,9 @@ def main() -> None:
         "memory": studies.memory,
         "report": studies.large_report,
         "riboflavin": lambda: single.riboflavin(arguments.riboflavin),
-        "revision": lambda: revision.compared(arguments.against, arguments.riboflavin),
+        "sampled_columns": single.sampled_columns,
+        "hidimstat": single.beside_hidimstat,
+        **{name: partial(beside, name) for name in waits.SECTIONS},
     }
     parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
     parser.add_argument(
@@ -53,10 +59,14 @@ def main() -> None:
     parser.add_argument(
         "--output", type=Path, metavar="DIR", help="save each table, as in results/benchmark"
     )
-    parser.add_argument("--against", metavar="REVISION", help="a git revision to compare with")
+    parser.add_argument(
+        "--against",
+        metavar="REVISION",
+        help=f"compare {', '.join(waits.SECTIONS)} with a git revision, or a folder that has one",
+    )
     arguments = parser.parse_args()
-    if not arguments.against:
-        del sections["revision"]
+    if not find_spec("hidimstat"):
+        del sections["hidimstat"]
     if not shutil.which("Rscript"):
         del sections["r"]
     if not arguments.riboflavin:
@@ -72,10 +82,11 @@ def main() -> None:
     print(f"{platform.machine()}, Python {platform.python_version()}, {versions}")
     with threadpool_limits(1):
         for name in arguments.sections or sections:
-            table = to_markdown(sections[name]())
-            print(f"\n## {name}\n\n{table}", end="", flush=True)
+            table = sections[name]()
+            print(f"\n## {name}\n\n{to_markdown(table)}", end="", flush=True)
             if arguments.output:
-                write_atomically(arguments.output / f"{name}.md", table.encode())
+                own = table.drop(columns=waits.COMPARED) if waits.COMPARED[0] in table else table
+                write_atomically(arguments.output / f"{name}.md", to_markdown(own))
 
 
 if __name__ == "__main__":

@@ -17,8 +17,9 @@ import pandas as pd
 
 import rrsim
 from rrsim.loading.methods import load_method
+from rrsim.report.formats import with_error
 
-from .tools import Data, in_new_process, paper_data, peak_megabytes, seconds, unit
+from .tools import Data, in_new_process, paper_data, peak_megabytes, seconds, toeplitz_data, unit
 
 #: Those of the paper's Table 1, and then the others.
 _TABLE_1 = ("rr", "rr_tuning_free", "rr_published", "dlasso", "silm", "blpr", "hdi_shortcut", "hdi")
@@ -79,6 +80,33 @@ def _hidimstat(data: Data) -> None:
     with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
         warnings.simplefilter("ignore")
         import_module("hidimstat").DesparsifiedLasso(random_state=0).fit_importance(data.X, data.y)
+
+
+def beside_hidimstat() -> pd.DataFrame:
+    """`lasso_proj` and hidimstat's version of it, as medians over three data sets."""
+    calls: list[Callable[[Data], object]] = [partial(_infer, "lasso_proj"), _hidimstat]
+    times = [[seconds(call, toeplitz_data(seed)) for call in calls] for seed in range(4)]
+    own, peer = np.median(times[1:], axis=0)
+    row = {"lasso_proj: s": own, "hidimstat: s": peer, "faster by": peer / own}
+    return pd.DataFrame([row]).map("{:.3g}".format)
+
+
+def sampled_columns() -> pd.DataFrame:
+    """How far `nodewise_columns=100` moves the ends of intervals, as a share of their length."""
+    rows = []
+    for method in (rrsim.methods.LassoProjection, rrsim.methods.SILM):
+        shifts = []
+        for X, y, targets in map(toeplitz_data, range(12)):
+            full, some = (
+                np.array(
+                    list(method(nodewise_columns=count)(rrsim.Problem(X, y, np.array(targets))))
+                )[1:]
+                for count in (None, 100)
+            )
+            shifts.append(np.mean(np.abs(some - full) / np.diff(full, axis=0)))
+        moved = with_error(np.mean(shifts), np.std(shifts, ddof=1) / np.sqrt(len(shifts)))
+        rows.append((method.__name__, moved, f"{max(shifts):.3f}"))
+    return pd.DataFrame(rows, columns=["method", "mean", "in the worst data set"])
 
 
 def all_coordinates() -> pd.DataFrame:

@@ -144,10 +144,11 @@ def memory() -> pd.DataFrame:
 
 
 def _report(folder: Path) -> tuple[float, float]:
-    from rrsim.report.build import publish_study
+    from rrsim.report.build import View, publish_study
     from rrsim.storage.sweep import read_members
 
-    return seconds(publish_study, *read_members(folder), folder, folder), peak_megabytes()
+    taken = seconds(publish_study, *read_members(folder), folder, folder, View(), Terminal(True))
+    return taken, peak_megabytes()
 
 
 def large_report() -> pd.DataFrame:

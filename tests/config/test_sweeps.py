@@ -11,6 +11,7 @@ from pandas.testing import assert_frame_equal
 import rrsim
 from rrsim.config.request import Request
 from rrsim.methods.steps.clime import ClimeDesign
+from rrsim.report.page import publish
 from rrsim.running.tasks import make_tasks
 from rrsim.running.trials import compute_trials
 
@@ -53,6 +54,8 @@ def test_each_point_is_the_study_run_alone(cli, key, values, computed):
         for rows, own in ((trials, expected), (summary, alone)):
             found = rows[rows[key] == value].reset_index(drop=True)
             assert_frame_equal(found[own.columns], own, check_dtype=False)
+    assert not list(Path("study").rglob("*.pdf"))
+    cli("report", "study")
     assert list(Path("study/figures").glob("curves_*_active.pdf"))
 
 
@@ -159,7 +162,7 @@ def test_verdicts_are_given_along_the_axis_and_allow_for_all_points(cli):
     assert pd.read_csv("study/comparison.csv")["errors.N1.scale"].tolist() == [1] * 3 + [1000] * 3
 
     # The values of the method's own option are variants in one study, as they are without -m.
-    cli(*command, "methods.box.width=1,2")
+    cli(*command, "methods.box.width=1,2", "figures=[curves]")
     widths = rrsim.load_summary("study").groupby("method")["methods.box.width"].first()
     assert widths.dropna().to_dict() == {"box[width=1]": 1, "box[width=2]": 2}
     assert Path("study/figures/curves_methods.box.width_active.pdf").exists()
@@ -197,3 +200,37 @@ def test_the_guide_leads_to_its_figure(cli):
     for block in code_blocks("sweeps.md", "python"):
         exec(block.replace("replicates=200", f"overrides={small}"), namespace)
     assert Path("correlation.pdf").exists()
+
+
+def test_a_rerun_makes_only_the_reports_that_would_change(cli, monkeypatch):
+    written = []
+
+    def noting(report, plots, path, **options):
+        written.append(path.name)
+        publish(report, plots, path, **options)
+
+    def rerun(*more):
+        written.clear()
+        assert cli("run", "-m", *BASE, "seed=1,2", "figures=[intervals]", *more)[0] == 0
+        return written
+
+    monkeypatch.setattr("rrsim.report.update.publish", noting)
+    assert rerun() == ["study", "seed=1", "seed=2"]
+    before = files_in("study")
+    assert rerun() == []
+    assert files_in("study") == before
+    Path("study/seed=2/tables/methods.md").unlink()
+    cli("report", "study", "--label", "rr=Ours")
+    assert rerun() == ["study", "seed=2"]
+    assert files_in("study").keys() == before.keys()
+    assert "Ours" not in Path("study/report.html").read_text()
+    assert len(rerun("replicates=5")) == 3
+
+
+def test_the_summary_does_not_wait_for_the_figures(cli, monkeypatch):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("rrsim.report.page._render", interrupt)
+    assert cli("run", "-m", *BASE, "seed=1,2", "figures=[intervals]")[0] != 0
+    assert set(pd.read_csv("study/summary.csv").seed) == {1, 2}

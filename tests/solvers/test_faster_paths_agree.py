@@ -6,7 +6,7 @@ from helpers import KINDS, design
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rrsim import Problem
-from rrsim.methods import HDI, RR, nodewise_scores
+from rrsim.methods import HDI, RR, SILM, LassoProjection, nodewise_scores
 from rrsim.methods.steps import action_norm, nodewise
 from rrsim.methods.steps.cross_validation import (
     PatientSearch,
@@ -14,6 +14,7 @@ from rrsim.methods.steps.cross_validation import (
     fold_designs,
 )
 from rrsim.methods.steps.lasso import LassoDesign, lasso_design
+from rrsim.simulate import covariates
 from rrsim.solvers import clime, folds, gram
 
 
@@ -111,3 +112,16 @@ def test_few_actions_settle_the_choice_of_m_on_wide_data(delta, monkeypatch):
     monkeypatch.setattr(action_norm, "_WIDE", 10**6)
     full = RR(delta=delta)(Problem(X, y, range(8)))
     assert (np.abs(np.subtract([*quick], [*full])) <= 0.005 * (full.upper - full.lower)).all()
+
+
+@pytest.mark.parametrize("method", [LassoProjection, SILM])
+def test_a_sample_of_columns_chooses_about_the_same_nodewise_penalty(method):
+    rng = np.random.default_rng(0)
+    X = covariates.normal(rng, 50, 200, 0.8)
+    y = X[:, 0] + rng.standard_normal(50)
+    full, every, some = (
+        np.array(list(method(nodewise_columns=count)(Problem(X, y, np.arange(6)))))
+        for count in (None, 200, 60)
+    )
+    assert_array_equal(every, full)
+    assert np.mean(np.abs(some - full)[1:] / (full[2] - full[1])) < 0.05

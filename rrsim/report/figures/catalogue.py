@@ -28,17 +28,14 @@ class Plot(NamedTuple):
 
     def figures(self, look: Look) -> list[style.Figure]:
         """The figure, or its parts if it would not fit a page."""
-        figure = look.fitted(partial(self.draw, self.rows))
-        if look.fits(figure):
-            return [figure]
         axes = [getattr(self.draw, "keywords", {}).get(axis) for axis in ("x", "y")]
         keys = ["group", "targets", *settings(self.rows), *CELL, "method"]
-        keys = [key for key in keys if key in self.rows and key not in axes]
-        for key in varying(self.rows, keys)[:1]:
-            places = pd.factorize(self.rows[key], use_na_sentinel=False)[0]
-            halves = [self.rows[(places > places.max() / 2) == later] for later in (False, True)]
-            return [one for half in halves for one in self._replace(rows=half).figures(look)]
-        return [figure]
+        keys = varying(self.rows, [key for key in keys if key in self.rows and key not in axes])
+        if figure := look.fitted(partial(self.draw, self.rows), divisible=bool(keys)):
+            return [figure]
+        places = pd.factorize(self.rows[keys[0]], use_na_sentinel=False)[0]
+        halves = [self.rows[(places > places.max() / 2) == later] for later in (False, True)]
+        return [one for half in halves for one in self._replace(rows=half).figures(look)]
 
 
 def default_kinds(results: Results) -> list[str]:

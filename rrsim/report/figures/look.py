@@ -63,6 +63,11 @@ _FIXED = {
 _PRINTED_POINTS = 8
 #: The inches that a page has for such a figure, and the height of a sheet.
 _PAGE, _SHEET = 9.0, 11.0
+_HEIGHTS = (1.0, 0.75, 0.55)
+
+
+class _TooTallError(Exception):
+    """A figure would take this many pages."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +83,7 @@ class Look:
     xlabel: str | None = None
     ylabel: str | None = None
     height: float = 1.0  #: the share of their usual height that panels get
+    must_fit: bool = False  #: whether a figure that is taller than a page is of no use
 
     def __post_init__(self) -> None:
         if self.width is not None:
@@ -92,20 +98,33 @@ class Look:
             except ValueError as error:
                 raise InputError(f"Matplotlib cannot set {text!r} as mathematics") from error
 
-    def fits(self, figure: Figure, pages: float = 1) -> bool:
-        """Whether it fits a page. Without a given width, it may be scaled down to get there."""
-        width, height = figure.get_size_inches()
-        return bool(height <= pages * (_PAGE if self.width else max(_SHEET, 1.25 * width)))
+    def pages(self, width: float, height: float) -> float:
+        """How many pages a figure takes. Without a given width, it may be scaled down."""
+        return height / (_PAGE if self.width else max(_SHEET, 1.25 * width))
 
-    def fitted(self, draw: Callable[..., Figure]) -> Figure:
-        """What `draw` makes of this look, with lower panels if that makes it fit a page."""
+    def require_room(self, width: float, height: float) -> None:
+        """A kind of figure may call this once it knows its size, to save drawing in vain."""
+        if self.must_fit and self.pages(width, height) > 1:
+            raise _TooTallError(self.pages(width, height))
+
+    def fitted(self, draw: Callable[..., Figure], *, divisible: bool = False) -> Figure | None:
+        """What `draw` makes of this look, with lower panels if that makes it fit a page.
+
+        If it does not fit and is `divisible`, there is no figure.
+        """
         titled = {} if self.title is None else {"title": self.title}
-        for height in (1.0, 0.75, 0.55):
-            figure = draw(replace(self, height=height), **titled)
-            if self.fits(figure) or not self.fits(figure, 2.5):
-                break
-        figure.relabel(self.xlabel, self.ylabel)
-        return figure
+        for height in _HEIGHTS:
+            look = replace(self, height=height, must_fit=divisible or height > _HEIGHTS[-1])
+            try:
+                figure = draw(look, **titled)
+                look.require_room(*figure.get_size_inches())
+            except _TooTallError as error:
+                if divisible and error.args[0] > 2.5:
+                    break
+            else:
+                figure.relabel(self.xlabel, self.ylabel)
+                return figure
+        return None
 
     @contextlib.contextmanager
     def styled(self) -> Iterator[None]:

@@ -111,6 +111,7 @@ def plot(
     options |= dict(zip(axes, checked_axes(rows, **axes), strict=True)) if axes else {}
     with look.styled():
         figure = look.fitted(partial(own.draw, rows, **options))
-    if not look.fits(figure):
+    assert figure is not None
+    if look.pages(*figure.get_size_inches()) > 1:
         caution("the figure is taller than a page; give it fewer rows, or a greater width")
     return figure.released()

@@ -4,7 +4,7 @@ import io
 import re
 import textwrap
 from collections.abc import Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import matplotlib
@@ -24,7 +24,7 @@ from PIL import Image
 FORMATS = ("png", "pdf", "svg")
 #: No type is made smaller than this, in points.
 _LEGIBLE = 7
-_MEASURE = TextToPath()
+_MEASURE = lru_cache(4096)(TextToPath().get_text_width_height_descent)
 
 
 class Figure(matplotlib.figure.Figure):
@@ -60,6 +60,13 @@ class Figure(matplotlib.figure.Figure):
         with matplotlib.rc_context(self._settings):
             super().savefig(*arguments, **options)
 
+    def laid_out(self) -> "Figure":
+        """The figure with its layout settled, so that saving it in each format draws it once."""
+        if engine := self.get_layout_engine():
+            engine.execute(self)
+            self.set_layout_engine(None)
+        return self
+
     def _repr_png_(self) -> bytes:
         """A notebook shows this, also if pyplot has never been imported."""
         return render(self, "png", dpi=110)
@@ -88,10 +95,7 @@ def points(share: float) -> float:
 def inches(text: str, size: float | str = "medium", weight: str = "normal") -> float:
     """The width of a text."""
     font = FontProperties(size=size, weight=weight)
-    lines = (
-        _MEASURE.get_text_width_height_descent(one, font, _is_math(one)) for one in text.split("\n")
-    )
-    return 1.04 * max(line[0] for line in lines) / 72
+    return 1.04 * max(_MEASURE(one, font, _is_math(one))[0] for one in text.split("\n")) / 72
 
 
 def ink(strength: float = 1.0) -> str:

@@ -141,6 +141,7 @@ def curves(
     entries = _entries(rows, summary, look, lines, palette, verdicts)
     if "length" in measures and np.isinf(rows.length_q50).any():
         entries.append(style.swatch(style.ink(), "unbounded", "*"))
+    look.require_room(width, blocks * block_height)
     figure = style.framed(width, blocks * block_height, title, entries)
     grid = figure.add_gridspec(1 if side_by_side else blocks * len(measures), across)
 

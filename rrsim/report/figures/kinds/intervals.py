@@ -76,7 +76,7 @@ def intervals(summary: pd.DataFrame, look: Look, *, title: str | None = None) ->
     ]
     legends = [style.Legend(one, width) for one in (methods, _symbol_entries(markers, summary))]
     footer = "Model" if "model" in summary else "Covariates-errors"
-    figure, panels = _layout(width, title, legends, strips, footer + footnote, look.height)
+    figure, panels = _layout(width, title, legends, strips, footer + footnote, look)
     offsets = (np.arange(len(palette)) - (len(palette) - 1) / 2) * min(0.84 / len(palette), 0.2)
     for strip, (top, bottom) in zip(strips, panels, strict=True):
         rows = strip.rows
@@ -94,10 +94,11 @@ def _layout(
     legends: list[style.Legend],
     strips: list[_Strip],
     footer: str,
-    share: float,
+    look: Look,
 ) -> tuple[style.Figure, list[tuple[Axes, Axes]]]:
     """The title, the legends, and a pair of empty panels for each strip."""
     unit, size = style.unit(), style.points(0.9)
+    share = look.height
     inner, coverage, length = width - (_LEFT + _RIGHT) * unit, share * _COVERAGE, share * _LENGTH
     title = style.wrapped(title, width - 0.3, style.points(1.1), "bold")
     footer = style.wrapped(footer, width - 0.3)
@@ -118,6 +119,7 @@ def _layout(
             depth += 0.12 + (longest if rotations[-1] else style.line_height())
     height = depth + 0.12 + style.line_height(1.3 + footer.count("\n"))
 
+    look.require_room(width, height)
     figure = style.Figure(figsize=(width, height), layout="none")
     figure.suptitle(title, y=1 - 0.1 / height, fontsize=style.points(1.1), fontweight="bold")
     figure.supxlabel(footer, y=0.08 / height)
@@ -126,13 +128,16 @@ def _layout(
 
     def panel(top: float, tall: float) -> Axes:
         box = (_LEFT * unit / width, 1 - (top + tall) / height, inner / width, tall / height)
-        return figure.add_axes(box, xticks=[])
+        axes = figure.add_axes(box, xticks=[])
+        axes.yaxis.set_label_coords((0.3 - _LEFT) * unit / inner, 0.5)  # saves measuring ticks
+        axes.xaxis.set_label_coords(0.5, 0)
+        return axes
 
     panels = []
     for strip, top, rotation in zip(strips, tops, rotations, strict=True):
         upper = panel(top, coverage * unit)
         lower = panel(top + (coverage + _GAP) * unit, length * unit)
-        upper.set_title(strip.heading, fontweight="bold", pad=4)
+        upper.set_title(strip.heading, fontweight="bold", pad=4, y=1)
         if rotation >= 0:
             lower.set_xticks(
                 range(len(strip.labels)), strip.labels, rotation=rotation, fontsize=size
@@ -280,7 +285,8 @@ def _draw_lengths(axes: Axes, rows: pd.DataFrame, palette: dict[str, str]) -> No
 def _frame_cells(axes: Axes, covariates: list[str]) -> None:
     """A faint line between cells, and a firmer one between covariate laws."""
     changes = [a != b for a, b in itertools.pairwise(covariates)]
-    shades = [style.ink(0.55 if change else 0.14) for change in changes]
+    faint, firm = style.ink(0.14), style.ink(0.55)
+    shades = [firm if change else faint for change in changes]
     edges = np.arange(len(changes)) + 0.5
     axes.vlines(
         edges, 0, 1, shades, linewidth=0.6, transform=axes.get_xaxis_transform(), zorder=1.5

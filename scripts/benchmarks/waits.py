@@ -1,0 +1,151 @@
+"""What users wait for, in processor time. A git revision can take turns with this checkout."""
+
+import contextlib
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import IO, Any, cast
+
+import numpy as np
+import pandas as pd
+
+from .tools import paper_data, toeplitz_data
+
+#: Calls a function of `timed.py` in the revision, if any, and then here, and returns the results.
+Each = Callable[..., list[Any]]
+Rows = Iterator[tuple[str, Any]]
+#: The columns that are about the revision.
+COMPARED = ["revision: s", "faster by"]
+_METHODS = ("rr", "rr_published", "rr_plus", "dlasso", "silm", "blpr", "hdi_shortcut", "hdi")
+_INSTANT = """
+def instant(problem):
+    estimate = problem.rng.standard_normal(len(problem.targets))
+    return estimate, estimate - 2, estimate + 2
+"""
+
+
+def _installed(revision: str, folder: str) -> str:
+    if Path(revision).is_dir():
+        return str(Path(revision).resolve())
+    archive, site = f"{folder}/rrsim.tar", f"{folder}/site"
+    export = ["git", "archive", "--prefix=rrsim/", "-o", archive, revision]
+    subprocess.run(export, cwd=Path(__file__).parents[2], check=True)
+    install = ["-m", "pip", "install", "--quiet", "--no-deps", "--target", site, archive]
+    subprocess.run([sys.executable, *install], check=True)
+    return site
+
+
+@contextlib.contextmanager
+def _processes(revision: str | None) -> Iterator[Each]:
+    """A process for each version, with one thread and a working folder of its own."""
+    with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
+        threads = {f"{pool}_NUM_THREADS": "1" for pool in ("OMP", "OPENBLAS", "MKL")}
+        processes = [
+            stack.enter_context(
+                subprocess.Popen(
+                    [sys.executable, "-P", str(Path(__file__).with_name("timed.py"))],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    cwd=tempfile.mkdtemp(dir=folder),
+                    env=os.environ | threads | {"PYTHONPATH": path},
+                )
+            )
+            for path in ([_installed(revision, folder), ""] if revision else [""])
+        ]
+
+        def each(name: str, *arguments: Any, only_here: bool = False) -> list[Any]:
+            results = []
+            for process in processes[-only_here:]:
+                requests, replies = cast(
+                    tuple[IO[bytes], IO[bytes]], (process.stdin, process.stdout)
+                )
+                pickle.dump((name, arguments), requests)
+                requests.flush()
+                results.append(pickle.load(replies))
+            return results
+
+        yield each
+
+
+def _reports(each: Each) -> Rows:
+    each("write", "instant.py", _INSTANT)
+    entry = "methods=[] +methods.instant._target_=instant.py:instant"
+    sweep = f"run -m {entry} covariates=[NT] errors=[N1] replicates=100"
+    ten = f"{sweep} seed=range(10) output=ten"
+    yield "A sweep of 10 points", each("command", ten)
+    yield "The same again, with nothing to compute", each("command", ten)
+    hundred = f"{sweep} seed=range(100) output=hundred figures=[]"
+    yield "A sweep of 100 points with figures=[]", each("command", hundred)
+    for cells, sparsity in ((48, [4]), (480, range(4, 14))):
+        study = f"run {entry} sparsity=[{','.join(map(str, sparsity))}] replicates=20"
+        for shard in (1, 2):  # shards draw nothing
+            each("command", f"{study} shard={shard}/2 output=cells{cells}")
+        yield f"rrsim report on {cells} cells", each("command", f"report cells{cells}")
+
+
+def _backends(each: Each) -> Rows:
+    study = "run covariates=[NT] errors=[N1] methods=[rr,dlasso] sizes=[[100,300]] replicates=20"
+    for name, backend in (("local workers", "loky"), ("Dask", "dask")):
+        line = f"{study} jobs=1 figures=[] backend={backend}"
+        yield f"80 trials at (100, 300) on {name}", each("trials", line, backend)
+
+
+def _nodewise(each: Each) -> Rows:
+    for method in ("lasso_proj", "silm"):
+        each("alone", method, *paper_data(20, 30))
+    each("alone", "lasso_proj", *paper_data(20, 1100))
+    times = [each("alone", "lasso_proj", *toeplitz_data(seed)) for seed in range(3)]
+    yield "lasso_proj, all coefficients at (100, 500), Toeplitz 0.8", np.median(times, axis=0)
+    for p in (1000, 1100):
+        yield f"lasso_proj at (100, {p:,})", each("alone", "lasso_proj", *paper_data(100, p))
+    wide = paper_data(100, 2000)
+    yield "lasso_proj at (100, 2,000)", each("alone", "lasso_proj", *wide, only_here=True)
+    for method in ("lasso_proj", "silm"):
+        times = each("alone", method, *(data := paper_data(200, 2000)))
+        yield f"{method} at (200, 2,000)", times
+        sampled = each("alone", method, *data, {"nodewise_columns": 100}, only_here=True)
+        yield "The same with nodewise_columns=100", times[:-1] + sampled
+
+
+def _first_call(each: Each) -> Rows:
+    X, y, _ = paper_data(50, 100)
+    each("write", "data.csv", pd.DataFrame(X).add_prefix("x").assign(y=y).to_csv(index=False))
+    line = "infer data.csv --response y --method lasso_proj"
+    yield "A first rrsim infer with lasso_proj", each("command", line, {"NUMBA_CACHE_DIR": "empty"})
+
+
+def _methods(each: Each) -> Rows:
+    for method in _METHODS:
+        each("alone", method, *paper_data(20, 30))
+        for n, p, rounds in ((50, 100, 9), (100, 300, 3)):
+            times = [each("alone", method, *paper_data(n, p, seed)) for seed in range(rounds)]
+            yield f"{method} at ({n}, {p})", np.median(times, axis=0)
+
+
+#: The sections of the benchmark that this module makes.
+SECTIONS = {
+    "reports": _reports,
+    "backends": _backends,
+    "nodewise": _nodewise,
+    "first_call": _first_call,
+    "methods": _methods,
+}
+
+
+def measured(section: str, revision: str | None) -> pd.DataFrame:
+    """A section's rows, beside a git revision or a folder in which one is installed."""
+    with _processes(revision) as each:
+        rows = [
+            {"work": work, "seconds": f"{now:.3g}"}
+            | {
+                name: f"{value:.3g}"
+                for one in before
+                for name, value in zip(COMPARED, (one, one / now), strict=True)
+            }
+            for work, (*before, now) in SECTIONS[section](each)
+        ]
+    return pd.DataFrame(rows).fillna("")
