@@ -30,7 +30,7 @@ output: results/local/${name}
 measures: []  # besides those of every summary: seconds, FILE.py:NAME or FILE.R:NAME
 figures: [intervals]
 baseline: null  # a method that the others are compared with, trial by trial
-against: null  # shipped, to stand beside the shipped results of the paper's study
+against: null  # shipped, to stand beside the shipped results of the experiment
 
 # How to run. None of this changes the result of a trial that succeeds.
 jobs: -1  # worker processes; -1 for one per core

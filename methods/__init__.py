@@ -19,9 +19,11 @@ from .dlasso import DebiasedLasso
 from .double_selection import DoubleSelection
 from .hdi import HDI
 from .lasso_proj import LassoProjection
+from .multi_split import MultiSplit
 from .oracle import Oracle
 from .ridge_proj import RidgeProjection
 from .rr import RR
+from .rr_averaged import RRAveraged
 from .rr_plus import RRPlus
 from .rr_published import RRPublished
 from .rr_tuning_free import RRTuningFree
@@ -45,7 +47,9 @@ __all__ = [
     "DebiasedLasso",
     "DoubleSelection",
     "LassoProjection",
+    "MultiSplit",
     "Oracle",
+    "RRAveraged",
     "RRPlus",
     "RRPublished",
     "RRTuningFree",

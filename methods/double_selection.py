@@ -47,9 +47,15 @@ class DoubleSelection(Rival):
             tuple(targets), lambda: problem.map(for_column, targets, "columns")
         )
 
+        # Leaving out a column that no step has used changes nothing.
+        used: set[int] = set()
+        with_all = lasso.select(y, -1, used)
+
         def effect(i: int) -> tuple[float, float, Floats]:
             j = targets[i]
-            controls = np.flatnonzero(lasso.select(y, j) | predicting[i])
+            controls = np.flatnonzero(
+                (lasso.select(y, j) if j in used else with_all) | predicting[i]
+            )
             rest, own = lasso.residuals(np.column_stack([y, design.X[:, j]]), controls).T
             if len(controls) >= len(y) - 2 or own @ own < _UNIDENTIFIED * len(y):
                 return 0.0, np.inf, 0 * own
@@ -81,16 +87,22 @@ class RigorousLasso:
         fit = lstsq(X, response, cond=1e-10, lapack_driver="gelsy", check_finite=False)[0]
         return np.asarray(response - X @ fit)
 
-    def select(self, response: Floats, without: int) -> Bools:
-        """The columns that it selects for a centred response, from all but one."""
+    def select(self, response: Floats, without: int, used: set[int] | None = None) -> Bools:
+        """The columns that it selects for a centred response, from all but one.
+
+        Those that take part in any of its steps are added to `used`.
+        """
+        used = set() if used is None else used
         likeness = np.abs(response @ self._design.X)
         order = np.argsort(-likeness, kind="stable")
         residuals = self.residuals(response, order[order != without][:5])
+        used.update(order[:5].tolist())
         spread, freedom = float(np.std(response, ddof=1)), len(response) - 1
         for fit in range(_MAX_FITS):
             penalty = self._penalty * np.sqrt(residuals**2 @ self._squares) / (1 if fit else 2)
             selected = self._design.weighted_fit(response, penalty, without) != 0
             residuals = self.residuals(response, np.flatnonzero(selected))
+            used.update(np.flatnonzero(selected).tolist())
             previous, spread = spread, float(np.sqrt(residuals @ residuals / freedom))
             if not selected.any() or abs(spread - previous) < _SETTLED:
                 break

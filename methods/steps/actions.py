@@ -40,6 +40,22 @@ class Actions:
             return np.asarray(self.table * vectors)
         return np.take_along_axis(vectors, self.table, axis=1)
 
+    def _renewed(self, rng: np.random.Generator, count: int) -> "Actions":
+        """About `count` other actions with the same law.
+
+        Renumbering the rows at random gives such, much faster than drawing them. It would leave
+        the actions on a cluster of two rows as they are.
+        """
+        n = self.table.shape[1]
+        if self.groups is not None:
+            return draw_actions(rng, self.invariance, n, self.groups, count)
+        tables = []
+        for _ in range(-(-count // len(self))):
+            order = rng.permutation(n)
+            table = self.table[:count].take(order, axis=1)
+            tables.append(table if self.flips_signs else order.argsort().take(table))
+        return replace(self, table=np.vstack(tables))
+
     def inverse(self) -> "Actions":
         """The actions Gᵀ."""
         return self if self.flips_signs else replace(self, table=self.table.argsort(axis=1))

@@ -39,7 +39,14 @@ class LassoDesign:
     Rows that are `held_out` take no part in a fit, which reports its errors on them.
     """
 
-    def __init__(self, X: Floats, *, intercept: bool, held_out: Ints | None = None) -> None:
+    def __init__(
+        self,
+        X: Floats,
+        *,
+        intercept: bool,
+        held_out: Ints | None = None,
+        for_one_path: bool = False,
+    ) -> None:
         self.intercept = intercept
         self.held_out = np.empty(0, dtype=int) if held_out is None else held_out
         training = np.delete(X, self.held_out, axis=0)
@@ -50,7 +57,8 @@ class LassoDesign:
         self.penalty = np.where(self.usable, 1.0, np.inf)
         scaled = (X - centre) * (self.usable / self.scale)
         self.X: Floats = np.delete(scaled, self.held_out, axis=0)
-        self.gram = make_gram(self.X, scaled[self.held_out], rank=len(self.X) - intercept)
+        rank, stored = len(self.X) - intercept, not for_one_path
+        self.gram = make_gram(self.X, scaled[self.held_out], rank, stored=stored)
         # A centred response times this matrix is Xᵀy/n, followed by its held-out entries.
         p, extra = X.shape[1], len(self.held_out)
         self._projection = padded(scaled / len(self.X), self.gram.dense.shape[1])

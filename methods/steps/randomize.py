@@ -8,7 +8,7 @@ import numpy as np
 
 from rrsim.interface import Floats, InputError, Intervals, Ints, Problem, finite_array, flag, number
 
-from .actions import Actions, draw_actions, recentred
+from .actions import Actions, recentred
 from .clime import checked_contrasts
 from .clusters import rows_less_clusters, within_clusters
 from .draws import DrawnLaw, effective_rows, few_rows
@@ -21,7 +21,7 @@ UNDERCOVERS = (
 )
 #: Student's t with this many degrees of freedom for each effective row has the far tails of the
 #: error. It was chosen by simulation, and scripts/many_tests.py checks it on other seeds.
-_FREEDOM_PER_ROW = 1.35
+FREEDOM_PER_ROW = 1.35
 
 
 class Group(Protocol):
@@ -116,15 +116,15 @@ def rearranged_intervals(
     redraw, cautions = None, {}
     if isinstance(actions, Actions):
         cautions = few_rows(weights) if actions.flips_signs else {}
-        redraw = partial(_redraw, actions.invariance, actions.groups, weights, residuals, recentre)
+        redraw = partial(_redraw, actions, weights, residuals, recentre)
     law = DrawnLaw(
         estimate,
-        weights @ _rearranged(actions, residuals, flag("recentre", recentre)).T,
+        weights @ rearranged(actions, residuals, flag("recentre", recentre)).T,
         problem.level,
         flag("simultaneous", simultaneous),
         unidentified=np.asarray(~weights.any(axis=1)),
         redraw=redraw,
-        freedom=np.minimum(_FREEDOM_PER_ROW * effective_rows(weights), most_freedom),
+        freedom=np.minimum(FREEDOM_PER_ROW * effective_rows(weights), most_freedom),
     )
     return replace(law.intervals(), cautions=cautions)
 
@@ -139,8 +139,7 @@ def _may_undercover(n: int, coefficients: Floats, levels: Floats) -> bool:
 
 
 def _redraw(
-    invariance: str,
-    groups: Ints | None,
+    actions: Actions,
     weights: Floats,
     residuals: Floats,
     recentre: bool,
@@ -148,11 +147,10 @@ def _redraw(
     count: int,
     rows: Ints,
 ) -> Floats:
-    actions = draw_actions(rng, invariance, len(residuals), groups, count)
-    return weights[rows] @ _rearranged(actions, residuals, recentre).T
+    return weights[rows] @ rearranged(actions._renewed(rng, count), residuals, recentre).T
 
 
-def _rearranged(actions: Any, residuals: Floats, recentre: bool) -> Floats:
+def rearranged(actions: Any, residuals: Floats, recentre: bool = True) -> Floats:
     """Ge for each action, (draws, n)."""
     if isinstance(actions, Actions):
         moved, groups = actions.apply(residuals), actions.groups

@@ -29,7 +29,7 @@ Overrides use Hydra's grammar. Quote the ones with brackets.
   replicates=200          seed=0  level=0.95  output=DIR  jobs=2
   methods.rr.delta=1000   an option of a method, a law or a pattern
   timeout=SECONDS         'recompute=[LABEL]'  retry_failures=true
-  against=shipped         rank your method among the shipped paper results
+  against=shipped         rank your method among an experiment's shipped results
   dry_run=true            list the work and estimate its time
   shard=I/N               backend=dask scheduler=tcp://HOST:PORT
 

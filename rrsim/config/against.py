@@ -1,22 +1,30 @@
 """`against=shipped`: a study must have the very data of the shipped one."""
 
 from collections.abc import Mapping
-from functools import cache
 from typing import Any, NoReturn
 
+from rrsim.interface.checks import choice
 from rrsim.interface.errors import InputError
 from rrsim.loading.component import Component
 from rrsim.loading.options import options_of
-from rrsim.results import SHIPPED
+from rrsim.results import shipped_folders
 from rrsim.simulate.recipe import Sampling
 from rrsim.storage.manifest import Manifest
 from rrsim.storage.records import LAWS
 
+#: These experiments have the paper's data, so they stand beside the paper's results.
+_OF_THE_PAPER = ("paper", "delta", "whole_path")
 
-@cache
-def shipped_manifest() -> Manifest:
-    """That of the shipped study."""
-    return Manifest.read(SHIPPED)
+
+def shipped_overrides(settings: Mapping[str, Any]) -> list[str]:
+    """What follows from `against`: the experiment if none is named, and else that one's results."""
+    against, experiment = settings.get("against"), settings.get("experiment")
+    if not isinstance(against, str) or against not in shipped_folders():
+        return []
+    if experiment is None:
+        return [f"experiment={shipped_folders()[against].name}"]
+    is_other = str(experiment) in shipped_folders().keys() - set(_OF_THE_PAPER)
+    return [f"against={experiment}"] if against == "shipped" and is_other else []
 
 
 def _refuse(name: str, value: object, shipped: object) -> NoReturn:
@@ -30,8 +38,9 @@ def require_shipped_data(
     config: Mapping[str, Any], components: Mapping[str, Mapping[str, Component]]
 ) -> None:
     """Refuse by name any setting that does more than select among the shipped cells."""
-    shipped = shipped_manifest().config
-    for key in ("seed", "level", "misspecified", *Sampling._fields):
+    folder = shipped_folders()[choice("against", config["against"], shipped_folders())]
+    shipped = Manifest.read(folder).config
+    for key in ("seed", "level", "adjust", "misspecified", *Sampling._fields):
         if config[key] != shipped[key]:
             _refuse(key, config[key], shipped[key])
     for key in ("sizes", "sparsity", "invariances"):

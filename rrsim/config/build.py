@@ -68,7 +68,6 @@ def build_study(
         if config["methods"][config["baseline"]]["_target_"] == ORACLE:
             raise InputError("the oracle knows the truth, so it cannot be the baseline")
     if config["against"] is not None:
-        choice("against", config["against"], ["shipped"])
         require_shipped_data(config, components)
     with trial_environment():
         planned = list(_series(config, components))

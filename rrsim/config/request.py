@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from hydra.core.override_parser.types import Override
 
-from rrsim.config.against import shipped_manifest
+from rrsim.config.against import shipped_overrides
 from rrsim.config.axes import Choice, combinations, from_override, from_values
 from rrsim.config.build import build_study, output_folder
 from rrsim.config.compose import Composed, available, compose, group_override
@@ -248,10 +248,11 @@ class Request:
         lines = [*fixed, *(one.override for one in choices if one.override)]
         plain, variants = self._split(lines, variants=False)
         plain, entries = self._without_own(plain)
-        plain = self._with_baseline(plain, values, list(entries.get("methods", ())))
         settings = {one.key_or_group: one.value() for one in map(parse, plain)} | values
-        if settings.get("against") == "shipped" and "experiment" not in settings:
-            plain.insert(0, f"experiment={shipped_manifest().config['name']}")
+        for line in shipped_overrides(settings):
+            plain.append(line)
+            values.pop(line.partition("=")[0], None)
+        plain = self._with_baseline(plain, values, list(entries.get("methods", ())))
         texts = [[one.text for one in variant] for _, variant in combinations(variants)]
         return [(one, compose([*plain, *one], self.folder, entries, values)) for one in texts]
 
@@ -315,7 +316,9 @@ class Request:
         given = {one.key_or_group: one.value() for _, one in parsed if one.package is None}
         given |= values
         names = [str(name) for name in listed("methods", given.get("methods", []), empty=True)]
-        baseline = given.get("baseline", "rr" if self.comparing or "rr" in names else None)
+        # Beside the shipped results of another experiment than the paper's, rr need not run again.
+        adds_rr = self.comparing and given.get("against") in (None, "shipped")
+        baseline = given.get("baseline", "rr" if adds_rr or "rr" in names else None)
         if self.comparing and baseline in available("methods", self._folders):
             names.insert(0, str(baseline))
             if baseline in own and "baseline" not in given:

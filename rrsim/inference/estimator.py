@@ -21,7 +21,7 @@ from rrsim.interface.errors import InputError
 from rrsim.interface.intervals import Intervals
 from rrsim.interface.messages import caution, notice
 from rrsim.interface.types import Floats
-from rrsim.methods import RR, RRPlus
+from rrsim.methods import RR, RRAveraged, RRPlus
 from rrsim.methods.steps.draws import DrawnLaw
 from rrsim.system.threads import ThreadMapper, one_blas_thread
 
@@ -49,16 +49,16 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
 
     Parameters
     ----------
-    method : {"rr", "rr_plus"}
-        `RRPlus` covers far better when there are many more columns than rows, unless correlated
-        columns have effects that cancel.
+    method : {"rr", "rr_plus", "rr_averaged"}
+        `RRAveraged` and `RRPlus` cover far better when there are many more columns than rows. The
+        second fails if correlated columns have effects that cancel.
     targets : list of int or str, optional
         The columns that `fit` makes intervals for; all by default. Contrasts may use any column.
     level : float
     invariance : {"auto", "exchangeable", "sign", "cluster"}
         "auto" is "cluster" if `fit` is given groups, and "exchangeable" otherwise.
     delta, draws, norm_draws, lasso
-        See `RR`. `rr_plus` has `draws` alone.
+        See `RR`. The other methods have `draws` alone.
     controls, categorical, adjust
         See `rrsim.infer`. With `adjust`, the adjusted p-values follow that rule.
     fit_intercept, standardize : bool
@@ -77,7 +77,7 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
     lambda_, m_norm_ : ndarray of shape (n_targets,)
         ‖a − Sm‖∞ and ‖m‖₁ on the standardized columns. The bias of an estimate is at most λ times
         the Lasso's ℓ₁ error. Near ½ or above, the target cannot be told from another column.
-        NaN for `rr_plus`.
+        NaN but for `rr`.
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         If X is a DataFrame with names for columns.
@@ -196,12 +196,12 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
 
     def _built_method(self) -> Any:
         options = {"delta": self.delta, "norm_draws": self.norm_draws, "lasso": self.lasso}
-        if choice("method", self.method, ("rr", "rr_plus")) == "rr":
+        if choice("method", self.method, ("rr", "rr_plus", "rr_averaged")) == "rr":
             return RR(draws=self.draws, **options)
         for name, value in options.items():
             if value != getattr(RR, name):
-                refuse(name, "left at its default for rr_plus", value)
-        return RRPlus(draws=self.draws)
+                refuse(name, f"left at its default for {self.method}", value)
+        return (RRPlus if self.method == "rr_plus" else RRAveraged)(draws=self.draws)
 
     def _table_at(self, level: float | None, *, simultaneous: bool = False) -> pd.DataFrame:
         level, answer = self._level(level), self._answer

@@ -67,7 +67,7 @@ def infer(
     progress : bool
         Show a progress bar.
     diagnostics : bool
-        Add the method's own columns: for residual randomization, `lambda` and `m_norm`.
+        Add the method's own columns: `lambda` and `m_norm` for `rr`, `inclusion` for `rr_averaged`.
     **options
         The method's options, such as ``delta=1000`` or ``folds=5``.
 

@@ -9,6 +9,7 @@ import pandas as pd
 from rrsim.interface.types import Bools, Floats
 from rrsim.measures import verdicts
 from rrsim.measures.measure import Measure
+from rrsim.measures.pooling import NO_LENGTH
 from rrsim.measures.summary import with_builtin
 from rrsim.measures.verdicts import FAMILY_ERROR, Pair, mean_and_error, mean_interval
 from rrsim.storage.outcomes import Outcomes
@@ -43,10 +44,15 @@ class _Pairs:
         return np.asarray(pd.Series(values[kept]).groupby(self._units[kept]).agg(rule))
 
     def length_ratios(self, targets: Bools) -> Floats:
-        """Per replicate, the geometric mean over the targets of the ratio of lengths."""
+        """Per replicate, the geometric mean over the targets of the ratio of lengths.
+
+        If an interval has next to no length, it is the ratio of the total lengths instead.
+        """
         mine, other = self.scores["mean_length"]
-        logs = np.where(targets, np.where(mine == other, 0.0, np.log(mine / other)), 0.0)
-        logs = logs.sum(axis=1) / np.sum(targets, axis=-1)
+        each = np.where(targets, np.where(mine == other, 0.0, np.log(mine / other)), 0.0)
+        whole = np.log(_mean_over(mine, targets) / _mean_over(other, targets))
+        is_lopsided = (targets & (np.abs(each - whole[:, None]) > -np.log(NO_LENGTH))).any(axis=1)
+        logs = np.where(is_lopsided, whole, each.sum(axis=1) / np.sum(targets, axis=-1))
         has_both = ~np.isnan(_mean_over(mine + other, targets))
         return self._by_unit(np.exp(np.where(np.isnan(logs), np.inf, logs)), has_both, "median")
 

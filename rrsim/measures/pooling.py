@@ -20,6 +20,9 @@ from rrsim.measures.builtin import BUILTIN
 from rrsim.measures.columns import CELL, DESIGN, settings, value_text
 from rrsim.storage.records import Series
 
+#: A length below this share of a like one counts as none. It would decide a geometric mean alone.
+NO_LENGTH = 1e-3
+
 
 @dataclass(frozen=True)
 class Pairing:
@@ -91,7 +94,7 @@ def pool(
 ) -> pd.DataFrame:
     """A row for each combination of the keys, with the mean of each measure over its targets.
 
-    "log_length" is the mean logarithm of the median lengths.
+    "log_length" is the mean logarithm of the median lengths, but for those that are next to none.
     """
     sums = numbered(summary, keys)
     kept = dict.fromkeys([*keys, "level", "replicates", "failures"])
@@ -101,6 +104,11 @@ def pool(
     for name in measures:
         column = "length_q50" if name == "log_length" else name
         values = np.asarray(summary.get(column, np.nan * sums), dtype=float)
+        if column != name:
+            finite = np.where(np.isfinite(values), values, 0.0)
+            longest = pd.Series(finite).groupby(rows._group.to_numpy()).transform("max").to_numpy()
+            is_none = (values <= NO_LENGTH * longest) & (np.bincount(sums, finite)[sums] > 0)
+            values = np.where(is_none, np.nan, values)
         with np.errstate(all="ignore"):
             counts = np.bincount(sums, sizes * ~np.isnan(values))
             weights = np.where(np.isnan(values), 0.0, sizes / counts[sums])

@@ -79,11 +79,10 @@ def assemble(results: Results, look: Look | None = None) -> Report:
     rows = overviews.measure_table(summary, pairing, list(shown))
     caption, folded = f"{overviews.MEASURES_CAPTION} {errors}", not (has_tests or results.measures)
     add(Section("measures", "Tests and further measures", caption, rows, folded))
-    if len(results.oracle):
+    if (len(results.oracle) or "source" in summary) and len(with_intervals(summary)):
         rows = ranking.ranking(summary, results.oracle, pairing)
-        report.tables.insert(
-            0, Section("ranking", "Ranking", ranking.caption(summary, pairing), rows)
-        )
+        caption = ranking.caption(summary, pairing, rows, manifest.config["shuffle"])
+        report.tables.insert(0, Section("ranking", "Ranking", caption, rows))
     if comparison is not None:
         named = comparison.assign(
             **{key: comparison[key].map(name) for key in ("method", "baseline")}
@@ -111,9 +110,10 @@ def assemble(results: Results, look: Look | None = None) -> Report:
 def study_plots(
     results: Results, members: Sequence[Member] = (), kinds: Sequence[str] | None = None
 ) -> Iterator[Plot]:
-    """A study's figures. Against the shipped results, the paper's replace those of its cells."""
+    """A study's figures. Against the paper's results, its figures replace those of its cells."""
     config, usual = results.manifest.config, default_kinds(results)
-    if kinds is None and config["against"] and {"intervals", "overview"}.intersection(usual):
+    is_papers = config["against"] in ("shipped", "paper")
+    if kinds is None and is_papers and {"intervals", "overview"}.intersection(usual):
         kinds = ["overview", *(one for one in usual if one != "intervals")]
         yield from (
             () if results.manifest.points else paper_plots(results.summary, [*config["methods"]])

@@ -20,7 +20,7 @@ from rrsim.measures.summary import summarise, with_builtin
 from rrsim.report import overviews
 from rrsim.report.formats import read_csv
 from rrsim.report.selection import Selection
-from rrsim.results import SHIPPED
+from rrsim.results import shipped_folders
 from rrsim.storage.manifest import Manifest
 from rrsim.storage.outcomes import read_outcomes
 from rrsim.storage.store import Inventory, trial_files
@@ -179,7 +179,8 @@ def gather(
 
 def _with_shipped(summary: pd.DataFrame, manifest: Manifest) -> tuple[pd.DataFrame, list[str]]:
     """The summary with the shipped rows of its cells, and the labels of the oracle among them."""
-    shipped, rows = Manifest.read(SHIPPED), read_summary(SHIPPED)
+    folder = shipped_folders()[manifest.config["against"]]
+    shipped, rows = Manifest.read(folder), read_summary(folder)
     own = summary[summary.source != "shipped"] if "source" in summary else summary
     rows = rows[rows.replicates > 0].merge(own[CELL].drop_duplicates())
     labels = {}

@@ -9,24 +9,30 @@ from scipy.special import ndtr, ndtri
 from rrsim.interface.types import Floats
 from rrsim.measures.columns import CELL, with_intervals
 from rrsim.measures.pooling import (
+    NO_LENGTH,
     Pairing,
     by_group,
     errors_of_sums,
     numbered,
+    pool,
     pooled,
     target_counts,
     with_groups,
 )
 from rrsim.measures.verdicts import FAMILY_ERROR, TOLERATED_MISSES
 from rrsim.report.formats import with_error
-from rrsim.report.overviews import count_range, errors_note
+from rrsim.report.overviews import count_range, errors_note, texts
 
-_STANDINGS = ("holds", "unclear", "undercovers")
 #: Over all cells, a method that holds its level misses at most this many times as often as it may.
 _MEAN_MISSES = 1.2
+#: A rank needs a cell's coverage to have a standard error of at most this share of 1 − level.
+_RESOLUTION = 0.3
+_FLAG = "!"
 
 
-def caption(summary: pd.DataFrame, pairing: Pairing | None) -> str:
+def caption(
+    summary: pd.DataFrame, pairing: Pairing | None, table: pd.DataFrame, is_shuffled: bool
+) -> str:
     """What the table's columns mean."""
     alpha = 1 - summary.level.iloc[0]
     cell, mean = (f"{1 - factor * alpha:.4g}" for factor in (TOLERATED_MISSES, _MEAN_MISSES))
@@ -34,12 +40,33 @@ def caption(summary: pd.DataFrame, pairing: Pairing | None) -> str:
         f"A cell holds if its active and its inactive targets cover at least {cell}; a failure "
         f"counts as a miss. A method undercovers if a cell is clearly below that, or its mean "
         f"clearly below {mean}. Those that hold come first, by interval score, and the others "
-        "follow by their share of cells. Length is relative to the oracle's, as a geometric mean "
-        f"over targets. The score is a geometric mean over cells. {errors_note(pairing)}"
+        "follow by their share of cells. A method with too few replicates has no rank. Length is "
+        "relative to the oracle's, as a geometric mean over the targets that have any. The score "
+        "is a geometric mean over cells, in which the active and the inactive targets count half "
+        f"each. Power is the share of active targets that are rejected. {errors_note(pairing)}"
     )
     if "source" in summary:
         text += " Comparisons with the shipped rows are unpaired, and their errors upper bounds."
+    if table["interval score"].str.endswith(_FLAG).any():
+        text += (
+            f" A score with {_FLAG} is clearly better than that of the oracle, which is told which "
+            "coefficients are zero: check that the method does not rely on how the truth is drawn."
+        )
+    if not is_shuffled:
+        text += (
+            " The targets come in the same order in every replicate, so a method can rank well by "
+            "guessing the truth from that. The experiment dezeure2015 rules this out."
+        )
     return text
+
+
+def _needed_replicates(rows: pd.DataFrame, alpha: float) -> int:
+    """About how many it takes to see that a cell undercovers, in its smallest group of targets."""
+    floor, groups = 1 - TOLERATED_MISSES * alpha, numbered(rows, [*CELL, "group"])
+    targets = max(np.bincount(groups, target_counts(rows)).min(), 1)
+    return max(
+        int(float(f"{abs(floor * (1 - floor)) / targets / (_RESOLUTION * alpha) ** 2:.1g}")), 20
+    )
 
 
 def _standing(groups: pd.DataFrame, alpha: float) -> str:
@@ -72,6 +99,8 @@ def _length(rows: pd.DataFrame, oracle: pd.DataFrame, pairing: Pairing | None) -
     )
     base = base[~base.index.duplicated()]
     shared = own.index.intersection(base.index)
+    if (has_length := own.length_q50[shared] > NO_LENGTH * base.length_q50[shared]).any():
+        shared = shared[has_length]
     if shared.empty:
         return "–"
     both = pd.concat([own.loc[shared], base.loc[shared]]).reset_index()
@@ -82,11 +111,12 @@ def _length(rows: pd.DataFrame, oracle: pd.DataFrame, pairing: Pairing | None) -
 
 
 def _score(rows: pd.DataFrame, pairing: Pairing | None) -> tuple[float, float]:
-    """The geometric mean over cells of their targets' mean score."""
+    """The geometric mean over cells of the mean score of their groups of targets."""
     rows = rows.dropna(subset="score")
     if rows.empty:
         return np.nan, np.nan
-    cells, sizes = numbered(rows, CELL), target_counts(rows)
+    cells, groups = numbered(rows, CELL), numbered(rows, [*CELL, "group"])
+    sizes = target_counts(rows) / np.bincount(groups, target_counts(rows))[groups]
     shares = sizes / np.bincount(cells, sizes)[cells]
     means, weights = np.bincount(cells, shares * rows.score)[cells], shares / (cells.max() + 1)
     return _geometric_mean(rows, "score", weights * np.log(means), weights / means, pairing)
@@ -98,7 +128,8 @@ def _row(rows: pd.DataFrame, oracle: pd.DataFrame, pairing: Pairing | None) -> d
     floor, answered = 1 - TOLERATED_MISSES * alpha, 1 - groups.failures / groups.replicates
     coverage = groups.coverage.fillna(0) * answered
     # An error that is estimated from a few replicates can be zero by chance.
-    least = np.sqrt(floor * (1 - floor) / (groups.replicates * len(rows) / len(groups)))
+    targets = np.bincount(numbered(rows, [*CELL, "group"]), target_counts(rows))
+    least = np.sqrt(floor * (1 - floor) / (groups.replicates * targets))
     error = np.hypot(
         groups.coverage_se.fillna(0), np.sqrt(answered * (1 - answered) / groups.replicates)
     )
@@ -111,21 +142,27 @@ def _row(rows: pd.DataFrame, oracle: pd.DataFrame, pairing: Pairing | None) -> d
         ),
         "holds",
     )
-    score = _score(rows, pairing)
+    score, standing = _score(rows, pairing), _standing(groups, alpha)
+    best = _score(oracle.merge(rows[CELL].drop_duplicates()), pairing) if len(oracle) else score
+    is_suspect = best[0] - score[0] > 3 * np.hypot(score[1], best[1])
+    needed = _needed_replicates(rows, alpha)
+    is_ranked = groups.replicates.min() >= needed
+    standing = "unclear" if standing == "holds" and not is_ranked else standing
+    active = rows.assign(rejection=rows.rejection.where(rows.group == "active"))
     row = {
-        "level": _standing(groups, alpha),
+        "level": standing,
         "cells that hold": with_error(*share),
         "lowest coverage": with_error(worst.coverage.iloc[0], worst.coverage_se.iloc[0]),
-        "length": _length(rows, oracle, pairing),
-        "interval score": with_error(*score),
+        "length": _length(rows, oracle, pairing) if len(oracle) else "–",
+        "interval score": with_error(*score) + f" {_FLAG}" * bool(is_suspect),
+        "power": texts(pool(active, [], ["rejection"], pairing), "rejection")[0],
+        "replicates": count_range(groups.replicates)
+        + f" (needs about {needed:,})" * (not is_ranked),
     }
-    row["replicates"] = count_range(groups.replicates)
     if "source" in rows:
         row["source"] = "shipped, unpaired" if rows.source.iloc[0] == "shipped" else "this run"
-    standing = _STANDINGS.index(row["level"])
-    return row | {
-        "order": (standing, -share[0] if standing else 0, np.nan_to_num(score[0], nan=np.inf))
-    }
+    lacking = 0 if standing == "holds" else 2 - share[0]
+    return row | {"order": (not is_ranked, lacking, np.nan_to_num(score[0], nan=np.inf))}
 
 
 def ranking(
@@ -140,8 +177,8 @@ def ranking(
     ]
     rows.sort(key=lambda row: (row["method"] in oracles, row["order"]))
     for rank, row in enumerate(rows, 1):
-        if row["method"] not in oracles:
-            row["rank"] = str(rank)
-        else:
+        if row["method"] in oracles:
             row["length"] = "1"
+        elif not row["order"][0]:
+            row["rank"] = str(rank)
     return pd.DataFrame(rows).drop(columns="order")

@@ -37,11 +37,16 @@ class Gram(NamedTuple):
 
 
 def make_gram(
-    X: Floats, held_out: Floats | None = None, rank: int | None = None, *, most_bytes: float = 0
+    X: Floats,
+    held_out: Floats | None = None,
+    rank: int | None = None,
+    *,
+    most_bytes: float = 0,
+    stored: bool = True,
 ) -> Gram:
     """The Gram matrix of X, (n, p), with the rows `held_out`, (m, p), appended to its rows.
 
-    Past `DENSE_LIMIT`, it is stored only if it is no larger than X, or than `most_bytes`.
+    Past `DENSE_LIMIT`, or without `stored`, it is kept only if no larger than X or `most_bytes`.
     """
     n, p = X.shape
     extra = np.empty((p, 0)) if held_out is None else np.array(held_out.T, order="C")
@@ -49,7 +54,7 @@ def make_gram(
     if -width % 256 < PAD:  # rows that are a multiple of 1 KB apart evict each other from the cache
         width += PAD
     root = X / np.sqrt(n)
-    if p <= max(DENSE_LIMIT, n) or 8 * p * p <= most_bytes:
+    if p <= max(DENSE_LIMIT * stored, n) or 8 * p * p <= most_bytes:
         dense = padded(root.T @ root, width)
         dense[:, p : p + extra.shape[1]] = extra
         panels, columns = padded_zeros(0, 0, PAD), padded_zeros(0, 1)

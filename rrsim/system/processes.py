@@ -1,5 +1,6 @@
 """Processes that make reports. Trials run on workers of their own; see `running/supervisor.py`."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -27,6 +28,7 @@ def _start_worker(parent: int) -> None:
                 time.sleep(1)
         os._exit(1)
 
+    gc.set_threshold(100_000)  # a figure is many objects, which would be gone over again and again
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 

@@ -23,7 +23,7 @@ from .tools import Data, in_new_process, paper_data, peak_megabytes, seconds, to
 
 #: Those of the paper's Table 1, and then the others.
 _TABLE_1 = ("rr", "rr_tuning_free", "rr_published", "dlasso", "silm", "blpr", "hdi_shortcut", "hdi")
-METHODS = (*_TABLE_1, "rr_plus", "lasso_proj", "ridge_proj", "double_selection")
+METHODS = (*_TABLE_1, "rr_plus", "rr_averaged", "lasso_proj", "ridge_proj", "double_selection")
 _NOTHING_IN_R = "nothing <- function(problem) list(estimate = 1:6, lower = 1:6, upper = 1:6)"
 
 
@@ -104,7 +104,7 @@ def sampled_columns() -> pd.DataFrame:
                 for count in (None, 100)
             )
             shifts.append(np.mean(np.abs(some - full) / np.diff(full, axis=0)))
-        moved = with_error(np.mean(shifts), np.std(shifts, ddof=1) / np.sqrt(len(shifts)))
+        moved = with_error(float(np.mean(shifts)), np.std(shifts, ddof=1) / np.sqrt(len(shifts)))
         rows.append((method.__name__, moved, f"{max(shifts):.3f}"))
     return pd.DataFrame(rows, columns=["method", "mean", "in the worst data set"])
 

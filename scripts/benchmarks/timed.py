@@ -11,6 +11,7 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import yaml
 
 import rrsim
@@ -45,10 +46,11 @@ def command(line: str, environment: Any = ()) -> float:
 
 
 def trials(line: str, folder: str) -> float:
-    """The time of a command's trials, were each as long as its method's median."""
+    """The time of a command's trials, were each as long as the median of its series."""
     command(f"{line} output={folder}")
-    seconds = rrsim.load_trials(folder).groupby(["method", "target"]).seconds
-    return float((seconds.median() * seconds.size()).groupby("method").mean().sum())
+    stored = pd.concat(map(pd.read_parquet, Path(folder).rglob("*.parquet")))
+    seconds = stored.drop_duplicates(["key", "replicate"]).groupby("key").seconds
+    return float((seconds.median() * seconds.size()).sum())
 
 
 if __name__ == "__main__":

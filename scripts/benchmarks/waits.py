@@ -21,6 +21,8 @@ Rows = Iterator[tuple[str, Any]]
 #: The columns that are about the revision.
 COMPARED = ["revision: s", "faster by"]
 _METHODS = ("rr", "rr_published", "rr_plus", "dlasso", "silm", "blpr", "hdi_shortcut", "hdi")
+_ENTRY = "methods=[] +methods.instant._target_=instant.py:instant"
+_SWEEP = f"run -m {_ENTRY} covariates=[NT] errors=[N1] replicates=100"
 _INSTANT = """
 def instant(problem):
     estimate = problem.rng.standard_normal(len(problem.targets))
@@ -57,9 +59,11 @@ def _processes(revision: str | None) -> Iterator[Each]:
             for path in ([_installed(revision, folder), ""] if revision else [""])
         ]
 
-        def each(name: str, *arguments: Any, only_here: bool = False) -> list[Any]:
+        def each(name: str, *arguments: Any, only: str = "") -> list[Any]:
             results = []
-            for process in processes[-only_here:]:
+            for process in {"here": processes[-1:], "revision": processes[:-1]}.get(
+                only, processes
+            ):
                 requests, replies = cast(
                     tuple[IO[bytes], IO[bytes]], (process.stdin, process.stdout)
                 )
@@ -71,17 +75,26 @@ def _processes(revision: str | None) -> Iterator[Each]:
         yield each
 
 
-def _reports(each: Each) -> Rows:
+def _rerun(each: Each) -> Rows:
     each("write", "instant.py", _INSTANT)
-    entry = "methods=[] +methods.instant._target_=instant.py:instant"
-    sweep = f"run -m {entry} covariates=[NT] errors=[N1] replicates=100"
-    ten = f"{sweep} seed=range(10) output=ten"
+    ten = f"{_SWEEP} seed=range(10) output=ten"
     yield "A sweep of 10 points", each("command", ten)
     yield "The same again, with nothing to compute", each("command", ten)
-    hundred = f"{sweep} seed=range(100) output=hundred figures=[]"
-    yield "A sweep of 100 points with figures=[]", each("command", hundred)
+
+
+def _long_sweep(each: Each) -> Rows:
+    """The revision draws its figures, as it does by default."""
+    each("write", "instant.py", _INSTANT)
+    hundred = f"{_SWEEP} seed=range(100) output=hundred"
+    before = each("command", hundred, only="revision")
+    now = each("command", f"{hundred} figures=[]", only="here")
+    yield "A sweep of 100 points with figures=[]", before + now
+
+
+def _reports(each: Each) -> Rows:
+    each("write", "instant.py", _INSTANT)
     for cells, sparsity in ((48, [4]), (480, range(4, 14))):
-        study = f"run {entry} sparsity=[{','.join(map(str, sparsity))}] replicates=20"
+        study = f"run {_ENTRY} sparsity=[{','.join(map(str, sparsity))}] replicates=20"
         for shard in (1, 2):  # shards draw nothing
             each("command", f"{study} shard={shard}/2 output=cells{cells}")
         yield f"rrsim report on {cells} cells", each("command", f"report cells{cells}")
@@ -103,11 +116,11 @@ def _nodewise(each: Each) -> Rows:
     for p in (1000, 1100):
         yield f"lasso_proj at (100, {p:,})", each("alone", "lasso_proj", *paper_data(100, p))
     wide = paper_data(100, 2000)
-    yield "lasso_proj at (100, 2,000)", each("alone", "lasso_proj", *wide, only_here=True)
+    yield "lasso_proj at (100, 2,000)", each("alone", "lasso_proj", *wide, only="here")
     for method in ("lasso_proj", "silm"):
         times = each("alone", method, *(data := paper_data(200, 2000)))
         yield f"{method} at (200, 2,000)", times
-        sampled = each("alone", method, *data, {"nodewise_columns": 100}, only_here=True)
+        sampled = each("alone", method, *data, {"nodewise_columns": 100}, only="here")
         yield "The same with nodewise_columns=100", times[:-1] + sampled
 
 
@@ -128,6 +141,8 @@ def _methods(each: Each) -> Rows:
 
 #: The sections of the benchmark that this module makes.
 SECTIONS = {
+    "rerun": _rerun,
+    "long_sweep": _long_sweep,
     "reports": _reports,
     "backends": _backends,
     "nodewise": _nodewise,

@@ -92,7 +92,7 @@ def test_shards_dask_and_python_give_the_same_sweep(cli):
     shutil.copytree("elsewhere", "study", dirs_exist_ok=True)
     sweep = {DELTA: pd.Series([1, 10]), "errors": ["N1", "HN"]}
     base = [item for item in BASE if not item.startswith("errors")]
-    summary = rrsim.run(base, sweep=sweep, output="python", quiet=True)
+    summary = rrsim.run(base, sweep=sweep, figures=["heatmap"], output="python", quiet=True)
     assert_frame_equal(rrsim.load_trials("study"), rrsim.load_trials("python"), check_exact=True)
     assert_frame_equal(summary, rrsim.load_summary("python"), check_dtype=False)
     assert Path(f"python/{DELTA}=10_errors=HN/summary.csv").exists()

@@ -14,6 +14,8 @@ from rrsim import InputError, Problem
 from rrsim.config.request import Request
 from rrsim.methods import Oracle
 from rrsim.report.ranking import ranking
+from rrsim.results import shipped_folders
+from rrsim.storage.manifest import Manifest
 
 CELLS = ("sizes=[[50,100]]", "sparsity=[4]", "covariates=[NT]", "errors=[HN]")
 MINE = """
@@ -73,9 +75,12 @@ def test_a_method_that_undercovers_never_ranks_above_one_that_holds():
         like("good", size=2),
     ]
     table = ranking(pd.concat(rows), base).set_index("method")
-    assert table.index[:4].tolist() == ["good", "long", "two replicates", "one bad cell"]
-    assert table.level[:6].tolist() == ["holds"] * 2 + ["unclear"] + ["undercovers"] * 3
-    assert table["rank"].tolist() == [*"123456", "–"]
+    assert table.index[:3].tolist() == ["good", "long", "one bad cell"]
+    assert table.level[:6].tolist() == ["holds"] * 2 + ["undercovers"] * 3 + ["unclear"]
+    assert table["rank"].tolist() == [*"12345", "–", "–"]
+    assert table.replicates["two replicates"] == "2 (needs about 100)"
+    flagged = table.index[table["interval score"].str.endswith("!")]
+    assert set(flagged) == {"short", "one bad cell", "fails", "two replicates"}
     assert table.length["long"].startswith("9.000 ± ")
     assert table["cells that hold"]["one bad cell"].startswith(f"{95 / 96:.3f}")
 
@@ -141,3 +146,61 @@ def test_other_data_than_the_shipped_are_refused_by_name(cli, override, name):
     status, output = cli("compare", "my.py:double_selection", "against=shipped", *CELLS, override)
     assert status == 2
     assert f"{name} gives other data" in output
+
+
+def test_an_interval_of_no_length_does_not_make_a_method_short(cli):
+    write(
+        "my.py",
+        """
+        from rrsim.methods import RRPlus
+
+        def padded(problem):
+            estimate, lower, upper = RRPlus()(problem)
+            estimate[5] = 0
+            half = 2 * (upper - lower) * [1, 1, 1, 1, 1, 0]
+            return estimate, estimate - half, estimate + half
+        """,
+    )
+    methods = "methods=[rr_plus,oracle,my.py:padded]"
+    cli("run", *TINY, methods, "baseline=rr_plus", "replicates=30", "invariances=[sign]")
+    comparison = pd.read_csv("study/comparison.csv").set_index("targets")
+    assert comparison.reason["all"] == "longer"
+    assert comparison.length_ratio["all"] == pytest.approx(4 * 5 / 6, rel=0.1)
+    for name in ("ranking", "methods"):
+        table = pd.read_csv(f"study/tables/{name}.csv").set_index("method")
+        lengths = table.length.str.split().str[0].astype(float)
+        assert lengths["padded"] == pytest.approx(4 * lengths["rr_plus"], rel=0.1)
+
+
+BLIND = """
+    import numpy as np
+    from rrsim.methods import RRPlus
+
+    def guess(problem):
+        b = 1.35 * (np.arange(len(problem.targets)) < 3)
+        return 0 * b, -b, b
+
+    def zeroed(problem):
+        return [np.r_[one[:3], 0 * one[3:]] for one in RRPlus()(problem)]
+"""
+
+
+def test_methods_that_guess_from_the_order_of_targets_fail_the_benchmark(cli):
+    write("my.py", BLIND)
+    part = ("covariates=[NE]", "sparsity=[15]", "replicates=20", "figures=[]", "output=study")
+    command = ("compare", "my.py:guess", "my.py:zeroed", "experiment=dezeure2015", *part)
+    assert cli(*command, "against=shipped", "jobs=1")[0] == 0
+    assert {one.method for one in Manifest.read(Path("study")).series} == {"guess", "zeroed"}
+    table = pd.read_csv("study/tables/ranking.csv").set_index("method")
+    assert table.level[["guess", "zeroed", "rr_plus"]].tolist() == ["undercovers"] * 2 + ["holds"]
+    assert table.index.get_loc("rr_plus") < min(map(table.index.get_loc, ["guess", "zeroed"]))
+    assert "adjust=bh gives other data" in cli(*command, "against=shipped", "adjust=bh")[1]
+
+
+@pytest.mark.parametrize("experiment", ["power", "clusters", "weibull"])
+def test_any_shipped_experiment_can_be_stood_beside(experiment):
+    request = Request([f"experiment={experiment}", "against=shipped"], own={"mine": lambda _: 0})
+    assert request.configs()[0][2]["against"] == experiment
+    shipped = Manifest.read(shipped_folders()[experiment]).series
+    own = Request([f"against={experiment}"]).study().series
+    assert {one.cell for one in own} == {one.cell for one in shipped}

@@ -47,7 +47,8 @@ CAPTION = (
     "rates are Wilson's. R is the number of replicates. A thin line is the nominal level or size."
 )
 _MOST_PANELS, _MOST_ACROSS = 24, 4
-#: A report has at most this many cells in one figure, and in all of them before pooling.
+#: A report has at most this many cells in one figure, and in all of them before pooling. The
+#: curves of a study that is no sweep are pooled into one, since other figures show each cell.
 _PER_FIGURE, _MOST_CELLS = 8, 48
 _MARKERS = "osD^vPX<>"
 _VERDICT_MARKERS = {"beats": "^", "ties": "_", "loses": "v"}
@@ -76,7 +77,8 @@ def _files(summary: pd.DataFrame, manifest: Manifest) -> Files:
     axes = curve_axes(summary, manifest.swept)
     for (values, rows), x in itertools.product(split(summary, ["group"]), axes):
         shown = rows_for_axes(rows, [x])
-        columns, pool = panel_columns(shown, [x, "method"], (), _MOST_CELLS)
+        most = _PER_FIGURE if x in CELL and not manifest.points else _MOST_CELLS
+        columns, pool = panel_columns(shown, [x, "method"], (), most)
         panels = [block for _, block in split(shown, columns)]
         for page, first in enumerate(range(0, len(panels), _PER_FIGURE), 1):
             # The figure starts from the rows as they were, in which nothing is repeated.

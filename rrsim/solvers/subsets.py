@@ -1,0 +1,270 @@
+"""A Gibbs sampler over subsets S of the columns, with β_S ~ N(0, σ²I/r) and σ integrated out.
+
+With M = X_SᵀX_S + rI and H = X_S M⁻¹X_Sᵀ, the data have a probability that is proportional to
+r^(|S|/2) det(M)^(−1/2) (yᵀ(I − H)y)^(−n/2). The sizes of S are equally likely, and so are the
+subsets of one size. A few products with I − H are kept for every column, so an offer costs O(1) and
+an accepted one O(np). y is treated as column p.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rrsim.interface.types import Floats, Ints
+from rrsim.solvers.jit import inlined, kernel, step
+from rrsim.solvers.vectors import add, add_rows, assign, clear, padded, padded_zeros
+
+#: How many members are dropped and drawn anew after each sweep.
+_SWAPS = 3
+#: A column whose weight is this many factors of e below the best one's is never drawn.
+_NEGLIGIBLE = 25.0
+
+
+class _State(NamedTuple):
+    """The arrays of a chain. `size`, the number of members, goes with them."""
+
+    rows: Floats  #: [X y], (n, p + 1)
+    columns: Floats  #: its transpose
+    partners: Ints  #: for each column, the one that it may enter or leave together with
+    members: Ints
+    places: Ints  #: each column's place among the members, or −1
+    inverse: Floats  #: M⁻¹
+    slopes: Floats  #: M⁻¹X_Sᵀ[X y]
+    squares: Floats  #: xⱼᵀ(I − H)xⱼ
+    with_y: Floats  #: xⱼᵀ(I − H)y
+    with_partner: Floats
+    # Work space:
+    every_row: Ints
+    residual: Floats
+    products: Floats
+    weights: Floats
+
+
+@step
+def _remove_direction(state: _State, products: Floats, factor: float) -> None:
+    """Update the kept products, when I − H loses `factor` times uuᵀ and `products` is [X y]ᵀu."""
+    p = len(state.partners)
+    of_y = products[p]
+    for j in range(p):
+        scaled = factor * products[j]
+        state.squares[j] -= scaled * products[j]
+        state.with_y[j] -= scaled * of_y
+        state.with_partner[j] -= scaled * products[state.partners[j]]
+    state.squares[p] -= factor * of_y * of_y
+
+
+@step
+def _enter(state: _State, size: int, column: int, ridge: float) -> None:
+    weights, inverse, slopes, products = state.weights, state.inverse, state.slopes, state.products
+    for i in range(size):
+        weights[i] = -slopes[i, column]
+    assign(state.residual, 1.0, state.columns[column])
+    add_rows(state.residual, state.columns, state.members, weights, size, 0, len(state.residual))
+    clear(products)
+    n = len(state.every_row)
+    add_rows(products, state.rows, state.every_row, state.residual, n, 0, len(products))
+    factor = 1 / (max(products[column], 0.0) + ridge)
+    _remove_direction(state, products, factor)
+    assign(slopes[size], factor, products)
+    weights[size] = 1.0
+    for i in range(size):
+        add(slopes[i], weights[i], slopes[size], len(products))
+        inverse[i, size] = 0.0
+    clear(inverse[size])
+    for i in range(size + 1):
+        add(inverse[i], factor * weights[i], weights, size + 1)
+    state.members[size], state.places[column] = column, size
+
+
+@step
+def _leave(state: _State, size: int, column: int) -> None:
+    inverse, slopes, place, last = state.inverse, state.slopes, state.places[column], size - 1
+    factor = 1 / inverse[place, place]
+    _remove_direction(state, slopes[place], -factor)
+    for i in range(size):
+        if i != place:
+            share = -factor * inverse[i, place]
+            add(slopes[i], share, slopes[place], len(state.products))
+            add(inverse[i], share, inverse[place], size)
+    assign(slopes[place], 1.0, slopes[last])
+    assign(inverse[place], 1.0, inverse[last])
+    for i in range(last):
+        inverse[i, place] = inverse[i, last]
+    state.members[place] = state.members[last]
+    state.places[state.members[place]] = place
+    state.places[column] = -1
+
+
+@inlined
+def _is_in(gain: float, total: float, volume: float, threshold: float, rows: float) -> bool:
+    """Whether some columns belong in S, given the rest. The `threshold` holds the prior and chance.
+
+    They take `gain` off the sum of squares `total`, and multiply det(M/r) by `volume`.
+    """
+    rest = max(total - gain, 1e-12 * total)
+    if rows * gain < 2 * threshold * rest:  # a bound that settles most offers without logarithms
+        return False
+    return rows * math.log(total / rest) - math.log(volume) > 2 * threshold
+
+
+@step
+def _offer_one(
+    state: _State, size: int, j: int, ridge: float, rows: float, prior: Floats, chance: float
+) -> int:
+    p, place = len(state.partners), state.places[j]
+    if place < 0:
+        pivot, threshold = max(state.squares[j], 0.0) + ridge, chance - prior[size]
+        if _is_in(state.with_y[j] ** 2 / pivot, state.squares[p], pivot / ridge, threshold, rows):
+            _enter(state, size, j, ridge)
+            return size + 1
+        return size
+    pivot, threshold = 1 / state.inverse[place, place], chance - prior[size - 1]
+    gain = state.slopes[place, p] ** 2 * pivot
+    if _is_in(gain, state.squares[p] + gain, pivot / ridge, threshold, rows):
+        return size
+    _leave(state, size, j)
+    return size - 1
+
+
+@inlined
+def _quadratic(a: float, b: float, c: float, u: float, v: float) -> tuple[float, float]:
+    """(u, v) A⁻¹ (u, v)ᵀ and the determinant of A, which has a and b on its diagonal."""
+    determinant = max(a * b - c * c, 1e-14 * a * b)
+    return (b * u * u - 2 * c * u * v + a * v * v) / determinant, determinant
+
+
+@step
+def _offer_pair(
+    state: _State, size: int, j: int, ridge: float, rows: float, prior: Floats, chance: float
+) -> int:
+    """Two columns whose effects cancel explain nothing alone, so single offers never find them."""
+    p, other, squares, inverse = (
+        len(state.partners),
+        state.partners[j],
+        state.squares,
+        state.inverse,
+    )
+    first, second = state.places[j], state.places[other]
+    if other == j or (first < 0) != (second < 0):
+        return size
+    if first < 0:
+        a, b = max(squares[j], 0.0) + ridge, max(squares[other], 0.0) + ridge
+        gain, volume = _quadratic(a, b, state.with_partner[j], state.with_y[j], state.with_y[other])
+        threshold = chance - prior[size] - prior[size + 1]
+        if not _is_in(gain, squares[p], volume / ridge**2, threshold, rows):
+            return size
+        _enter(state, size, j, ridge)
+        _enter(state, size + 1, other, ridge)
+        return size + 2
+    a, b, c = inverse[first, first], inverse[second, second], inverse[first, second]
+    gain, shrinkage = _quadratic(a, b, c, state.slopes[first, p], state.slopes[second, p])
+    threshold = chance - prior[size - 2] - prior[size - 1]
+    if _is_in(gain, squares[p] + gain, 1 / (shrinkage * ridge**2), threshold, rows):
+        return size
+    _leave(state, size, j)
+    _leave(state, size - 1, other)
+    return size - 2
+
+
+@step
+def _replacement(state: _State, ridge: float, rows: float, uniform: float) -> int:
+    """A column outside S, drawn by the probability of S with it."""
+    p, weights = len(state.partners), state.products
+    least, total = np.inf, 0.0
+    for j in range(p):
+        gain = state.with_y[j] ** 2 / (max(state.squares[j], 0.0) + ridge)
+        rest = max(state.squares[p] - gain, 1e-12 * state.squares[p])
+        weights[j] = rest if state.places[j] < 0 else np.inf
+        least = min(least, weights[j])
+    most = least * math.exp(2 * _NEGLIGIBLE / rows)
+    for j in range(p):
+        if weights[j] <= most:
+            pivot = max(state.squares[j], 0.0) + ridge
+            total += math.exp(rows / 2 * math.log(least / weights[j])) / math.sqrt(pivot)
+        weights[j] = total
+    for j in range(p):
+        if weights[j] > uniform * total:
+            return j
+    return p - 1
+
+
+@kernel
+def _sweep(
+    state: _State,
+    size: int,
+    ridge: float,
+    rows: float,
+    prior: Floats,
+    chances: Floats,
+    picks: Floats,
+) -> int:
+    for sweep in range(len(chances)):
+        for j in range(len(state.partners)):
+            size = _offer_one(state, size, j, ridge, rows, prior, chances[sweep, j, 0])
+            size = _offer_pair(state, size, j, ridge, rows, prior, chances[sweep, j, 1])
+        for swap in range(_SWAPS if size else 0):
+            _leave(state, size, state.members[int(picks[sweep, swap, 0] * size)])
+            _enter(state, size - 1, _replacement(state, ridge, rows, picks[sweep, swap, 1]), ridge)
+    return size
+
+
+class SubsetSampler:
+    """For columns of mean square 1, which span at most `rows` dimensions together with y."""
+
+    def __init__(self, X: Floats, y: Floats, partners: Ints, rows: int, most: int) -> None:
+        """S has at most `most` members."""
+        n, p = X.shape
+        self._data, self._rows = np.column_stack([X, y / np.sqrt(np.mean(y**2))]), float(rows)
+        self._squares = np.einsum("ij,ij->j", self._data, self._data)
+        self._with_partner = np.einsum("ij,ij->j", X, X[:, partners])
+        sizes = np.arange(most)
+        #: The logarithm of the prior odds for one more member, at each size.
+        self._prior = np.r_[np.log((sizes + 1) / (p - sizes)), -np.inf, -np.inf]
+        self._state = _State(
+            padded(self._data),
+            padded(self._data.T),
+            np.array(partners),
+            np.zeros(most + 1, int),
+            np.zeros(p, int),
+            padded_zeros(most + 1, most + 1),
+            padded_zeros(most + 1, p + 1),
+            np.zeros(p + 1),
+            np.zeros(p + 1),
+            np.zeros(p),
+            np.arange(n),
+            padded_zeros(n),
+            padded_zeros(p + 1),
+            padded_zeros(most + 1),
+        )
+
+    def advanced(
+        self, rng: np.random.Generator, members: Ints, ridge: float, sweeps: int
+    ) -> tuple[Ints, float]:
+        """S after some sweeps, and then a new r, whose prior is exponential with mean 2."""
+        state, p = self._state, len(self._state.partners)
+        self._start(members, ridge)
+        chances, picks = rng.logistic(size=(sweeps, p, 2)), rng.random((sweeps, _SWAPS, 2))
+        size = _sweep(state, len(members), ridge, self._rows, self._prior, chances, picks)
+        noise = np.sqrt(max(state.squares[p], 1e-12) / rng.chisquare(self._rows))
+        chosen = self._data[:, state.members[:size]]
+        root = np.linalg.cholesky(chosen.T @ chosen + ridge * np.eye(size))
+        error = np.linalg.solve(root.T, rng.standard_normal(size))
+        coefficients = state.slopes[:size, p] / noise + error
+        ridge = rng.gamma(1 + size / 2, 2 / (1 + coefficients @ coefficients))
+        return np.sort(state.members[:size]), max(ridge, 1e-8 * self._rows)
+
+    def _start(self, members: Ints, ridge: float) -> None:
+        """Compute the state anew, which also rids it of rounding errors."""
+        state, size, p = self._state, len(members), len(self._state.partners)
+        products = self._data[:, members].T @ self._data
+        inverse = np.linalg.inv(products[:, members] + ridge * np.eye(size))
+        slopes = state.slopes[:size, : p + 1] = inverse @ products
+        state.inverse[:], state.places[:] = 0.0, -1
+        state.inverse[:size, :size], state.members[:size] = inverse, members
+        state.places[members] = np.arange(size)
+        state.squares[:] = self._squares - np.einsum("ij,ij->j", products, slopes)
+        state.with_y[:] = self._data[:, p] @ self._data - slopes[:, p] @ products
+        state.with_partner[:] = self._with_partner - np.einsum(
+            "ij,ij->j", products[:, :p], slopes[:, state.partners]
+        )

@@ -1,0 +1,136 @@
+"""rr_averaged and its sampler, and multi_split."""
+
+import itertools
+
+import numpy as np
+import pytest
+from helpers import KINDS, design
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import rrsim
+from rrsim import Problem
+from rrsim.methods import MultiSplit, RRAveraged, RRPlus, multi_split, rr_averaged
+from rrsim.methods.steps.model_fits import fit_targets
+from rrsim.methods.steps.models import partners
+from rrsim.solvers.subsets import SubsetSampler
+
+
+def exact_posterior(X, y, rows, most):
+    """By enumeration, with the n × n covariance of y, and r integrated out on a grid."""
+    n, p = X.shape
+    subsets = [one for k in range(most + 1) for one in itertools.combinations(range(p), k)]
+    ridges, weights = np.geomspace(1e-5, 60, 150), []
+    for subset in subsets:
+        values, axes = np.linalg.eigh(X[:, subset] @ X[:, subset].T)
+        variances = 1 + np.maximum(values, 0) / ridges[:, None]
+        squares = np.sum((y @ axes) ** 2 / variances, axis=1) / n
+        logs = -np.log(variances).sum(axis=1) / 2 - rows / 2 * np.log(squares) - ridges / 2
+        weights.append(np.exp(logs) @ ridges / stats.binom.pmf(len(subset), p, 0.5))
+    return dict(zip(subsets, weights / np.sum(weights), strict=True))
+
+
+@pytest.mark.parametrize(("rows", "most"), [(14, 6), (13, 3)])
+def test_the_sampler_agrees_with_exact_enumeration(rows, most):
+    rng = np.random.default_rng(rows)
+    X = rng.standard_normal((14, 6))
+    X[:, 1] = X[:, 0] + 0.3 * X[:, 1]
+    X /= np.sqrt(np.mean(X**2, axis=0))
+    y = 2 * (X[:, 0] - X[:, 1]) + 0.5 * X[:, 4] + 0.6 * rng.standard_normal(14)
+    exact = exact_posterior(X, y, rows, most)
+    sampler, counts = SubsetSampler(X, y, partners(X), rows, most), dict.fromkeys(exact, 0)
+    members, ridge, total = np.zeros(0, int), 1.0, 8000
+    for _ in range(total):
+        members, ridge = sampler.advanced(rng, members, ridge, 2)
+        counts[tuple(members)] += 1
+    assert max(exact.values()) < 0.5
+    for subset, chance in exact.items():
+        error = np.sqrt(chance * (1 - chance) / total)
+        assert counts[subset] / total == pytest.approx(chance, abs=6 * error + 2 / total), subset
+
+
+@pytest.mark.parametrize("guarded", [False, True])
+def test_each_fit_is_least_squares_on_the_target_the_model_and_the_guard(guarded):
+    X, y = design("toeplitz", 0)
+    model, targets = np.array([0, 3, 9]), np.array([9, 4, 0])
+    guards = guarded * (X[:, targets + 1] + X[:, targets + 2]).T
+    fit = fit_targets(Problem(X, y, targets), model, targets, guards, len(y))
+    for i, j in enumerate(targets):
+        own = np.column_stack([X[:, j], X[:, model[model != j]], *[guards[i]] * guarded])
+        coefficients, (squares,), *_ = np.linalg.lstsq(own, y)
+        assert_allclose([fit.estimates[i], fit.squares[i]], [coefficients[0], squares])
+        assert_allclose(fit.scores[i], np.linalg.pinv(own)[0], atol=1e-9)
+        assert fit.freedom[i] == len(y) - own.shape[1]
+
+
+@pytest.mark.parametrize("invariance", ["exchangeable", "sign", "cluster"])
+def test_it_covers_a_cancelling_pair_that_rr_plus_misses(invariance):
+    hits, groups = [], np.arange(60) // 6
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        X = rng.standard_normal((60, 45))
+        X[:, 1] = 0.95 * X[:, 0] + np.sqrt(1 - 0.95**2) * X[:, 1]
+        y = 3 * (X[:, 0] - X[:, 1]) + rng.standard_normal(60)
+        y += (invariance == "cluster") * rng.standard_normal(10)[groups]
+        problem = Problem(X, y, [0, 1], invariance=invariance, groups=groups, rng=rng)
+        answers = [method(problem) for method in (RRAveraged(models=20), RRPlus())]
+        hits.append([(one.lower <= [3, -3]) & (one.upper >= [3, -3]) for one in answers])
+    own, other = np.mean(hits, axis=(0, 2))
+    assert own >= 0.85  # 0.95, less three standard errors
+    assert other < 0.7
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_contrast_of_one_column_is_that_target_and_units_do_not_matter(kind):
+    X, y = design(kind, 1)
+    units = np.geomspace(1e-3, 1e3, X.shape[1])
+    plain = RRAveraged()(Problem(X, y, [0, 3]))
+    same = RRAveraged().for_contrasts(Problem(X, y, [0]), np.eye(X.shape[1])[[0, 3]])
+    assert_allclose(list(same), list(plain), rtol=1e-6)
+    if kind in ("normal", "toeplitz", "tall"):  # without ties, which rounding would break
+        scaled = RRAveraged()(Problem(X * units, 7 * y, [0, 3]))
+        assert_allclose(list(scaled), 7 * np.array(list(plain)) / units[[0, 3]], rtol=1e-6)
+
+
+def test_infer_gives_inclusion_and_the_estimator_gives_contrasts():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((50, 80))
+    y = 2 * X[:, 0] + 2 * X[:, 1] + rng.standard_normal(50)
+    table = rrsim.infer(X, y, "rr_averaged", diagnostics=True, adjust="holm")
+    assert table.index[table.p_adjusted < 0.05].tolist() == [0, 1]
+    assert table.inclusion[:2].tolist() == [1, 1]
+    assert table.inclusion[2:].mean() < 0.05
+    model = rrsim.methods.ResidualRandomization(method="rr_averaged").fit(X, y)
+    assert_array_equal(model.coef_, table.estimate)
+    assert model.test({0: 1, 1: -1}).p_value > 0.05 > model.test({0: 1, 1: 1}).p_value
+    assert (model.conf_int(simultaneous=True).lower < model.conf_int().lower).all()
+
+
+def test_it_warns_when_its_chains_disagree(monkeypatch):
+    X = np.random.default_rng(0).standard_normal((60, 80))
+    X[:, 2] = X[:, 1] + 0.2 * X[:, 2]
+    y = 20 * (X[:, 1] - X[:, 2]) + np.random.default_rng(1).standard_normal(60)
+    monkeypatch.setattr(
+        rr_averaged, "draw_models", lambda *_: [np.array([1, 2]), np.array([5])] * 25
+    )
+    with pytest.warns(rrsim.RRSimWarning, match="^1: the sampler's chains"):
+        rrsim.infer(X, y, "rr_averaged", [1, 9], guard_penalty=9)
+
+
+def test_multi_split_tests_and_combines_as_defined():
+    X, y = design("tall", 0)
+    expected = stats.linregress(X[:, 1], y).pvalue
+    assert multi_split.t_tests(X[:, [1]], y) == pytest.approx(expected)
+    p_values = np.random.default_rng(0).random((100, 1)) ** 4 / 50
+    ordered = np.sort(p_values.ravel())
+    best = min(np.interp(k * 0.99, range(100), ordered) * 100 / k for k in range(5, 100))
+    assert multi_split.aggregated(p_values) == pytest.approx(best * (1 - np.log(0.05)))
+
+
+def test_multi_split_finds_a_clear_effect_and_no_other():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((60, 80))
+    y = 2 * X[:, 5] + rng.standard_normal(60)
+    table = rrsim.infer(X, y, MultiSplit(splits=30))
+    assert table.index[table.p_adjusted < 0.05].tolist() == [5]
+    assert table.lower.isna().all()
