@@ -5,6 +5,7 @@ patterns in `rrsim.simulate`, the command line and the config keys. Everything e
 """
 
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rrsim.interface.errors import (
@@ -15,6 +16,7 @@ from rrsim.interface.errors import (
     StudyError,
 )
 from rrsim.interface.intervals import Intervals
+from rrsim.interface.messages import ignore_false_warnings as _ignore_false_warnings
 from rrsim.interface.problem import Problem
 
 if TYPE_CHECKING:
@@ -43,6 +45,12 @@ __all__ = [
     "run",
     "table",
 ]
+
+_ignore_false_warnings(r"rrsim\.")
+
+# In a clone, the packages conf, methods and results lie beside this folder. An install has them in it.
+if not Path(__path__[0], "methods").is_dir():
+    __path__.append(str(Path(__path__[0]).parent))
 
 # These are imported on first use, so that a worker loads neither pandas, Hydra nor Matplotlib.
 _LAZY = {

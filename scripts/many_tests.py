@@ -1,4 +1,4 @@
-"""The simulations of many tests and of rr_plus on few columns, behind docs/own-data.md.
+"""The simulations of many tests and of effects that cancel, behind docs/own-data.md.
 
 Usage: python scripts/many_tests.py [TABLE ...]. It rewrites those tables in results/own_data, by
 default all, which takes about twenty minutes on two cores.
@@ -70,7 +70,7 @@ def _far_intervals(setting: str, s: int, method: str, index: int) -> dict[str, f
     }
 
 
-def _few_columns(setting: str, shape: tuple[int, int], index: int) -> dict[str, float]:
+def _cancelling(setting: str, shape: tuple[int, int], method: str, index: int) -> dict[str, float]:
     """Two columns with correlation 0.95 and opposite effects, and one like their difference."""
     rng, (draw_X, draw_errors, invariance) = (
         stream("few", setting, *shape, index),
@@ -80,7 +80,7 @@ def _few_columns(setting: str, shape: tuple[int, int], index: int) -> dict[str, 
     X[:, 2] = (X[:, 1] + 0.5 * X[:, 2]) / np.sqrt(1.25)
     X[:, 1] = 0.95 * X[:, 0] + np.sqrt(1 - 0.95**2) * X[:, 1]
     y = X @ beta + draw_errors(rng, X)
-    result = rrsim.infer(X, y, "rr_plus", range(5), invariance=invariance, seed=index)
+    result = rrsim.infer(X, y, method, range(5), invariance=invariance, seed=index)
     covered = ((result.lower <= beta[:5]) & (beta[:5] <= result.upper)).to_numpy()
     return {"the pair": covered[:2].mean(), "its mimic": covered[2], "others": covered[3:].mean()}
 
@@ -99,17 +99,19 @@ def _table(
         task = partial(joblib.delayed(_quietly), function, *setting)
         trials = pd.DataFrame(joblib.Parallel(-1)(map(task, range(replicates))), dtype=float)
         means = {name: with_error(one.mean(), one.sem()) for name, one in trials.items()}
-        rows.append(dict(zip(keys, map(str, setting), strict=True)) | means)
+        rows.append(dict(zip(keys, map(str, setting), strict=False)) | means)
         print(*rows[-1].values(), sep="  ", flush=True)
     return pd.DataFrame(rows)
 
 
 def main(names: list[str]) -> None:
     keys = ["covariates, errors, invariance", "s", "method"]
-    own = list(itertools.product(SETTINGS, (0, 4), ("rr", "rr_plus")))
-    shapes = itertools.product(SETTINGS, [(20, 10), (60, 10), (100, 50)])
+    own = list(itertools.product(SETTINGS, (0, 4), ("rr", "rr_plus", "rr_averaged")))
+    narrow = itertools.product(SETTINGS, [(20, 10), (60, 10), (100, 50)], ["rr_plus"])
+    wide = itertools.product(SETTINGS, [(60, 45), (60, 150)], ["rr_plus", "rr_averaged"])
     tables: dict[str, Any] = {
-        "few_columns": (_few_columns, [keys[0], "n, p"], shapes, 1000),
+        "few_columns": (_cancelling, [keys[0], "n, p"], narrow, 1000),
+        "cancelling": (_cancelling, [keys[0], "n, p", "method"], wide, 400),
         "many_tests": (_corrected, keys, own, 600),
         "far_intervals": (_far_intervals, keys, own, 300),
         "rivals": (_corrected, keys, itertools.product(list(SETTINGS)[1:], [0], RIVALS), 100),

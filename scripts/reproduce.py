@@ -8,11 +8,11 @@ import argparse
 import fnmatch
 import sys
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -53,6 +53,8 @@ EXPERIMENTS = {
     "power": "power",
     "rr_plus": "rr_plus",
     "rr_plus_designs": "rr_plus_designs",
+    "rr_averaged": "rr_averaged",
+    "dezeure2015": "dezeure2015",
 }
 #: The methods of `scale` that have fewer replicates at the larger sizes.
 _SLOW = ("rr_whole_path", "silm")
@@ -83,6 +85,8 @@ def _part_name(experiment: str, series: Series) -> str:
         return f"{method if method == 'hdi' else 'paper'}/n{cell.n}/{cell.covariates}"
     if experiment == "scale":
         return f"scale/{method if method in _SLOW else 'fast'}/n{cell.n}_p{cell.p}"
+    if experiment == "dezeure2015":
+        return f"dezeure2015/{method if method == 'multi_split' else 'intervals'}"
     return experiment
 
 
@@ -133,13 +137,19 @@ def merge(path: Path, rows: pd.DataFrame, study: Study) -> None:
     write_csv(path, series[keys].drop_duplicates().merge(rows)[rows.columns], _DIGITS)
 
 
+def probe(values: Mapping[str, Any]) -> dict[str, float]:
+    """The sums of a trial's ends. For a test, its adjusted p-values stand in for both."""
+    ends = {name: np.nansum(values.get(name, 0)) for name in ("lower", "upper")}
+    return ends if any(ends.values()) else dict.fromkeys(ends, np.sum(values["p_adjusted"]))
+
+
 def probe_rows(outcomes: Sequence[Outcomes], design: int) -> pd.DataFrame:
     """One stored trial of each method, for the test that the shipped results are not stale."""
     rows = []
     for i, method in enumerate(dict.fromkeys(one.series.method for one in outcomes)):
         own = [one for one in outcomes if one.series.method == method]
         one = own[(5 * design + 3 * i) % len(own)].successes()
-        ends = {name: one.values[name][0].sum() for name in ("lower", "upper")}
+        ends = probe({name: values[0] for name, values in one.values.items()})
         rows.append(
             {**one.series.cell._asdict(), "method": method, "replicate": one.replicates[0], **ends}
         )
@@ -200,10 +210,10 @@ def ship(part: Part) -> int:
         if study.config["name"] == "paper":
             merge(part.folder / "cost.csv", cost_rows(own), study)
         if baseline:
-            comparisons = len({one.cell for one in study.series}) * (
-                1 if is_hdi else len(study.config["methods"]) - 1
-            )
-            compared = pd.DataFrame(compare_design(block, baseline, level, comparisons))
+            judged = [one for one in block if one.series.method not in part.manifest.oracles]
+            methods = len({one.series.method for one in judged}) - 1
+            comparisons = len({one.cell for one in study.series}) * methods
+            compared = pd.DataFrame(compare_design(judged, baseline, level, comparisons))
             merge(part.folder / f"{table}.csv", compared, study)
     (part.folder / "manifest.json").write_text(part.manifest.to_json())
     return count

@@ -35,6 +35,6 @@ patterns:
   all_2: {low: 2.0, high: 2.0}
   all_10: {low: 10.0, high: 10.0}
 
-# These cost most for each response.
+# It costs more for each response than all the others together.
 replicate_limits:
   multi_split: 20

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from rrsim.interface.errors import InputError, RRSimError, RRSimNotice, RRSimWarning
+from rrsim.interface.messages import ignore_false_warnings
 from rrsim.interface.problem import INVARIANCES
 from rrsim.system.terminal import Terminal, printable
 
@@ -195,6 +196,20 @@ def make_parsers() -> dict[str, argparse.ArgumentParser]:
     return {"": parser, **commands.choices}
 
 
+def _unquoted(argv: Sequence[str]) -> list[str]:
+    """cmd.exe passes single quotes on, and splits what is between them at its spaces."""
+    words, rest = [], list(argv)
+    while rest:
+        is_open = rest[0].startswith("'") and (sys.platform == "win32" or "=" in rest[0])
+        texts = (" ".join(rest[: end + 1]) for end in range(len(rest) * is_open))
+        end, text = next(
+            ((i, one) for i, one in enumerate(texts) if one[1:].endswith("'")), (0, "")
+        )
+        words.append(text[1:-1] if text else rest[0])
+        del rest[: end + 1]
+    return words
+
+
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
     parsers = make_parsers()
     if argv and argv[0] and argv[0] in parsers:  # lets flags stand between overrides
@@ -212,7 +227,7 @@ def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Its status is 2 for bad input, 1 for a failure and 130 if interrupted."""
-    argv = sys.argv[1:] if argv is None else list(argv)
+    argv = _unquoted(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):  # for what is printed on an old code page
         sys.stdout.reconfigure(errors="backslashreplace")
     previous = signal.signal(signal.SIGTERM, _interrupt)  # as a batch system sends it
@@ -221,6 +236,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments.command_line = shlex.join(["rrsim", *argv])
         with warnings.catch_warnings():
             warnings.simplefilter("default", RRSimWarning)
+            ignore_false_warnings()
             warnings.showwarning = _show_warning
             status: int = import_module(f"rrsim.cli.{arguments.module}").execute(arguments)
     except RRSimError as error:

@@ -12,7 +12,7 @@ from rrsim.config.compose import CONFIG_GROUPS, available, group_override, plain
 from rrsim.config.overrides import MOST_POINTS, parse
 from rrsim.interface.errors import InputError
 from rrsim.storage.sweep import as_text
-from rrsim.system.files import file_name
+from rrsim.system.files import distinct_names, file_name
 
 #: These hold for all the points of a sweep.
 _OF_THE_RUN = ("jobs", "backend", "scheduler", "timeout", "recompute", "dry_run", "measures")
@@ -78,5 +78,5 @@ def combinations(axes: Mapping[str, Sequence[Choice]]) -> Iterator[tuple[str, tu
     points = list(itertools.islice(itertools.product(*axes.values()), MOST_POINTS + 1))
     if len(points) > MOST_POINTS:
         raise InputError(f"the sweep over {', '.join(axes)} has more than {MOST_POINTS:,} points")
-    for point in points:
-        yield file_name(*(choice.text for choice in point), keeping="=.,"), point
+    names = [file_name(*(choice.text for choice in point), keeping="=.,") for point in points]
+    return zip(distinct_names(names), points, strict=True)

@@ -27,3 +27,11 @@ def grouped(messages: Mapping[object, str]) -> list[str]:
         return list(messages.values())
     first, *others = messages
     return [f"{messages[first]}. Likewise {len(others):,} more columns: {listing(others)}"]
+
+
+def ignore_false_warnings(module: str = "") -> None:
+    """On some Apple processors, NumPy reports floating-point errors in sound matrix products.
+
+    A true one leaves numbers that are not finite, which are refused in any case.
+    """
+    warnings.filterwarnings("ignore", ".* encountered in (matmul|dot)$", RuntimeWarning, module)

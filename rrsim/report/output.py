@@ -5,13 +5,14 @@ the user's is safe whatever it is called, and so is one of rrsim's that the user
 """
 
 import base64
+import contextlib
 import hashlib
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
-from rrsim.interface.errors import InputError
+from rrsim.interface.errors import InputError, StudyError
 from rrsim.storage.manifest import Manifest
 from rrsim.system.files import write_atomically, writing
 
@@ -37,6 +38,14 @@ def _line(name: str, content: bytes) -> str:
     return f"{hashlib.sha256(content).hexdigest()}  {name}"
 
 
+@contextlib.contextmanager
+def _keeping_trials() -> Iterator[None]:
+    try:
+        yield
+    except StudyError as error:
+        raise StudyError(f"{error}. The trials are safe: run the same command again") from error
+
+
 class Output:
     """A folder, and the files in it that a report may replace."""
 
@@ -47,6 +56,10 @@ class Output:
         """Refuse if any of these files is there, and is not rrsim's."""
         # The files are read before the record, which another run writes first.
         found = {name: self._line(name) for name in names if os.path.lexists(self.folder / name)}
+        for path in (self.folder / name for name in found):
+            with _keeping_trials(), writing(path):  # a program that has it open may forbid reading
+                if path.is_file():
+                    path.open("rb").close()
         record = self._record()
         if foreign := [str(self.folder / name) for name in found if found[name] not in record]:
             raise InputError(
@@ -61,7 +74,8 @@ class Output:
         self._add_to_record(lines.values())
         for name, content in files.items():
             if self._line(name) != lines[name] or not content:
-                write_atomically(self.folder / name, content)
+                with _keeping_trials():
+                    write_atomically(self.folder / name, content)
 
     def replace(self, files: Mapping[str, bytes], keeping: Iterable[str] = ()) -> None:
         """Write a report's files, and remove the rest of the one before it."""
@@ -69,7 +83,7 @@ class Output:
         record = self._record()
         for name in self._existing() - {*files, *keeping}:
             if self._line(name) in record:
-                with writing(self.folder / name):
+                with _keeping_trials(), writing(self.folder / name):
                     (self.folder / name).unlink(missing_ok=True)
 
     def seal(self, origin: str) -> None:

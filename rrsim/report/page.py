@@ -19,6 +19,7 @@ from rrsim.report.figures.look import Look
 from rrsim.report.formats import table_files, to_csv
 from rrsim.report.output import Output
 from rrsim.storage.manifest import Manifest
+from rrsim.system.files import distinct_names
 from rrsim.system.processes import in_parallel
 
 #: A longer table is left to the page and summary.csv, and gets no files of its own.
@@ -85,6 +86,8 @@ def publish(
     The figures are drawn in `jobs` processes; by default in several if there are many.
     """
     plots, (look, formats) = list(plots), presentation or Presentation()
+    names = distinct_names([plot.name for plot in plots])
+    plots = [plot._replace(name=name) for plot, name in zip(plots, names, strict=True)]
     look = replace(look, methods=look.methods or report.summary.method.unique().tolist())
     tables = report.tables = [
         one._replace(rows=_relabelled(one.rows, look)) for one in report.tables

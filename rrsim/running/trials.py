@@ -24,6 +24,7 @@ from rrsim.interface.corrections import (
 )
 from rrsim.interface.errors import DegenerateFitError, NotInstalledError, OverwrittenError
 from rrsim.interface.intervals import Intervals
+from rrsim.interface.messages import ignore_false_warnings
 from rrsim.interface.problem import Method, call_guarded
 from rrsim.interface.shared import Usage
 from rrsim.interface.types import Floats
@@ -158,6 +159,7 @@ def _own_settings() -> Iterator[list[Any]]:
     try:
         with np.errstate(), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", append=True)
+            ignore_false_warnings()
             yield caught
     finally:
         os.chdir(folder)

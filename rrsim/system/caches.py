@@ -6,9 +6,12 @@ calls in another file. A folder named after a hash of all the sources closes tha
 
 import contextlib
 import os
-import tempfile
+import uuid
 from collections.abc import Iterator
 from pathlib import Path
+
+#: Numba adds up to this many characters to the folder's path. Windows may allow only 260 in all.
+_LONGEST = 152
 
 
 def cache_folder(sources: Path, digest: str) -> Path | None:
@@ -19,7 +22,9 @@ def cache_folder(sources: Path, digest: str) -> Path | None:
         with contextlib.suppress(OSError, RuntimeError):  # the latter if there is no home
             folder = Path(place).expanduser() / digest
             folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+            probe = folder / uuid.uuid4().hex.ljust(_LONGEST, "0")
+            probe.touch()
+            probe.unlink()
             return folder
     return None
 

@@ -4,7 +4,8 @@ import contextlib
 import os
 import re
 import uuid
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from rrsim.interface.errors import StudyError
@@ -18,13 +19,23 @@ def file_name(*parts: object, keeping: str = "") -> str:
     return safe if safe == text else f"{safe}-{digest(text)[:6]}"
 
 
+def distinct_names(names: Sequence[str]) -> list[str]:
+    """The names, with a hash after those that Windows or macOS would take for the same."""
+    folded = {name: name.lower().rstrip(".") for name in names}
+    counts = Counter(folded.values())
+    return [f"{name}-{digest(name)[:6]}" if counts[folded[name]] > 1 else name for name in names]
+
+
 @contextlib.contextmanager
 def writing(path: Path) -> Iterator[None]:
     """Turn the system's refusal to change `path` into a `StudyError`."""
     try:
         yield
     except OSError as error:
-        raise StudyError(f"cannot write {path}: {error.strerror or error}") from error
+        message = f"cannot write {path}: {error.strerror or error}"
+        if isinstance(error, PermissionError) and path.is_file():
+            message += f". If {path.name} is open in Excel or another program, close it"
+        raise StudyError(message) from error
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:

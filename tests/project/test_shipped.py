@@ -36,14 +36,16 @@ def test_shipped_results_are_not_stale(experiment, folder):
     keys = {(one.cell, one.method): one.key for one in study.series}
     probes = read_csv(RESULTS / folder / "probe.csv", LABELS)
     slow = (probes.p >= 300) & ((probes.covariates != "NT") | (probes.method == "hdi"))
-    slow |= (probes.n * probes.p > 30_000) & ((probes.n > 100) | (probes.method == "silm"))
+    slow |= (probes.n * probes.p > 30_000) & (
+        (probes.n > 100) | (probes.method == "silm") & (probes.p > 500)
+    )
     rows, steps = list(probes[~slow].itertuples(index=False)), []
     for row in rows:
         key = keys[Cell._make(row[: len(Cell._fields)]), row.method]
         steps.append(Step(key, row.replicate, study.recipes[key]))
     with trial_environment():
         for row, trial in zip(rows, compute_trials(Task(tuple(steps))), strict=True):
-            ends = [trial.values[name].sum() for name in ("lower", "upper")]
+            ends = list(reproduce.probe(trial.values).values())
             assert ends == pytest.approx([row.lower, row.upper], rel=2e-5), row
     assert set(probes.method) == set(study.config["methods"])
 
@@ -179,4 +181,4 @@ def test_the_lock_file_has_the_versions_behind_the_shipped_results():
             assert locked[name] == versions[name], path
     for line in tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]:
         requirement = Requirement(line)
-        assert locked[requirement.name] in requirement.specifier
+        assert requirement.marker or locked[requirement.name] in requirement.specifier

@@ -11,6 +11,8 @@ import pandas as pd
 import pytest
 from helpers import ROOT, write
 
+import rrsim
+
 KERNEL = """
 from rrsim.solvers.jit import kernel
 from rrsim.solvers.step import value
@@ -49,3 +51,14 @@ def test_a_name_that_the_console_cannot_show_is_escaped():
     )
     assert rb"TGF-\u03b2" in printed
     assert "TGF-β" in set(pd.read_csv("β.csv").target)
+
+
+def test_python_started_in_a_clone_finds_the_packages_beside_the_source():
+    hide_the_install = (
+        "sys.meta_path = [one for one in sys.meta_path if 'Editable' not in str(one)]"
+    )
+    program = f"import sys; {hide_the_install}; import rrsim, rrsim.conf; rrsim.methods.RR"
+    program += "; print(len(rrsim.load_summary()), rrsim.__file__)"
+    rows, file = subprocess.check_output([sys.executable, "-c", program], cwd=ROOT).split(None, 1)
+    assert int(rows) == len(rrsim.load_summary())
+    assert Path(file.decode().strip()).parents[1] == ROOT

@@ -3,7 +3,6 @@
 import contextlib
 import os
 import secrets
-import shutil
 import socket
 import struct
 import subprocess
@@ -13,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from rrsim.interface.errors import NotInstalledError, RRSimError
+from rrsim.loading.r.find import find_rscript
 from rrsim.loading.r.values import decode, encode
 
 
@@ -31,11 +31,7 @@ class RProcess:
 
     def __init__(self, folder: Path | None) -> None:
         """Start R in `folder`, or else in the working folder."""
-        program = shutil.which("Rscript")
-        if program is None:
-            raise NotInstalledError(
-                "a method in R needs Rscript on the PATH: install R (apt install r-base-core)"
-            )
+        program = find_rscript()
         self._token = secrets.token_hex(16)
         self._cleanup = contextlib.ExitStack()
         self.close = weakref.finalize(self, self._cleanup.close)
