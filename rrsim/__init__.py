@@ -48,7 +48,7 @@ __all__ = [
 
 _ignore_false_warnings(r"rrsim\.")
 
-# In a clone, the packages conf, methods and results lie beside this folder. An install has them in it.
+# In a clone, the packages conf, methods and results lie beside this folder, and not in it.
 if not Path(__path__[0], "methods").is_dir():
     __path__.append(str(Path(__path__[0]).parent))
 

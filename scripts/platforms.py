@@ -17,13 +17,13 @@ import tempfile
 import tomllib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from packaging.requirements import Requirement
 
 ROOT = Path(__file__).parents[1]
 WORK = ROOT / "build" / "platforms"
-_PIP = (sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check")
+_PIP = (sys.executable, "-m", "pip", "-qq", "--disable-pip-version-check")
 _PYTHONS = ("3.11", "3.12", "3.13", "3.14")
 _THREADS = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": ""}
 
@@ -48,11 +48,17 @@ _ARM = System("linux", "aarch64", [f"manylinux{one}_aarch64" for one in ("_2_28"
 
 
 def _run(*command: str | Path, folder: Path | None = None, **environment: str) -> None:
-    subprocess.run(command, check=True, cwd=folder, env=os.environ | environment)
+    """Through pipes, since Python under Wine cannot start with a file as its input or output."""
+    pipes: Any = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with subprocess.Popen(command, cwd=folder, env=os.environ | environment, **pipes) as process:
+        while process.stdout and (text := os.read(process.stdout.fileno(), 4096)):
+            os.write(1, text)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command[:3])
 
 
 def build() -> None:
-    """rrsim's wheel, and that of Hydra's ANTLR runtime, which is published as pure Python source."""
+    """rrsim's wheel, and that of Hydra's ANTLR runtime, which is published as source."""
     shutil.rmtree(WORK / "wheels", ignore_errors=True)
     with tempfile.TemporaryDirectory() as copy:  # a build leaves files that a later one picks up
         for name in ("rrsim", "conf", "methods", "results"):
@@ -111,8 +117,8 @@ def _installed(platform: str, system: System, site: str, *packages: str) -> Path
 def windows(arguments: Sequence[str]) -> None:
     prefix = _installed("win-64", SYSTEMS["Windows"], "Lib/site-packages")
     settings = _THREADS | {"WINEPREFIX": str(WORK / "wine"), "WINEDEBUG": "-all", "PYTHONUTF8": "1"}
-    # NumPy needs the environment's own C runtime.
-    settings["WINEDLLOVERRIDES"] = "mscoree=;mshtml=;ucrtbase=n,b"
+    # NumPy needs the environment's own C runtime. Wine's drivers would slow down every import.
+    settings["WINEDLLOVERRIDES"] = "mscoree=;mshtml=;ucrtbase=n,b;winedevice.exe="
     _run("wine", "winecfg", "-v", "win10", folder=None, **settings)
     tests = ("-P", "-m", "pytest", "-p", "no:cacheprovider", "--numprocesses=2", "--dist=worksteal")
     _run("wine", prefix / "python.exe", *tests, *arguments, folder=ROOT, **settings)

@@ -9,10 +9,12 @@ import re
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+import rrsim
 from rrsim.measures.columns import LABELS
 from rrsim.measures.pooling import by_group, pooled
 from rrsim.measures.verdicts import VERDICTS
@@ -142,6 +144,55 @@ def rr_plus_designs() -> Rows:
     return _against_rr("rr_plus_designs")
 
 
+def _table(rows: pd.DataFrame, *layout: Any, **options: Any) -> str:
+    """`rrsim.table`, without the note that follows it."""
+    return rrsim.table(rows, *layout, errors="pm", **options).to_markdown().split("\n\n")[0] + "\n"
+
+
+def benchmark_intervals() -> str:
+    rows, labels = _read("dezeure2015").dropna(subset="coverage"), {"mean_length": "length"}
+    values = ["coverage", "mean_length", "score"]
+    digits = {"mean_length": 2, "score": 2}
+    return _table(rows, ["covariates", "method"], "group", values, labels=labels, digits=digits)
+
+
+def benchmark_errors() -> str:
+    return _table(_read("dezeure2015"), "method", ["covariates", "s"], "fwer")
+
+
+def benchmark_power() -> str:
+    active = matching(_read("dezeure2015"), group="active")
+    return _table(active, "method", ["covariates", "s"], "rejection")
+
+
+def benchmark_cells() -> str:
+    active = matching(_read("dezeure2015"), group="active")
+    layout = ["method", "covariates", "s"], "pattern", "coverage"
+    return _table(active, *layout, methods=["rr_averaged", "rr_plus"])
+
+
+def rr_averaged() -> Rows:
+    """The errors of the score's ratio are upper bounds, from the paired differences."""
+    groups = matching(_evidence("rr_averaged").groups, method="rr_averaged")
+    paired = matching(_read("rr_averaged", "comparison"), targets="all")
+    spread = (paired.score_difference_upper - paired.score_difference_lower) / (2 * 1.96)
+    paired = paired.assign(
+        log_length=np.log(paired.score / paired.baseline_score), log_length_se=spread / paired.score
+    )
+    sizes = [dict(zip("nps", one, strict=True)) for one, _ in groups.groupby(["n", "p", "s"])]
+    for size in (*sizes, {}):
+        own = matching(groups, **size)
+        yield {
+            "n, p, s": ", ".join(map(str, size.values())) or "all",
+            **{
+                group: with_error(*pooled(matching(own, group=group), "coverage"))
+                for group in ("active", "inactive")
+            },
+            "lowest cell": _lowest(own),
+            "score over rr_plus's": pooled_length(matching(paired, **size)),
+        }
+
+
 def prose() -> Rows:
     """The figures that stand in sentences, and in no other table."""
     paper, paired = _evidence("paper"), with_paired_errors(_read("rr_plus", "comparison"))
@@ -171,9 +222,10 @@ def prose() -> Rows:
     return ({"figure": name, "value": value} for name, value in figures.items())
 
 
-_TABLES: tuple[Callable[[], Rows], ...] = (
+_TABLES: tuple[Callable[[], Rows | str], ...] = (
     *(whole_path, core_hours, scale, clusters, simultaneous, power),
-    *(rr_plus, rr_plus_designs, prose),
+    *(rr_plus, rr_plus_designs, rr_averaged, prose),
+    *(benchmark_intervals, benchmark_errors, benchmark_power, benchmark_cells),
 )
 
 
@@ -181,11 +233,10 @@ def tables() -> dict[Path, str]:
     """Each file of results/quoted, as the shipped summaries have it."""
     _read.cache_clear()
     _evidence.cache_clear()
+    made = {ROOT / f"results/quoted/{table.__name__}.md": table() for table in _TABLES}
     return {
-        ROOT / f"results/quoted/{table.__name__}.md": to_markdown(
-            pd.DataFrame(table()).replace(np.nan, "–")
-        )
-        for table in _TABLES
+        path: one if isinstance(one, str) else to_markdown(pd.DataFrame(one).replace(np.nan, "–"))
+        for path, one in made.items()
     }
 
 

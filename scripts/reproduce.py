@@ -86,7 +86,7 @@ def _part_name(experiment: str, series: Series) -> str:
     if experiment == "scale":
         return f"scale/{method if method in _SLOW else 'fast'}/n{cell.n}_p{cell.p}"
     if experiment == "dezeure2015":
-        return f"dezeure2015/{method if method == 'multi_split' else 'intervals'}"
+        return f"dezeure2015/{method}"
     return experiment
 
 

@@ -27,6 +27,7 @@ TINY = (
     "figures=[]",
     "output=study",
 )
+needs_signals = pytest.mark.skipif(os.name == "nt", reason="sends or expects a POSIX signal")
 
 
 def design(kind, seed):

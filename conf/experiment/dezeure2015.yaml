@@ -35,6 +35,10 @@ patterns:
   all_2: {low: 2.0, high: 2.0}
   all_10: {low: 10.0, high: 10.0}
 
-# It costs more for each response than all the others together.
+# The dear methods have fewer responses for each design.
 replicate_limits:
-  multi_split: 20
+  rr: 100
+  rr_averaged: 100
+  silm: 100
+  double_selection: 10
+  multi_split: 10

@@ -8,6 +8,6 @@ defaults:
 name: rr_averaged
 sizes: [[50, 100], [100, 300]]
 sparsity: [4, 15]
-replicates: 200
+replicates: 100
 baseline: rr_plus
 figures: [overview]

@@ -16,8 +16,8 @@ from .lasso import require_residuals
 
 UNDERCOVERS = (
     "rr is likely to undercover here: with so many columns for the rows, it removes too little of "
-    "the Lasso's bias. Use rr_plus, which covers there unless the effects of correlated columns "
-    "cancel"
+    "the Lasso's bias. Use rr_averaged, which covers there unless the effects of many correlated "
+    "columns cancel"
 )
 #: Student's t with this many degrees of freedom for each effective row has the far tails of the
 #: error. It was chosen by simulation, and scripts/many_tests.py checks it on other seeds.

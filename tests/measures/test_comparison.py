@@ -148,7 +148,9 @@ def test_the_tutorial_leads_to_its_figure(cli, monkeypatch, tmp_path):
     write("my.py", blocks[0] + blocks[1])
     small = ("covariates=[NT]", "errors=[HN]", "replicates=3", "jobs=1", "figures=[]")
     for arguments in commands("tutorial.md"):
-        assert ".R:" in arguments[1] or cli(*arguments, *small)[0] == 0
+        own = ("replicates=1", *small[3:]) if "experiment=dezeure2015" in arguments else small
+        drawn = [] if "against=shipped" in arguments else ["figures=[tradeoff]"]
+        assert ".R:" in arguments[1] or cli(*arguments, *own, *drawn)[0] == 0
     assert Path("results/local/compare_double_selection/figures/comparison.png").exists()
     monkeypatch.syspath_prepend(tmp_path)
     exec(blocks[2].replace("replicates=200", "replicates=3, jobs=1, figures=[]"), {})

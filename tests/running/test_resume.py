@@ -11,7 +11,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import DATA, TINY, wait_until, write
+from helpers import DATA, TINY, needs_signals, wait_until, write
 from pandas.testing import assert_frame_equal
 
 import rrsim
@@ -114,15 +114,15 @@ def test_sharded_and_copied_together(cli, expected):
     assert_same(expected)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize("stop", ["kill", pytest.param("Ctrl-C", marks=needs_signals)])
 def test_stopped_and_resumed(cli, start, slow_expected, stop):
     process = start(
         "rrsim", *COMPARE, "jobs=2", stderr=subprocess.PIPE, text=True, start_new_session=True
     )
     wait_until(stored_files)
-    (os.kill if stop == signal.SIGKILL else os.killpg)(process.pid, stop)
+    process.kill() if stop == "kill" else os.killpg(process.pid, signal.SIGINT)
     output = process.communicate(timeout=60)[1]  # returns only once the workers have gone too
-    if stop == signal.SIGINT:
+    if stop == "Ctrl-C":
         assert process.returncode == 130
         assert "same command goes on" in output
         assert "Traceback" not in output
