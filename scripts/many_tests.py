@@ -106,14 +106,17 @@ def _table(
 
 def main(names: list[str]) -> None:
     keys = ["covariates, errors, invariance", "s", "method"]
-    own = list(itertools.product(SETTINGS, (0, 4), ("rr", "rr_plus", "rr_averaged")))
+    own = list(itertools.product(SETTINGS, (0, 4), ("rr", "rr_plus")))
+    averaged = list(itertools.product(SETTINGS, (0, 4), ["rr_averaged"]))
     narrow = itertools.product(SETTINGS, [(20, 10), (60, 10), (100, 50)], ["rr_plus"])
     wide = itertools.product(SETTINGS, [(60, 45), (60, 150)], ["rr_plus", "rr_averaged"])
     tables: dict[str, Any] = {
         "few_columns": (_cancelling, [keys[0], "n, p"], narrow, 1000),
-        "cancelling": (_cancelling, [keys[0], "n, p", "method"], wide, 400),
+        "cancelling": (_cancelling, [keys[0], "n, p", "method"], wide, 300),
         "many_tests": (_corrected, keys, own, 600),
         "far_intervals": (_far_intervals, keys, own, 300),
+        "averaged_tests": (_corrected, keys, averaged, 300),
+        "averaged_intervals": (_far_intervals, keys, averaged, 150),
         "rivals": (_corrected, keys, itertools.product(list(SETTINGS)[1:], [0], RIVALS), 100),
     }
     for name in names or tables:

@@ -1,4 +1,6 @@
 import gc
+import os
+from functools import partial
 
 import pytest
 
@@ -36,3 +38,13 @@ def _blank_figures(request, monkeypatch):
         blank = dict.fromkeys(["png", "pdf", "svg"], b"")
         monkeypatch.setattr("rrsim.report.page._render", lambda *_, **__: [blank])
         monkeypatch.setattr("rrsim.system.processes._MOST_JOBS", 1)
+
+
+@pytest.fixture(autouse=True)
+def _no_dask_under_wine(request, monkeypatch):
+    """Dask's clock for Windows waits for coarser ticks than Wine has, and never starts."""
+    if os.name == "nt" and "WINEPREFIX" in os.environ:
+        skip = partial(pytest.skip, "Dask does not start under Wine")
+        monkeypatch.setattr("rrsim.running.backends._dask_client", lambda _: skip())
+        if "dask" in request.node.name:
+            skip()

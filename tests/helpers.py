@@ -59,7 +59,7 @@ def write(name, text):
     """Write a file in the test's own folder."""
     path = Path(name)
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(textwrap.dedent(text))
+    path.write_text(textwrap.dedent(text), "utf-8", newline="\n")
     return path
 
 

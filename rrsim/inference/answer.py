@@ -27,7 +27,8 @@ def run_method(prepared: Prepared, method: Any) -> Intervals:
     if (rule or is_simultaneous) and not getattr(method, "holds_over_many_tests", True):
         caution(
             "this method's small p-values can be too small, so over many tests it may make more "
-            "false discoveries than the level allows; those of rr and its variants held in simulations"
+            "false discoveries than the level allows; those of rr and its variants held in "
+            "simulations"
         )
     if not len(problem.targets):
         none: Floats = np.zeros(0)

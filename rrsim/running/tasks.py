@@ -42,7 +42,8 @@ def make_tasks(
     """
     by_matrix: dict[object, dict[str, Bools]] = defaultdict(dict)
     for key, lacking in missing.items():
-        by_matrix[recipes[key].matrix][key] = lacking.copy()
+        if lacking.any():
+            by_matrix[recipes[key].matrix][key] = lacking.copy()
     queues = [
         _matrix_tasks(members, recipes, jobs, len(by_matrix)) for members in by_matrix.values()
     ]

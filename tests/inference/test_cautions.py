@@ -32,10 +32,10 @@ def test_rr_warns_where_it_undercovers(n, p, correlation, warns):
 
 def test_the_warning_reaches_the_user_but_not_a_study(cli):
     X, y, _ = sample(30, 400)
-    with pytest.warns(RRSimWarning, match="Use rr_plus") as caught:
+    with pytest.warns(RRSimWarning, match="Use rr_averaged") as caught:
         rrsim.infer(X, y, targets=[0, 1])
     assert caught[0].filename == __file__
-    with pytest.warns(RRSimWarning, match="Use rr_plus"):
+    with pytest.warns(RRSimWarning, match="Use rr_averaged"):
         ResidualRandomization(targets=[0, 1]).fit(X, y)
     assert "rr_plus" not in cli("run", *TINY, "sizes=[[30,400]]", "methods=[rr]")[1]
 

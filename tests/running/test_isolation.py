@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib.util
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -54,7 +55,7 @@ def expected(tmp_path_factory):
 @pytest.mark.parametrize(
     ("fault", "settings", "message"),
     [
-        ("abort", ["jobs=1"], "process was ended by SIGABRT"),
+        ("abort", ["jobs=1"], "process was ended " + ("with" if os.name == "nt" else "by SIGABRT")),
         ("exit", ["backend=dask"], "process was ended with status 3"),
         ("hang", ["jobs=2", "timeout=0.5"], "still running after timeout=0.5 seconds"),
         ("write", [], "read-only"),

@@ -13,6 +13,7 @@ from pandas.testing import assert_frame_equal
 import rrsim
 from rrsim.config.request import Request
 from rrsim.measures.summary import summarise
+from rrsim.running.tasks import make_tasks
 from rrsim.simulate import covariates, patterns
 from rrsim.simulate.samples import Replicate
 from rrsim.storage.outcomes import Outcomes
@@ -297,3 +298,10 @@ def test_the_guide_runs(cli):
     trials = rrsim.load_trials("study")
     assert set(zip(trials.target, trials.truth, strict=True)) == {("treatment", 0.5)}
     assert trials.estimate.mean() == pytest.approx(0.5, abs=0.3)
+
+
+def test_a_later_round_of_tasks_passes_over_the_designs_that_are_finished():
+    study = Request([*TINY, "covariates=[N1,NT]", "fixed=[X]", "designs=2"]).study()
+    missing = {one.key: np.full(4, one.cell.covariates == "NT") for one in study.series}
+    steps = [step for task in make_tasks(missing, study.recipes, 2) for step in task.steps]
+    assert len(steps) == sum(map(np.sum, missing.values()))
