@@ -9,7 +9,7 @@ from scipy.special import stdtr
 from rrsim.interface import DegenerateFitError, Floats, Ints, Problem, whole_number
 
 from .steps.cross_validation import cross_validated_penalties
-from .steps.lasso import LassoDesign, require_residuals
+from .steps.lasso import LassoDesign, lasso_design, require_residuals, require_variation
 
 #: How often a split is drawn again while its selection is too large for the second half.
 _REPEATS = 20
@@ -38,12 +38,14 @@ class MultiSplit:
     folds: int = 10
 
     uses_groups: ClassVar[bool] = False
+    _diagnostics: ClassVar[tuple[str, ...]] = ("p_adjusted",)
 
     def __post_init__(self) -> None:
         whole_number("splits", self.splits, 2)
         whole_number("folds", self.folds, 2)
 
     def __call__(self, problem: Problem) -> dict[str, Floats]:
+        require_variation(problem, lasso_design(problem, intercept=True))
         require_residuals(problem.y - problem.y.mean(), problem.y)
         if len(problem.y) < 8:
             raise DegenerateFitError("there are too few rows to split")

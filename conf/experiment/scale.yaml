@@ -11,7 +11,7 @@ sizes: [[71, 100], [71, 300], [71, 1000], [71, 2000], [200, 100], [200, 300], [2
 sparsity: [4, 15]
 invariances: [exchangeable]
 replicates: 500
-figures: [curves]
+figures: []
 methods:
   rr_whole_path: {max_breakpoints: null}
 

@@ -76,5 +76,6 @@ def result_table(prepared: Prepared, answer: Intervals, rule: str | None) -> pd.
         columns["p_adjusted"] = (distinct if is_family_wise(answer) else adjusted(distinct, rule))[
             each
         ]
-    own = {name: restore(one, coefficients=False) for name, one in final.diagnostics.items()}
-    return pd.DataFrame(columns | own, prepared.index)
+    for name, values in final.diagnostics.items():
+        columns[name] = restore(values, 1.0 if name == "p_adjusted" else np.nan, coefficients=False)
+    return pd.DataFrame(columns, prepared.index)

@@ -12,6 +12,7 @@ from rrsim.loading.methods import option_names
 from rrsim.solvers import gram
 
 METHODS = [name for name in available("methods") if name != "oracle"]
+WITH_INTERVALS = [name for name in METHODS if name != "multi_split"]
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::rrsim.RRSimWarning")
 
 
@@ -21,7 +22,7 @@ def infer(X, y, method, targets=(0, 1, 3), **options):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", WITH_INTERVALS)
 def test_every_method_works_on_awkward_designs(method, kind):
     X, y = design(kind, 1)
     for invariance in ("exchangeable", "sign"):
@@ -31,6 +32,13 @@ def test_every_method_works_on_awkward_designs(method, kind):
         assert (result.lower < result.upper).all()
         assert result.p_value.between(0, 1).all()
         assert np.isfinite(result.upper).tolist() == [kind != "duplicates"] * 3
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_method_without_intervals_works_on_awkward_designs(kind):
+    result = infer(*design(kind, 1), "multi_split")
+    assert result[["estimate", "p_adjusted"]].notna().sum().tolist() == [0, 3]
+    assert result.p_adjusted.between(1 if kind == "duplicates" else 0, 1).all()
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -56,11 +64,12 @@ def test_working_from_x_gives_the_answer_of_the_stored_gram_matrix(method, monke
 def test_degenerate_fits_give_an_answer_or_say_why_not(method):
     X, y = design("tall", 0)
     orthogonal = y - (full := np.column_stack([X, np.ones(len(y))])) @ np.linalg.lstsq(full, y)[0]
+    given = slice(None) if method in WITH_INTERVALS else ["p_adjusted"]
     nothing_selected = infer(X, orthogonal, method)
-    assert np.isfinite(nothing_selected).all(axis=None)
-    assert np.isfinite(infer(X[:, :1], y, method, [0])).all(axis=None)
+    assert np.isfinite(nothing_selected[given]).all(axis=None)
+    assert np.isfinite(infer(X[:, :1], y, method, [0])[given]).all(axis=None)
     X[:, 1] = np.eye(len(y))[0]  # constant in the fold that holds out row 0
-    assert np.isfinite(infer(X, y, method)).all(axis=None)
+    assert np.isfinite(infer(X, y, method)[given]).all(axis=None)
     with pytest.raises(DegenerateFitError, match="residuals are all zero"):
         infer(X, 0 * y, method, intercept=False, standardize=False)
     X[:, 1] = 0

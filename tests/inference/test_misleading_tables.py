@@ -74,9 +74,10 @@ def no_warning():
 def test_a_total_and_its_parts_are_not_identified(run, method):
     result, output = run("sum_of_parts.csv", "--method", method)
     assert "{part1, part2, part3, total}" in output
-    assert np.isfinite(result.lower).tolist() == np.isfinite(result.upper).tolist()
-    assert result.index[np.isfinite(result.lower)].tolist() == ["z0", "z1", "z2"]
-    assert (result.p_value[3:] == 1).all()
+    assert np.isinf(result.lower).tolist() == np.isinf(result.upper).tolist()
+    assert result.index[~np.isinf(result.lower)].tolist() == ["z0", "z1", "z2"]
+    assert result[ENDS][:3].notna().all(axis=None) == (method != "multi_split")
+    assert (result.filter(like="p_")[3:] == 1).all(axis=None)
 
 
 def test_an_indicator_for_every_level_is_not_identified(run):

@@ -9,7 +9,7 @@ import pandas as pd
 from rrsim.inference.reader.kinds import counts_rows
 from rrsim.inference.reader.numbers import last_digit
 from rrsim.interface.checks import listing
-from rrsim.interface.types import Floats, Ints
+from rrsim.interface.types import Bools, Floats, Ints
 
 _MOST_SUMMARIES = 8
 #: A sample equals a statistic in every column by a smaller chance than this.
@@ -38,23 +38,25 @@ def _summarise(rows: Floats, others: Floats) -> bool:
     count, spread = np.sum(~np.isnan(others), axis=0), np.nanstd(others, axis=0, ddof=1)
     functions = (np.nansum, np.nanmean, np.nanmedian, np.nanmin, np.nanmax, np.nanstd)
     statistics = [one(others, axis=0) for one in functions]
-    statistics += [count, spread, spread**2, spread / np.sqrt(count)]
+    statistics += [spread, spread**2, spread / np.sqrt(count)]
     # A sheet computes from unrounded values, so their rounding adds up, most of all in a total.
     rounding = np.nanmin(np.where(np.isnan(others), np.nan, last_digit(others)), axis=0)
-    slack = np.outer(
-        [1, 0.5, 0.5, 0, 0, 0.5, 0, 0.5, 0.5, 0.5], np.where(rounding < 1, rounding, 0)
-    )
+    slack = np.outer([1, 0.5, 0.5, 0, 0, 0.5, 0.5, 0.5, 0.5], np.where(rounding < 1, rounding, 0))
     slack[0] *= np.sqrt(count)
     for row in rows:
-        present = ~np.isnan(row)
         tolerance = (0.501 * last_digit(row) + 1e-9 * np.abs(row) + slack)[:, None]
         cells = np.vstack([row, others])
-        close = np.abs(cells - np.array(statistics)[:, None]) <= tolerance
-        near = (close & close[:, :1]).any(axis=0)[:, present]  # to a statistic that the row is near
-        chance = np.prod(np.maximum(near[1:].mean(axis=0), 1 / max(len(others), 40)))
-        if not near[0].all() or near[1:].all(axis=1).any() or chance > _CHANCE:
+        near = (np.abs(cells - np.array(statistics)[:, None]) <= tolerance).any(axis=0)
+        if not any(_stands_out(one[:, ~np.isnan(row)]) for one in (near, cells == count)):
             return False
     return True
+
+
+def _stands_out(matches: Bools) -> bool:
+    """Whether the first row matches in every column, as the others hardly would by chance."""
+    own, others = matches[0], matches[1:]
+    chance = np.prod(np.maximum(others.mean(axis=0), 1 / max(len(others), 40)))
+    return bool(own.all() and not others.all(axis=1).any() and chance <= _CHANCE)
 
 
 def extreme_values(values: Floats, names: Sequence[object], rows: pd.Index) -> str | None:
