@@ -36,6 +36,9 @@ DISAGREE = (
 )
 #: The chains disagree if their mean estimates are this many standard deviations of a draw apart.
 _APART = 2.0
+#: Up to this many columns for each row, no model is trusted in place of the full one. For
+#: independent columns, its standard errors are then at most √5 times those of the true model.
+_NARROW = 0.8
 _FEWEST_ROWS = 6
 
 
@@ -43,9 +46,9 @@ _FEWEST_ROWS = 6
 class RRAveraged(TakesContrasts):
     """Residual randomization around least squares, pooled over models that could explain y.
 
-    It finds correlated columns whose effects cancel, which a single Lasso fit misses. With p ≤ n/2
-    its intervals are those of `RRPlus`. The diagnostic `inclusion` is the share of the models that
-    have the target's column.
+    It finds correlated columns whose effects cancel, which a single Lasso fit misses. With p ≤ 0.8n
+    it starts from least squares on all columns, and covers whatever β is. The diagnostic
+    `inclusion` is the share of the models that have the target's column.
 
     Parameters
     ----------
@@ -108,7 +111,7 @@ class RRAveraged(TakesContrasts):
             raise DegenerateFitError("there are too few rows to compare models")
         models = draw_models(problem, rows, self.models, self.sweeps)
         answer = None
-        if p <= n / 2:
+        if p <= _NARROW * n:
             options = {"simultaneous": self.simultaneous}
             answer = least_squares_intervals(problem, contrasts, self.draws, **options)
         answer = answer or self._pooled(problem, self._fits(problem, models, mix, rows), rows)

@@ -109,7 +109,7 @@ def main(names: list[str]) -> None:
     own = list(itertools.product(SETTINGS, (0, 4), ("rr", "rr_plus")))
     averaged = list(itertools.product(SETTINGS, (0, 4), ["rr_averaged"]))
     narrow = itertools.product(SETTINGS, [(20, 10), (60, 10), (100, 50)], ["rr_plus"])
-    wide = itertools.product(SETTINGS, [(60, 45), (60, 150)], ["rr_plus", "rr_averaged"])
+    wide = itertools.product(SETTINGS, [(60, 45), (60, 55), (60, 150)], ["rr_plus", "rr_averaged"])
     tables: dict[str, Any] = {
         "few_columns": (_cancelling, [keys[0], "n, p"], narrow, 1000),
         "cancelling": (_cancelling, [keys[0], "n, p", "method"], wide, 300),

@@ -150,7 +150,8 @@ def _table(rows: pd.DataFrame, *layout: Any, **options: Any) -> str:
 
 
 def benchmark_intervals() -> str:
-    rows, labels = _read("dezeure2015").dropna(subset="coverage"), {"mean_length": "length"}
+    rows = _read("dezeure2015").dropna(subset="coverage")
+    labels = {"coverage": "coverage", "mean_length": "length", "score": "score"}
     values = ["coverage", "mean_length", "score"]
     digits = {"mean_length": 2, "score": 2}
     return _table(rows, ["covariates", "method"], "group", values, labels=labels, digits=digits)
@@ -243,8 +244,8 @@ def tables() -> dict[Path, str]:
 def with_tables(page: str) -> str:
     """A page in which each comment that names a Markdown table is followed by that table."""
     return re.sub(
-        r"(<!-- (\S+\.md) -->\n\n)(?:\|.*\n)*",
-        lambda match: match[1] + (ROOT / match[2]).read_text("utf-8"),
+        r"(<!-- (\S+\.md) -->\n)(?:\n(?:\|.*\n)+)?",
+        lambda match: f"{match[1]}\n" + (ROOT / match[2]).read_text("utf-8"),
         page,
     )
 

@@ -66,7 +66,7 @@ def _configs() -> list[str]:
     parts = []
     for group in ("", "covariates", "errors", "patterns", "methods", "experiment"):
         parts.append(f"## {group.capitalize() or 'The main config'}\n")
-        for path in sorted((ROOT / "conf" / group).glob("*.yaml")):
+        for path in sorted((ROOT / "conf" / group).glob("*.yaml"), key=str):
             text = re.sub("# @package.*\n", "", path.read_text("utf-8"))
             parts.append(f"**{path.stem}**\n\n```yaml\n{text}```\n")
     return parts

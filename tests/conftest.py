@@ -41,10 +41,10 @@ def _blank_figures(request, monkeypatch):
 
 
 @pytest.fixture(autouse=True)
-def _no_dask_under_wine(request, monkeypatch):
-    """Dask's clock for Windows waits for coarser ticks than Wine has, and never starts."""
+def _limits_of_wine(request, monkeypatch):
+    """Dask's clock waits for coarser ticks than Wine has, and Polars needs a DLL that it lacks."""
     if os.name == "nt" and "WINEPREFIX" in os.environ:
-        skip = partial(pytest.skip, "Dask does not start under Wine")
+        skip = partial(pytest.skip, "Dask and Polars do not start under Wine")
         monkeypatch.setattr("rrsim.running.backends._dask_client", lambda _: skip())
-        if "dask" in request.node.name:
+        if "dask" in request.node.name or "polars" in request.node.name:
             skip()

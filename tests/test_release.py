@@ -2,6 +2,8 @@
 
 import importlib.util
 import json
+import os
+import shlex
 import shutil
 from functools import cache
 from pathlib import Path
@@ -58,7 +60,9 @@ def stored_files(folder):
 @pytest.mark.parametrize(
     ("release", "part"), of_each_release(lambda release: pinned(release, "program").PARTS)
 )
-def test_a_program_gives_the_released_answers(release, part):
+def test_a_program_gives_the_released_answers(release, part, monkeypatch):
+    split = shlex.split  # the programs give it paths, whose backslashes on Windows it would drop
+    monkeypatch.setattr(shlex, "split", lambda line: split(line.replace(os.sep, "/")))
     name = part.__name__
     released = json.loads((DATA / f"release_{release}/answers.json").read_text())[name]
     answers = json.loads(json.dumps(part()))

@@ -37,8 +37,6 @@ patterns:
 
 # The dear methods have fewer responses for each design.
 replicate_limits:
-  rr: 100
   rr_averaged: 100
-  silm: 100
-  double_selection: 10
+  double_selection: 100
   multi_split: 10

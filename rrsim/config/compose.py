@@ -19,7 +19,7 @@ from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException, MissingConfigException
 from hydra.plugins.config_source import ConfigResult
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from rrsim.config.overrides import parse, quoted
@@ -212,6 +212,7 @@ def compose(
         try:
             lines = [*choices, *(str(item.input_line) for item in others)]
             config = hydra.compose(_PRIMARY, lines, return_hydra_config=True)
+            _drop_leftover_options(config, parsed, folders)
             for key, value in (values or {}).items():
                 adds = key.startswith("+") or isinstance(value, Mapping)
                 OmegaConf.update(config, key.lstrip("+"), value, force_add=adds)
@@ -231,6 +232,21 @@ def compose(
     if own.get("models") and not modelled:
         return compose(overrides, folder, entries, values, modelled=True)
     return Composed(own, settings)
+
+
+def _drop_leftover_options(
+    config: DictConfig, overrides: Sequence[Override], folders: Sequence[Path]
+) -> None:
+    """An experiment's options for a law or method go with it, if the overrides list others."""
+    keys = [override.key_or_group for override in overrides]
+    for group in set(keys).intersection(GROUPS):
+        entries = config.get(group)
+        for label in available(group, folders) if isinstance(entries, DictConfig) else ():
+            is_named = any(f"{key}.".startswith(f"{group}.{label}.") for key in keys)
+            entry = entries.get(label)
+            if isinstance(entry, DictConfig) and "_target_" not in entry and not is_named:
+                with open_dict(entries):
+                    del entries[label]
 
 
 def _choice(override: Override, folders: Sequence[Path]) -> str:

@@ -19,6 +19,15 @@ def cells(*overrides):
     return {series.cell for series in Request(overrides).study().series}
 
 
+def test_an_experiments_options_go_with_the_law_that_is_left_out():
+    overrides = "experiment=dezeure2015", "covariates=[NE]"
+    assert {cell.covariates for cell in cells(*overrides)} == {"NE"}
+    kept = Request([overrides[0], "covariates=[NT]"]).study().config["covariates"]
+    assert kept["NT"]["correlation"] == 0.9
+    with pytest.raises(rrsim.InputError, match=r"covariates\.NT"):
+        cells(*overrides, "covariates.NT.correlation=0.5")
+
+
 def test_the_default_and_the_paper_have_their_cells():
     study = Request().study()
     assert len(cells()) == 48

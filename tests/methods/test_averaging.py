@@ -68,7 +68,7 @@ def test_it_covers_a_cancelling_pair_that_rr_plus_misses(invariance):
     hits, groups = [], np.arange(60) // 6
     for seed in range(40):
         rng = np.random.default_rng(seed)
-        X = rng.standard_normal((60, 45))
+        X = rng.standard_normal((60, 55))
         X[:, 1] = 0.95 * X[:, 0] + np.sqrt(1 - 0.95**2) * X[:, 1]
         y = 3 * (X[:, 0] - X[:, 1]) + rng.standard_normal(60)
         y += (invariance == "cluster") * rng.standard_normal(10)[groups]
@@ -78,6 +78,19 @@ def test_it_covers_a_cancelling_pair_that_rr_plus_misses(invariance):
     own, other = np.mean(hits, axis=(0, 2))
     assert own >= 0.85  # 0.95, less three standard errors
     assert other < 0.7
+
+
+def test_with_four_columns_for_five_rows_it_covers_a_column_that_mimics_the_pair():
+    rng, hits = np.random.default_rng(0), []
+    for _ in range(60):
+        X = rng.standard_normal((60, 48))
+        X[:, 2] = X[:, 1] + 0.5 * X[:, 2]
+        X[:, 1] = X[:, 0] + 0.3 * X[:, 1]
+        y = 3 * (X[:, 0] - X[:, 1]) + rng.standard_normal(60)
+        estimate, lower, upper = RRAveraged(models=4)(Problem(X, y, [2], rng=rng))
+        assert estimate == pytest.approx(np.linalg.lstsq(X, y)[0][2])
+        hits.append(lower <= 0 <= upper)
+    assert np.mean(hits) >= 0.86  # 0.95, less three standard errors
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import TINY, assert_legible
+from helpers import ROOT, TINY, assert_legible
 from numpy.testing import assert_allclose
 
 import rrsim
@@ -150,6 +150,16 @@ def test_the_overview_has_a_tile_of_equal_width_for_each_cell(folder):
     assert_allclose(tiles.compressed(), expected)
     assert_allclose(np.diff(edges)[~tiles.mask], 1)
     assert_allclose(axes.get_xticks(), edges[:-1][~tiles.mask] + 0.5)
+
+
+def test_the_overview_has_a_column_for_each_pattern_if_the_errors_are_the_same():
+    summary = rrsim.load_summary(ROOT / "results/dezeure2015").query("method == 'rr'")
+    *panels, _ = rrsim.plot(summary, "overview").axes
+    assert len(panels) == 4
+    names = [one.get_text() for one in panels[-1].get_xticklabels()]
+    assert names == 3 * summary.pattern.unique().tolist()
+    shown = panels[0].collections[0].get_array().compressed()
+    assert shown.tolist() == pytest.approx(summary.query("s == 3 and group == 'active'").coverage)
 
 
 def test_the_overview_parts_its_panels_more_than_its_wide_tiles(folder):

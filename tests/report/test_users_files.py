@@ -29,7 +29,7 @@ def test_a_file_in_the_way_is_named_before_any_work(cli, name):
     before = files_in("study")
     status, output = cli(*RUN, *FULL)
     assert status != 0
-    assert name in output
+    assert str(Path(name)) in output
     assert files_in("study") == before
 
 
@@ -62,7 +62,7 @@ def test_a_report_elsewhere_replaces_only_an_earlier_report(cli):
     cli(*RUN, "output=other", "seed=1")
     write("thesis/summary.csv", "mine")
     before = files_in("thesis") | files_in("other")
-    assert "thesis/summary.csv" in cli("report", "study", "--output", "thesis")[1]
+    assert str(Path("thesis/summary.csv")) in cli("report", "study", "--output", "thesis")[1]
     assert "holds another study" in cli("report", "study", "--output", "other")[1]
     assert files_in("thesis") | files_in("other") == before
     assert [cli("report", one, "--output", "out")[0] for one in ("study", "other")] == [0, 0]

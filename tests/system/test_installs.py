@@ -30,7 +30,8 @@ def test_an_upgrade_of_a_read_only_install_runs_no_stale_kernel(home):
     write("install/rrsim/solvers/__pycache__", "")
     write("install/rrsim/solvers/answer.py", KERNEL)
     environment = {key: value for key, value in os.environ.items() if "CACHE" not in key}
-    environment |= {"HOME": str(Path(home).resolve()), "PYTHONPATH": "install"}
+    environment["LOCALAPPDATA" if os.name == "nt" else "HOME"] = str(Path(home).resolve())
+    environment["PYTHONPATH"] = "install"
     program = "from rrsim.solvers.answer import answer; print(answer())"
     for version in (1, 2):
         step = f"from rrsim.solvers.jit import step\n@step\ndef value(): return {version}"

@@ -25,7 +25,8 @@ CAPTION = (
 #: The colour changes where a method misses this many times as often as it may.
 _MISS_RATIOS = np.array([8, 4, 2, 1.4, 0.6])
 _COLOURS = ["#67001F", "#B2182B", "#E58368", "#FBD0B9", "#EFEFEF", "#92C5DE"]  # ColorBrewer's RdBu
-_COLUMN = ["invariance", "covariates", "errors"]
+#: Columns of tiles are grouped by these. Within a group they differ by error law, or by pattern.
+_GROUPED = ["invariance", "covariates"]
 #: The gaps between covariate laws and, on top of that, between invariances, in inches roughly.
 _LAW_GAP, _INVARIANCE_GAP = 0.035, 0.07
 #: The gap between the active and the inactive targets, likewise.
@@ -87,9 +88,12 @@ class CoverageScale:
 def overview(summary: pd.DataFrame, look: Look, *, title: str | None = None) -> style.Figure:
     """A tile for each cell, method and group of targets."""
     rows, unit = by_group(summary), style.unit()
-    columns = rows[_COLUMN].drop_duplicates().sort_values("invariance", kind="stable")
+    is_by_pattern = varying(rows, ["errors", "pattern", *settings(summary)]) == ["pattern"]
+    inner = "pattern" if is_by_pattern else "errors"
+    columns = rows[[*_GROUPED, inner]].drop_duplicates().sort_values("invariance", kind="stable")
     patterns = ["pattern"] if set(rows.pattern) - {default_pattern(), ""} else []
-    keys = [*varying(rows, settings(summary)), "n", "p", "s", *patterns]
+    other = ["errors"] if is_by_pattern else patterns
+    keys = [*varying(rows, settings(summary)), "n", "p", "s", *other]
     groups, blocks = rows.group.unique().tolist(), split(rows, keys)
     names = [
         {one: style.wrapped(look.described(one, block), 2.6) for one in block.method.unique()}
@@ -123,14 +127,14 @@ def overview(summary: pd.DataFrame, look: Look, *, title: str | None = None) -> 
     figure = style.framed(width, height, title or "")
     figure.set_layout_engine(ConstrainedLayoutEngine(wspace=2 * _PANEL_GAP / width, hspace=0))
     grid = figure.subplots(len(lines), across, squeeze=False, height_ratios=heights)
-    scale, (laws, footnote) = CoverageScale(rows.level), style.law_labels(columns)
+    scale, (laws, footnote) = CoverageScale(rows.level), style.law_labels(rows)
 
     for position, (strip, index, line) in enumerate(lines):
         block, methods = blocks[index][1], list(names[index])
         lefts = _left_edges(strip, tile_inches=panel_width / len(strip))
         for axes, group in zip(grid[position], line, strict=True):
             tiles = block[block.group == group].pivot(
-                index="method", columns=_COLUMN, values="coverage"
+                index="method", columns=list(columns), values="coverage"
             )
             tiles = tiles.reindex(index=methods, columns=pd.MultiIndex.from_frame(strip))
             mesh = scale.draw(axes, lefts, tiles.to_numpy(float), block.level.iloc[0])
@@ -144,7 +148,8 @@ def overview(summary: pd.DataFrame, look: Look, *, title: str | None = None) -> 
             np.arange(len(methods)) + 0.5, labels, fontsize=style.points(0.9)
         )
     scale.add_bar(figure, mesh, "top")
-    what = "Model" if "model" in summary else "Error law, covariate law"
+    what = f"{'Pattern' if is_by_pattern else 'Error law'}, covariate law"
+    what = "Model" if "model" in summary else what
     figure.supxlabel(style.wrapped(f"{what} and invariance{footnote}", width - 0.2))
     return figure
 
@@ -153,7 +158,7 @@ def _strips(columns: pd.DataFrame, room: int) -> list[pd.DataFrame]:
     """The columns in runs of equal length, each of at most `room`."""
     count = -(-len(columns) // room)
     # A few more strips are better than a covariate law that is cut in two.
-    size = int(columns.groupby(_COLUMN[:2]).size().max())
+    size = int(columns.groupby(_GROUPED).size().max())
     count = next(
         (one for one in range(count, 2 * count) if len(columns) % (one * size) == 0), count
     )
@@ -169,11 +174,11 @@ def _left_edges(columns: pd.DataFrame, tile_inches: float) -> Floats:
 
 
 def _label_columns(axes: Axes, columns: pd.DataFrame, laws: dict[str, str]) -> None:
-    """Error laws, with the covariate laws and then the invariances below them."""
-    errors, small = columns.errors.map(laws), style.points(0.7)
-    axes.set_xticks(columns.x, errors.tolist(), rotation=90, fontsize=small)
-    depth = 8 + 72 * max(style.inches(name, small) for name in errors)
-    rows = ((_COLUMN[:2], small, depth), (_COLUMN[:1], style.points(0.9), depth + 1.7 * small))
+    """Each column's name, with the covariate laws and then the invariances below them."""
+    names, small = [laws.get(one, one) for one in columns.iloc[:, len(_GROUPED)]], style.points(0.7)
+    axes.set_xticks(columns.x, names, rotation=90, fontsize=small)
+    depth = 8 + 72 * max(style.inches(name, small) for name in names)
+    rows = ((_GROUPED, small, depth), (_GROUPED[:1], style.points(0.9), depth + 1.7 * small))
     for keys, size, offset in rows:
         for key, span in columns.groupby(keys, sort=False).x:
             axes.annotate(
