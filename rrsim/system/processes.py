@@ -40,7 +40,9 @@ def in_parallel(
     progress: Callable[[int, int], None],
 ) -> list[Result]:
     """The function's results, from up to `jobs` processes. A few items stay in this process."""
-    jobs = min(jobs or joblib.cpu_count(), _MOST_JOBS) if len(items) >= _MANY_ITEMS else 1
+    # A child of `multiprocessing` could not end until joblib's idle processes had, minutes later.
+    is_alone = len(items) < _MANY_ITEMS or multiprocessing.parent_process() is not None
+    jobs = 1 if is_alone else min(jobs or joblib.cpu_count(), _MOST_JOBS)
     workers = {"inner_max_num_threads": 1, "initializer": _start_worker, "initargs": (os.getpid(),)}
     results: list[Result] = []
     with joblib.parallel_config("loky", **workers):
