@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrsim.interface import Bools, Floats, Intervals, Ints, Problem, whole_number
+from rrsim.interface import Bools, Floats, Intervals, Ints, Problem
 from rrsim.solvers.lasso import Responses
 from rrsim.solvers.ridge import PartialRidge
 
+from .steps.base import CrossValidating, Several
 from .steps.cross_validation import Folds, cut_minimiser, fold_designs
 from .steps.draws import DrawnLaw
 from .steps.lasso import (
@@ -18,7 +19,6 @@ from .steps.lasso import (
     require_residuals,
     require_variation,
 )
-from .steps.rival import CrossValidating
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,12 +38,8 @@ class BLPR(CrossValidating):
     True
     """
 
-    draws: int = 1000
+    draws: Several = 1000
     folds: Folds = 10
-
-    def __post_init__(self) -> None:
-        whole_number("draws", self.draws, 2)
-        super().__post_init__()
 
     def __call__(self, problem: Problem) -> Intervals:
         targets, y = problem.targets, problem.y - problem.y.mean()

@@ -6,12 +6,12 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import ndtri
 
-from rrsim.interface import DegenerateFitError, Floats, Intervals, Ints, Problem, number
+from rrsim.interface import DegenerateFitError, Floats, Intervals, Ints, Problem
 from rrsim.solvers.decorrelate import decorrelating_rows
 
+from .steps.base import Positive, Rival
 from .steps.lasso import LassoDesign, batches, lasso_design, require_residuals, require_variation
 from .steps.normal import NormalLaw
-from .steps.rival import Rival
 
 _MAD_TO_SD = 1.4826
 #: A fit with more columns than this share of the rows leaves residuals that understate the noise.
@@ -35,12 +35,9 @@ class DebiasedLasso(Rival):
     array([ True, False])
     """
 
-    penalty: float = 1.0
+    penalty: Positive = 1.0
 
     added_options: ClassVar[dict[str, object]] = {"penalty": 1.0}
-
-    def __post_init__(self) -> None:
-        number("penalty", self.penalty, 0)
 
     def __call__(self, problem: Problem) -> Intervals:
         y, targets, (n, p) = problem.y, problem.targets, problem.X.shape

@@ -9,10 +9,10 @@ from scipy.special import ndtri
 
 from rrsim.interface import Bools, Floats, Intervals, Ints, Problem
 
+from .steps.base import Rival
 from .steps.draws import few_rows
 from .steps.lasso import LassoDesign, lasso_design, require_residuals, require_variation
 from .steps.normal import NormalLaw
-from .steps.rival import Rival
 
 _MAX_FITS = 15
 _SETTLED = 1e-5

@@ -7,16 +7,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from rrsim.interface import (
-    DegenerateFitError,
-    Floats,
-    Intervals,
-    Ints,
-    Problem,
-    flag,
-    whole_number,
-)
+from rrsim.interface import DegenerateFitError, Floats, Intervals, Ints, Problem
 
+from .steps.base import CountOrNone, CrossValidating, Flag, Several
 from .steps.contrasts import TakesContrasts, combined, involved
 from .steps.cross_validation import (
     Folds,
@@ -27,7 +20,6 @@ from .steps.cross_validation import (
 from .steps.draws import DrawnLaw, few_rows
 from .steps.lasso import lasso_design, require_residuals
 from .steps.nodewise import nodewise_scores
-from .steps.rival import CrossValidating
 
 #: Bootstrap responses are fitted this many at a time: the unit of work for threads.
 _BATCH = 250
@@ -59,21 +51,14 @@ class HDI(CrossValidating, TakesContrasts):
     True
     """
 
-    draws: int = 1000
-    shortcut: bool = False
+    draws: Several = 1000
+    shortcut: Flag = False
     folds: Folds = 10
     nodewise_folds: Folds = 10
-    patience: int | None = 15
-    nodewise_columns: int | None = None
+    patience: CountOrNone = 15
+    nodewise_columns: CountOrNone = None
 
     added_options: ClassVar[dict[str, object]] = {"patience": None, "nodewise_columns": None}
-
-    def __post_init__(self) -> None:
-        whole_number("draws", self.draws, 2)
-        flag("shortcut", self.shortcut)
-        if self.patience is not None:
-            whole_number("patience", self.patience, 1)
-        super().__post_init__()
 
     def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
         problem, mix = involved(problem, contrasts)

@@ -7,11 +7,11 @@ import numpy as np
 
 from rrsim.interface import Floats, Intervals, Problem
 
+from .steps.base import CountOrNone, CrossValidating
 from .steps.contrasts import TakesContrasts, combined, involved
 from .steps.cross_validation import Folds, fit_and_noise
 from .steps.nodewise import nodewise_scores
 from .steps.normal import NormalLaw
-from .steps.rival import CrossValidating
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +34,7 @@ class LassoProjection(CrossValidating, TakesContrasts):
 
     folds: Folds = 10
     nodewise_folds: Folds = 10
-    nodewise_columns: int | None = None
+    nodewise_columns: CountOrNone = None
 
     added_options: ClassVar[dict[str, object]] = {"nodewise_columns": None}
 

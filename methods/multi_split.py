@@ -6,8 +6,9 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import stdtr
 
-from rrsim.interface import DegenerateFitError, Floats, Ints, Problem, whole_number
+from rrsim.interface import DegenerateFitError, Floats, Ints, Problem
 
+from .steps.base import BuiltInMethod, Several
 from .steps.cross_validation import cross_validated_penalties
 from .steps.lasso import LassoDesign, lasso_design, require_residuals, require_variation
 
@@ -17,7 +18,7 @@ _SMALLEST_QUANTILE = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
-class MultiSplit:
+class MultiSplit(BuiltInMethod):
     """Select on half of the rows, test on the others, and combine many such splits.
 
     It gives only `p_adjusted`: p-values that are family-wise over all the columns.
@@ -34,15 +35,11 @@ class MultiSplit:
     array([ True, False])
     """
 
-    splits: int = 100
-    folds: int = 10
+    splits: Several = 100
+    folds: Several = 10
 
     uses_groups: ClassVar[bool] = False
     _diagnostics: ClassVar[tuple[str, ...]] = ("p_adjusted",)
-
-    def __post_init__(self) -> None:
-        whole_number("splits", self.splits, 2)
-        whole_number("folds", self.folds, 2)
 
     def __call__(self, problem: Problem) -> dict[str, Floats]:
         require_variation(problem, lasso_design(problem, intercept=True))

@@ -7,10 +7,10 @@ import numpy as np
 
 from rrsim.interface import Floats, Intervals, Problem
 
+from .steps.base import CrossValidating
 from .steps.cross_validation import Folds, fit_and_noise
-from .steps.lasso import batches, lasso_design, require_variation
+from .steps.lasso import closest_others, lasso_design, require_variation
 from .steps.normal import NormalLaw
-from .steps.rival import CrossValidating
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,13 +48,14 @@ class RidgeProjection(CrossValidating):
         U, d, V = problem.shared("svd", lambda: _decomposed(design.X * np.sqrt((n - 1) / n)))
         ridge, diagonal = (V[targets] * (d / (d**2 + 1))) @ U.T, np.sum(V[targets] ** 2, axis=1)
         bias = V[targets] @ (V.T @ coefficients) - diagonal * coefficients[targets]
-        leakage = problem.shared(targets.tobytes(), lambda: _largest_off_diagonal(problem, V))
+        # The largest |P_jk| with k ≠ j, for each target j.
+        leakage = problem.shared(targets.tobytes(), lambda: closest_others(V.T, targets)[1])
         scale = diagonal * spread[targets]
         return NormalLaw(
             (ridge @ (problem.y - problem.y.mean()) - bias) / scale,
             noise * np.linalg.norm(ridge, axis=1) / scale,
             problem.level,
-            allowance=leakage * (np.log(p) / n) ** 0.45 / scale,
+            allowance=leakage.clip(0) * (np.log(p) / n) ** 0.45 / scale,
         ).intervals()
 
 
@@ -63,13 +64,3 @@ def _decomposed(X: Floats) -> tuple[Floats, Floats, Floats]:
     U, d, rows = np.linalg.svd(X, full_matrices=False)
     kept = d > d[0] * max(X.shape) * np.finfo(float).eps
     return U[:, kept], d[kept], np.ascontiguousarray(rows[kept].T)
-
-
-def _largest_off_diagonal(problem: Problem, V: Floats) -> Floats:
-    """The largest |P_jk| with k ≠ j, for each target j."""
-    largest = []
-    for batch in batches(problem.targets):
-        rows = np.abs(V[batch] @ V.T)
-        rows[np.arange(len(batch)), batch] = 0.0
-        largest.append(rows.max(axis=1))
-    return np.concatenate(largest)

@@ -14,13 +14,12 @@ from rrsim.interface import (
     Intervals,
     Ints,
     Problem,
-    flag,
-    number,
     typical_bytes,
     whole_number,
 )
 
 from .steps.actions import Actions, group_actions
+from .steps.base import Count, Flag, NotNegative, Positive
 from .steps.clusters import rows_less_clusters, within_clusters
 from .steps.contrasts import TakesContrasts, involved
 from .steps.draws import DrawnLaw, effective_rows, few_rows
@@ -81,22 +80,18 @@ class RRAveraged(TakesContrasts):
 
     draws: int = 1000
     models: int = 50
-    sweeps: int = 4
-    guard_penalty: float = 1.0
-    spread: float = 1.6
-    margin: float = 0.1
-    simultaneous: bool = False
+    sweeps: Count = 4
+    guard_penalty: Positive = 1.0
+    spread: NotNegative = 1.6
+    margin: NotNegative = 0.1
+    simultaneous: Flag = False
 
     uses_groups: ClassVar[bool] = True
     _diagnostics: ClassVar[tuple[str, ...]] = ("inclusion",)
 
     def __post_init__(self) -> None:
         whole_number("draws", self.draws, whole_number("models", self.models, 4))
-        whole_number("sweeps", self.sweeps, 1)
-        number("guard_penalty", self.guard_penalty, 0)
-        number("spread", self.spread, 0, closed=True)
-        number("margin", self.margin, 0, closed=True)
-        flag("simultaneous", self.simultaneous)
+        super().__post_init__()
 
     def bytes_needed(self, n: int, p: int) -> int:
         return typical_bytes(n, p, self.draws, copies=20 + 2 * self.models)

@@ -9,22 +9,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from rrsim.interface import (
-    Floats,
-    Intervals,
-    Ints,
-    Problem,
-    flag,
-    number,
-    refuse,
-    typical_bytes,
-    whole_number,
-)
+from rrsim.interface import Floats, Intervals, Ints, Problem, number, refuse
 
 from .steps.actions import group_actions
-from .steps.clime import checked_contrasts
+from .steps.base import Flag, NotNegative, Positive, Several
 from .steps.clusters import within_clusters
-from .steps.contrasts import TakesContrasts
+from .steps.contrasts import TakesContrasts, involved
 from .steps.lasso import (
     batches,
     lasso_design,
@@ -69,22 +59,18 @@ class RRPlus(TakesContrasts):
     array([ True, False])
     """
 
-    draws: int = 1000
-    penalty: float = 0.8
-    nodewise_penalty: float = 1.25
+    draws: Several = 1000
+    penalty: Positive = 0.8
+    nodewise_penalty: Positive = 1.25
     relaxation: float = 0.5
-    margin: float = 0.45
-    simultaneous: bool = False
+    margin: NotNegative = 0.45
+    simultaneous: Flag = False
 
     added_options: ClassVar[dict[str, object]] = {"simultaneous": False}
     uses_groups: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        whole_number("draws", self.draws, 2)
-        flag("simultaneous", self.simultaneous)
-        number("penalty", self.penalty, 0)
-        number("nodewise_penalty", self.nodewise_penalty, 0)
-        number("margin", self.margin, 0, closed=True)
+        super().__post_init__()
         if not 0 <= number("relaxation", self.relaxation) <= 1:
             refuse("relaxation", "from 0 to 1", self.relaxation)
 
@@ -93,14 +79,8 @@ class RRPlus(TakesContrasts):
         """A `results_version` for some sizes alone."""
         return 2 if p <= n / 2 else 1
 
-    def bytes_needed(self, n: int, p: int) -> int:
-        return typical_bytes(n, p, self.draws)
-
     def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
-        problem = within_clusters(problem)
-        if contrasts is not None:
-            contrasts = checked_contrasts(problem, contrasts)
-            problem = problem.with_data(targets=np.flatnonzero(contrasts.any(axis=0)))
+        problem, mix = involved(within_clusters(problem), contrasts)
         X, targets, (n, p) = problem.X, problem.targets, problem.X.shape
         design = lasso_design(problem, intercept=False)
         require_variation(problem, design)
@@ -121,9 +101,8 @@ class RRPlus(TakesContrasts):
         slopes = np.einsum("ji,ij->j", scores, _unexplained(X, coefficients != 0, targets)) / n
         known = np.abs(slopes) > _UNIDENTIFIED * design.scale[targets] ** 2
         scores = scores * (known / np.where(known, slopes, 1.0))[:, None]
-        if contrasts is not None:
-            identified = np.asarray(~contrasts[:, targets[~known]].any(axis=1))
-            scores = identified[:, None] * (contrasts[:, targets] @ scores)
+        if mix is not None:  # a contrast is identified only if all its columns are
+            scores = ~mix[:, ~known].any(axis=1, keepdims=True) * (mix @ scores)
 
         # 3. As in rr, with a margin for the bias that remains.
         actions = group_actions(problem, self.draws)

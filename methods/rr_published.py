@@ -7,12 +7,10 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from rrsim.interface import DegenerateFitError, Floats, InputError, Intervals, Problem
+from rrsim.interface import DegenerateFitError, Floats, InputError, Problem
 
-from .steps.actions import group_actions
+from .rr import Variant
 from .steps.clime import Contrast, Correction, Scores, clime_design
-from .steps.randomize import randomize
-from .steps.variants import Variant
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,20 +36,13 @@ class RRPublished(Variant):
     holds_over_many_tests: ClassVar[bool] = False
     _has_contrasts: ClassVar[bool] = False
 
-    def _randomized(self, problem: Problem, contrasts: Floats | None) -> Intervals:
+    def _penalty(self, problem: Problem) -> Floats:
+        return np.asarray(problem.X.std(axis=0))
+
+    def _scores(self, problem: Problem, contrasts: Floats | None) -> Floats:
         if contrasts is not None:
             raise InputError("rr_published handles single coefficients only, not contrasts")
-        coefficients = self._lasso(problem, problem.X.std(axis=0))
-        scores = problem.shared(problem.targets.tobytes(), lambda: _symmetrised_scores(problem))
-        actions = group_actions(problem, self.draws)
-        return randomize(
-            problem,
-            coefficients,
-            scores,
-            actions,
-            recentre=self.recentre,
-            simultaneous=self.simultaneous,
-        )
+        return problem.shared(problem.targets.tobytes(), lambda: _symmetrised_scores(problem))
 
 
 def _symmetrised_scores(problem: Problem) -> Scores:

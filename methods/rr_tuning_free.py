@@ -1,18 +1,19 @@
 """RR Tuning Free, from the supplement of Wang, Lee, Toulis and Kolar (ICML 2021)."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import partial
+from typing import Annotated, ClassVar
 
 import numpy as np
 
-from rrsim.interface import DegenerateFitError, Floats, Intervals, Problem, number, whole_number
+from rrsim.interface import DegenerateFitError, Floats, Problem, number
 from rrsim.solvers.simplex import ClimePath
 
+from .rr import Variant
 from .steps.action_norm import mean_action_norm
 from .steps.actions import Actions, group_actions
+from .steps.base import CountOrNone
 from .steps.clime import scores_on_paths
-from .steps.randomize import randomize
-from .steps.variants import Variant
 
 _TOLERANCE = 1e-10
 _MAX_EVALUATIONS = 1000
@@ -40,27 +41,10 @@ class RRTuningFree(Variant):
     array([ True, False])
     """
 
-    reference: float = 0.99
-    norm_draws: int | None = 100
+    reference: Annotated[float, partial(number, low=0, high=1)] = 0.99
+    norm_draws: CountOrNone = 100
 
     holds_over_many_tests: ClassVar[bool] = False
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        number("reference", self.reference, 0, 1)
-        if self.norm_draws is not None:
-            whole_number("norm_draws", self.norm_draws, 1)
-
-    def _randomized(self, problem: Problem, contrasts: Floats | None) -> Intervals:
-        return randomize(
-            problem,
-            self._lasso(problem),
-            self._scores(problem, contrasts),
-            group_actions(problem, self.draws),
-            recentre=self.recentre,
-            simultaneous=self.simultaneous,
-            contrasts=contrasts,
-        )
 
     def _scores(self, problem: Problem, contrasts: Floats | None) -> Floats:
         action_norm = mean_action_norm(problem, self.draws, self.norm_draws)

@@ -5,14 +5,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from rrsim.interface import Floats, Intervals, Ints, Problem, flag, whole_number
+from rrsim.interface import Floats, Intervals, Ints, Problem
 
+from .steps.base import CountOrNone, CrossValidating, Flag, Several
 from .steps.contrasts import TakesContrasts, combined, involved
 from .steps.cross_validation import Folds
 from .steps.draws import DrawnLaw
 from .steps.lasso import require_residuals, square_root_lasso
 from .steps.nodewise import nodewise_scores
-from .steps.rival import CrossValidating
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,17 +36,12 @@ class SILM(CrossValidating, TakesContrasts):
     array([ True, False])
     """
 
-    draws: int = 1000
+    draws: Several = 1000
     nodewise_folds: Folds = 10
-    simultaneous: bool = False
-    nodewise_columns: int | None = None
+    simultaneous: Flag = False
+    nodewise_columns: CountOrNone = None
 
     added_options: ClassVar[dict[str, object]] = {"nodewise_columns": None}
-
-    def __post_init__(self) -> None:
-        whole_number("draws", self.draws, 2)
-        flag("simultaneous", self.simultaneous)
-        super().__post_init__()
 
     def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
         problem, mix = involved(problem, contrasts)

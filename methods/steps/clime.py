@@ -1,7 +1,7 @@
 """CLIME paths on a problem's design, and the choice of residual randomization's m among them."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from rrsim.interface import (
     DegenerateFitError,
     Floats,
     Problem,
-    finite_array,
     number,
     read_only,
     refuse,
@@ -21,11 +20,10 @@ from rrsim.solvers.simplex import ClimePath
 
 from .action_norm import action_norm_ranges
 from .clusters import within_clusters
+from .contrasts import checked_contrasts
 
 #: A column position j, standing for a = e_j, or the vector a itself.
 Contrast = int | Floats
-#: A number of breakpoints, "auto" for the paper's, or None for the whole path.
-Limit = int | str | None
 
 #: Paths are large. They are kept for other cells and methods only if targets · n · min(n, p) is
 #: below this, which is about 30 MB of them.
@@ -57,11 +55,15 @@ class Scores(np.ndarray):
         return array[()] if return_scalar else np.asarray(array)
 
 
-def checked_limit(limit: Any) -> Limit:
+def checked_limit(name: str, limit: Any) -> int | str | None:
     """The option `max_breakpoints`."""
     if isinstance(limit, str) and limit != "auto":
-        refuse("max_breakpoints", "a whole number, auto, or null for the whole path", limit)
-    return limit if limit in ("auto", None) else whole_number("max_breakpoints", limit, 2)
+        refuse(name, "a whole number, auto, or null for the whole path", limit)
+    return limit if limit in ("auto", None) else whole_number(name, limit, 2)
+
+
+#: A number of breakpoints, "auto" for the paper's, or None for the whole path.
+Limit = Annotated[int | str | None, checked_limit]
 
 
 class ClimeDesign:
@@ -113,15 +115,6 @@ def clime_design(problem: Problem) -> ClimeDesign:
     return problem.shared("clime design", lambda: ClimeDesign(problem.X))
 
 
-def checked_contrasts(problem: Problem, contrasts: Any) -> Floats:
-    """Contrasts as a matrix with one in each row."""
-    rows = np.atleast_2d(contrasts)
-    rows = finite_array("contrasts", rows, (len(rows), problem.X.shape[1]))
-    if not rows.any(axis=1).all():
-        refuse("a contrast", "non-zero", 0)
-    return rows
-
-
 def clime_path(problem: Problem, contrast: Contrast, max_breakpoints: Limit = "auto") -> ClimePath:
     """For each λ, the m of least ℓ₁ norm with ‖a − Sm‖∞ ≤ λ, where S = XᵀX/n.
 
@@ -149,7 +142,8 @@ def clime_path(problem: Problem, contrast: Contrast, max_breakpoints: Limit = "a
         contrast = whole_number("contrast", contrast, 0, problem.X.shape[1] - 1)
     else:
         contrast = checked_contrasts(problem, [contrast])[0]
-    return clime_design(problem).paths([contrast], checked_limit(max_breakpoints))[0]
+    limit = checked_limit("max_breakpoints", max_breakpoints)
+    return clime_design(problem).paths([contrast], limit)[0]
 
 
 def scores_on_paths(
@@ -239,7 +233,7 @@ def clime_scores(
     number("delta", delta, 0)
     if norm_draws is not None:
         whole_number("norm_draws", norm_draws, 1)
-    problem, limit = within_clusters(problem), checked_limit(max_breakpoints)
+    problem, limit = within_clusters(problem), checked_limit("max_breakpoints", max_breakpoints)
     X, p = problem.X, problem.X.shape[1]
     action_norms = action_norm_ranges(problem, draws, norm_draws)
 

@@ -1,13 +1,15 @@
 """Methods that answer for linear combinations of the coefficients too."""
 
+from typing import Any
+
 import numpy as np
 
-from rrsim.interface import Floats, Intervals, Problem
+from rrsim.interface import Floats, Intervals, Problem, finite_array, refuse
 
-from .clime import checked_contrasts
+from .base import BuiltInMethod
 
 
-class TakesContrasts:
+class TakesContrasts(BuiltInMethod):
     """Its `_intervals` are for the contrasts, or for the targets if those are None."""
 
     def __call__(self, problem: Problem) -> Intervals:
@@ -36,6 +38,15 @@ class TakesContrasts:
 
     def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
         raise NotImplementedError
+
+
+def checked_contrasts(problem: Problem, contrasts: Any) -> Floats:
+    """Contrasts as a matrix with one in each row."""
+    rows = np.atleast_2d(contrasts)
+    rows = finite_array("contrasts", rows, (len(rows), problem.X.shape[1]))
+    if not rows.any(axis=1).all():
+        refuse("a contrast", "non-zero", 0)
+    return rows
 
 
 def involved(problem: Problem, contrasts: Floats | None) -> tuple[Problem, Floats | None]:

@@ -1,7 +1,6 @@
 """Cross-validation of the Lasso with intercept."""
 
-from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -10,14 +9,8 @@ from rrsim.solvers.folds import patient_curves, stack_folds
 
 from .lasso import LassoDesign, lasso_design, require_residuals
 
-#: A number of folds, or a fold label for each row.
-Folds = int | tuple[int, ...]
 
-#: Pruning is tried only if the first folds put the minimum in this top part of the grid.
-_WORTH_PRUNING = 0.75
-
-
-def checked_folds(name: str, folds: Any) -> Folds:
+def checked_folds(name: str, folds: Any) -> int | tuple[int, ...]:
     """A `folds` option in hashable form."""
     if np.ndim(folds) == 0:
         return whole_number(name, folds, 2)
@@ -25,6 +18,10 @@ def checked_folds(name: str, folds: Any) -> Folds:
     if np.ndim(folds) != 1 or len(labels) == 0 or labels.max() == 0:
         refuse(name, "a count, or a label for each row with at least two different labels", folds)
     return tuple(labels.tolist())
+
+
+#: A number of folds, or a fold label for each row.
+Folds = Annotated[int | tuple[int, ...], checked_folds]
 
 
 def fold_designs(problem: Problem, folds: Folds, purpose: str) -> list[LassoDesign]:
@@ -46,61 +43,6 @@ def fold_designs(problem: Problem, folds: Folds, purpose: str) -> list[LassoDesi
     return problem.shared((purpose, folds), prepare)
 
 
-def pruned_errors(
-    fold_error: Callable[[int, Ints], Floats],
-    weights: Floats,
-    shape: tuple[int, int],
-    slack: float = 0.0,
-) -> tuple[Floats, Floats]:
-    """Cross-validation curves, left unfinished only where they provably exceed their minimum.
-
-    Errors are non-negative. So once the folds seen so far add up to more at some λ than all the
-    folds do at another, that λ cannot be the minimiser, and the remaining paths stop short of it.
-    The minimiser and everything above it are exactly those of the full computation.
-
-    Parameters
-    ----------
-    fold_error : callable
-        From a fold and a depth for each curve to the errors, (curves, grid), down to those depths.
-    weights : ndarray of shape (folds,)
-    shape : (curves, grid)
-    slack : float
-        Errors that exceed the minimum by no more than this share of it are finished too.
-
-    Returns
-    -------
-    errors : ndarray of shape (folds, curves, grid)
-    mean : ndarray of shape (curves, grid)
-        The weighted mean over folds; infinite where it was not finished.
-    """
-    curves, size = shape
-    position = np.arange(size)
-    errors = np.zeros((len(weights), curves, size))
-    depths = np.full(curves, size)
-    half = (len(weights) + 1) // 2
-    for fold in range(half):
-        errors[fold] = fold_error(fold, depths)
-    partial = np.tensordot(weights[:half], errors[:half], 1)
-
-    # Finish the top of each curve, down to the provisional minimum, for a value to beat.
-    top = partial.argmin(axis=1) + 1
-    top[top > _WORTH_PRUNING * size] = 0
-    for fold in range(half, len(weights)):
-        errors[fold] = fold_error(fold, top)
-    finished = position < top[:, None]
-    to_beat = np.where(finished, np.tensordot(weights, errors, 1), np.inf).min(axis=1)
-    to_beat *= 1 + slack
-
-    for fold in range(half, len(weights)):
-        contending = finished | (partial <= to_beat[:, None])
-        depths = size - contending[:, ::-1].argmax(axis=1)
-        deeper = depths > top
-        errors[fold, deeper] = fold_error(fold, np.where(deeper, depths, 0))[deeper]
-        partial += weights[fold] * errors[fold]
-        partial[position >= depths[:, None]] = np.inf
-    return errors, partial
-
-
 def cut_minimiser(design: LassoDesign, Y: Floats, grids: Floats, curves: Floats) -> Ints:
     """Where each curve is smallest, within the part of its grid that glmnet keeps."""
     lengths = design.grid_lengths(design.responses(Y), grids, curves.argmin(axis=1) + 1)
@@ -115,15 +57,10 @@ def cross_validated_penalties(
     grids = design.grids(design.responses(Y))
     sizes = np.array([len(fold.held_out) for fold in folds])
     weights = sizes / sizes.sum()
-    responses = [fold.responses(Y) for fold in folds]
-
-    def fold_error(fold: int, depths: Ints) -> Floats:
-        return np.asarray(
-            folds[fold].profile(responses[fold], grids, depths).held_out / sizes[fold]
-        )
-
-    errors, mean = pruned_errors(fold_error, weights, (len(Y), grids.shape[1]))
-    variance = np.tensordot(weights, (errors - np.tensordot(weights, errors, 1)) ** 2, 1)
+    squares = np.array([fold.profile(fold.responses(Y), grids).held_out for fold in folds])
+    errors = squares / sizes[:, None, None]
+    mean = np.tensordot(weights, errors, 1)
+    variance = np.tensordot(weights, (errors - mean) ** 2, 1)
     standard_error = np.sqrt(variance / (len(folds) - 1)) if rule == "1se" else np.zeros_like(mean)
     return _largest_within(design, Y, grids, mean, standard_error)
 

@@ -26,6 +26,17 @@ def batches(columns: Ints) -> list[Ints]:
     return np.array_split(columns, -(-len(columns) // _BATCH))
 
 
+def closest_others(X: Floats, columns: Ints) -> tuple[Ints, Floats]:
+    """For some columns x_j, the other x_k with the largest |x_jᵀx_k|, and that; −1 without one."""
+    found = []
+    for batch in batches(columns):
+        likeness = np.abs(X[:, batch].T @ X)
+        likeness[np.arange(len(batch)), batch] = -1.0
+        found.append((likeness.argmax(axis=1), likeness.max(axis=1)))
+    others, sizes = map(np.concatenate, zip(*found, strict=True))
+    return others, sizes
+
+
 def root_mean_square(values: Floats) -> Floats:
     """Along the first axis."""
     return np.asarray(np.sqrt(np.einsum("i...,i...->...", values, values) / len(values)))

@@ -2,25 +2,15 @@
 
 import numpy as np
 
-from rrsim.interface import Floats, Ints, Problem
+from rrsim.interface import Ints, Problem
 from rrsim.solvers.subsets import SubsetSampler
 
-from .lasso import batches, lasso_design, square_root_lasso
+from .lasso import closest_others, lasso_design, square_root_lasso
 
 #: A chain starts from the square-root Lasso at each of these multiples of λ₀.
 CHAINS = (0.8, 0.45)
 #: A model has at most this many columns for each row.
 _LARGEST = 0.6
-
-
-def partners(X: Floats) -> Ints:
-    """For each column, the other that is most correlated with it. The columns have one size."""
-    found = []
-    for columns in batches(np.arange(X.shape[1])):
-        likeness = np.abs(X[:, columns].T @ X)
-        likeness[np.arange(len(columns)), columns] = -1
-        found.append(likeness.argmax(axis=1))
-    return np.concatenate(found)
 
 
 def draw_models(problem: Problem, rows: int, count: int, sweeps: int) -> list[Ints]:
@@ -31,7 +21,7 @@ def draw_models(problem: Problem, rows: int, count: int, sweeps: int) -> list[In
     design = lasso_design(problem, intercept=False)
     columns = np.flatnonzero(design.usable)
     X, most = design.X[:, columns], min(int(_LARGEST * rows), len(columns))
-    pairs = problem.shared("partners", lambda: partners(X))
+    pairs = problem.shared("partners", lambda: closest_others(X, np.arange(len(columns)))[0])
     sampler, chains = SubsetSampler(X, problem.y, pairs, rows, most), []
     kept = -(-count // len(CHAINS))
     for penalty in CHAINS:

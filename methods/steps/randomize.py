@@ -9,8 +9,8 @@ import numpy as np
 from rrsim.interface import Floats, InputError, Intervals, Ints, Problem, finite_array, flag, number
 
 from .actions import Actions, recentred
-from .clime import checked_contrasts
 from .clusters import rows_less_clusters, within_clusters
+from .contrasts import checked_contrasts
 from .draws import DrawnLaw, effective_rows, few_rows
 from .lasso import require_residuals
 

@@ -24,18 +24,6 @@ _DRIFT = 1e-9
 _BROKEN = 1e-5
 
 
-def clime_path(
-    gram: Gram, contrast: Floats, floor: float, max_breakpoints: int, *, keep: bool = True
-) -> ClimePath:
-    """Follow the path until λ ≤ `floor`, `max_breakpoints` are listed, or it ends.
-
-    The start counts as a breakpoint. Without `keep`, only the last solution is returned, though
-    all the levels and norms are. S should have a diagonal of order 1. Where columns are so nearly
-    collinear that the optimality conditions cannot be met in double precision, the path ends.
-    """
-    return clime_paths(gram, [contrast], floor, max_breakpoints, keep=keep)[0]
-
-
 def batch_size(gram: Gram) -> int:
     """The most contrasts that `clime_paths` takes."""
     return 1 if len(gram.dense) else TOGETHER
@@ -44,7 +32,12 @@ def batch_size(gram: Gram) -> int:
 def clime_paths(
     gram: Gram, contrasts: Sequence[Floats], floor: float, limit: int, *, keep: bool = True
 ) -> list[ClimePath]:
-    """`clime_path` for each of a batch of contrasts."""
+    """Follow each path until λ ≤ `floor`, `limit` breakpoints are listed, or it ends.
+
+    The start counts as a breakpoint. Without `keep`, only the last solution is returned, though
+    all the levels and norms are. S should have a diagonal of order 1. Where columns are so nearly
+    collinear that the optimality conditions cannot be met in double precision, the path ends.
+    """
     walks = [_Walk(gram, contrast, limit, _CHECK_EVERY, keep) for contrast in contrasts]
     _finish(walks, gram, floor)
     for i, walk in enumerate(walks):
@@ -66,9 +59,9 @@ class _Walk:
 
     def blank_piece(self) -> ClimePath:
         """Room for the next stretch."""
-        room = min(self._stride, self._limit - self.listed)
-        capacity = min(self._gram.rank, self.state.size[0] + room) + 1
-        return _blank(room, capacity, room if self._keep else 1)
+        breakpoints = min(self._stride, self._limit - self.listed)
+        capacity = min(self._gram.rank, self.state.size[0] + breakpoints) + 1
+        return _blank(breakpoints, capacity, breakpoints if self._keep else 1)
 
     def take(self, piece: ClimePath, count: int, ended: bool) -> None:
         """Add a stretch of `count` breakpoints, if it passes the check."""

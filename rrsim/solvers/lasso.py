@@ -176,8 +176,8 @@ def _square_root_level(tableau: Tableau, gram: Gram) -> float:
     while True:
         knot, j = next_knot(tableau)
         # On this segment λ² = RSS + λ²·CURVATURE has a closed-form root.
-        room = 1.0 - tableau.sums[CURVATURE]
-        level = np.sqrt(max(tableau.sums[RSS], 0.0) / room) if room > 0 else previous
+        remaining = 1.0 - tableau.sums[CURVATURE]
+        level = np.sqrt(max(tableau.sums[RSS], 0.0) / remaining) if remaining > 0 else previous
         if level >= knot:
             return min(level, previous)
         if not cross_knot(tableau, gram, j):

@@ -11,8 +11,8 @@ from scipy import stats
 import rrsim
 from rrsim import Problem
 from rrsim.methods import MultiSplit, RRAveraged, RRPlus, multi_split, rr_averaged
+from rrsim.methods.steps.lasso import closest_others
 from rrsim.methods.steps.model_fits import fit_targets
-from rrsim.methods.steps.models import partners
 from rrsim.solvers.subsets import SubsetSampler
 
 
@@ -38,7 +38,8 @@ def test_the_sampler_agrees_with_exact_enumeration(rows, most):
     X /= np.sqrt(np.mean(X**2, axis=0))
     y = 2 * (X[:, 0] - X[:, 1]) + 0.5 * X[:, 4] + 0.6 * rng.standard_normal(14)
     exact = exact_posterior(X, y, rows, most)
-    sampler, counts = SubsetSampler(X, y, partners(X), rows, most), dict.fromkeys(exact, 0)
+    partners, _ = closest_others(X, np.arange(X.shape[1]))
+    sampler, counts = SubsetSampler(X, y, partners, rows, most), dict.fromkeys(exact, 0)
     members, ridge, total = np.zeros(0, int), 1.0, 8000
     for _ in range(total):
         members, ridge = sampler.advanced(rng, members, ridge, 2)

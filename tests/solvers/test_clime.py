@@ -6,7 +6,10 @@ from numpy.testing import assert_allclose
 from rrsim import DegenerateFitError, Problem
 from rrsim.methods import RR, RRTuningFree, group_actions
 from rrsim.solvers import clime, gram
-from rrsim.solvers.clime import clime_path
+
+
+def clime_path(stored, contrast, *limits, **options):
+    return clime.clime_paths(stored, [contrast], *limits, **options)[0]
 
 
 def whole_path(X, contrast, **options):

@@ -32,7 +32,7 @@ def test_paths_in_step_are_exactly_those_walked_alone(kind, count, monkeypatch):
     stored, contrasts = gram.make_gram(design(kind, 1)[0]), np.eye(33)[:count]
     together = clime.clime_paths(stored, list(contrasts), 0.2, 60)
     for contrast, path in zip(contrasts, together, strict=True):
-        for own, alone in zip(path, clime.clime_path(stored, contrast, 0.2, 60), strict=True):
+        for own, alone in zip(path, clime.clime_paths(stored, [contrast], 0.2, 60)[0], strict=True):
             assert_array_equal(own, alone)
 
 

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from sklearn.linear_model import Lasso, lars_path
 
 from rrsim import DegenerateFitError
-from rrsim.methods.steps.cross_validation import cross_validated_penalties, pruned_errors
+from rrsim.methods.steps.cross_validation import cross_validated_penalties
 from rrsim.methods.steps.lasso import LassoDesign
 from rrsim.solvers import gram, lasso
 from rrsim.solvers.ridge import PartialRidge
@@ -108,21 +108,6 @@ def test_held_out_errors_agree_with_scikit_learn():
         chosen = np.column_stack([np.ones(len(y)), X[:, model.coef_ != 0]])
         refit = chosen @ np.linalg.lstsq(chosen[train], y[train])[0]
         assert profile.held_out_refitted[0, i] == pytest.approx(np.sum((y - refit)[test] ** 2))
-
-
-def test_pruning_keeps_the_minimum_and_all_above_it():
-    rng = np.random.default_rng(0)
-    position = np.arange(100)
-    curves = 1 + ((position - rng.uniform(0, 110, (200, 1))) / 50) ** 2
-    errors, weights = curves * rng.gamma(20, 1 / 20, (10, 200, 100)), np.full(10, 0.1)
-    _, mean = pruned_errors(
-        lambda fold, depths: errors[fold] * (position < depths[:, None]), weights, (200, 100)
-    )
-    exact = errors.mean(axis=0)
-    assert np.isinf(mean).any()
-    assert np.array_equal(mean.argmin(axis=1), exact.argmin(axis=1))
-    above = position <= exact.argmin(axis=1)[:, None]
-    assert_allclose(mean[above], exact[above])
 
 
 def test_one_standard_error_rule_agrees_with_plain_cross_validation():

@@ -1,0 +1,45 @@
+"""What the built-in methods have in common. The type of an option says which values it may have."""
+
+import inspect
+from functools import partial
+from typing import Annotated, ClassVar, get_args
+
+from rrsim.interface import flag, number, typical_bytes, whole_number
+
+Flag = Annotated[bool, flag]
+Positive = Annotated[float, partial(number, low=0)]
+NotNegative = Annotated[float, partial(number, low=0, closed=True)]
+Count = Annotated[int, partial(whole_number, minimum=1)]
+CountOrNone = Annotated[int | None, partial(whole_number, minimum=1)]
+Several = Annotated[int, partial(whole_number, minimum=2)]
+
+
+class BuiltInMethod:
+    """A dataclass whose options are checked as it is made. Those of a user's subclass are not."""
+
+    def __post_init__(self) -> None:
+        for owner in (one for one in type(self).__mro__ if one.__module__.startswith("rrsim.")):
+            for name, kind in inspect.get_annotations(owner).items():
+                for check in getattr(kind, "__metadata__", ()):
+                    value = getattr(self, name)
+                    if value is not None or type(None) not in get_args(kind.__origin__):
+                        checked = check(name, value)
+                        # 1000 does not become 1000.0, which would change the hash of an instance.
+                        object.__setattr__(self, name, value if type(checked) is float else checked)
+
+    def bytes_needed(self, n: int, p: int) -> int:
+        return typical_bytes(n, p, getattr(self, "draws", 1000))
+
+
+class Rival(BuiltInMethod):
+    """A method that ignores clusters, and keeps the tails that its authors gave it."""
+
+    uses_groups: ClassVar[bool] = False
+    holds_over_many_tests: ClassVar[bool] = False
+
+
+class CrossValidating(Rival):
+    """One that keeps a copy of X for each fold."""
+
+    def bytes_needed(self, n: int, p: int) -> int:
+        return typical_bytes(n, p, getattr(self, "draws", 0), copies=100)
