@@ -10,7 +10,6 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,6 +26,8 @@ from rrsim.measures.summary import summarise
 from rrsim.report import build
 from rrsim.report.figures.catalogue import Plot
 from rrsim.report.figures.kinds.curves import curves
+from rrsim.report.figures.look import Look
+from rrsim.report.figures.style import Figure
 from rrsim.report.formats import read_csv, write_csv
 from rrsim.report.gather import gather
 from rrsim.report.page import publish
@@ -37,7 +38,7 @@ from rrsim.storage.manifest import Manifest
 from rrsim.storage.outcomes import Outcomes, read_outcomes
 from rrsim.storage.records import Series
 from rrsim.storage.store import Inventory
-from rrsim.storage.sweep import read_members
+from rrsim.storage.sweep import Studies
 from rrsim.system.terminal import Terminal
 
 RESULTS = Path("results")
@@ -223,9 +224,11 @@ def headline(summary: pd.DataFrame) -> Plot:
     """The part of `scale` that the README shows."""
     rows = summary.query("group == 'active' and s == 4 and method in ('rr', 'rr_plus', 'oracle')")
     title = "Coverage of non-zero coefficients by 95% intervals, s = 4"
-    return Plot(
-        "coverage", title, "", partial(curves, x="p", measures=["coverage"], title=title), rows
-    )
+
+    def draw(rows: pd.DataFrame, look: Look) -> Figure:
+        return curves(rows, replace(look, title=title), x="p", measures=["coverage"])
+
+    return Plot("coverage", title, "", draw, rows)
 
 
 def redraw(folder: Path) -> None:
@@ -233,10 +236,10 @@ def redraw(folder: Path) -> None:
     if folder == RESULTS / "paper":
         report_paper(folder, folder)
     else:
-        report = build.assemble(results := gather(*read_members(folder)))
+        report = build.assemble(results := gather(Studies.read(folder)))
         report.tables = [table for table in report.tables if not table.folded]
-        extra = [headline(report.summary)] if folder.name == "scale" else []
-        publish(report, [*extra, *build.study_plots(results)], folder)
+        extra = [headline(results.summary)] if folder.name == "scale" else []
+        publish(report, [*extra, *build.study_plots(results)], folder, Look())
 
 
 def main() -> None:

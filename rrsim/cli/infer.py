@@ -117,5 +117,5 @@ def _plot(path: Path, results: pd.DataFrame, title: str) -> None:
     from rrsim.report.figures.forest import forest_plot
     from rrsim.report.figures.look import Look
 
-    with Look().styled():
-        write_atomically(path, style.render(forest_plot(results, title), path.suffix[1:].lower()))
+    with (look := Look(title=title)).styled():
+        write_atomically(path, style.render(forest_plot(results, look), path.suffix[1:].lower()))

@@ -13,7 +13,7 @@ from rrsim.report.figures.look import Look, read_style
 from rrsim.report.figures.style import FORMATS
 from rrsim.report.paper.report import report_paper
 from rrsim.results import SHIPPED
-from rrsim.storage.sweep import read_members
+from rrsim.storage.sweep import Studies
 from rrsim.system.terminal import Terminal
 from rrsim.workflow.execute import show
 
@@ -25,11 +25,11 @@ def execute(arguments: argparse.Namespace) -> int:
         where=arguments.where,
         measures=load_measures(words(arguments.measures)),
         figures=_choices("--figures", arguments.figures, tuple(figure_kinds())) or None,
-        formats=_choices("--format", arguments.format, FORMATS) or View.formats,
         look=Look(
             arguments.width,
             parse_labels(arguments.label),
             rc=read_style(arguments.style) if arguments.style else {},
+            formats=_choices("--format", arguments.format, FORMATS) or Look.formats,
             **{name: getattr(arguments, name) for name in ("math", "title", "xlabel", "ylabel")},
         ),
     )
@@ -39,9 +39,8 @@ def execute(arguments: argparse.Namespace) -> int:
         report = report_paper(SHIPPED, output, view)
     else:
         output = arguments.output or arguments.folder
-        report = publish_study(
-            *read_members(arguments.folder), arguments.folder, output, view, terminal
-        )
+        with terminal.progress("Figures") as progress:
+            report = publish_study(Studies.read(arguments.folder), output, view, progress)
     show(report, terminal)
     terminal.say(f"Wrote figures/, tables/ and report.html in {output}")
     return 0

@@ -26,6 +26,11 @@ def measure(label: str, name: str = "", **traits: Any) -> Callable[[Score], Scor
     return declare
 
 
+def measure_of(column: str) -> Measure:
+    """What is known of a column's measure. "length" stands for the median length."""
+    return BUILTIN.get("length_q50" if column == "length" else column, Measure(column, len, column))
+
+
 @measure("Coverage", is_rate=True, nominal=lambda level: level, is_paired=True)
 def coverage(trial: Any) -> Any:
     return (trial.lower <= trial.truth) & (trial.truth <= trial.upper)

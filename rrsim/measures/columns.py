@@ -10,7 +10,7 @@ from rrsim.measures.builtin import BUILTIN
 from rrsim.measures.names import IDENTITY, OUTCOMES, stem
 from rrsim.storage.records import Cell, Design, default_pattern
 
-CELL, DESIGN = list(Cell._fields), list(Design._fields)
+CELL, DESIGN, SIZES = list(Cell._fields), list(Design._fields), ["n", "p", "s"]
 #: The columns that are text, whatever their values look like.
 LABELS = [
     *CELL[3:],

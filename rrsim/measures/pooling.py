@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from rrsim.interface.types import Floats, Ints
-from rrsim.measures.builtin import BUILTIN
+from rrsim.measures.builtin import BUILTIN, measure_of
 from rrsim.measures.columns import CELL, DESIGN, settings, value_text
 from rrsim.storage.records import Series
 
@@ -94,15 +94,17 @@ def pool(
 ) -> pd.DataFrame:
     """A row for each combination of the keys, with the mean of each measure over its targets.
 
-    "log_length" is the mean logarithm of the median lengths, but for those that are next to none.
+    "length" is the geometric mean of the median lengths, but for those that are next to none. It
+    comes with its logarithm, "log_length", which can be averaged further.
     """
     sums = numbered(summary, keys)
     kept = dict.fromkeys([*keys, "level", "replicates", "failures"])
     first = np.unique(sums, return_index=True)[1]
     result = {key: summary[key].array[first] for key in kept}
     rows, sizes = with_groups(summary), target_counts(summary)
-    for name in measures:
-        column = "length_q50" if name == "log_length" else name
+    for wanted in measures:
+        name = "log_length" if wanted == "length" else wanted
+        column = measure_of(wanted).name
         values = np.asarray(summary.get(column, np.nan * sums), dtype=float)
         if column != name:
             finite = np.where(np.isfinite(values), values, 0.0)
@@ -118,9 +120,15 @@ def pool(
                 np.bincount(sums, np.where(np.isnan(values), 0.0, sizes * values)) / counts
             )
             errors = errors_of_sums(rows, column, weights, sums, pairing)
-        if name in BUILTIN and BUILTIN[name].is_rate:
-            errors = rate_error(result[name], errors, result["replicates"] - result["failures"])
+        # A user's measure that is always 0, or always 1, may be a rate too.
+        is_binary = np.isin(result[name], (0, 1)) & (errors == 0)
+        is_rate = measure_of(wanted).is_rate or (column not in BUILTIN and is_binary)
+        successes = result["replicates"] - result["failures"]
+        errors = np.where(is_rate, rate_error(result[name], errors, successes), errors)
         result[f"{name}_se"] = np.where(np.isfinite(result[name]), errors, np.nan)
+    if "length" in measures:
+        result["length"] = np.exp(result["log_length"])
+        result["length_se"] = result["length"] * result["log_length_se"]
     table = pd.DataFrame(result)
     table.attrs = summary.attrs
     return table
@@ -159,7 +167,7 @@ def by_group(summary: pd.DataFrame, also: Sequence[str] = ()) -> pd.DataFrame:
     It keeps the columns that tell the points of a sweep apart, and those named in `also`.
     """
     keys = [*settings(summary), *also, *CELL, "method", "group"]
-    return pool(summary, keys, ["coverage", "log_length", "power"])
+    return pool(summary, keys, ["coverage", "length", "power"])
 
 
 def pooled(rows: pd.DataFrame, column: str) -> tuple[float, float]:

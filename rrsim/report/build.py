@@ -1,6 +1,6 @@
 """Reporting on a study's folder."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -17,14 +17,13 @@ from rrsim.report.figures.kind import figure_kinds
 from rrsim.report.figures.look import Look
 from rrsim.report.gather import Results, gather
 from rrsim.report.output import Output
-from rrsim.report.page import Presentation, Report, Section, publish
+from rrsim.report.page import Report, Section, publish
 from rrsim.report.paper.figures import paper_plots
 from rrsim.report.selection import Selection, require_methods
 from rrsim.storage.manifest import Manifest
 from rrsim.storage.records import target_group
-from rrsim.storage.store import trial_files
-from rrsim.storage.sweep import Member, combine
-from rrsim.system.terminal import Terminal
+from rrsim.storage.sweep import Studies
+from rrsim.system.digest import digest
 
 _MESSAGES = {"error": "failures", "warning": "warnings"}
 
@@ -37,14 +36,13 @@ class View:
     where: Sequence[str] = ()
     measures: Sequence[Measure] = ()
     figures: Sequence[str] | None = None  #: in place of the config's
-    formats: Sequence[str] = ("png", "pdf")
     look: Look = field(default_factory=Look)
 
-    def applied_to(self, summary: pd.DataFrame) -> tuple[Selection, Presentation]:
+    def applied_to(self, summary: pd.DataFrame) -> tuple[Selection, Look]:
         """The rows to show, and how."""
         require_methods(summary, list(self.look.labels))
         look = replace(self.look, methods=summary.method.unique().tolist())
-        return Selection.of(summary, self.methods, self.where), Presentation(look, self.formats)
+        return Selection.of(summary, self.methods, self.where), look
 
 
 def _title(manifest: Manifest) -> str:
@@ -56,8 +54,8 @@ def _title(manifest: Manifest) -> str:
 
 def assemble(results: Results, look: Look | None = None) -> Report:
     """The tables and notices that follow from a study's results."""
-    manifest, comparison, name = results.manifest, results.comparison, (look or Look()).name
-    report = Report(_title(manifest), manifest, results.summary, comparison, list(results.notices))
+    manifest, comparison, name = results.studies.manifest, results.comparison, (look or Look()).name
+    report = Report(_title(manifest), results, list(results.notices))
     if missing := overviews.describe_missing(results.summary):
         report.notices.append(missing)
     if fixed := " and ".join(manifest.config["fixed"]):
@@ -107,28 +105,23 @@ def assemble(results: Results, look: Look | None = None) -> Report:
     return report
 
 
-def study_plots(
-    results: Results, members: Sequence[Member] = (), kinds: Sequence[str] | None = None
-) -> Iterator[Plot]:
+def study_plots(results: Results, kinds: Sequence[str] | None = None) -> list[Plot]:
     """A study's figures. Against the paper's results, its figures replace those of its cells."""
-    config, usual = results.manifest.config, default_kinds(results)
-    is_papers = config["against"] in ("shipped", "paper")
-    if kinds is None and is_papers and {"intervals", "overview"}.intersection(usual):
+    manifest = results.studies.manifest
+    usual, is_papers = default_kinds(manifest), manifest.config["against"] in ("shipped", "paper")
+    if kinds is not None or not is_papers or {"intervals", "overview"}.isdisjoint(usual):
+        own, kinds = [], usual if kinds is None else kinds
+    else:
+        own = [] if manifest.points else [*paper_plots(results.summary, manifest.config["methods"])]
         kinds = ["overview", *(one for one in usual if one != "intervals")]
-        yield from (
-            () if results.manifest.points else paper_plots(results.summary, [*config["methods"]])
-        )
-    has_trials = any(trial_files(one.path) for one in members)
-    kinds = [
-        name
-        for name in (usual if kinds is None else kinds)
-        if has_trials or figure_kinds()[name].source != "trials"
-    ]
-    yield from plots(results, kinds, members)
+    has_trials = bool(results.studies.files)
+    possible = [name for name in kinds if has_trials or figure_kinds()[name].source != "trials"]
+    return [*own, *plots(results, possible)]
 
 
-def require_room(manifest: Manifest, members: Sequence[Member], output: Path) -> None:
+def require_own_files(studies: Studies) -> None:
     """Refuse now, before any work, if the study's report cannot be made or would replace a file."""
+    output, manifest, members = studies
     config = manifest.config
     compared = ["comparison"] if config["baseline"] else []
     names = ["summary.csv", "report.html", *(f"{name}.csv" for name in compared)]
@@ -138,11 +131,12 @@ def require_room(manifest: Manifest, members: Sequence[Member], output: Path) ->
     for name in config["figures"]:
         choice("figures", name, figure_kinds())
     if (output / "figures").exists():
-        outline = combine([member.label(_outline(member.manifest)) for member in members], members)
-        results = Results(manifest, outline)
-        kinds = [name for name in default_kinds(results) if name != "tradeoff"]
-        figures = [*compared, *(plot.name for plot in plots(results, kinds))]
-        names += [f"figures/{name}.{kind}" for name in figures for kind in Presentation().formats]
+        outline = studies.combine([member.label(_outline(member.manifest)) for member in members])
+        kinds = [
+            name for name in default_kinds(manifest) if figure_kinds()[name].source != "comparison"
+        ]
+        figures = [*compared, *(plot.name for plot in plots(Results(studies, outline), kinds))]
+        names += [f"figures/{name}.{kind}" for name in figures for kind in Look.formats]
     Output(output).require(names)
 
 
@@ -158,29 +152,48 @@ def _outline(manifest: Manifest) -> pd.DataFrame:
 
 
 def publish_study(
-    manifest: Manifest,
-    members: Sequence[Member],
-    folder: Path,
-    output: Path,
-    view: View,
-    terminal: Terminal,
+    studies: Studies, output: Path, view: View, progress: Callable[[int, int], None]
 ) -> Report:
-    """Write the whole report of the study in `folder` to `output`."""
-    results = gather(manifest, members, view.measures).with_stored_measures(folder)
-    selection, presentation = view.applied_to(results.summary)
-    elsewhere = output.resolve() != folder.resolve()
+    """Write the whole report of a study or a sweep to `output`."""
+    results = gather(studies, view.measures).with_stored_measures()
+    selection, look = view.applied_to(results.summary)
+    elsewhere = output.resolve() != studies.path.resolve()
     if elsewhere and (output / "manifest.json").exists() and Manifest.history(output):
         raise InputError(f"{output} holds another study, whose report would be replaced")
-    has_trials = any(trial_files(member.path) for member in members)
     for name in view.figures or ():
-        if figure_kinds()[name].source == "trials" and not has_trials:
-            raise InputError(f"the {name} plot needs trials, and {folder} has none")
+        if figure_kinds()[name].source == "trials" and not studies.files:
+            raise InputError(f"the {name} plot needs trials, and {studies.path} has none")
     selected = results.selected(selection)
-    report = assemble(selected, presentation.look)
-    drawn = list(study_plots(selected, members, view.figures))
-    if not elsewhere:  # a study's own summary.csv is never cut down to a selection
-        report = replace(report, summary=results.summary, comparison=results.comparison)
-    data = has_trials or elsewhere or bool(manifest.points)
-    with terminal.progress("Figures") as progress:
-        publish(report, drawn, output, presentation, data=data, progress=progress)
+    report = assemble(selected, look)
+    # A study's own summary.csv is never cut down to a selection, nor made from itself.
+    data = selected if elsewhere else results if studies.files or studies.manifest.points else None
+    publish(report, study_plots(selected, view.figures), output, look, data=data, progress=progress)
     return report
+
+
+def is_current(studies: Studies, measures: Sequence[Measure]) -> bool:
+    """Whether a run has made its report of the same settings and trials, and of no user's code."""
+    is_built_in = all(one.is_vectorised for one in measures)
+    return is_built_in and Output(studies.path).is_sealed(_origin(studies, measures))
+
+
+def update_report(
+    studies: Studies,
+    measures: Sequence[Measure],
+    jobs: int = 1,
+    progress: Callable[[int, int], None] = lambda *_: None,
+) -> Report:
+    """The report that ends a run, which is also written unless it `is_current`."""
+    origin, results = _origin(studies, measures), gather(studies, measures)
+    report = assemble(results)
+    if not is_current(studies, measures):
+        drawn = study_plots(results) if studies.manifest.config["figures"] else []
+        publish(report, drawn, studies.path, Look(), jobs=jobs, data=results, progress=progress)
+        Output(studies.path).seal(origin)
+    return report
+
+
+def _origin(studies: Studies, measures: Sequence[Measure]) -> str:
+    manifests = [studies.manifest.to_json(), *(one.manifest.to_json() for one in studies.members)]
+    states = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in studies.files]
+    return digest(manifests, states, [one.name for one in measures])

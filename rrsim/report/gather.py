@@ -1,8 +1,7 @@
 """The tables that a report rests on, from the trials of a study or of a sweep's points."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +23,7 @@ from rrsim.results import shipped_folders
 from rrsim.storage.manifest import Manifest
 from rrsim.storage.outcomes import read_outcomes
 from rrsim.storage.store import Inventory, trial_files
-from rrsim.storage.sweep import Member, combine
+from rrsim.storage.sweep import Member, Studies
 
 #: The built-in measures that a report pools over cells.
 _POOLED = ("coverage", "length_q50", "score", "mean_length", "rejection", "fwer", "fdr")
@@ -34,7 +33,7 @@ _POOLED = ("coverage", "length_q50", "score", "mean_length", "rejection", "fwer"
 class Results:
     """How a study came out."""
 
-    manifest: Manifest
+    studies: Studies
     summary: pd.DataFrame
     comparison: pd.DataFrame | None = None
     messages: pd.DataFrame | None = None  #: of failures and warnings
@@ -54,9 +53,9 @@ class Results:
         summary, comparison, messages = map(part, (self.summary, self.comparison, self.messages))
         return replace(self, summary=summary, comparison=comparison, messages=messages)
 
-    def with_stored_measures(self, folder: Path) -> "Results":
+    def with_stored_measures(self) -> "Results":
         """With the user's measures in the folder's tables, if those rest on the same trials."""
-        if not (folder / "summary.csv").exists():
+        if not ((folder := self.studies.path) / "summary.csv").exists():
             return self
         stored, summary, comparison = read_summary(folder), self.summary, self.comparison
         if not (names := [name for name in measure_columns(stored) if name not in summary]):
@@ -81,7 +80,8 @@ class Results:
 class _Origin(str):
     """In a summary's `attrs`: its folder, and the way back to its trials. It is saved as text."""
 
-    gather: Callable[..., Results]
+    studies: Studies
+    measures: Sequence[Measure]
 
     def __deepcopy__(self, _: Any) -> "_Origin":
         return self
@@ -91,24 +91,21 @@ class _Origin(str):
 
 
 def remembering_trials(
-    summary: pd.DataFrame,
-    manifest: Manifest,
-    members: Sequence[Member],
-    measures: Sequence[Measure] = (),
+    summary: pd.DataFrame, studies: Studies, measures: Sequence[Measure] = ()
 ) -> pd.DataFrame:
     """The summary, marked so that `pairing_of` works for any of its rows."""
-    members = [one._replace(path=one.path.resolve()) for one in members]
+    members = [one._replace(path=one.path.resolve()) for one in studies.members]
     origin = summary.attrs["folder"] = _Origin(members[0].path)
-    origin.gather = partial(gather, manifest, members, measures)
+    origin.studies, origin.measures = studies._replace(members=members), measures
     return summary
 
 
 def pairing_of(summary: pd.DataFrame, measures: Sequence[str]) -> Pairing | None:
     """For those of the measures that the summary's trials still give, if it has any."""
     origin = summary.attrs.get("folder")
-    if not isinstance(origin, _Origin) or not trial_files(Path(origin)):
+    if not isinstance(origin, _Origin) or not origin.studies.files:
         return None
-    results = origin.gather(measures)
+    results = gather(origin.studies, origin.measures, measures)
     kept = [one for one in measures if one in results.summary]
     return results.pairing and replace(results.pairing, measures=kept)
 
@@ -137,15 +134,13 @@ def _comparisons(member: Member) -> int:
 
 
 def gather(
-    manifest: Manifest,
-    members: Sequence[Member],
-    measures: Sequence[Measure] = (),
-    pooled: Sequence[str] = _POOLED,
+    studies: Studies, measures: Sequence[Measure] = (), pooled: Sequence[str] = _POOLED
 ) -> Results:
     """The members' results as one study's, whose verdicts allow for all of its comparisons.
 
     Of the measures that the manifest names, only built-in ones are used: a folder runs no code.
     """
+    _, manifest, members = studies
     comparisons = sum(map(_comparisons, members))
     builtin = [BUILTIN[name] for name in manifest.config["measures"] if name in BUILTIN]
     measures = list({one.name: one for one in (*builtin, *measures)}.values())
@@ -161,13 +156,13 @@ def gather(
     for name in ("summary", "comparison", "messages"):
         found = [(one, getattr(part, name)) for one, part in zip(members, parts, strict=True)]
         frames = [one.label(rows) for one, rows in found if rows is not None]
-        tables[name] = combine(frames, members) if frames else None
+        tables[name] = studies.combine(frames) if frames else None
     summary, oracles = tables.pop("summary"), manifest.oracles
     if manifest.config["against"] and not manifest.points:
         summary, oracles = _with_shipped(summary, manifest)
     return Results(
-        manifest,
-        remembering_trials(summary, manifest, members, measures),
+        studies,
+        remembering_trials(summary, studies, measures),
         comparisons=min(part.comparisons or comparisons for part in parts),
         notices=list(dict.fromkeys(notice for part in parts for notice in part.notices)),
         oracle=summary[summary.method.isin([] if manifest.points else oracles)],
@@ -220,7 +215,7 @@ def _from_trials(
     notices = [f"{path} is damaged and left out; a rerun mends it." for path in inventory.damaged]
     notices += [f"{name} gives no p-values, so nothing of it is adjusted." for name in unadjusted]
     return Results(
-        manifest,
+        member.alone,
         summary,
         pd.DataFrame(compared) if compared else None,
         pd.DataFrame(messages) if messages else None,
@@ -249,4 +244,4 @@ def _from_summary(member: Member, measures: Sequence[Measure]) -> Results:
         raise InputError(f"the measure {lacking[0]} needs trials, and {member.path} has none")
     if config["baseline"] and path.exists():
         comparison = read_csv(path, LABELS).assign(level=config["level"])
-    return Results(member.manifest, summary, comparison, None, _comparisons(member))
+    return Results(member.alone, summary, comparison, None, _comparisons(member))

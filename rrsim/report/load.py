@@ -11,7 +11,7 @@ from rrsim.measures.load import load_measures
 from rrsim.report.gather import gather, read_summary, remembering_trials
 from rrsim.results import SHIPPED
 from rrsim.storage.manifest import FORMAT_VERSION, DamagedManifestError
-from rrsim.storage.sweep import read_members
+from rrsim.storage.sweep import Studies
 
 
 def load_summary(folder: str | PathLike[str] | None = None, *, measures: Any = ()) -> pd.DataFrame:
@@ -37,15 +37,15 @@ def load_summary(folder: str | PathLike[str] | None = None, *, measures: Any = (
     """
     folder, asked = SHIPPED if folder is None else Path(folder), load_measures(measures)
     try:
-        manifest, members = read_members(folder)
+        studies = Studies.read(folder)
     except DamagedManifestError:  # as in a folder that holds only a report
         if asked:
             raise
         return read_summary(folder)
-    is_written = (folder / "summary.csv").exists() and manifest.format_version == FORMAT_VERSION
-    if is_written and not asked:
-        return remembering_trials(read_summary(folder, members), manifest, members)
-    results = gather(manifest, members, asked).with_stored_measures(folder)
+    is_current = studies.manifest.format_version == FORMAT_VERSION
+    if is_current and (folder / "summary.csv").exists() and not asked:
+        return remembering_trials(read_summary(folder, studies.members), studies)
+    results = gather(studies, asked).with_stored_measures()
     for notice in results.notices:
         caution(notice)
     return results.summary

@@ -33,11 +33,16 @@ def errors_note(pairing: Pairing | None) -> str:
 
 
 def texts(rows: pd.DataFrame, measure: str) -> list[str]:
-    """A measure of `pool` with its errors, as it is printed. A logarithm is undone."""
-    values, errors = rows[measure], rows[f"{measure}_se"]
-    if measure.startswith("log_"):
-        values, errors = np.exp(values), np.exp(values) * errors
-    return list(map(with_error, values, errors))
+    """A measure of `pool` with its errors, as it is printed."""
+    return list(map(with_error, rows[measure], rows[f"{measure}_se"]))
+
+
+def texts_of_group(
+    summary: pd.DataFrame, keys: Sequence[str], measure: str, group: str, pairing: Pairing | None
+) -> list[str]:
+    """A measure of the active or the inactive targets, for each combination of the keys."""
+    own = summary.assign(**{measure: summary[measure].where(summary.group == group)})
+    return texts(pool(own, keys, [measure], pairing), measure)
 
 
 def pooled_length(rows: pd.DataFrame) -> str:
@@ -73,21 +78,16 @@ def method_table(
     """
     swept = swept_columns(summary)
     keys = [*swept, "n", "p", "s", "method"]
-    by_kind = {one: summary.coverage.where(summary.group == one) for one in ("active", "inactive")}
-    table = _labels(lengths := pool(summary, keys, ["log_length"], pairing), swept)
-    for group, coverage in by_kind.items():
-        own = pool(summary.assign(coverage=coverage), keys, ["coverage"], pairing)
-        table[group] = texts(own, "coverage")
+    table = _labels(lengths := pool(summary, keys, ["length"], pairing), swept)
+    for group in ("active", "inactive"):
+        table[group] = texts_of_group(summary, keys, "coverage", group, pairing)
     groups = by_group(summary, swept)
     groups["row"] = numbered(groups, keys)
     lowest = groups.sort_values(["row", "coverage"], kind="stable").drop_duplicates("row")
     series = groups.drop_duplicates(["row", *CELL]).groupby("row")
-    table["lowest"], table["length"] = texts(lowest, "coverage"), texts(lengths, "log_length")
+    table["lowest"], table["length"] = texts(lowest, "coverage"), texts(lengths, "length")
     for name, group in (("size", "inactive"), ("power", "active")) if is_sweep else ():
-        rejection = summary.rejection.where(summary.group == group)
-        table[name] = texts(
-            pool(summary.assign(rejection=rejection), keys, ["rejection"], pairing), "rejection"
-        )
+        table[name] = texts_of_group(summary, keys, "rejection", group, pairing)
     table["replicates"] = series.replicates.agg(count_range)
     table["failures"] = series.failures.sum().map("{:,}".format)
     if is_sweep and comparison is not None:
@@ -105,10 +105,8 @@ def measure_table(
     summary: pd.DataFrame, pairing: Pairing | None, measures: Sequence[str]
 ) -> pd.DataFrame:
     """A row for each point of a sweep, size, sparsity, method and group of targets."""
-    swept, measures = (
-        swept_columns(summary),
-        [one for one in measures if summary[one].notna().any()],
-    )
+    swept = swept_columns(summary)
+    measures = [one for one in measures if summary[one].notna().any()]
     rows = pool(summary, [*swept, "n", "p", "s", "method", "group"], measures, pairing)
     columns = {name: texts(rows, name) for name in measures}
     return _labels(rows, swept).assign(group=rows.group, **columns)
@@ -121,7 +119,7 @@ def cell_table(summary: pd.DataFrame) -> pd.DataFrame:
     return rows[[*swept, *CELL, "method", "group"]].assign(
         **{key: rows[key].map(value_text) for key in swept if key != "replicates"},
         coverage=texts(rows, "coverage"),
-        length=texts(rows, "log_length"),
+        length=texts(rows, "length"),
         replicates=rows.replicates,
         failures=rows.failures,
     )

@@ -17,8 +17,8 @@ from rrsim.report.figures import style
 from rrsim.report.figures.catalogue import Plot
 from rrsim.report.figures.look import Look
 from rrsim.report.formats import table_files, to_csv
+from rrsim.report.gather import Results
 from rrsim.report.output import Output
-from rrsim.storage.manifest import Manifest
 from rrsim.system.files import distinct_names
 from rrsim.system.processes import in_parallel
 
@@ -42,24 +42,14 @@ class Report:
     """Everything that a report says, but for its figures."""
 
     title: str
-    manifest: Manifest
-    summary: pd.DataFrame
-    comparison: pd.DataFrame | None = None
+    results: Results
     notices: list[str] = field(default_factory=list)
     findings: list[str] = field(default_factory=list)
     tables: list[Section] = field(default_factory=list)
 
 
-class Presentation(NamedTuple):
-    """How a report's figures look, and the kinds of file that they are saved as."""
-
-    look: Look = Look()
-    formats: Sequence[str] = ("png", "pdf")
-
-
-def _render(plot: Plot, presentation: Presentation) -> list[dict[str, bytes]] | str:
+def _render(plot: Plot, look: Look) -> list[dict[str, bytes]] | str:
     """For each part of a plot, its file of each kind and a PNG for the page. Or why it has none."""
-    look = presentation.look
     dpi = look.rc.get("savefig.dpi", "figure")
     dpi = dpi if dpi != "figure" else _PRINT_DPI if look.width else _SCREEN_DPI
     with look.styled():
@@ -67,7 +57,7 @@ def _render(plot: Plot, presentation: Presentation) -> list[dict[str, bytes]] | 
             figures = [one.laid_out() for one in plot.figures(look)]
         except InputError as error:
             return f"The figure {plot.name} is not drawn: {error}."
-        kinds = sorted({*presentation.formats, "png"})
+        kinds = sorted({*look.formats, "png"})
         return [{kind: style.render(one, kind, dpi) for kind in kinds} for one in figures]
 
 
@@ -75,20 +65,20 @@ def publish(
     report: Report,
     plots: Iterable[Plot],
     output: Path,
-    presentation: Presentation | None = None,
+    look: Look,
     *,
     jobs: int | None = None,
-    data: bool = False,
+    data: Results | None = None,
     progress: Callable[[int, int], None] = lambda *_: None,
 ) -> None:
-    """Write figures/, tables/ and report.html; with `data` also summary.csv and comparison.csv.
+    """Write figures/, tables/ and report.html; and summary.csv and comparison.csv of any `data`.
 
     The figures are drawn in `jobs` processes; by default in several if there are many.
     """
-    plots, (look, formats) = list(plots), presentation or Presentation()
+    plots, formats = list(plots), look.formats
     names = distinct_names([plot.name for plot in plots])
     plots = [plot._replace(name=name) for plot, name in zip(plots, names, strict=True)]
-    look = replace(look, methods=look.methods or report.summary.method.unique().tolist())
+    look = replace(look, methods=look.methods or report.results.summary.method.unique().tolist())
     tables = report.tables = [
         one._replace(rows=_relabelled(one.rows, look)) for one in report.tables
     ]
@@ -98,14 +88,13 @@ def publish(
             files |= table_files(
                 table.name, table.rows, math=look.math and "message" not in table.rows
             )
-    sources = {"summary.csv": report.summary, "comparison.csv": report.comparison}
+    sources = {f"{name}.csv": getattr(data, name, None) for name in ("summary", "comparison")}
     figures = [f"figures/{plot.name}.{kind}" for plot in plots for kind in formats]
-    numbers = {name: to_csv(rows) for name, rows in sources.items() if data and rows is not None}
+    numbers = {name: to_csv(rows) for name, rows in sources.items() if rows is not None}
     Output(output).require([*numbers, *files, *figures, "report.html"])
     Output(output).write(numbers)  # they do not wait for the figures
 
-    draw = partial(_render, presentation=Presentation(look, formats))
-    rendered = in_parallel(draw, plots, jobs, progress)
+    rendered = in_parallel(partial(_render, look=look), plots, jobs, progress)
     images = []
     for plot, parts in zip(plots, rendered, strict=True):
         if isinstance(parts, str):
@@ -132,5 +121,8 @@ def _template() -> jinja2.Template:
 
 
 def _page(report: Report, images: Sequence[tuple[Plot, list[str]]], width: float | None) -> str:
-    config = yaml.safe_dump(dict(report.manifest.config), sort_keys=False, allow_unicode=True)
-    return _template().render(report=report, images=images, width=width, config=config)
+    manifest = report.results.studies.manifest
+    config = yaml.safe_dump(dict(manifest.config), sort_keys=False, allow_unicode=True)
+    return _template().render(
+        report=report, manifest=manifest, images=images, width=width, config=config
+    )

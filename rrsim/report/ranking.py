@@ -14,14 +14,13 @@ from rrsim.measures.pooling import (
     by_group,
     errors_of_sums,
     numbered,
-    pool,
     pooled,
     target_counts,
     with_groups,
 )
 from rrsim.measures.verdicts import FAMILY_ERROR, TOLERATED_MISSES
 from rrsim.report.formats import with_error
-from rrsim.report.overviews import count_range, errors_note, texts
+from rrsim.report.overviews import count_range, errors_note, texts_of_group
 
 #: Over all cells, a method that holds its level misses at most this many times as often as it may.
 _MEAN_MISSES = 1.2
@@ -148,14 +147,13 @@ def _row(rows: pd.DataFrame, oracle: pd.DataFrame, pairing: Pairing | None) -> d
     needed = _needed_replicates(rows, alpha)
     is_ranked = groups.replicates.min() >= needed
     standing = "unclear" if standing == "holds" and not is_ranked else standing
-    active = rows.assign(rejection=rows.rejection.where(rows.group == "active"))
     row = {
         "level": standing,
         "cells that hold": with_error(*share),
         "lowest coverage": with_error(worst.coverage.iloc[0], worst.coverage_se.iloc[0]),
         "length": _length(rows, oracle, pairing) if len(oracle) else "–",
         "interval score": with_error(*score) + f" {_FLAG}" * bool(is_suspect),
-        "power": texts(pool(active, [], ["rejection"], pairing), "rejection")[0],
+        "power": texts_of_group(rows, [], "rejection", "active", pairing)[0],
         "replicates": count_range(groups.replicates)
         + f" (needs about {needed:,})" * (not is_ranked),
     }

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from rrsim.interface.checks import refuse, suggestion
+from rrsim.interface.checks import choice, listed, refuse, suggestion
 from rrsim.interface.errors import InputError
 from rrsim.measures.columns import CELL, extra_columns, settings, value_text, with_intervals
 
@@ -22,8 +22,8 @@ _SOURCES = {
 
 
 def _unknown(what: str, name: object, known: Sequence[str]) -> InputError:
-    listed = ", ".join(known[:_LISTED]) + (", …" if len(known) > _LISTED else "")
-    return InputError(f"there is no {what} {name!r}{suggestion(name, known)}; there are: {listed}")
+    some = ", ".join(known[:_LISTED]) + (", …" if len(known) > _LISTED else "")
+    return InputError(f"there is no {what} {name!r}{suggestion(name, known)}; there are: {some}")
 
 
 def require_methods(rows: pd.DataFrame, names: Sequence[str]) -> None:
@@ -33,6 +33,12 @@ def require_methods(rows: pd.DataFrame, names: Sequence[str]) -> None:
     for name in names:
         if name not in known:
             raise _unknown("method", name, list(dict.fromkeys(known)))
+
+
+def checked_measures(what: str, names: Any, summary: pd.DataFrame) -> list[str]:
+    """Some of the summary's columns of numbers, or "length"."""
+    numeric = [name for name in summary.select_dtypes("number") if not name.endswith("_se")]
+    return [choice(what, one, ["length", *numeric]) for one in listed(what, names)]
 
 
 def only_methods(rows: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:

@@ -8,12 +8,12 @@ import pandas as pd
 
 from rrsim.interface.checks import choice, flag, listed, refuse, suggestion, whole_number
 from rrsim.interface.errors import InputError
-from rrsim.measures.builtin import BUILTIN
+from rrsim.measures.builtin import measure_of
 from rrsim.measures.columns import CELL, extra_columns, settings, value_text
 from rrsim.measures.pooling import Pairing, numbered, pool
 from rrsim.report.gather import pairing_of
 from rrsim.report.overviews import count_range
-from rrsim.report.selection import checked_rows, only_methods, require_methods
+from rrsim.report.selection import checked_measures, checked_rows, only_methods, require_methods
 from rrsim.report.typeset import ERROR_STYLES, Table
 
 #: The measures by which a method can be the shortest.
@@ -80,16 +80,13 @@ def table(
     columns = [choice("columns", one, known) for one in listed("columns", columns, empty=True)]
     if both := set(rows) & set(columns):
         raise InputError(f"{min(both)} cannot be in both the rows and the columns")
-    values, keys = _checked_values(summary, values), [*rows, *columns]
+    values, keys = checked_measures("values", values, summary), [*rows, *columns]
+    if empty := [one for one in values if summary[measure_of(one).name].isna().all()]:
+        raise InputError(f"these rows have no {empty[0]}: it does not apply, or was not stored")
     names = _checked_labels(labels, summary, keys, values)
-    pooled = [
-        {"length": "log_length"}.get(one, one) for one in dict.fromkeys([*values, "coverage"])
-    ]
-    pairing = pairing_of(whole, ["length_q50" if one == "log_length" else one for one in pooled])
+    pooled = list(dict.fromkeys([*values, "coverage"]))
+    pairing = pairing_of(whole, [measure_of(one).name for one in pooled])
     entries = pool(summary, keys, pooled, pairing)
-    if "length" in values:
-        entries["length"] = np.exp(entries.log_length)
-        entries["length_se"] = entries.length * entries.log_length_se
 
     def arranged(found: Mapping[str, Any]) -> pd.DataFrame:
         return _pivoted(entries[keys], found, rows, columns, names)
@@ -103,27 +100,13 @@ def table(
         arranged({one: entries[one] for one in values}),
         arranged({one: entries[f"{one}_se"] for one in values}),
         arranged(marks),
-        {one: _heading(one, names) for one in values},
+        {one: names.get(one, measure_of(one).label) for one in values},
         {one: whole_number("digits", places.get(one, 3), 0, 12) for one in values},
         tuple(notes),
         caption,
         choice("errors", errors, ERROR_STYLES),
         flag("math", math),
     )
-
-
-def _heading(measure: str, names: Mapping[str, str]) -> str:
-    builtin = BUILTIN.get("length_q50" if measure == "length" else measure)
-    return names.get(measure, builtin.label if builtin else measure)
-
-
-def _checked_values(summary: pd.DataFrame, values: Any) -> list[str]:
-    numeric = [name for name in summary.select_dtypes("number") if not name.endswith("_se")]
-    names = [choice("values", one, ["length", *numeric]) for one in listed("values", values)]
-    for name in names:
-        if summary["length_q50" if name == "length" else name].isna().all():
-            raise InputError(f"these rows have no {name}: it does not apply, or was not stored")
-    return names
 
 
 def _checked_labels(

@@ -17,7 +17,7 @@ from rrsim.interface.errors import StudyError
 from rrsim.interface.types import Bools, Floats, Ints
 from rrsim.storage.records import Cell, Design, Series, Trial, target_group
 from rrsim.storage.store import CHECKSUMS, LABELS, OF_THE_TRIAL, Inventory, codes
-from rrsim.storage.sweep import Member, combine, read_members
+from rrsim.storage.sweep import Member, Studies
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,9 +191,9 @@ def load_trials(folder: str | PathLike[str], *, timing: bool = False) -> pd.Data
     >>> len(rrsim.load_trials("study"))  # two cells, five replicates and six targets
     60
     """
-    _, members = read_members(Path(folder))
-    frames = [member_trials(member, timing=timing) for member in members]
-    trials = combine(frames, members)
+    studies = Studies.read(Path(folder))
+    frames = [member_trials(member, timing=timing) for member in studies.members]
+    trials = studies.combine(frames)
     trials.attrs["results"] = sorted({name for one in frames for name in one.attrs["results"]})
     if len({one.attrs["level"] for one in frames}) == 1:
         trials.attrs["level"] = frames[0].attrs["level"]

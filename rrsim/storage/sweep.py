@@ -11,6 +11,7 @@ import pandas as pd
 
 from rrsim.storage.manifest import Manifest, Point
 from rrsim.storage.records import GROUPS
+from rrsim.storage.store import trial_files
 
 
 class Member(NamedTuple):
@@ -19,6 +20,11 @@ class Member(NamedTuple):
     path: Path
     manifest: Manifest
     values: Mapping[str, Any]
+
+    @property
+    def alone(self) -> "Studies":
+        """This study without the others."""
+        return Studies(self.path, self.manifest, [self._replace(values={})])
 
     def label(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Rows of this study, with a column for each swept key and each option that has variants.
@@ -32,6 +38,35 @@ class Member(NamedTuple):
             rows = rows.copy()
             rows.insert(rows.columns.get_loc("method"), "model", rows.covariates)
         return rows.assign(**swept, **options)[list(dict.fromkeys([*swept, *rows, *options]))]
+
+
+class Studies(NamedTuple):
+    """A folder, its manifest, and the studies that make it up."""
+
+    path: Path
+    manifest: Manifest
+    members: Sequence[Member]
+
+    @classmethod
+    def read(cls, folder: Path) -> "Studies":
+        """Those in the folder of a study or a sweep."""
+        is_listed = (folder / "manifest.json").exists()
+        manifest = (not is_listed and _unlisted_sweep(folder)) or Manifest.read(folder)
+        points = [(folder / point.folder, point.values) for point in manifest.points]
+        members = [Member(path, Manifest.read(path), values) for path, values in points]
+        return cls(folder, manifest, members or [Member(folder, manifest, {})])
+
+    @property
+    def files(self) -> list[Path]:
+        """All their files of trials."""
+        return [path for member in self.members for path in trial_files(member.path)]
+
+    def combine(self, frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+        """The members' rows as one table."""
+        rows = pd.concat(frames, ignore_index=True)
+        # Points that list different laws can share a cell, with no column to tell them apart.
+        overlap = not self.members[0].values.keys().isdisjoint(("covariates", "errors", "models"))
+        return rows.drop_duplicates(ignore_index=True) if overlap else rows
 
 
 def as_text(value: Any) -> str:
@@ -73,28 +108,6 @@ def _variants(methods: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
             if len(set(column)) > 1 and f"{option}=" in next(iter(entries)):
                 found[f"methods.{name}.{option}"] = dict(zip(entries, column, strict=True))
     return dict(sorted(found.items()))
-
-
-def read_members(folder: Path) -> tuple[Manifest, list[Member]]:
-    """The folder's manifest, and the studies that make it up."""
-    manifest = (
-        not (folder / "manifest.json").exists() and _unlisted_sweep(folder)
-    ) or Manifest.read(folder)
-    if not manifest.points:
-        return manifest, [Member(folder, manifest, {})]
-    paths = [folder / point.folder for point in manifest.points]
-    return manifest, [
-        Member(path, Manifest.read(path), point.values)
-        for path, point in zip(paths, manifest.points, strict=True)
-    ]
-
-
-def combine(frames: Sequence[pd.DataFrame], members: Sequence[Member]) -> pd.DataFrame:
-    """The members' rows as one table."""
-    rows = pd.concat(frames, ignore_index=True)
-    # Points that list different laws can have a cell in common, and no column to tell them apart.
-    overlapping = not members[0].values.keys().isdisjoint(("covariates", "errors", "models"))
-    return rows.drop_duplicates(ignore_index=True) if overlapping else rows
 
 
 def _unlisted_sweep(folder: Path) -> Manifest | None:

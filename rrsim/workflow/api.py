@@ -70,7 +70,7 @@ def run(
     """
     items = [*arguments, list(overrides)]
     report = _carry_out(items, methods, config_dir, quiet, sweep, settings, comparing=False)
-    return pd.DataFrame() if report is None else report.summary
+    return pd.DataFrame() if report is None else report.results.summary
 
 
 def compare(
@@ -98,7 +98,8 @@ def compare(
     """
     items = [*arguments, list(overrides)]
     report = _carry_out(items, methods, config_dir, quiet, sweep, settings, comparing=True)
-    return pd.DataFrame() if report is None or report.comparison is None else report.comparison
+    comparison = report and report.results.comparison
+    return pd.DataFrame() if comparison is None else comparison
 
 
 def _flatten(items: Any) -> list[Any]:

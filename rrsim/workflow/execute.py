@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,16 +10,15 @@ import pandas as pd
 from rrsim.config.request import Plan
 from rrsim.measures.load import load_measures
 from rrsim.measures.measure import Measure
-from rrsim.report.build import require_room
+from rrsim.report.build import is_current, require_own_files, update_report
 from rrsim.report.page import Report
-from rrsim.report.update import Subject
 from rrsim.running.backends import Backend
 from rrsim.running.folder import retire_elsewhere
 from rrsim.running.run import Run
 from rrsim.running.time_estimate import estimate_seconds
 from rrsim.solvers.jit import mention_compilation
 from rrsim.storage.records import Cell
-from rrsim.storage.sweep import Member
+from rrsim.storage.sweep import Member, Studies
 from rrsim.system.processes import in_parallel
 from rrsim.system.terminal import Terminal, duration
 
@@ -30,14 +30,14 @@ def carry_out(
     measures = [*load_measures(plan.studies[0].config["measures"], plan.folders), *measures]
     with terminal.progress("Trials") as progress:
         run = Run(plan.studies, progress)
-        for manifest, members, path, _ in _subjects(plan, run, command, measures):
-            require_room(manifest, members, path)
+        for studies in _subjects(plan, run, command):
+            require_own_files(studies)
         mention_compilation(terminal.notice)
         with run.backend() as backend:
             if run.execution.dry_run:
                 _dry_run(run, backend, terminal)
                 return None
-            subjects = _subjects(plan, run, command, measures)  # with the aliases that have passed
+            subjects = _subjects(plan, run, command)  # with the aliases that have passed
             for folder, subject in zip(run.folders, subjects, strict=False):
                 folder.commit(subject.manifest)
             if plan.points:
@@ -54,34 +54,34 @@ def carry_out(
         return None
     *parts, whole = subjects
     with terminal.progress("Figures") as progress:
-        report = whole.update(run.execution.jobs, progress)
+        report = update_report(whole, measures, run.execution.jobs, progress)
     show(report, terminal)
     figures = "figures/, " * bool(whole.manifest.config["figures"])
     terminal.say(f"Wrote summary.csv, {figures}tables/ and report.html in {plan.output}")
     with terminal.progress("Reports of the points") as progress:
-        jobs = 1 if whole.has_own_measures else run.execution.jobs
-        in_parallel(_update, [one for one in parts if not one.is_current()], jobs, progress)
+        jobs = run.execution.jobs if all(one.is_vectorised for one in measures) else 1
+        stale = [one for one in parts if not is_current(one, measures)]
+        in_parallel(partial(_update, measures=measures), stale, jobs, progress)
     return report
 
 
-def _update(subject: Subject) -> None:
-    subject.update()
+def _update(studies: Studies, measures: Sequence[Measure]) -> None:
+    update_report(studies, measures)  # which is too large to be sent back
 
 
-def _subjects(plan: Plan, run: Run, command: str, measures: Sequence[Measure]) -> list[Subject]:
-    """One for each study, and then the sweep's own."""
-    members = [Member(folder.path, folder.manifest(command), {}) for folder in run.folders]
-    subjects = [Subject(one.manifest, [one], one.path, measures) for one in members]
-    if plan.points:
-        first = members[0].manifest
-        config = {**first.config, "output": str(plan.output)}
-        whole = replace(first, config=config, digests={}, series=(), points=plan.points)
-        members = [
-            one._replace(values=point.values)
-            for one, point in zip(members, plan.points, strict=True)
-        ]
-        subjects.append(Subject(whole, members, plan.output, measures))
-    return subjects
+def _subjects(plan: Plan, run: Run, command: str) -> list[Studies]:
+    """What each report is about: every study, and then the whole sweep."""
+    values = [point.values for point in plan.points] or [{}]
+    members = [
+        Member(folder.path, folder.manifest(command), own)
+        for folder, own in zip(run.folders, values, strict=True)
+    ]
+    first = members[0].manifest
+    config = {**first.config, "output": str(plan.output)}
+    whole = replace(first, config=config, digests={}, series=(), points=plan.points)
+    return [one.alone for one in members] + [Studies(plan.output, whole, members)] * bool(
+        plan.points
+    )
 
 
 def show(report: Report, terminal: Terminal) -> None:

@@ -145,9 +145,9 @@ def memory() -> pd.DataFrame:
 
 def _report(folder: Path) -> tuple[float, float]:
     from rrsim.report.build import View, publish_study
-    from rrsim.storage.sweep import read_members
+    from rrsim.storage.sweep import Studies
 
-    taken = seconds(publish_study, *read_members(folder), folder, folder, View(), Terminal(True))
+    taken = seconds(publish_study, Studies.read(folder), folder, View(), lambda *_: None)
     return taken, peak_megabytes()
 
 

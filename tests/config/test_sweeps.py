@@ -205,16 +205,16 @@ def test_the_guide_leads_to_its_figure(cli):
 def test_a_rerun_makes_only_the_reports_that_would_change(cli, monkeypatch):
     written = []
 
-    def noting(report, plots, path, **options):
+    def noting(report, plots, path, look, **options):
         written.append(path.name)
-        publish(report, plots, path, **options)
+        publish(report, plots, path, look, **options)
 
     def rerun(*more):
         written.clear()
         assert cli("run", "-m", *BASE, "seed=1,2", "figures=[intervals]", *more)[0] == 0
         return written
 
-    monkeypatch.setattr("rrsim.report.update.publish", noting)
+    monkeypatch.setattr("rrsim.report.build.publish", noting)
     assert rerun() == ["study", "seed=1", "seed=2"]
     before = files_in("study")
     assert rerun() == []

@@ -15,7 +15,7 @@ import rrsim
 from rrsim.interface.corrections import adjusted
 from rrsim.measures.pooling import pool
 from rrsim.report.gather import gather
-from rrsim.storage.sweep import read_members
+from rrsim.storage.sweep import Studies
 
 ONE_CELL = (*TINY, "invariances=[sign]")
 MINE = """
@@ -217,7 +217,7 @@ def test_pooled_errors_are_those_of_the_trials_with_every_target_alike():
     write("mine/patterns/many.yaml", "# @package patterns.many\n_target_: many.py:many")
     laws = {"errors": ["N1", "N2", "HN"], "patterns": ["paper", "many"], "replicates": 40}
     rrsim.run(*ONE_CELL, methods=["dlasso", "oracle"], config_dir="mine", quiet=True, **laws)
-    results, trials = gather(*read_members(Path("study"))), rrsim.load_trials("study")
+    results, trials = gather(Studies.read(Path("study"))), rrsim.load_trials("study")
     trials = trials.eval("hit = (lower <= truth) & (truth <= upper) \n length = upper - lower")
     rows = pool(results.summary, ["method"], ["coverage", "mean_length"], results.pairing)
     means = trials.groupby(["method", "replicate"])[["hit", "length"]].mean().groupby("method")
@@ -292,7 +292,7 @@ def test_tests_extras_and_measures_in_r(cli):
 
 def test_an_earlier_folder_lacks_p_values_and_says_how_to_get_them(cli):
     shutil.copytree(DATA / "release_fe42894/folders/shard", "study")
-    config = read_members(Path("study"))[0]
+    config = Studies.read(Path("study")).manifest
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         summary = rrsim.load_summary("study", measures=["my.py:smallest_p"])
@@ -316,3 +316,13 @@ def test_the_guide_to_measures_runs(cli):
         small = (*TINY[:-1], "sizes=[[40,24]]") if arguments[0] == "run" else ()
         assert cli(*arguments, *small)[0] == 0
     assert rrsim.load_summary("tests").sign_error.notna().any()
+
+
+def test_a_users_rate_that_never_varies_is_as_uncertain_as_a_built_in_one():
+    def never(trial):
+        return trial.lower > trial.upper
+
+    summary = rrsim.run(*TINY, methods=["dlasso"], measures=[never], quiet=True)
+    errors = rrsim.table(summary, "group", values=["never", "shrinkage"]).errors
+    assert errors.never.tolist() == [1 / 5, 1 / 5]  # four replicates
+    assert errors.shrinkage["inactive"] == 0  # which is zero by definition

@@ -15,7 +15,7 @@ from rrsim.report.figures import catalogue
 from rrsim.report.figures.look import Look
 from rrsim.report.gather import gather
 from rrsim.report.page import publish
-from rrsim.storage.sweep import read_members
+from rrsim.storage.sweep import Studies
 
 
 @pytest.fixture(scope="module")
@@ -103,12 +103,14 @@ def test_figures_fit_for_any_subset(folder, subset):
 @pytest.mark.parametrize("width", [None, 3.25])
 def test_experiment_figures_fit(folder, width):
     rows, look = rrsim.load_summary(folder), Look(width)
-    results = gather(*read_members(folder))
+    results = gather(Studies.read(folder))
     methods = {"rr": {"delta": 1}, "dlasso": {"delta": 9}}
-    manifest = replace(results.manifest, config={**results.manifest.config, "methods": methods})
+    manifest = results.studies.manifest
+    manifest = replace(manifest, config={**manifest.config, "methods": methods})
+    studies = results.studies._replace(manifest=manifest)
     rows = rows.assign(signal=rows.signal + (rows.pattern == "random"))
     for kind in ("power", "simultaneous", "delta"):
-        plot = next(catalogue.plots(replace(results, manifest=manifest, summary=rows), [kind]))
+        plot = next(catalogue.plots(replace(results, studies=studies, summary=rows), [kind]))
         with look.styled():
             assert_legible(plot.figures(look)[0])
 
@@ -173,12 +175,13 @@ def test_the_overview_parts_its_panels_more_than_its_wide_tiles(folder):
 
 @pytest.mark.draws
 def test_workers_render_the_same_report(folder):
-    report = build.assemble(results := gather(*read_members(folder)))
+    report = build.assemble(results := gather(Studies.read(folder)))
     for jobs in (1, 2):
         publish(
             report,
             itertools.islice(catalogue.plots(results, ["intervals"]), 2),
             Path(f"by{jobs}"),
+            Look(),
             jobs=jobs,
         )
     alone, shared = (

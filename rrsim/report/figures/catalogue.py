@@ -13,6 +13,7 @@ from rrsim.report.figures.kind import Draw, figure_kinds
 from rrsim.report.figures.kinds.tradeoff import unpaired_comparison
 from rrsim.report.figures.look import Look
 from rrsim.report.gather import Results
+from rrsim.storage.manifest import Manifest
 from rrsim.storage.outcomes import member_trials
 from rrsim.storage.sweep import Member
 
@@ -38,14 +39,14 @@ class Plot(NamedTuple):
         return [one for half in halves for one in self._replace(rows=half).figures(look)]
 
 
-def default_kinds(results: Results) -> list[str]:
+def default_kinds(manifest: Manifest) -> list[str]:
     """Those that a study asks for. A sweep leaves the figure of each cell to its points."""
-    manifest = results.manifest
     return [one for one in manifest.config["figures"] if one != "intervals" or not manifest.points]
 
 
-def plots(results: Results, kinds: Iterable[str], members: Sequence[Member] = ()) -> Iterator[Plot]:
+def plots(results: Results, kinds: Iterable[str]) -> Iterator[Plot]:
     """The figures that the results call for, and those of the further `kinds` that they allow."""
+    _, manifest, members = results.studies
     summary = results.summary[results.summary.replicates > 0]
     compared = [] if results.comparison is None else ["tradeoff"]
     differing = varying(summary, ["group", *settings(summary), *CELL])
@@ -63,7 +64,7 @@ def plots(results: Results, kinds: Iterable[str], members: Sequence[Member] = ()
             rows = rows[rows.source != "shipped"] if "source" in rows else rows
         offered = {"comparison": results.comparison, "further": results.measures}
         given = {key: one for key, one in offered.items() if key in kind.options}
-        for file, own, options in kind.files(rows, results.manifest) if len(rows) else ():
+        for file, own, options in kind.files(rows, manifest) if len(rows) else ():
             draw = partial(kind.draw, **given, **options)
             draw = partial(_from_trials, draw, members) if kind.source == "trials" else draw
             own = own[own.targets != "all"] if "targets" in own else own

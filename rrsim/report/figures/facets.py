@@ -16,7 +16,7 @@ class Facets:
         self, look: Look, count: int, natural: float, most: int = 4, margin: float = 0.7
     ) -> None:
         """A panel may be somewhat below its `natural` width. The `margin` holds the y axis."""
-        unit, most, self._share = style.unit(), min(count, most), look.height
+        unit, most, self._look = style.unit(), min(count, most), look
         self.width = look.width or max(margin + natural * most, 7) * unit
         fitting = int((self.width / unit - margin) // max(natural * look.height**2 * 2 / 3, 1.5))
         self.across = min(max(fitting, 1), most)
@@ -28,19 +28,19 @@ class Facets:
         headings: Sequence[str],
         height: float,
         labels: tuple[str, str],
-        title: str | None,
+        title: str = "",
         entries: Sequence[Line2D] = (),
         footer: float = 0.0,
     ) -> tuple[style.Figure, list[Axes]]:
         """The figure, and a panel under each heading. The outer ones have the `labels`, x and y."""
-        height *= self._share
+        height *= self._look.height
         headings = [
             "\n".join(style.heading(line, self.panel_width) for line in one.split("\n"))
             for one in headings
         ]
         text = style.line_height(2 + max(one.count("\n") for one in headings))
         tall = self.lines * (height * style.unit() + text) + style.line_height(3) + footer
-        figure = style.framed(self.width, tall, title or "", entries)
+        figure = self._look.framed(self.width, tall, title, entries)
         panels: list[Axes] = []
         for position, heading in enumerate(headings):
             first = panels[0] if panels else None

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from rrsim.report.figures import style
+from rrsim.report.figures.look import Look
 
 
-def forest_plot(results: pd.DataFrame, title: str) -> style.Figure:
+def forest_plot(results: pd.DataFrame, look: Look) -> style.Figure:
     """An estimate and its interval for each row of `results`, from the top down."""
     entries = [style.swatch("#D55E00", "excludes zero"), style.swatch("#777777", "includes zero")]
-    figure = style.framed(7, 0.9 + 0.25 * len(results), title, entries)
+    figure = look.framed(7, 0.9 + 0.25 * len(results), entries=entries)
     axes = figure.subplots()
     values = np.append(results[["estimate", "lower", "upper"]].to_numpy(), 0.0)
     low, high = values[np.isfinite(values)].min(), values[np.isfinite(values)].max()

@@ -3,17 +3,17 @@
 import importlib
 import inspect
 import pkgutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from rrsim.measures.columns import settings, split, worth_saying
+from rrsim.measures.columns import SIZES, settings, split, worth_saying
 from rrsim.report.figures import kinds, style
 from rrsim.storage.manifest import Manifest
 from rrsim.system.files import file_name
 
-#: From rows, a `Look` and options, among them `title`.
+#: From rows, a `Look` and options.
 Draw = Callable[..., style.Figure]
 #: From a summary to a report's figures of one kind: each one's file name, rows and options.
 Files = Iterator[tuple[str, pd.DataFrame, dict[str, Any]]]
@@ -38,10 +38,11 @@ class FigureKind(NamedTuple):
 _DECLARED: dict[str, FigureKind] = {}
 
 
-def figure_kind(name: str, heading: str, caption: str, **traits: Any) -> Callable[[Draw], Draw]:
-    """Declare a function to be a kind of figure. By default a report has one of it."""
-
-    traits.setdefault("files", one_for_each(name))
+def figure_kind(
+    name: str, heading: str, caption: str, per: Sequence[str] = (), **traits: Any
+) -> Callable[[Draw], Draw]:
+    """Declare a function to be a kind of figure. A report has one `per` value of some columns."""
+    traits.setdefault("files", lambda summary, _: one_for_each(name, per, summary))
 
     def declare(draw: Draw) -> Draw:
         _DECLARED[name] = FigureKind(draw, heading, caption, **traits)
@@ -57,17 +58,11 @@ def figure_kinds() -> dict[str, FigureKind]:
     return dict(sorted(_DECLARED.items()))
 
 
-def one_for_each(name: str, *keys: str) -> Callable[[pd.DataFrame, Manifest], Files]:
+def one_for_each(name: str, keys: Sequence[str], summary: pd.DataFrame) -> Files:
     """A figure for each value of the keys, and then for each point of a sweep too."""
-
-    def files(summary: pd.DataFrame, _: Manifest) -> Files:
-        swept = settings(summary) if keys else []
-        for values, rows in split(summary, [*swept, *keys]):
-            own = worth_saying({key: values[key] for key in keys})
-            parts = [
-                f"{key}{value}" if key in ("n", "p", "s") else value for key, value in own.items()
-            ]
-            point = [f"{key}={values[key]}" for key in swept]
-            yield file_name(name, *parts, *point, keeping=".="), rows, {}
-
-    return files
+    swept = settings(summary) if keys else []
+    for values, rows in split(summary, [*swept, *keys]):
+        own = worth_saying({key: values[key] for key in keys})
+        parts = [f"{key}{value}" if key in SIZES else value for key, value in own.items()]
+        point = [f"{key}={values[key]}" for key in swept]
+        yield file_name(name, *parts, *point, keeping=".="), rows, {}

@@ -13,12 +13,13 @@ import matplotlib.style
 import pandas as pd
 from matplotlib.cbook import is_math_text
 from matplotlib.colors import to_hex
+from matplotlib.lines import Line2D
 from matplotlib.mathtext import MathTextParser
 
 from rrsim.interface.checks import number, suggestion
 from rrsim.interface.errors import InputError
 from rrsim.measures.columns import CELL, settings
-from rrsim.report.figures.style import Figure, shorten
+from rrsim.report.figures.style import Figure, Legend, line_height, shorten, wrapped
 from rrsim.report.overviews import count_range
 
 # Okabe and Ito's palette, extended with Paul Tol's. Both are made for colour-blind readers.
@@ -82,6 +83,7 @@ class Look:
     title: str | None = None  #: these three replace a figure's own
     xlabel: str | None = None
     ylabel: str | None = None
+    formats: Sequence[str] = ("png", "pdf")  #: the kinds of file that a report saves them as
     height: float = 1.0  #: the share of their usual height that panels get
     must_fit: bool = False  #: whether a figure that is taller than a page is of no use
 
@@ -102,22 +104,34 @@ class Look:
         """How many pages a figure takes. Without a given width, it may be scaled down."""
         return height / (_PAGE if self.width else max(_SHEET, 1.25 * width))
 
-    def require_room(self, width: float, height: float) -> None:
-        """A kind of figure may call this once it knows its size, to save drawing in vain."""
+    def blank(self, width: float, height: float, layout: str) -> Figure:
+        """An empty figure. If it is of no use, `fitted` learns that before anything is drawn."""
         if self.must_fit and self.pages(width, height) > 1:
             raise _TooTallError(self.pages(width, height))
+        return Figure(figsize=(width, height), layout=layout)
+
+    def framed(
+        self, width: float, height: float, title: str = "", entries: Sequence[Line2D] = ()
+    ) -> Figure:
+        """An empty figure with a title and a legend, and `height` inches between them."""
+        legend, title = Legend(entries, width), title if self.title is None else self.title
+        title = wrapped(title, width - 0.2, matplotlib.rcParams["figure.titlesize"], "bold")
+        height += legend.height + (line_height(1.6 + title.count("\n")) if title else 0)
+        figure = self.blank(width, height, "constrained")
+        if title:
+            figure.suptitle(title, fontweight="bold")
+        legend.add_to(figure)
+        return figure
 
     def fitted(self, draw: Callable[..., Figure], *, divisible: bool = False) -> Figure | None:
         """What `draw` makes of this look, with lower panels if that makes it fit a page.
 
         If it does not fit and is `divisible`, there is no figure.
         """
-        titled = {} if self.title is None else {"title": self.title}
         for height in _HEIGHTS:
             look = replace(self, height=height, must_fit=divisible or height > _HEIGHTS[-1])
             try:
-                figure = draw(look, **titled)
-                look.require_room(*figure.get_size_inches())
+                figure = draw(look)
             except _TooTallError as error:
                 if divisible and error.args[0] > 2.5:
                     break

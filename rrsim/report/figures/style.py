@@ -200,18 +200,6 @@ class Legend:
             )
 
 
-def framed(width: float, height: float, title: str, entries: Sequence[Line2D] = ()) -> Figure:
-    """An empty figure with a title and a legend, and `height` inches between them."""
-    legend = Legend(entries, width)
-    title = wrapped(title, width - 0.2, matplotlib.rcParams["figure.titlesize"], "bold")
-    height += legend.height + (line_height(1.6 + title.count("\n")) if title else 0)
-    figure = Figure(figsize=(width, height), layout="constrained")
-    if title:
-        figure.suptitle(title, fontweight="bold")
-    legend.add_to(figure)
-    return figure
-
-
 def plain_ticks(axis: Axis, ticks: Sequence[float], most: int | None = None) -> None:
     """Ticks at these numbers, written out."""
     axis.set_major_locator(FixedLocator(ticks, nbins=most))

@@ -15,7 +15,7 @@ from rrsim.report.page import Report, Section, publish
 from rrsim.report.paper import tables
 from rrsim.report.paper.claims import judge
 from rrsim.report.paper.figures import figure_index, paper_plots
-from rrsim.storage.sweep import read_members
+from rrsim.storage.sweep import Studies
 
 _TITLE = "Wang, Lee, Toulis and Kolar (2021), reproduced"
 _ERRORS = errors_note(None)
@@ -30,27 +30,27 @@ def report_paper(folder: Path, output: Path, view: build.View | None = None) -> 
     view = view or build.View()
     if view.figures is not None:
         raise InputError("--figures needs a study's folder; the paper has its own figures")
-    results = gather(*read_members(folder))
-    selection, presentation = view.applied_to(results.summary)
+    results = gather(Studies.read(folder))
+    selection, look = view.applied_to(results.summary)
     if view.measures:
         raise InputError("--measures needs trials, and only the summary of the paper's is shipped")
     results = results.selected(selection)
-    paper = replace(build.assemble(results, presentation.look), title=_TITLE)
+    paper = replace(build.assemble(results, look), title=_TITLE)
     drawn = [*plots(results, ["overview"]), *paper_plots(results.summary, selection.methods)]
     if not selection:
-        delta, weibull = (gather(*read_members(folder / name)) for name in ("delta", "weibull"))
+        delta, weibull = (gather(Studies.read(folder / name)) for name in ("delta", "weibull"))
         active = weibull.summary[weibull.summary.group == "active"]
         drawn += build.study_plots(delta)
         drawn.append(
             Plot("weibull", "The Weibull laws", intervals.CAPTION, intervals.intervals, active)
         )
         paper.tables = _tables(folder, paper, delta, weibull)
-    publish(paper, drawn, output, presentation)
+    publish(paper, drawn, output, look)
     return paper
 
 
 def _tables(folder: Path, paper: Report, delta: Results, weibull: Results) -> list[Section]:
-    claims, checks = judge(paper.summary, delta.summary)
+    claims, checks = judge(paper.results.summary, delta.summary)
     hdi = read_csv(folder / "hdi_comparison.csv", LABELS)
     timing = read_csv(folder / "timing.csv", ["method"])
     return [

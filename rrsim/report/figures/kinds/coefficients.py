@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from rrsim.measures.columns import CELL, common_words, in_words, settings, split, varying
+from rrsim.measures.builtin import coverage
+from rrsim.measures.columns import CELL, SIZES, common_words, in_words, settings, split, varying
 from rrsim.report.figures import style
 from rrsim.report.figures.facets import Facets
-from rrsim.report.figures.kind import figure_kind, one_for_each
+from rrsim.report.figures.kind import figure_kind
 from rrsim.report.figures.look import Look
 
 CAPTION = (
@@ -16,26 +17,15 @@ CAPTION = (
 _MARKS = {False: ("#777777", "zero", ".", 3), True: ("#D55E00", "active (not zero)", "D", 4.5)}
 
 
-@figure_kind(
-    "coefficients",
-    "Coverage of each coefficient",
-    CAPTION,
-    files=one_for_each("coefficients", "n", "p", "s"),
-    source="trials",
-)
-def coefficients(
-    trials: pd.DataFrame, look: Look, *, level: float | None = None, title: str | None = None
-) -> style.Figure:
+@figure_kind("coefficients", "Coverage of each coefficient", CAPTION, per=SIZES, source="trials")
+def coefficients(trials: pd.DataFrame, look: Look, *, level: float | None = None) -> style.Figure:
     """A panel for each cell and method."""
     level, keys = level or trials.attrs.get("level"), [*settings(trials), *CELL]
     rows = trials[trials.lower.notna()]
     # Contrasts have no position, and earlier releases did not keep it.
     has_positions = "position" in rows and rows.position.notna().all()
-    rows = rows.assign(
-        position=rows.position if has_positions else pd.factorize(rows.target)[0],
-        is_active=rows.truth != 0,
-        hit=(rows.lower <= rows.truth) & (rows.truth <= rows.upper),
-    )
+    positions = rows.position if has_positions else pd.factorize(rows.target)[0]
+    rows = rows.assign(position=positions, is_active=rows.truth != 0, hit=coverage(rows))
     panels = split(rows, [*varying(rows, keys), "method"])
     headings = [
         ", ".join(filter(None, [look.short(values.pop("method")), in_words(values)]))
@@ -44,8 +34,7 @@ def coefficients(
     entries = [style.swatch(colour, name, shape) for colour, name, shape, _ in _MARKS.values()]
     labels = "Position" if has_positions else "Target, in their order", "Coverage"
     facets = Facets(look, len(panels), 3, min(max(rows.method.nunique(), 2), 4))
-    title = common_words(rows, keys) if title is None else title
-    figure, grid = facets.figure(headings, 1.8, labels, title, entries)
+    figure, grid = facets.figure(headings, 1.8, labels, common_words(rows, keys), entries)
     for axes, (values, own) in zip(grid, panels, strict=True):
         for is_active, some in own.groupby("is_active"):
             (colour, _, shape, size), rates = _MARKS[is_active], some.groupby("position").hit.mean()

@@ -9,10 +9,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from rrsim.interface.checks import choice, listed
 from rrsim.interface.types import Floats
 from rrsim.measures import pooling
-from rrsim.measures.builtin import BUILTIN
+from rrsim.measures.builtin import BUILTIN, measure_of
 from rrsim.measures.columns import (
     CELL,
     goes_with,
@@ -26,7 +25,6 @@ from rrsim.measures.columns import (
     varying,
     with_intervals,
 )
-from rrsim.measures.measure import Measure
 from rrsim.report.figures import style
 from rrsim.report.figures.kind import Files, figure_kind
 from rrsim.report.figures.look import Look
@@ -38,6 +36,7 @@ from rrsim.report.figures.panels import (
     rows_for_axes,
 )
 from rrsim.report.overviews import count_range
+from rrsim.report.selection import checked_measures
 from rrsim.storage.manifest import Manifest
 from rrsim.system.files import file_name
 
@@ -89,19 +88,10 @@ def _files(summary: pd.DataFrame, manifest: Manifest) -> Files:
             yield name, own, {"x": x, "pool": pool}
 
 
-def _checked_measures(rows: pd.DataFrame, measures: Any, further: Sequence[str]) -> list[str]:
-    """By default coverage, length and power, as far as the methods have them."""
-    if measures is not None:
-        numeric = [name for name in rows.select_dtypes("number") if not name.endswith("_se")]
-        return [
-            choice("measures", one, ["length", *numeric]) for one in listed("measures", measures)
-        ]
+def _default_measures(rows: pd.DataFrame) -> list[str]:
+    """Coverage, length and power, as far as the methods have them."""
     count = len(with_intervals(rows))
-    return [
-        *["coverage", "length"] * (count > 0),
-        "power" if count == len(rows) else "rejection",
-        *further,
-    ]
+    return [*["coverage", "length"] * (count > 0), "power" if count == len(rows) else "rejection"]
 
 
 @figure_kind("curves", "Curves", CAPTION, files=_files, needs_intervals=False)
@@ -115,11 +105,11 @@ def curves(
     pool: Sequence[str] = (),
     lines: str = "method",
     comparison: pd.DataFrame | None = None,
-    title: str | None = None,
     xlabel: str | None = None,
 ) -> style.Figure:
     """A line for each value of `lines` against `x`, with a panel for whatever else varies."""
-    measures = _checked_measures(summary, measures, further)
+    measures = [*_default_measures(summary), *further] if measures is None else measures
+    measures = checked_measures("measures", measures, summary)
     rows = rows_for_axes(summary, [x])
     columns, pooled_over = panel_columns(rows, [x, lines], pool, _MOST_PANELS)
     panels, palette = split(rows, columns), look.colours(rows[lines])
@@ -127,13 +117,12 @@ def curves(
     verdicts = None
     if comparison is not None and not pooled_over and "coverage" in measures and len(comparison):
         verdicts = rows_for_axes(comparison[comparison.targets == "all"], [x])
-    title = pooled_title(rows, pooled_over) if title is None else title
 
     natural = _PANEL_WIDTH * (len(measures) if len(panels) == 1 else min(len(panels), _MOST_ACROSS))
     width = look.width or max(natural, 7) * style.unit()
-    room = max(int((width - 0.5 * style.unit()) / (_NARROWEST * style.unit())), 1)
-    side_by_side = len(panels) == 1 and room >= len(measures)
-    blocks = -(-len(panels) // min(room, _MOST_ACROSS))
+    panels_that_fit = max(int((width - 0.5 * style.unit()) / (_NARROWEST * style.unit())), 1)
+    side_by_side = len(panels) == 1 and panels_that_fit >= len(measures)
+    blocks = -(-len(panels) // min(panels_that_fit, _MOST_ACROSS))
     across = len(measures) if side_by_side else -(-len(panels) // blocks)
     panel_width = (width - 0.6 * style.unit() * (across if side_by_side else 1)) / across - 0.1
     headings = [style.heading(in_words(values), panel_width) for values, _ in panels]
@@ -143,13 +132,12 @@ def curves(
     entries = _entries(rows, summary, look, lines, palette, verdicts)
     if "length" in measures and np.isinf(rows.length_q50).any():
         entries.append(style.swatch(style.ink(), "unbounded", "*"))
-    look.require_room(width, blocks * block_height)
-    figure = style.framed(width, blocks * block_height, title, entries)
+    figure = look.framed(width, blocks * block_height, pooled_title(rows, pooled_over), entries)
     grid = figure.add_gridspec(1 if side_by_side else blocks * len(measures), across)
 
     drawn: dict[str, list[Axes]] = {measure: [] for measure in measures}
     for position, (values, block) in enumerate(panels):
-        points = pooling.pool(block, [lines, x], [_column(one) for one in measures])
+        points = pooling.pool(block, [lines, x], measures)
         line, column = divmod(position, across)
         for row, measure in enumerate(measures):
             axes = figure.add_subplot(
@@ -164,7 +152,7 @@ def curves(
             _frame(axes, axis, panel_width, labelled=side_by_side or row == len(measures) - 1)
             if side_by_side or column == 0:
                 axes.set_ylabel(_measure_label(measure, rows))
-            elif _traits(measure).is_rate:
+            elif measure_of(measure).is_rate:
                 axes.tick_params(labelleft=False)
     strips = 0 if verdicts is None else verdicts.method.nunique()
     for measure, members in drawn.items():
@@ -179,20 +167,10 @@ def _axis_label(rows: pd.DataFrame, x: str) -> str:
     return short_name(x) + (f" ({', '.join(together)} changes with it)" if together else "")
 
 
-def _column(measure: str) -> str:
-    return "log_length" if measure == "length" else measure
-
-
-def _traits(measure: str) -> Measure:
-    return BUILTIN.get("length_q50" if measure == "length" else measure) or Measure(
-        measure, len, measure
-    )
-
-
 def _measure_label(measure: str, rows: pd.DataFrame) -> str:
     if measure in ("power", "rejection"):
         return "Power" if (rows.group == "active").all() else "Rejection rate"
-    return style.wrapped(_traits(measure).label, _PANEL_HEIGHT * style.unit())
+    return style.wrapped(measure_of(measure).label, _PANEL_HEIGHT * style.unit())
 
 
 def _entries(
@@ -224,7 +202,7 @@ def _entries(
 def _draw(
     axes: Axes, points: pd.DataFrame, axis: _Axis, lines: str, palette: dict[str, str], measure: str
 ) -> None:
-    name, traits = _column(measure), _traits(measure)
+    name, traits = "log_length" if measure == "length" else measure, measure_of(measure)
     for line, (label, colour) in enumerate(palette.items()):
         own = points[points[lines] == label]
         own = own.sort_values(axis.column) if axis.numeric else own
@@ -362,7 +340,7 @@ def _scale(members: Sequence[Axes], measure: str, strips: int) -> None:
             axes.set_ylim(bottom, 1 + 0.04 * span)
             ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(1 - span, 1)
             axes.set_yticks([tick for tick in ticks if max(1 - 1.05 * span, 0) <= tick <= 1 + 1e-9])
-        elif _traits(measure).is_rate:
+        elif measure_of(measure).is_rate:
             axes.set_ylim(-0.02, 1.02)
         elif logarithmic and np.isfinite(axes.dataLim.y0):
             axes.set_yscale("log")

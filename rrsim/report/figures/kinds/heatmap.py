@@ -43,13 +43,7 @@ def _files(summary: pd.DataFrame, manifest: Manifest) -> Files:
 
 @figure_kind("heatmap", "Heat map of coverage", CAPTION, files=_files)
 def heatmap(
-    summary: pd.DataFrame,
-    look: Look,
-    *,
-    x: str,
-    y: str,
-    pool: Sequence[str] = (),
-    title: str | None = None,
+    summary: pd.DataFrame, look: Look, *, x: str, y: str, pool: Sequence[str] = ()
 ) -> style.Figure:
     """A map for each method, and for whatever else varies."""
     rows = rows_for_axes(summary, [x, y])
@@ -58,9 +52,8 @@ def heatmap(
     maps = [pooling.pool(own, [x, y], ["coverage"]) for _, own in panels]
     xs, ys = ordered_values(rows[x]), ordered_values(rows[y])
     xnames, ynames = ([style.shorten(value_text(one), 20) for one in values] for values in (xs, ys))
-    if title is None:
-        largest = max(points.coverage_se.fillna(0).max() for points in maps)
-        title = f"{pooled_title(rows, pooled_over)} (standard errors up to {largest:.3f})"
+    largest = max(points.coverage_se.fillna(0).max() for points in maps)
+    title = f"{pooled_title(rows, pooled_over)} (standard errors up to {largest:.3f})"
 
     unit, (longest, widest) = (
         style.unit(),

@@ -12,7 +12,7 @@ from scipy.special import bdtrik
 from rrsim.measures.columns import common_words, in_words, settings, split, swept_columns, varying
 from rrsim.measures.pooling import rate_error, wilson
 from rrsim.report.figures import style
-from rrsim.report.figures.kind import figure_kind, one_for_each
+from rrsim.report.figures.kind import figure_kind
 from rrsim.report.figures.look import Look
 from rrsim.storage.records import law_pair
 
@@ -22,8 +22,9 @@ CAPTION = (
     "spans the .25 to .75 quantiles and its dot marks the .99 quantile, each the largest over the "
     "targets. Lengths are on a logarithmic axis."
 )
-#: A report has a figure for each combination of these.
+#: A report has a figure for each combination of these: as a title names them, and as a file does.
 FIGURE_KEYS = ["group", "n", "p", "invariance", "pattern"]
+_FILE_KEYS = ["n", "p", "invariance", "group", "pattern"]
 _MARKERS = {"sandwiched": "^", "isolated": "s", "adjacent": "o"}
 _SPARE_MARKERS = "osD^PX"
 #: The coverage axis ends this far below the nominal level at most, as in the paper.
@@ -41,30 +42,25 @@ class _Strip(NamedTuple):
     labels: list[str]
 
 
-@figure_kind(
-    "intervals",
-    "Coverage and length",
-    CAPTION,
-    files=one_for_each("intervals", "n", "p", "invariance", "group", "pattern"),
-)
-def intervals(summary: pd.DataFrame, look: Look, *, title: str | None = None) -> style.Figure:
+@figure_kind("intervals", "Coverage and length", CAPTION, per=_FILE_KEYS)
+def intervals(summary: pd.DataFrame, look: Look) -> style.Figure:
     """The laws along the axis, and a pair of panels for whatever else varies."""
     palette, unit = look.colours(summary.method), style.unit()
     keys = [*varying(summary, [*settings(summary), *FIGURE_KEYS]), "s"]
-    if title is None:
-        title = common_words(summary, [*swept_columns(summary), *FIGURE_KEYS])
+    title = common_words(summary, [*swept_columns(summary), *FIGURE_KEYS])
+    title = title if look.title is None else look.title
     most = max(
         len(block[["covariates", "errors"]].drop_duplicates()) for _, block in split(summary, keys)
     )
     natural = _LEFT + _RIGHT + most * max(0.36, 0.085 * len(palette))
     width = look.width or float(np.clip(natural, 7.0, 40.0)) * unit
     inner = width - (_LEFT + _RIGHT) * unit
-    room = max(int(inner / (max(0.2, 0.06 * len(palette)) * unit)), 1)
+    cells_that_fit = max(int(inner / (max(0.2, 0.06 * len(palette)) * unit)), 1)
 
     strips, (laws, footnote) = [], style.law_labels(summary)
     for values, block in split(summary.sort_values("s", kind="stable"), keys):
         cells = block[["covariates", "errors"]].drop_duplicates()
-        for part in np.array_split(np.arange(len(cells)), -(-len(cells) // room)):
+        for part in np.array_split(np.arange(len(cells)), -(-len(cells) // cells_that_fit)):
             own = cells.iloc[part].reset_index(drop=True)
             labels = [law_pair(laws[x], laws[errors]) for x, errors in own.itertuples(index=False)]
             rows = block.merge(own.reset_index(names="column"))
@@ -119,8 +115,7 @@ def _layout(
             depth += 0.12 + (longest if rotations[-1] else style.line_height())
     height = depth + 0.12 + style.line_height(1.3 + footer.count("\n"))
 
-    look.require_room(width, height)
-    figure = style.Figure(figsize=(width, height), layout="none")
+    figure = look.blank(width, height, layout="none")
     figure.suptitle(title, y=1 - 0.1 / height, fontsize=style.points(1.1), fontweight="bold")
     figure.supxlabel(footer, y=0.08 / height)
     for legend, top in zip(legends, legend_tops, strict=False):

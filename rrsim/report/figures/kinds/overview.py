@@ -85,7 +85,7 @@ class CoverageScale:
 
 
 @figure_kind("overview", "Coverage in every cell", CAPTION)
-def overview(summary: pd.DataFrame, look: Look, *, title: str | None = None) -> style.Figure:
+def overview(summary: pd.DataFrame, look: Look) -> style.Figure:
     """A tile for each cell, method and group of targets."""
     rows, unit = by_group(summary), style.unit()
     is_by_pattern = varying(rows, ["errors", "pattern", *settings(summary)]) == ["pattern"]
@@ -106,9 +106,9 @@ def overview(summary: pd.DataFrame, look: Look, *, title: str | None = None) -> 
     width = look.width or max(4 * unit + narrowest * len(columns) * len(groups), 10 * unit)
 
     # The groups stand side by side if they fit. If one does not either, it is cut into strips.
-    room = max(int((width - margin) / (1.1 * narrowest)), 4)
-    across = len(groups) if room >= len(columns) * len(groups) else 1
-    strips = _strips(columns, room // across)
+    columns_that_fit = max(int((width - margin) / (1.1 * narrowest)), 4)
+    across = len(groups) if columns_that_fit >= len(columns) * len(groups) else 1
+    strips = _strips(columns, columns_that_fit // across)
     lines = [
         (strip, index, line)
         for strip in strips
@@ -124,7 +124,7 @@ def overview(summary: pd.DataFrame, look: Look, *, title: str | None = None) -> 
     heights = [sum(1 + one.count("\n") for one in names[index].values()) for _, index, _ in lines]
     heading = style.line_height(1.8 + max(one.count("\n") for one in headings.values()))
     height = 1.6 * unit + 0.95 * len(strips) + 0.19 * unit * sum(heights) + heading * len(lines)
-    figure = style.framed(width, height, title or "")
+    figure = look.framed(width, height)
     figure.set_layout_engine(ConstrainedLayoutEngine(wspace=2 * _PANEL_GAP / width, hspace=0))
     grid = figure.subplots(len(lines), across, squeeze=False, height_ratios=heights)
     scale, (laws, footnote) = CoverageScale(rows.level), style.law_labels(rows)
@@ -154,9 +154,9 @@ def overview(summary: pd.DataFrame, look: Look, *, title: str | None = None) -> 
     return figure
 
 
-def _strips(columns: pd.DataFrame, room: int) -> list[pd.DataFrame]:
-    """The columns in runs of equal length, each of at most `room`."""
-    count = -(-len(columns) // room)
+def _strips(columns: pd.DataFrame, columns_that_fit: int) -> list[pd.DataFrame]:
+    """The columns in runs of equal length, each of at most `columns_that_fit`."""
+    count = -(-len(columns) // columns_that_fit)
     # A few more strips are better than a covariate law that is cut in two.
     size = int(columns.groupby(_GROUPED).size().max())
     count = next(

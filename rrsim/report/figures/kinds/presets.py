@@ -3,7 +3,7 @@
 import pandas as pd
 
 from rrsim.interface.errors import InputError
-from rrsim.measures.columns import settings, with_intervals
+from rrsim.measures.columns import SIZES, settings, with_intervals
 from rrsim.report.figures import style
 from rrsim.report.figures.kind import Files, figure_kind, one_for_each
 from rrsim.report.figures.kinds.curves import CAPTION, curves
@@ -11,18 +11,16 @@ from rrsim.report.figures.look import Look
 from rrsim.storage.manifest import Manifest
 
 
-def _power_files(summary: pd.DataFrame, manifest: Manifest) -> Files:
-    return one_for_each("power", "n", "p", "s")(summary[summary.group == "active"], manifest)
+def _power_files(summary: pd.DataFrame, _: Manifest) -> Files:
+    return one_for_each("power", SIZES, summary[summary.group == "active"])
 
 
 @figure_kind("power", "Power", CAPTION, files=_power_files, needs_intervals=False)
-def power(rows: pd.DataFrame, look: Look, *, title: str | None = None) -> style.Figure:
+def power(rows: pd.DataFrame, look: Look) -> style.Figure:
     """Power against the size of the coefficient, which differs between the patterns."""
     measures = ["power" if len(with_intervals(rows)) == len(rows) else "rejection"]
     label = "Size of the coefficient"
-    return curves(
-        rows, look, x="signal", measures=measures, pool=["pattern"], xlabel=label, title=title
-    )
+    return curves(rows, look, x="signal", measures=measures, pool=["pattern"], xlabel=label)
 
 
 def _delta_files(summary: pd.DataFrame, manifest: Manifest) -> Files:
@@ -32,13 +30,13 @@ def _delta_files(summary: pd.DataFrame, manifest: Manifest) -> Files:
     )
     is_swept = any(key.endswith(".delta") for key in settings(summary))  # its curves show it
     if not is_swept:
-        yield from one_for_each("delta", "n", "p")(rows, manifest)
+        yield from one_for_each("delta", ["n", "p"], rows)
 
 
 @figure_kind("delta", "The weight δ", CAPTION, files=_delta_files)
-def delta(rows: pd.DataFrame, look: Look, *, title: str | None = None) -> style.Figure:
+def delta(rows: pd.DataFrame, look: Look) -> style.Figure:
     """Coverage and length against the column δ, for each covariate law."""
     if "δ" not in rows:
         raise InputError("these rows have no column δ; draw curves against a swept delta instead")
     measures, pool = ["coverage", "length"], ["errors", "invariance", "method"]
-    return curves(rows, look, x="δ", lines="covariates", measures=measures, pool=pool, title=title)
+    return curves(rows, look, x="δ", lines="covariates", measures=measures, pool=pool)

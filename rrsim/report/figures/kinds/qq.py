@@ -5,10 +5,10 @@ import pandas as pd
 from scipy.special import betaincinv
 
 from rrsim.interface.errors import InputError
-from rrsim.measures.columns import CELL, common_words, in_words, settings, split, varying
+from rrsim.measures.columns import CELL, SIZES, common_words, in_words, settings, split, varying
 from rrsim.report.figures import style
 from rrsim.report.figures.facets import Facets
-from rrsim.report.figures.kind import figure_kind, one_for_each
+from rrsim.report.figures.kind import figure_kind
 from rrsim.report.figures.look import Look
 
 CAPTION = (
@@ -19,15 +19,8 @@ CAPTION = (
 _POINTS = 300
 
 
-@figure_kind(
-    "qq",
-    "Null p-values",
-    CAPTION,
-    files=one_for_each("qq", "n", "p", "s"),
-    source="trials",
-    needs_intervals=False,
-)
-def qq(trials: pd.DataFrame, look: Look, *, title: str | None = None) -> style.Figure:
+@figure_kind("qq", "Null p-values", CAPTION, per=SIZES, source="trials", needs_intervals=False)
+def qq(trials: pd.DataFrame, look: Look) -> style.Figure:
     """A panel for each cell, and a curve for each method."""
     rows = trials[(trials.truth == 0) & trials.p_value.notna()]
     if rows.empty:
@@ -42,10 +35,7 @@ def qq(trials: pd.DataFrame, look: Look, *, title: str | None = None) -> style.F
     ]
     entries.append(style.swatch(style.ink(0.18), "95% band"))
     headings = [in_words(values) for values, _ in panels]
-    labels, title = (
-        ("Uniform quantile", "Null p-value"),
-        common_words(rows, keys) if title is None else title,
-    )
+    labels, title = ("Uniform quantile", "Null p-value"), common_words(rows, keys)
     facets = Facets(look, len(panels), 2.8)
     figure, grid = facets.figure(headings, 2.4, labels, title, entries)
     least = 0.5 / (1 + rows.groupby([*keys, "method"], dropna=False).size().max())

@@ -5,10 +5,10 @@ from typing import Any
 import pandas as pd
 
 from rrsim.interface.errors import InputError
-from rrsim.measures.columns import CELL, common_words, settings, varying
+from rrsim.measures.columns import CELL, SIZES, common_words, settings, varying
 from rrsim.measures.pooling import rate_error, wilson
 from rrsim.report.figures import style
-from rrsim.report.figures.kind import figure_kind, one_for_each
+from rrsim.report.figures.kind import figure_kind
 from rrsim.report.figures.look import Look
 from rrsim.storage.records import law_pair
 
@@ -25,15 +25,10 @@ _MERITS = {
 }
 
 
-@figure_kind(
-    "simultaneous",
-    "Simultaneous coverage",
-    CAPTION,
-    files=one_for_each("simultaneous", "n", "p", "s"),
-)
-def simultaneous(rows: pd.DataFrame, look: Look, *, title: str | None = None) -> style.Figure:
+@figure_kind("simultaneous", "Simultaneous coverage", CAPTION, per=SIZES)
+def simultaneous(rows: pd.DataFrame, look: Look) -> style.Figure:
     """A pair of panels for each pattern, from rows of one size and sparsity."""
-    if several := varying(rows, [*settings(rows), "n", "p", "s"]):
+    if several := varying(rows, [*settings(rows), *SIZES]):
         raise InputError(f"{several[0]} varies in these rows; choose one of its values")
     series = rows.groupby([*CELL, "method"], sort=False, as_index=False).agg(_MERITS)
     series["label"] = series.covariates.combine(series.errors, law_pair) + ", " + series.invariance
@@ -43,9 +38,8 @@ def simultaneous(rows: pd.DataFrame, look: Look, *, title: str | None = None) ->
     across = len(patterns) if width >= (1.8 + 3.2 * len(patterns)) * unit else 1
     lines = len(patterns) // across
     entries = [style.swatch(colour, look.described(one, rows)) for one, colour in palette.items()]
-    if title is None:
-        title = f"Simultaneous intervals, {common_words(rows, ['n', 'p', 's'])}"
-    figure = style.framed(width, lines * (1 + 0.3 * len(labels)) * unit, title, entries)
+    title = f"Simultaneous intervals, {common_words(rows, SIZES)}"
+    figure = look.framed(width, lines * (1 + 0.3 * len(labels)) * unit, title, entries)
     grid = figure.subplots(lines, 2 * across, sharey=True, width_ratios=[3, 2] * across)
     for (_, block), (left, right) in zip(patterns, grid.reshape(-1, 2), strict=True):
         for i, (method, colour) in enumerate(palette.items()):

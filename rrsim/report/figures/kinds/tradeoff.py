@@ -8,10 +8,11 @@ from rrsim.measures.columns import CELL, in_words, settings, split, varying
 from rrsim.measures.pooling import by_group, rate_error, wilson
 from rrsim.report.figures import style
 from rrsim.report.figures.facets import Facets
-from rrsim.report.figures.kind import figure_kind, one_for_each
+from rrsim.report.figures.kind import Files, figure_kind
 from rrsim.report.figures.look import Look
 from rrsim.report.overviews import count_range
 from rrsim.report.selection import require_methods
+from rrsim.storage.manifest import Manifest
 
 CAPTION = (
     "A point per cell, in the shape of its settings and the colour of its verdict, with "
@@ -46,14 +47,12 @@ def unpaired_comparison(summary: pd.DataFrame, baseline: str) -> pd.DataFrame:
     )
 
 
-@figure_kind(
-    "tradeoff",
-    "Coverage against length",
-    CAPTION,
-    files=one_for_each("comparison"),
-    source="comparison",
-)
-def tradeoff(comparison: pd.DataFrame, look: Look, *, title: str | None = None) -> style.Figure:
+def _files(comparison: pd.DataFrame, _: Manifest) -> Files:
+    yield "comparison", comparison, {}
+
+
+@figure_kind("tradeoff", "Coverage against length", CAPTION, files=_files, source="comparison")
+def tradeoff(comparison: pd.DataFrame, look: Look) -> style.Figure:
     """A panel for each method and group of targets, and a point for each cell."""
     grouped = comparison[comparison.targets != "all"]
     rows = grouped if len(grouped) else comparison
@@ -82,9 +81,8 @@ def tradeoff(comparison: pd.DataFrame, look: Look, *, title: str | None = None) 
         failed = f", {cells.failures.sum():,} failed" if cells.failures.any() else ""
         headings.append(f"{name}\n{counts}{failed}")
     labels = f"Length relative to {baseline} (log scale)", "Coverage"
-    figure, grid = Facets(look, len(panels), 3.2, 2 if look.height == 1 else 4).figure(
-        headings, 2.4, labels, title, entries
-    )
+    facets = Facets(look, len(panels), 3.2, 2 if look.height == 1 else 4)
+    figure, grid = facets.figure(headings, 2.4, labels, entries=entries)
     ratios = np.clip([1.0, *rows.length_ratio.dropna()], 1 / _WIDEST, _WIDEST)
     pad = max((ratios.max() / ratios.min()) ** 0.1, 1.08)
     for axes, (_, cells) in zip(grid, panels, strict=True):

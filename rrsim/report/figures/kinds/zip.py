@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rrsim.interface.checks import number
+from rrsim.measures.builtin import coverage
 from rrsim.measures.columns import CELL, in_words, settings, split, worth_saying
 from rrsim.measures.pooling import rate_error
 from rrsim.report.figures import style
@@ -29,21 +30,18 @@ def _worst_target(summary: pd.DataFrame, _: Manifest) -> Files:
 
 
 @figure_kind("zip", "Every interval of one target", CAPTION, files=_worst_target, source="trials")
-def zip_plot(
-    trials: pd.DataFrame, look: Look, *, level: float | None = None, title: str | None = None
-) -> style.Figure:
+def zip_plot(trials: pd.DataFrame, look: Look, *, level: float | None = None) -> style.Figure:
     """A panel for each method, for the cell and target in `trials` with the lowest coverage."""
     keys = [*settings(trials), *CELL, "target"]
     level = trials.attrs.get("level") if level is None else number("level", level, 0, 1)
     trials = trials[trials.lower.notna() | (trials.error != "")]  # a test has no intervals
-    trials = trials.assign(hit=(trials.lower <= trials.truth) & (trials.truth <= trials.upper))
+    trials = trials.assign(hit=coverage(trials))
     answered = trials[trials.lower.notna()]
     rates = answered.groupby([*keys, "method"], sort=False, dropna=False).hit.transform("mean")
     worst = (answered.iloc[[rates.argmin()]] if len(answered) else trials.head(1))[keys]
     rows, values = trials.merge(worst), worst.iloc[0].to_dict()
-    if title is None:
-        shown = worth_saying(values)
-        title = f"{shown.pop('target')}: {in_words(shown)}"
+    shown = worth_saying(values)
+    title = f"{shown.pop('target')}: {in_words(shown)}"
     level = values.get("level", level)
 
     # Turned so that zero lies to the left, since the sign of the truth is random.
