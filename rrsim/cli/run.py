@@ -4,7 +4,8 @@ import argparse
 from dataclasses import replace
 
 from rrsim.config.compose import to_yaml
-from rrsim.config.request import Request, is_own, labelled
+from rrsim.config.members import is_own, labelled
+from rrsim.config.request import Request
 from rrsim.interface.errors import InputError
 from rrsim.system.terminal import Terminal
 from rrsim.workflow.execute import carry_out

@@ -16,15 +16,15 @@ from rrsim.storage.records import LAWS
 _OF_THE_PAPER = ("paper", "delta", "whole_path")
 
 
-def shipped_overrides(settings: Mapping[str, Any]) -> list[str]:
+def implied_by_against(settings: Mapping[str, Any]) -> dict[str, Any]:
     """What follows from `against`: the experiment if none is named, and else that one's results."""
     against, experiment = settings.get("against"), settings.get("experiment")
     if not isinstance(against, str) or against not in shipped_folders():
-        return []
+        return {}
     if experiment is None:
-        return [f"experiment={shipped_folders()[against].name}"]
+        return {"experiment": shipped_folders()[against].name}
     is_other = str(experiment) in shipped_folders().keys() - set(_OF_THE_PAPER)
-    return [f"against={experiment}"] if against == "shipped" and is_other else []
+    return {"against": experiment} if against == "shipped" and is_other else {}
 
 
 def _refuse(name: str, value: object, shipped: object) -> NoReturn:

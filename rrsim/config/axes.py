@@ -1,4 +1,4 @@
-"""What a sweep varies: each axis is a key and the values that it takes."""
+"""What is asked for, key by key: one value, or the several along an axis of a sweep."""
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,9 +8,12 @@ from typing import Any, NamedTuple
 from hydra.core.override_parser.types import Glob, Override
 from hydra.errors import HydraException
 
-from rrsim.config.compose import CONFIG_GROUPS, available, group_override, plain
+from rrsim.config.compose import CONFIG_GROUPS, available, plain
+from rrsim.config.members import is_own, members_of
 from rrsim.config.overrides import MOST_POINTS, parse
 from rrsim.interface.errors import InputError
+from rrsim.loading.source import default_label
+from rrsim.storage.records import GROUPS
 from rrsim.storage.sweep import as_text
 from rrsim.system.files import distinct_names, file_name
 
@@ -19,13 +22,38 @@ _OF_THE_RUN = ("jobs", "backend", "scheduler", "timeout", "recompute", "dry_run"
 
 
 class Choice(NamedTuple):
-    """One value on an axis."""
+    """One value of a key."""
 
     key: str  #: as it was given, with any + in front
     value: Any
     text: str  #: KEY=VALUE, for the name of a folder
-    #: What selects it. None for a value from Python, which goes into the config as it is.
-    override: str | None
+    is_override: bool  #: whether Hydra is given that text. Otherwise the value is set as it is
+    members: Mapping[str, Any] | None  #: by label, if it chooses laws or methods
+
+
+def _by_label(value: Any) -> Any:
+    """A choice from a group, with labels in place of its callables."""
+    if isinstance(value, list):
+        return [_by_label(one) for one in value]
+    return (
+        default_label(value) if callable(value) else [*value] if isinstance(value, dict) else value
+    )
+
+
+def choices_of(key: str, values: Sequence[Any], overrides: Sequence[str] = ()) -> list[Choice]:
+    """Values of one key: from Python, or as they were read from the `overrides`."""
+    are_names = not any(
+        isinstance(one, dict) and not all(map(is_own, one.values())) for one in values
+    )
+    members: list[Any] = [None] * len(values)
+    if key in GROUPS and are_names:
+        members, values = members_of(key, values), [_by_label(one) for one in values]
+    is_group = are_names and key.lstrip("+").partition("@")[0] in CONFIG_GROUPS
+    texts = overrides or [f"{key}={as_text(value)}" for value in values]
+    return [
+        Choice(key, value, text, is_group or bool(overrides), own)
+        for value, text, own in zip(values, texts, members, strict=True)
+    ]
 
 
 def from_override(override: Override, folders: Sequence[Path]) -> list[Choice]:
@@ -46,7 +74,7 @@ def from_override(override: Override, folders: Sequence[Path]) -> list[Choice]:
         lines = [f"{key}={text}" for text in itertools.islice(texts, MOST_POINTS + 1)]
     except (HydraException, ValueError) as error:
         raise InputError(f"cannot sweep over {override.input_line}: {error}") from error
-    return _distinct(key, [Choice(key, parse(line).value(), line, line) for line in lines])
+    return _distinct(key, choices_of(key, [parse(line).value() for line in lines], lines))
 
 
 def from_values(key: Any, values: Any) -> list[Choice]:
@@ -54,10 +82,7 @@ def from_values(key: Any, values: Any) -> list[Choice]:
     values = plain(values)
     if not isinstance(key, str) or not isinstance(values, list):
         raise InputError(f"sweep must give a list of values for each key, not {key!r}: {values!r}")
-    choices = [
-        Choice(key, one, f"{key}={as_text(one)}", group_override(key, one)) for one in values
-    ]
-    return _distinct(key, choices)
+    return _distinct(key, choices_of(key, values))
 
 
 def _distinct(key: str, choices: list[Choice]) -> list[Choice]:

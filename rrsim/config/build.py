@@ -115,7 +115,9 @@ def _components(
             )
         options = entry_options(group, entry)
         try:
-            source = sources.get((group, label)) or find_source(entry["_target_"], folders)
+            source = sources.get((group, label)) or sources.get((group, label.partition("[")[0]))
+            if source is None or source.target != entry["_target_"]:
+                source = find_source(entry["_target_"], folders)
             components[label] = Component.create(group, label, source, options)
         except NotInstalledError:
             raise

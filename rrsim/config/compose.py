@@ -50,11 +50,11 @@ class Composed(NamedTuple):
         found = OmegaConf.select(self.unresolved, key, throw_on_resolution_failure=False)
         return type(found) in (int, float)
 
-    def with_numbers(self, numbers: Mapping[str, float]) -> "Composed":
-        """A copy with other values for such keys. That is much faster than composing again."""
-        config = copy.deepcopy(self.unresolved)
-        for key, value in numbers.items():
-            OmegaConf.update(config, key, value)
+    def updated(self, values: Mapping[str, Any]) -> "Composed":
+        """A copy with other values for keys that it has, much faster than by composing again."""
+        config = copy.deepcopy(self.unresolved) if values else self.unresolved
+        for key, value in values.items():
+            OmegaConf.update(config, key.lstrip("+"), value, merge=False)
         return self._replace(unresolved=config)
 
     def resolved(self) -> dict[str, Any]:
@@ -305,13 +305,6 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple | range):
         return [plain(item) for item in value]
     return str(value) if isinstance(value, Path) else value
-
-
-def group_override(key: str, names: Any) -> str | None:
-    """The override that chooses files from a config group. None if `key` is an ordinary one."""
-    if key.lstrip("+").partition("@")[0] not in CONFIG_GROUPS or isinstance(names, Mapping):
-        return None
-    return f"{key}=[{','.join(map(str, names))}]" if isinstance(names, list) else f"{key}={names}"
 
 
 def to_yaml(config: Mapping[str, Any]) -> str:

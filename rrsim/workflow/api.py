@@ -8,14 +8,15 @@ from typing import Any
 
 import pandas as pd
 
-from rrsim.config.compose import group_override, plain
+from rrsim.config.axes import choices_of, from_values
+from rrsim.config.compose import plain
+from rrsim.config.members import is_own, labelled
 from rrsim.config.overrides import limited_nesting
-from rrsim.config.request import Request, is_own, labelled
+from rrsim.config.request import Request
 from rrsim.interface.errors import InputError
-from rrsim.loading.source import default_label
 from rrsim.measures.load import load_measures
 from rrsim.report.page import Report
-from rrsim.storage.records import LAWS
+from rrsim.storage.sweep import as_text
 from rrsim.system.terminal import Terminal
 from rrsim.workflow.execute import carry_out
 
@@ -110,24 +111,6 @@ def _flatten(items: Any) -> list[Any]:
     return [leaf for item in items for leaf in _flatten(item)]
 
 
-def _by_label(group: str, value: Any, objects: dict[tuple[str, str], Any]) -> Any:
-    """A setting with labels in place of its laws and models, which are put in `objects`."""
-    if group not in LAWS:
-        return value
-    if callable(value):
-        return _by_label(group, {default_label(value): value}, objects)[0]
-    if isinstance(value, list | tuple):
-        return [_by_label(group, one, objects) for one in value]
-    if not isinstance(value, Mapping) or not all(map(is_own, value.values())):
-        return value
-    for label, one in value.items():
-        if not str(label).isidentifier() or objects.setdefault((group, label), one) is not one:
-            raise InputError(
-                f"{label!r} is no plain name of one function; pass {group}={{label: function}}"
-            )
-    return list(value)
-
-
 def _carry_out(
     arguments: list[Argument],
     methods: Methods | None,
@@ -142,16 +125,9 @@ def _carry_out(
         raise InputError(f"sweep must map keys to lists of values, not {sweep!r}")
     folder = None if folder is None else Path(folder)
     measures = load_measures(settings.pop("measures", ()), [folder] if folder else [])
-    objects: dict[tuple[str, str], Any] = {}
-    settings = {key: _by_label(key, value, objects) for key, value in settings.items()}
-    sweep = {key: _by_label(key, value, objects) for key, value in (sweep or {}).items()}
     with limited_nesting():
         items, values = _flatten(arguments), plain(settings)
     overrides, beside = [one for one in items if not is_own(one)], list(filter(is_own, items))
-    for key in list(values):
-        if override := group_override(key, values[key]):
-            overrides.append(override)
-            del values[key]
     if isinstance(methods, Mapping):
         named = {str(label): item for label, item in methods.items()}
         named = labelled([*beside, *named]) | named
@@ -168,9 +144,9 @@ def _carry_out(
             raise InputError("methods is given both as an override and as an argument")
         renamed = {label: item for label, item in named.items() if label not in (*own, *names)}
         overrides += [f"+methods@methods.{label}={item}" for label, item in renamed.items()]
-    request = Request(
-        overrides, folder, own, comparing or bool(beside), values, sweep=sweep, objects=objects
-    )
-    texts = [f"{key}={value}" for key, value in {**values, **request.sweep}.items()]
+    request = Request(overrides, folder, own, comparing or bool(beside), values, sweep=sweep or {})
+    axes = [choices_of(key, [value]) for key, value in values.items()]
+    axes += [from_values(key, swept) for key, swept in request.sweep.items()]
+    texts = [f"{axis[0].key}={','.join(as_text(one.value) for one in axis)}" for axis in axes]
     command = f"Python: {shlex.join([*own, *overrides, *texts])}"
     return carry_out(request.plan(), command, Terminal(quiet), measures)

@@ -234,3 +234,9 @@ def test_the_summary_does_not_wait_for_the_figures(cli, monkeypatch):
     monkeypatch.setattr("rrsim.report.page._render", interrupt)
     assert cli("run", "-m", *BASE, "seed=1,2", "figures=[intervals]")[0] != 0
     assert set(pd.read_csv("study/summary.csv").seed) == {1, 2}
+
+
+@pytest.mark.parametrize("functions", [("a.py:law", "b.py:law"), (lambda *_: 0, lambda *_: 1)])
+def test_a_label_cannot_stand_for_two_functions_in_a_sweep(functions):
+    with pytest.raises(rrsim.InputError, match="'mine' is no plain name of one function"):
+        rrsim.run(sweep={"covariates": [{"mine": one} for one in functions]})

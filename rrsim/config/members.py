@@ -1,0 +1,76 @@
+"""What is chosen from a config group: configs by their names, and a user's own functions."""
+
+import inspect
+import re
+from collections.abc import Sequence
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+from rrsim.interface.checks import listed
+from rrsim.interface.errors import InputError
+from rrsim.loading.component import ARGUMENTS, GIVEN, OFFERED
+from rrsim.loading.options import REQUIRED, options_of
+from rrsim.loading.source import Source, default_label
+
+#: Stands in the config for a default that YAML cannot hold.
+UNCHANGED = "<default>"
+
+
+def is_own(item: Any) -> bool:
+    """Whether it is a user's callable or "FILE:NAME", and not the name of a config."""
+    is_file = isinstance(item, str) and re.fullmatch(r"[^=]*\.(py|R|r):[^=]*", item)
+    return callable(item) or bool(is_file)
+
+
+def labelled(items: Sequence[Any]) -> dict[str, Any]:
+    """Functions by their names. Those of one name in different files get their files' names too."""
+    labels = [default_label(item) for item in items]
+    found = {
+        f"{Path(item.rpartition(':')[0]).stem}_{label}"
+        if labels.count(label) > 1 and isinstance(item, str) and is_own(item)
+        else label: item
+        for label, item in zip(labels, items, strict=True)
+    }
+    if len(found) < len(items):
+        raise InputError(
+            "two functions have the same name; pass a dict {label: function} to tell them apart"
+        )
+    return found
+
+
+def members_of(group: str, values: Sequence[Any]) -> list[dict[str, Any]]:
+    """What each of a group's values chooses, by label. A dict among them gives its own labels."""
+    lists = [listed(group, value, empty=True) for value in values]
+    own = labelled(listed(group, [item for item in chain(*lists) if is_own(item)], empty=True))
+    chosen = []
+    for items in lists:
+        # A function wins its label, also if a later release gives that to a config.
+        members = {str(one): one for one in items if not is_own(one) and not isinstance(one, dict)}
+        members |= {label: one for item in items for label, one in own.items() if one == item}
+        chosen.append(
+            members | {key: one[key] for one in items if type(one) is dict for key in one}
+        )
+    for label, one in chain(*(members.items() for members in chosen)):
+        is_taken = is_own(one) and own.setdefault(label, one) != one
+        if is_taken or (callable(one) and not str(label).isidentifier()):
+            raise InputError(
+                f"{label!r} is no plain name of one function; pass {group}={{label: function}}"
+            )
+    return chosen
+
+
+def entry_for(group: str, label: str, source: Source) -> dict[str, Any]:
+    """A config entry that lists a function's plain defaults, so that overrides can change them."""
+    entry: dict[str, Any] = {"_target_": source.target}
+    try:
+        defaults = options_of(source.load(), ARGUMENTS[group]).defaults
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{group}.{label} cannot be called as one of those: {error}") from error
+    for name, default in defaults.items():
+        is_plain = type(default) in (type(None), bool, int, float, str) and "${" not in str(default)
+        entry[name] = "???" if default is REQUIRED else default if is_plain else UNCHANGED
+        is_open = default is REQUIRED or (default is None and group != "methods")
+        if name == OFFERED.get(group) and is_open and not inspect.isclass(source.load()):
+            entry[name] = GIVEN
+    return entry | ({"invariances": None} if group == "errors" else {})
