@@ -1,16 +1,15 @@
 """Residual randomization as the code released with the paper ran it."""
 
-import itertools
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from rrsim.interface import DegenerateFitError, Floats, InputError, Problem
+from rrsim.solvers.simplex import ClimePath
 
 from .rr import Variant
-from .steps.clime import Contrast, Correction, Scores, clime_design
+from .steps.clime import Correction, Scores, along_paths, clime_design
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,17 +68,12 @@ class _PathEnd(NamedTuple):
 
 def _path_ends(problem: Problem, rows: list[int]) -> dict[int, _PathEnd]:
     """The ends of the paths of `rows`, and of any that were solved earlier for this X."""
-    design = clime_design(problem)
     ends: dict[int, _PathEnd] = problem.shared("clime ends", lambda: {})
 
-    def solve(batch: Sequence[Contrast]) -> list[_PathEnd]:
-        found = []
-        for path in design.paths(batch, keep=False):
-            pairs = zip(path.positions[0].tolist(), path.values[0].tolist(), strict=True)
-            found.append(_PathEnd(path.levels[-1], {j: value for j, value in pairs if value}))
-        return found
+    def end(path: ClimePath) -> _PathEnd:
+        pairs = zip(path.positions[0].tolist(), path.values[0].tolist(), strict=True)
+        return _PathEnd(path.levels[-1], {j: value for j, value in pairs if value})
 
     missing = [row for row in rows if row not in ends]
-    solved = problem.map(solve, design.batches(missing), "CLIME paths")
-    ends.update(zip(missing, itertools.chain(*solved), strict=True))
+    ends.update(zip(missing, along_paths(problem, end, missing, keep=False), strict=True))
     return ends

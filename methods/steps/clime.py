@@ -1,6 +1,7 @@
 """CLIME paths on a problem's design, and the choice of residual randomization's m among them."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from itertools import chain
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -73,17 +74,12 @@ class ClimeDesign:
         self.X = X
         self._variance = float(np.mean(X**2)) or 1.0
         # A pivot reads about n/3 rows of S in place of all of X, which repays some memory.
-        self._gram = make_gram(X / np.sqrt(self._variance), most_bytes=4 * X.nbytes)
-
-    def batches(self, contrasts: Sequence[Contrast]) -> list[Sequence[Contrast]]:
-        """The contrasts in the groups that `paths` takes."""
-        size = clime.batch_size(self._gram)
-        return [contrasts[first : first + size] for first in range(0, len(contrasts), size)]
+        self.gram = make_gram(X / np.sqrt(self._variance), most_bytes=4 * X.nbytes)
 
     def paths(
         self, batch: Sequence[Contrast], limit: Limit = "auto", *, keep: bool = True
     ) -> list[ClimePath]:
-        """The path of each. Without `keep`, it has only the last of its solutions."""
+        """The path of each of a batch. Without `keep`, it has only the last of its solutions."""
         n, p = self.X.shape
         vectors = np.array([np.eye(1, p, a)[0] if isinstance(a, int) else a for a in batch])
         sizes = np.abs(vectors).max(axis=1)
@@ -91,7 +87,7 @@ class ClimeDesign:
         if not isinstance(limit, int):
             limit = max(500, 5 * n) * (1000 if limit is None else 1)
         paths = clime.clime_paths(
-            self._gram, list(vectors / sizes[:, None]), floor, limit, keep=keep
+            self.gram, list(vectors / sizes[:, None]), floor, limit, keep=keep
         )
         for contrast, size, (levels, norms, _, values) in zip(batch, sizes, paths, strict=True):
             if levels[-1] > 1 - 1e-9:
@@ -113,6 +109,24 @@ class ClimeDesign:
 def clime_design(problem: Problem) -> ClimeDesign:
     """The problem's X, prepared once for all its cells and methods."""
     return problem.shared("clime design", lambda: ClimeDesign(problem.X))
+
+
+def along_paths(
+    problem: Problem,
+    function: Callable[[ClimePath], Any],
+    contrasts: Sequence[Contrast],
+    limit: Limit = "auto",
+    *,
+    keep: bool = True,
+) -> list[Any]:
+    """The function of each contrast's path. Only a batch of paths is in memory at a time."""
+    design = clime_design(problem)
+    size = clime.batch_size(design.gram)
+
+    def run(first: int) -> list[Any]:
+        return list(map(function, design.paths(contrasts[first : first + size], limit, keep=keep)))
+
+    return list(chain(*problem.map(run, range(0, len(contrasts), size), "CLIME paths")))
 
 
 def clime_path(problem: Problem, contrast: Contrast, max_breakpoints: Limit = "auto") -> ClimePath:
@@ -159,25 +173,19 @@ def scores_on_paths(
     """
     design, targets = clime_design(problem), tuple(problem.targets.tolist())
 
-    def each_path(function: Callable[[ClimePath], Any], items: Sequence[Contrast]) -> list[Any]:
-        def run(batch: Sequence[Contrast]) -> list[Any]:
-            return [function(path) for path in design.paths(batch, limit)]
-
-        done = problem.map(run, design.batches(items), "CLIME paths")
-        return [result for results in done for result in results]
-
     def correct(path: ClimePath) -> Correction:
         return design.correction(*choose(path))
 
     def of_targets() -> Scores:
         if len(targets) * len(problem.X) * min(problem.X.shape) > _KEPT_ENTRIES:
-            return Scores.of(each_path(correct, targets))
-        paths = problem.shared(("paths", targets, limit), lambda: each_path(lambda x: x, targets))
+            return Scores.of(along_paths(problem, correct, targets, limit))
+        key = ("paths", targets, limit)
+        paths = problem.shared(key, lambda: along_paths(problem, lambda one: one, targets, limit))
         return Scores.of([correct(path) for path in paths])
 
     if contrasts is None:
         return problem.shared(("scores", rule, targets, limit), of_targets)
-    return Scores.of(each_path(correct, list(checked_contrasts(problem, contrasts))))
+    return Scores.of(along_paths(problem, correct, [*checked_contrasts(problem, contrasts)], limit))
 
 
 def _are_alike(first: Floats, second: Floats) -> bool:

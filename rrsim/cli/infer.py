@@ -19,7 +19,7 @@ from rrsim.report.formats import write_csv
 from rrsim.solvers.jit import mention_compilation
 from rrsim.system.files import write_atomically
 from rrsim.system.terminal import Terminal
-from rrsim.system.threads import ThreadMapper, worker_count
+from rrsim.system.threads import worker_count
 
 _PLOT_KINDS = (".png", ".pdf", ".svg")
 _MOST_PLOTTED = 200
@@ -46,11 +46,10 @@ def execute(arguments: argparse.Namespace) -> int:
         controls=data.controls,
         adjust=arguments.adjust,
         fixed_draws="draws" in options,
+        jobs=worker_count("jobs", arguments.jobs),
+        progress=True,
     )
-
-    mapper = ThreadMapper(worker_count("jobs", arguments.jobs), progress=True)
-    results = analyse(data.X, data.y, data.groups, method, question, mapper, diagnostics=True)
-    results = results.dropna(how="all")
+    results = analyse(data.X, data.y, data.groups, method, question).dropna(how="all")
     strongest = _strongest(results).head(arguments.top)
     n, p = data.X.shape
     kind = "simultaneous " if getattr(method, "simultaneous", False) else ""

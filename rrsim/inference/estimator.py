@@ -16,14 +16,13 @@ from rrsim.inference.inputs import MIN_ROWS, as_pandas
 from rrsim.inference.lookalikes import AMBIGUOUS_LEVEL
 from rrsim.inference.prepare import Question, prepare
 from rrsim.interface.checks import choice, number, refuse, whole_number
-from rrsim.interface.corrections import DEFAULT_DRAWS
 from rrsim.interface.errors import InputError
 from rrsim.interface.intervals import Intervals
 from rrsim.interface.messages import caution, notice
 from rrsim.interface.types import Floats
 from rrsim.methods import RR, RRAveraged, RRPlus
 from rrsim.methods.steps.draws import DrawnLaw
-from rrsim.system.threads import ThreadMapper, one_blas_thread
+from rrsim.system.threads import one_blas_thread
 
 
 class ContrastTest(NamedTuple):
@@ -161,10 +160,9 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
         invariance, seed = self.invariance, self.random_state
         if invariance == "auto":
             invariance = "exchangeable" if groups is None else "cluster"
-        elif groups is not None and invariance != "cluster":
-            caution("groups is ignored unless invariance is 'cluster'")
         if not isinstance(seed, int | np.integer):
             seed = check_random_state(seed).randint(2**31 - 1)
+        jobs = joblib.effective_n_jobs(whole_number("n_jobs", self.n_jobs or 1, -(10**4), 10**4))
         question = Question(
             targets=self.targets,
             level=self.level,
@@ -175,11 +173,10 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
             controls=self.controls,
             categorical=self.categorical,
             adjust=self.adjust,
-            fixed_draws=self.draws != DEFAULT_DRAWS,
+            jobs=jobs,
         )
-        jobs = joblib.effective_n_jobs(whole_number("n_jobs", self.n_jobs or 1, -(10**4), 10**4))
         method = self._built_method()
-        prepared = prepare(X, y, groups, method, question, ThreadMapper(jobs))
+        prepared = prepare(X, y, groups, method, question)
         self._method, self._prepared, self._answer = method, prepared, run_method(prepared, method)
         self._table = result_table(prepared, self._answer, self.adjust)
         own = self._table.reindex(columns=["estimate", "lambda", "m_norm"])

@@ -1,7 +1,6 @@
 """`rrsim.infer`: any method on one data set."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -9,10 +8,8 @@ import pandas as pd
 from rrsim.inference.answer import result_table, run_method
 from rrsim.inference.prepare import Question, prepare
 from rrsim.interface.answers import RESULTS
-from rrsim.interface.corrections import DEFAULT_DRAWS
-from rrsim.interface.messages import caution
 from rrsim.loading.methods import load_method, option_names
-from rrsim.system.threads import ThreadMapper, worker_count
+from rrsim.system.threads import worker_count
 
 
 def infer(
@@ -96,30 +93,15 @@ def infer(
         standardize=standardize,
         seed=seed,
         fixed_draws="draws" in options,
+        jobs=worker_count("jobs", jobs),
+        progress=progress,
         **ours,
     )
-    mapper = ThreadMapper(worker_count("jobs", jobs), progress)
-    return analyse(X, y, groups, load_method(method, options), question, mapper, diagnostics)
-
-
-def analyse(
-    X: Any,
-    y: Any,
-    groups: Any,
-    method: Any,
-    question: Question,
-    mapper: ThreadMapper,
-    diagnostics: bool,
-) -> pd.DataFrame:
-    """`infer`, for a method that has been built."""
-    if getattr(method, "draws", DEFAULT_DRAWS) != DEFAULT_DRAWS:
-        question = replace(question, fixed_draws=True)
-    prepared = prepare(X, y, groups, method, question, mapper)
-    if groups is not None and hasattr(method, "uses_groups"):
-        if not method.uses_groups:
-            caution("this method ignores groups; rr and its versions use them")
-        elif question.invariance != "cluster":
-            caution("groups is ignored unless invariance is 'cluster'")
-    answer = run_method(prepared, method)
-    table = result_table(prepared, answer, question.adjust)
+    table = analyse(X, y, groups, load_method(method, options), question)
     return table if diagnostics else table.filter(RESULTS)
+
+
+def analyse(X: Any, y: Any, groups: Any, method: Any, question: Question) -> pd.DataFrame:
+    """`infer` with its diagnostics, for a method that has been built."""
+    prepared = prepare(X, y, groups, method, question)
+    return result_table(prepared, run_method(prepared, method), question.adjust)

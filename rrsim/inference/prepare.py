@@ -1,6 +1,7 @@
 """From a user's X and y to a `Problem`, and from its coefficients back to the user's units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,14 +20,15 @@ from rrsim.inference.reader.kinds import counts_rows
 from rrsim.inference.reader.rows import extreme_values
 from rrsim.inference.relations import Relation, find_relations, warn_of_relations
 from rrsim.interface.checks import choice, flag, listing, number, whole_number
-from rrsim.interface.corrections import RULES
+from rrsim.interface.corrections import DEFAULT_DRAWS, RULES
 from rrsim.interface.errors import InputError
 from rrsim.interface.messages import caution
 from rrsim.interface.problem import INVARIANCES, Problem
-from rrsim.interface.shared import Mapper, SharedWork
+from rrsim.interface.shared import SharedWork
 from rrsim.interface.streams import stream
 from rrsim.interface.types import Bools, Floats, Ints
 from rrsim.methods.steps.clusters import demeaned
+from rrsim.system.threads import in_threads
 
 _ROUNDING = 1e-12
 
@@ -45,6 +47,8 @@ class Question:
     categorical: Any = None
     adjust: str | None = None
     fixed_draws: bool = False  #: whether the user has chosen the method's number of draws
+    jobs: int = 1
+    progress: bool = False
 
     def __post_init__(self) -> None:
         number("level", self.level, 0, 1)
@@ -67,7 +71,7 @@ class Prepared:
     scale: Floats  #: what their coefficients were multiplied by
     requested: Ints  #: the positions of the user's targets, any that were set aside included
     relations: list[Relation]  #: of the targets, among the problem's columns
-    room: int  #: how many independent columns the rows allow
+    dimensions: int  #: how many independent columns the rows allow
     widening: float  #: the factor on the errors for the freedom that the controls have used
 
     @property
@@ -79,7 +83,7 @@ class Prepared:
         """Which contrasts an exact relation among the columns leaves unidentified."""
         problem, involved = self.problem, np.flatnonzero(contrasts.any(axis=0))
         clusters = problem.groups if problem.invariance == "cluster" else None
-        relations = _relations(problem.X, clusters, involved, self.room)
+        relations = _relations(problem.X, clusters, involved, self.dimensions)
         return np.array([any(one.hides(a) for one in relations) for a in contrasts])
 
     def restore(
@@ -131,8 +135,8 @@ def _without_controls(X: Floats, y: Floats, controls: Ints) -> tuple[Floats, Flo
     return rest[:, :-1], rest[:, -1], basis.shape[1]
 
 
-def _relations(X: Floats, clusters: Ints | None, targets: Ints, room: int) -> list[Relation]:
-    return find_relations(X if clusters is None else demeaned(X, clusters), targets, room)
+def _relations(X: Floats, clusters: Ints | None, targets: Ints, dimensions: int) -> list[Relation]:
+    return find_relations(X if clusters is None else demeaned(X, clusters), targets, dimensions)
 
 
 def _warn_of_counters(X: Floats, names: pd.Index, wanted: Ints) -> None:
@@ -143,9 +147,7 @@ def _warn_of_counters(X: Floats, names: pd.Index, wanted: Ints) -> None:
         )
 
 
-def prepare(
-    X: Any, y: Any, groups: Any, method: Any, question: Question, mapper: Mapper
-) -> Prepared:
+def prepare(X: Any, y: Any, groups: Any, method: Any, question: Question) -> Prepared:
     """Check the data, set aside the columns that say nothing, and centre and scale the rest."""
     X, clustered = as_pandas(X), question.invariance == "cluster"
     y, groups = aligned("y", y, X), aligned("groups", groups, X)
@@ -174,13 +176,13 @@ def prepare(
         if not _varies(y[:, None], None):
             raise InputError("y is constant, so there is nothing to explain")
         X, y = X - X.mean(axis=0), y - y.mean()
-    room = len(y) - (int(question.intercept) if clusters is None else int(clusters.max()) + 1)
+    dimensions = len(y) - (int(question.intercept) if clusters is None else int(clusters.max()) + 1)
     absorbed = 0
     if len(controls):
         if clusters is not None:
             X, y = demeaned(X, clusters), demeaned(y, clusters)
         X, y, absorbed = _without_controls(X * useful, y, controls)
-        if room - absorbed < MIN_ROWS or not y.any():
+        if dimensions - absorbed < MIN_ROWS or not y.any():
             raise InputError("the controls leave nothing of y to explain: there are too many")
         useful, state = useful & X.any(axis=0), f"{state}, given the controls"
     if not useful[requested].any():
@@ -196,14 +198,29 @@ def prepare(
         if getattr(method, "depends_on_units", False) and (unit := np.std(y, ddof=1)) > 0:
             y, scale = y / unit, scale / unit
     working = np.searchsorted(kept, pd.unique(requested[useful[requested]]))
-    relations = _relations(X, clusters, working, room - absorbed)
+    relations = _relations(X, clusters, working, dimensions - absorbed)
     warn_of_relations(relations, names[kept], given[:, kept] if relations else given)
     working = working[~np.isin(working, [j for one in relations for j in one.columns])]
-    seed = int(question.seed)
+    if groups is not None and hasattr(method, "uses_groups"):
+        if not method.uses_groups:
+            caution("this method ignores groups; rr and its versions use them")
+        elif not clustered:
+            caution("groups is ignored unless invariance is 'cluster'")
+    if getattr(method, "draws", DEFAULT_DRAWS) != DEFAULT_DRAWS:
+        question = replace(question, fixed_draws=True)
+    seed, mapper = int(question.seed), partial(in_threads, question.jobs, question.progress)
     shared, rng = SharedWork(X, (seed,), mapper), stream(seed, "method")
     lost = absorbed + int(question.intercept and not clustered)
     problem = Problem(X, y, working, question.level, question.invariance, groups, rng, shared, lost)
-    widening = float(np.sqrt(room / (room - absorbed)))
+    widening = float(np.sqrt(dimensions / (dimensions - absorbed)))
     return Prepared(
-        question, problem, columns, kept, scale, requested, relations, room - absorbed, widening
+        question,
+        problem,
+        columns,
+        kept,
+        scale,
+        requested,
+        relations,
+        dimensions - absorbed,
+        widening,
     )

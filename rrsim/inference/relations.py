@@ -18,7 +18,7 @@ from rrsim.interface.types import Floats, Ints
 
 #: A singular value of unit columns below this is the rounding of a file's digits.
 _ROUNDED = 1e-3
-#: Columns that fill more than this share of the rows' room have small singular values by chance,
+#: Columns that fill more than this share of the rows' dimensions have small singular values by chance,
 #: but none below `_EXACT`.
 _AMPLE, _EXACT = 0.9, 1e-9
 _SINGLE_PRECISION = 1e-6
@@ -43,10 +43,10 @@ class Relation(NamedTuple):
         )
 
 
-def _within(X: Floats, columns: Ints, room: int) -> Iterator[Relation]:
-    """All the relations among some unit columns, which are no more than `room`."""
+def _within(X: Floats, columns: Ints, dimensions: int) -> Iterator[Relation]:
+    """All the relations among some unit columns, which are no more than `dimensions`."""
     block = X[:, columns]
-    tolerance = _ROUNDED if len(columns) <= _AMPLE * room else _EXACT
+    tolerance = _ROUNDED if len(columns) <= _AMPLE * dimensions else _EXACT
     if np.linalg.eigvalsh(block.T @ block)[0] > max(tolerance, 1e-6) ** 2:
         return
     _, sizes, rows = np.linalg.svd(block, full_matrices=False)
@@ -55,7 +55,7 @@ def _within(X: Floats, columns: Ints, room: int) -> Iterator[Relation]:
         return
     # Rounding gives an unrelated column a weight too, as noise gives it a regression coefficient.
     spread = np.linalg.norm(rows[~small].T / sizes[~small], axis=1)
-    noise = 1e-8 + 8 * sizes[small].max() * spread / np.sqrt(room - len(columns) + 1)
+    noise = 1e-8 + 8 * sizes[small].max() * spread / np.sqrt(dimensions - len(columns) + 1)
     members = np.linalg.norm(rows[small], axis=0) > noise
     null = rows[small][:, members]
     projector = null.T @ null
@@ -105,18 +105,20 @@ def _candidates(X: Floats, targets: Ints, rank: int) -> Iterator[Ints]:
     yield from _pursued(X, np.flatnonzero(starts), min(_MOST_STEPS, width - 1))
 
 
-def find_relations(X: Floats, targets: Ints, room: int) -> list[Relation]:
-    """The relations that involve the targets, if the rows allow `room` independent columns."""
+def find_relations(X: Floats, targets: Ints, dimensions: int) -> list[Relation]:
+    """The relations that involve the targets, if the rows allow `dimensions` independent columns."""
     largest = np.abs(X).max(axis=0)  # dividing by it first keeps the squares in range
     (used,) = np.nonzero(largest)
     unit = X[:, used] / largest[used]
     norms = np.linalg.norm(unit, axis=0)
     unit, sizes, own = unit / norms, largest[used] * norms, np.flatnonzero(np.isin(used, targets))
-    found = list(_within(unit, np.arange(len(used)), room)) if 0 < len(used) <= room else []
-    if len(used) > max(_AMPLE * room, 1) and len(own):
+    found = (
+        list(_within(unit, np.arange(len(used)), dimensions)) if 0 < len(used) <= dimensions else []
+    )
+    if len(used) > max(_AMPLE * dimensions, 1) and len(own):
         rank = int(np.count_nonzero(np.linalg.eigvalsh(unit @ unit.T) > _ROUNDED**2))
         sets = _candidates(unit, own, rank)
-        found += [one for columns in sets for one in _within(unit, columns, room)]
+        found += [one for columns in sets for one in _within(unit, columns, dimensions)]
     distinct = {one.columns.tobytes(): one for one in found if np.isin(one.columns, own).any()}
     return [
         Relation(used[columns], null / sizes[columns], misfit)

@@ -175,7 +175,8 @@ class Problem:
         >>> problem.map(lambda j: len(problem.X[:, j]), problem.targets)
         [50, 50]
         """
-        return self._shared.mapper(function, items, label)
+        mapper = self._shared.mapper
+        return mapper(function, items, label) if mapper else list(map(function, items))
 
 
 Method = Callable[[Problem], Any]

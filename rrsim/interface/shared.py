@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Protocol, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -12,23 +12,9 @@ from rrsim.interface.arrays import arrays_in, finite_array, read_only
 from rrsim.interface.guard import Guard, Seal
 from rrsim.interface.types import Floats
 
-Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-
-class Mapper(Protocol):
-    """Applies a function to each item, possibly on several threads and with a progress bar."""
-
-    def __call__(
-        self, function: Callable[[Item], Result], items: Sequence[Item], label: str
-    ) -> list[Result]: ...
-
-
-def map_in_turn(
-    function: Callable[[Item], Result], items: Sequence[Item], label: str
-) -> list[Result]:
-    """The plain `Mapper`."""
-    return [function(item) for item in items]
+#: From a function, some items and a label for the progress bar to the function's results.
+Mapper = Callable[[Callable[[Any], Any], Sequence[Any], str], list[Any]]
 
 
 @dataclass
@@ -47,11 +33,11 @@ class SharedWork:
     """
 
     def __init__(
-        self, X: Floats, key: tuple[str | int, ...] = (0,), mapper: Mapper = map_in_turn
+        self, X: Floats, key: tuple[str | int, ...] = (0,), mapper: Mapper | None = None
     ) -> None:
         self.X = finite_array("X", X)
         self.key = key  #: names the random streams that belong to X
-        self.mapper = mapper
+        self.mapper = mapper  #: without one, the items are taken in turn
         self.usage = Usage()
         self.cost: dict[Hashable, float] = {}
         self._results: dict[Hashable, tuple[Any, set[Hashable]]] = {}

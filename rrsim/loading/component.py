@@ -26,18 +26,18 @@ def _canonical(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Component:
     """A callable with its options, under the label that a study knows it by."""
 
     label: str
     source: Source
-    options: Mapping[str, Any]
+    options: Mapping[str, Any] = field(compare=False)  #: they are part of the digest
     arguments: int  #: how many it is called with
     version: int  #: its `results_version`, which a subclass inherits
     digest: str  #: of the source, options and version. Trials are reused only if it is the same
     #: A built object that holds data read from a file, which workers may not be able to see.
-    loaded: Any = None
+    loaded: Any = field(default=None, compare=False)
 
     @classmethod
     def create(
@@ -79,12 +79,6 @@ class Component:
                 return "for_contrasts" if has and getattr(method, "_has_contrasts", True) else None
         return None
 
-    def build(self) -> Any:
-        """The callable, with its options applied."""
-        if getattr(self.source.load(), "results_version", 1) != self.version:
-            raise StudyError(f"a worker has another version of {self.label}; install the same")
-        return self.loaded or self.source.build(self.options, self.arguments)
-
 
 def identifying_options(source: Source, options: Mapping[str, Any]) -> Any:
     """The options that identify a callable.
@@ -106,19 +100,9 @@ def identifying_options(source: Source, options: Mapping[str, Any]) -> Any:
     }
 
 
-@dataclass(frozen=True)
-class _Identity:
-    name: tuple[str, ...]
-    component: Component = field(compare=False)
-
-
 @lru_cache(maxsize=256)
-def _build(identity: _Identity) -> Any:
-    return identity.component.build()
-
-
 def built(component: Component) -> Any:
     """The component's callable, made once in a process although each task brings a copy."""
-    return _build(
-        _Identity((component.label, component.source.target, component.digest), component)
-    )
+    if getattr(component.source.load(), "results_version", 1) != component.version:
+        raise StudyError(f"a worker has another version of {component.label}; install the same")
+    return component.loaded or component.source.build(component.options, component.arguments)

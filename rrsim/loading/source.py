@@ -5,7 +5,7 @@ import inspect
 import pickle
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -27,8 +27,8 @@ class Source:
 
     target: str  #: as the manifest records it
     digest: str = ""  #: the hash of the user's code, or another package's version
-    bundle: Bundle | None = None
-    frozen: bytes | None = None
+    bundle: Bundle | None = field(default=None, compare=False)
+    frozen: bytes | None = field(default=None, compare=False)
     live: Callable[..., Any] | None = None
 
     @property

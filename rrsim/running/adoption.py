@@ -1,18 +1,23 @@
 """Stored trials that have other keys than they would get today, as in a folder of format 1."""
 
+import re
 from collections.abc import Sequence
 
 from rrsim.config.build import entry_options
 from rrsim.config.study import Study
 from rrsim.loading.component import Component, identifying_options
 from rrsim.simulate.recipe import IDENTIFYING, RESULTS_VERSION
-from rrsim.storage.manifest import Manifest
+from rrsim.storage.manifest import FORMAT_VERSION, Manifest
+
+#: How a pickle names the module of a built-in method.
+_A_METHOD = re.compile(rb"rrsim\.methods\.(?!steps)\w")
 
 
 def is_same(name: str, component: Component, manifest: Manifest) -> bool | None:
     """Whether an earlier manifest has this law or method. None means that only results can tell.
 
-    Format 1 hashed rrsim's own source, and the hash of a live object depends on Python's version.
+    Format 1 hashed rrsim's own source. The hash of a live object depends on Python's version, and
+    on the options that this release gives to any built-in method that the object holds or extends.
     """
     if manifest.digests.get(name) == component.digest:
         return True
@@ -27,7 +32,10 @@ def is_same(name: str, component: Component, manifest: Manifest) -> bool | None:
         return False
     if manifest.format_version == 1 and source.is_builtin:
         return None if component.loaded else True
-    return None if source.frozen and not manifest.is_comparable else False
+    if source.frozen is None:
+        return False
+    holds_method = manifest.format_version < FORMAT_VERSION and _A_METHOD.search(source.frozen)
+    return None if holds_method or not manifest.is_comparable else False
 
 
 def earlier_keys(study: Study, history: Sequence[Manifest]) -> list[dict[str, str]]:

@@ -100,8 +100,8 @@ class _DaskBackend(Backend):
         try:
             while True:
                 # Few tasks are handed out ahead, so that workers that join find some left.
-                room = 2 * max(sum(self._client.nthreads().values()), 1) - len(futures)
-                for task in itertools.islice(waiting, max(room, 0)):
+                wanted = 2 * max(sum(self._client.nthreads().values()), 1) - len(futures)
+                for task in itertools.islice(waiting, max(wanted, 0)):
                     futures.add(self._client.submit(_run, *self._arguments(task), pure=False))
                 if not futures:
                     return

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -69,10 +70,10 @@ class Folder:
         execution = study.execution
         known = [*self.series, *(one for lot in self._lots for one in lot.values())]
         chosen = {key for one in known if one.method in execution.recompute for key in one.keys}
-        self._retire(chosen, "recompute", execution.shard)
+        self._retire(chosen, "recompute", shard=execution.shard)
         if execution.retry_failures:
             failing = {key for one in known for key in one.keys} & self.inventory.failed.keys()
-            self._retire(failing, "retry_failures", execution.shard, only_failures=True)
+            self._retire(failing, "retry_failures", shard=execution.shard, only_failures=True)
         if study.config["adjust"]:
             self._require_p_values()
 
@@ -130,23 +131,14 @@ class Folder:
         changed, irreproducible = check(lot, self.inventory)
         self._changed |= changed
         for key, one in lot.items():
-            if not self._uses(key, changed):
+            if changed.isdisjoint(self.study.recipes[key].components):
                 own[key] = own[key]._replace(aliases=(*own[key].aliases, one.key))
         self.series = list(own.values())
         return irreproducible
 
-    def _uses(self, key: str, names: set[str]) -> bool:
-        return not names.isdisjoint(self.study.recipes[key].components)
-
-    def _retire(
-        self,
-        keys: set[str],
-        reason: str,
-        shard: Sequence[int] = (1, 1),
-        only_failures: bool = False,
-    ) -> None:
+    def _retire(self, keys: set[str], reason: str, **scope: Any) -> None:
         if keys := keys & self.inventory.stored.keys():
-            self._retired.append(self.inventory.retirement(keys, reason, shard, only_failures))
+            self._retired.append(self.inventory.retirement(keys, reason, **scope))
             self.inventory = Inventory.scan(self.path, self._retired)
 
     def describe(self) -> None:

@@ -2,19 +2,15 @@
 
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import cache
 from numbers import Integral
-from typing import Any, TypeVar
+from typing import Any
 
 import joblib
 from threadpoolctl import ThreadpoolController
 
 from rrsim.interface.checks import refuse
 from rrsim.system.terminal import Terminal
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 
 def worker_count(name: str, jobs: Any) -> int:
@@ -40,25 +36,19 @@ def one_blas_thread() -> Iterator[None]:
         yield
 
 
-@dataclass(frozen=True)
-class ThreadMapper:
-    """A `Mapper` with `jobs` threads, which shows its progress if asked."""
-
-    jobs: int = 1
-    progress: bool = False
-
-    def __call__(
-        self, function: Callable[[Item], Result], items: Sequence[Item], label: str
-    ) -> list[Result]:
-        results: Iterator[Result] = map(function, items)
-        if self.jobs > 1 and len(items) > 1:
-            parallel = joblib.Parallel(self.jobs, backend="threading", return_as="generator")
-            results = parallel(joblib.delayed(function)(item) for item in items)
-        if not self.progress:
-            return list(results)
-        done = []
-        with Terminal().progress(label) as progress:
-            for result in results:
-                done.append(result)
-                progress(len(done), len(items))
-        return done
+def in_threads(
+    jobs: int, shown: bool, function: Callable[[Any], Any], items: Sequence[Any], label: str
+) -> list[Any]:
+    """The function's results from `jobs` threads, whose progress may be `shown` under a label."""
+    results: Iterator[Any] = map(function, items)
+    if jobs > 1 and len(items) > 1:
+        parallel = joblib.Parallel(jobs, backend="threading", return_as="generator")
+        results = parallel(map(joblib.delayed(function), items))
+    if not shown:
+        return list(results)
+    done = []
+    with Terminal().progress(label) as progress:
+        for result in results:
+            done.append(result)
+            progress(len(done), len(items))
+    return done

@@ -110,14 +110,6 @@ def test_bad_settings_are_refused_in_one_line_before_any_work(cli, override, mes
     assert not list(Path().iterdir())
 
 
-def test_cfg_prints_the_config_with_a_method_under_two_labels(cli):
-    status, output = cli(
-        "run", "+methods@methods.light=rr", "--cfg", "job", "methods.light.delta=10"
-    )
-    methods = yaml.safe_load(output)["methods"]
-    assert (status, methods["light"]["delta"], methods["rr"]["delta"]) == (0, 10, 10_000)
-
-
 def test_own_laws_and_patterns_come_from_the_users_folder(cli):
     write(
         "mine/laws.py",

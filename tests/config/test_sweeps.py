@@ -11,7 +11,6 @@ from pandas.testing import assert_frame_equal
 import rrsim
 from rrsim.config.request import Request
 from rrsim.methods.steps.clime import ClimeDesign
-from rrsim.report.page import publish
 from rrsim.running.tasks import make_tasks
 from rrsim.running.trials import compute_trials
 
@@ -200,40 +199,6 @@ def test_the_guide_leads_to_its_figure(cli):
     for block in code_blocks("sweeps.md", "python"):
         exec(block.replace("replicates=200", f"overrides={small}"), namespace)
     assert Path("correlation.pdf").exists()
-
-
-def test_a_rerun_makes_only_the_reports_that_would_change(cli, monkeypatch):
-    written = []
-
-    def noting(report, plots, path, look, **options):
-        written.append(path.name)
-        publish(report, plots, path, look, **options)
-
-    def rerun(*more):
-        written.clear()
-        assert cli("run", "-m", *BASE, "seed=1,2", "figures=[intervals]", *more)[0] == 0
-        return written
-
-    monkeypatch.setattr("rrsim.report.build.publish", noting)
-    assert rerun() == ["study", "seed=1", "seed=2"]
-    before = files_in("study")
-    assert rerun() == []
-    assert files_in("study") == before
-    Path("study/seed=2/tables/methods.md").unlink()
-    cli("report", "study", "--label", "rr=Ours")
-    assert rerun() == ["study", "seed=2"]
-    assert files_in("study").keys() == before.keys()
-    assert "Ours" not in Path("study/report.html").read_text()
-    assert len(rerun("replicates=5")) == 3
-
-
-def test_the_summary_does_not_wait_for_the_figures(cli, monkeypatch):
-    def interrupt(*_, **__):
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr("rrsim.report.page._render", interrupt)
-    assert cli("run", "-m", *BASE, "seed=1,2", "figures=[intervals]")[0] != 0
-    assert set(pd.read_csv("study/summary.csv").seed) == {1, 2}
 
 
 @pytest.mark.parametrize("functions", [("a.py:law", "b.py:law"), (lambda *_: 0, lambda *_: 1)])

@@ -8,6 +8,7 @@ from rrsim import InputError
 from rrsim.config.build import load_components
 from rrsim.config.compose import compose
 from rrsim.config.request import Request
+from rrsim.loading.component import built
 from rrsim.simulate import patterns
 from rrsim.simulate.samples import Replicate
 from rrsim.simulate.table import TableRows
@@ -17,9 +18,8 @@ ROWS = 200_000
 
 
 def law(group, name, *overrides):
-    return load_components(compose([f"{group}=[{name}]", *overrides]).resolved())[group][
-        name
-    ].build()
+    config = compose([f"{group}=[{name}]", *overrides]).resolved()
+    return built(load_components(config)[group][name])
 
 
 def assert_mean(values, expected):

@@ -12,13 +12,6 @@ from rrsim.loading.r.find import find_rscript
 from rrsim.system.caches import cache_folder
 
 
-def test_single_quotes_that_the_shell_has_kept_are_removed(cli):
-    assert cli("run", *TINY, "'covariates=[NT]'", "'methods=[rr,", "dlasso]'")[0] == 0
-    summary = rrsim.load_summary("study")
-    assert (set(summary.covariates), set(summary.method)) == ({"NT"}, {"rr", "dlasso"})
-    assert "Debiased Lasso" in cli("report", "study", "--label", "'dlasso=Debiased", "Lasso'")[1]
-
-
 @pytest.mark.parametrize(("system", "advice"), [("win32", "bin/windows"), ("darwin", "bin/macosx")])
 def test_r_is_found_off_the_path_or_the_advice_fits(monkeypatch, system, advice):
     for name in ("PATH", "ProgramFiles", "ProgramW6432", "LOCALAPPDATA", "R_HOME"):

@@ -1,5 +1,6 @@
 """The commands that wrote `folders/`. Each runs in a copy of `inputs/`."""
 
+import dataclasses
 import shlex
 
 import numpy as np
@@ -24,7 +25,7 @@ COMMANDS = {
     "in_r": f"compare my.R:marginal {QUIET} baseline=null methods.marginal.max_width=3",
     "shard": f"run {QUIET} methods=[rr,dlasso] replicates=4 shard=1/2",
 }
-NAMES = [*COMMANDS, "notebook"]
+NAMES = [*COMMANDS, "notebook", "instances"]
 
 
 def box(problem):
@@ -32,8 +33,19 @@ def box(problem):
     return estimate, estimate - np.std(problem.y), estimate + np.std(problem.y)
 
 
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Doubled(rrsim.methods.RR):
+    factor: float = 2.0
+
+    def __call__(self, problem):
+        return self.factor * np.array(list(super().__call__(problem)))
+
+
 def run(name, *overrides):
     if name == "notebook":
         rrsim.run(*QUIET.split(), *overrides, methods=[box, "rr"], output=name)
+    elif name == "instances":
+        methods = [rrsim.methods.SILM(draws=50), Doubled(delta=10)]
+        rrsim.run(*QUIET.split(), *overrides, methods=methods, output=name)
     else:
         assert main([*shlex.split(COMMANDS[name]), f"output={name}", *overrides]) == 0
