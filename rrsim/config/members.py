@@ -40,13 +40,13 @@ def labelled(items: Sequence[Any]) -> dict[str, Any]:
 
 
 def members_of(group: str, values: Sequence[Any]) -> list[dict[str, Any]]:
-    """What each of a group's values chooses, by label. A dict among them gives its own labels."""
+    """What each of a group's values chooses, by label. Only a config's name is its own label."""
     lists = [listed(group, value, empty=True) for value in values]
     own = labelled(listed(group, [item for item in chain(*lists) if is_own(item)], empty=True))
     chosen = []
     for items in lists:
         # A function wins its label, also if a later release gives that to a config.
-        members = {str(one): one for one in items if not is_own(one) and not isinstance(one, dict)}
+        members = {str(one): str(one) for one in items if not is_own(one) and type(one) is not dict}
         members |= {label: one for item in items for label, one in own.items() if one == item}
         chosen.append(
             members | {key: one[key] for one in items if type(one) is dict for key in one}

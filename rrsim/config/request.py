@@ -13,7 +13,7 @@ from rrsim.config.against import implied_by_against
 from rrsim.config.axes import Choice, choices_of, combinations, from_override, from_values
 from rrsim.config.build import build_study, output_folder
 from rrsim.config.compose import Composed, available, compose
-from rrsim.config.members import UNCHANGED, entry_for, is_own
+from rrsim.config.members import UNCHANGED, entry_for
 from rrsim.config.overrides import limited_nesting, parse, quoted, with_paths_apart
 from rrsim.config.study import Study
 from rrsim.interface.checks import listed
@@ -149,7 +149,7 @@ class Request:
     def _variants(self, choices: Sequence[Choice], axes: Axes) -> Axes:
         """Those of the axes that are options of the user's methods."""
         lists = [self.own, *(one.members or {} for one in choices if one.key == "methods")]
-        own = [label for members in lists for label, item in members.items() if is_own(item)]
+        own = [label for members in lists for label, item in members.items() if item != label]
         prefixes = tuple(f"methods.{label}." for label in own)
         return {key: axis for key, axis in axes.items() if key.lstrip("+").startswith(prefixes)}
 
@@ -162,14 +162,14 @@ class Request:
         lines = [one.text for one in choices if one.is_override and one.members is None]
         values = {one.key: one.value for one in choices if not one.is_override}
         methods = {**self.own, **groups.get("methods", {}), **self.own}
-        if any(map(is_own, methods.values())):
+        if any(item != label for label, item in methods.items()):
             groups["methods"], implied = self._with_baseline(methods, given)
             values |= {key: value for key, value in implied.items() if key not in given}
         entries: dict[str, dict[str, Any]] = defaultdict(dict)
         for group, members in groups.items():
-            names = [quoted(label) for label, item in members.items() if not is_own(item)]
+            names = [quoted(label) for label, item in members.items() if item == label]
             lines.append(f"{group}=[{','.join(names)}]")
-            for label in (label for label, item in members.items() if is_own(item)):
+            for label in (label for label, item in members.items() if item != label):
                 if (group, label) not in self._sources:
                     source = find_source(members[label], [Path.cwd(), *self._folders])
                     self._sources[group, label] = source.portable()
@@ -187,7 +187,7 @@ class Request:
         if not self.comparing:
             return methods, {"baseline": baseline}
         if baseline in available("methods", self._folders):
-            if is_own(methods.get(baseline)) and "baseline" not in given:
+            if methods.get(baseline, baseline) != baseline and "baseline" not in given:
                 raise InputError(
                     f"a method named {baseline} is in this study already; rename yours"
                 )

@@ -18,8 +18,8 @@ from rrsim.interface.types import Floats, Ints
 
 #: A singular value of unit columns below this is the rounding of a file's digits.
 _ROUNDED = 1e-3
-#: Columns that fill more than this share of the rows' dimensions have small singular values by chance,
-#: but none below `_EXACT`.
+#: Columns that fill more than this share of the rows' dimensions have small singular values by
+#: chance, but none below `_EXACT`.
 _AMPLE, _EXACT = 0.9, 1e-9
 _SINGLE_PRECISION = 1e-6
 _MOST_STEPS = 6
@@ -106,7 +106,7 @@ def _candidates(X: Floats, targets: Ints, rank: int) -> Iterator[Ints]:
 
 
 def find_relations(X: Floats, targets: Ints, dimensions: int) -> list[Relation]:
-    """The relations that involve the targets, if the rows allow `dimensions` independent columns."""
+    """The relations that involve the targets, if the rows have this many `dimensions`."""
     largest = np.abs(X).max(axis=0)  # dividing by it first keeps the squares in range
     (used,) = np.nonzero(largest)
     unit = X[:, used] / largest[used]

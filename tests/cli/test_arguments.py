@@ -1,6 +1,9 @@
 """What the command line makes of its arguments, and how it refuses them."""
 
-from helpers import TINY
+import yaml
+from helpers import TINY, write
+
+import rrsim
 
 
 def test_single_quotes_that_the_shell_has_kept_are_removed(cli):
@@ -16,3 +19,10 @@ def test_cfg_prints_the_config_with_a_method_under_two_labels(cli):
     )
     methods = yaml.safe_load(output)["methods"]
     assert (status, methods["light"]["delta"], methods["rr"]["delta"]) == (0, 10, 10_000)
+
+
+def test_compare_takes_a_method_by_its_module(cli):
+    write("package/mine.py", "def box(problem, width=1): ...")
+    status, output = cli("compare", "package.mine.box", "methods.box.width=1,2", "--cfg", "job")
+    assert status == 0
+    assert list(yaml.safe_load(output)["methods"]) == ["rr", "box[width=1]", "box[width=2]"]

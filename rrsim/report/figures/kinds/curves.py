@@ -108,8 +108,8 @@ def curves(
     xlabel: str | None = None,
 ) -> style.Figure:
     """A line for each value of `lines` against `x`, with a panel for whatever else varies."""
-    measures = [*_default_measures(summary), *further] if measures is None else measures
-    measures = checked_measures("measures", measures, summary)
+    usual = [*_default_measures(summary), *further]
+    measures = usual if measures is None else checked_measures("measures", measures, summary)
     rows = rows_for_axes(summary, [x])
     columns, pooled_over = panel_columns(rows, [x, lines], pool, _MOST_PANELS)
     panels, palette = split(rows, columns), look.colours(rows[lines])
