@@ -90,10 +90,11 @@ class Request:
         fixed, axes = self._read(self.overrides)
         fixed += [one for key, value in self.values.items() for one in choices_of(key, [value])]
         swept = {key: from_values(key, values) for key, values in self.sweep.items()}
-        if twice := swept.keys() & {one.key.lstrip("+") for one in fixed}:
-            raise InputError(f"{min(twice)} is both set and swept")
         variants = self._variants([*fixed, *chain(*axes.values(), *swept.values())], axes)
         fixed += [axis[0] for axis in variants.values()]
+        twice = swept.keys() & {one.key.lstrip("+") for one in fixed}
+        if twice := twice | variants.keys() & self.values.keys():
+            raise InputError(f"{min(twice)} is both set and swept")
         axes = {key: axis for key, axis in axes.items() if key not in variants} | swept
         # What the config says about sweeping can be read from any one point.
         first = self._compose([*fixed, *(axis[0] for axis in axes.values())])
@@ -161,7 +162,10 @@ class Request:
         groups = {one.key: one.members for one in choices if one.members is not None}
         lines = [one.text for one in choices if one.is_override and one.members is None]
         values = {one.key: one.value for one in choices if not one.is_override}
-        methods = {**self.own, **groups.get("methods", {}), **self.own}
+        methods = dict(self.own)
+        for label, item in groups.get("methods", {}).items():
+            if item not in (methods.setdefault(label, item), label):
+                raise InputError(f"two methods are called {label}; rename one of them")
         if any(item != label for label, item in methods.items()):
             groups["methods"], implied = self._with_baseline(methods, given)
             values |= {key: value for key, value in implied.items() if key not in given}

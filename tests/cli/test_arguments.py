@@ -26,3 +26,10 @@ def test_compare_takes_a_method_by_its_module(cli):
     status, output = cli("compare", "package.mine.box", "methods.box.width=1,2", "--cfg", "job")
     assert status == 0
     assert list(yaml.safe_load(output)["methods"]) == ["rr", "box[width=1]", "box[width=2]"]
+
+
+def test_two_methods_of_one_name_are_refused(cli):
+    for name in ("a.py", "b.py"):
+        write(name, "def box(problem): ...")
+    status, output = cli("compare", "a.py:box", "methods=[b.py:box]", *TINY)
+    assert (status, "two methods are called box" in output) == (2, True)

@@ -205,3 +205,10 @@ def test_the_guide_leads_to_its_figure(cli):
 def test_a_label_cannot_stand_for_two_functions_in_a_sweep(functions):
     with pytest.raises(rrsim.InputError, match="'mine' is no plain name of one function"):
         rrsim.run(sweep={"covariates": [{"mine": one} for one in functions]})
+
+
+@pytest.mark.parametrize("again", [{"methods.box.k": 3}, {"sweep": {"methods.box.k": [3, 4]}}])
+def test_an_option_with_variants_cannot_be_set_as_well(again):
+    write("my.py", "def box(problem, k=0): ...")
+    with pytest.raises(rrsim.InputError, match="k is both set and swept"):
+        rrsim.compare("my.py:box", "methods.box.k=1,2", **again)
