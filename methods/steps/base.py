@@ -2,7 +2,7 @@
 
 import inspect
 from functools import partial
-from typing import Annotated, ClassVar, get_args
+from typing import Annotated, Any, ClassVar, get_args
 
 from rrsim.interface import flag, number, typical_bytes, whole_number
 
@@ -15,17 +15,22 @@ Several = Annotated[int, partial(whole_number, minimum=2)]
 
 
 class BuiltInMethod:
-    """A dataclass whose options are checked as it is made. Those of a user's subclass are not."""
+    """A dataclass whose options are checked as it is made, but for any that a user's class adds."""
 
     def __post_init__(self) -> None:
-        for owner in (one for one in type(self).__mro__ if one.__module__.startswith("rrsim.")):
-            for name, kind in inspect.get_annotations(owner).items():
-                for check in getattr(kind, "__metadata__", ()):
-                    value = getattr(self, name)
-                    if value is not None or type(None) not in get_args(kind.__origin__):
-                        checked = check(name, value)
-                        # 1000 does not become 1000.0, which would change the hash of an instance.
-                        object.__setattr__(self, name, value if type(checked) is float else checked)
+        for owner in type(self).__mro__:
+            if owner.__module__.startswith("rrsim."):
+                for name, kind in inspect.get_annotations(owner).items():
+                    self._check_option(name, kind)
+
+    def _check_option(self, name: str, kind: Any) -> None:
+        for check in getattr(kind, "__metadata__", ()):
+            value = getattr(self, name)
+            if value is None and type(None) in get_args(kind.__origin__):
+                return
+            checked = check(name, value)
+            # 1000 does not become 1000.0, which would change the hash of an instance.
+            object.__setattr__(self, name, value if type(checked) is float else checked)
 
     def bytes_needed(self, n: int, p: int) -> int:
         return typical_bytes(n, p, getattr(self, "draws", 1000))

@@ -35,9 +35,9 @@ def _by_label(value: Any) -> Any:
     """A choice from a group, with labels in place of its callables."""
     if isinstance(value, list):
         return [_by_label(one) for one in value]
-    return (
-        default_label(value) if callable(value) else [*value] if isinstance(value, dict) else value
-    )
+    if callable(value):
+        return default_label(value)
+    return list(value) if isinstance(value, dict) else value
 
 
 def choices_of(key: str, values: Sequence[Any], overrides: Sequence[str] = ()) -> list[Choice]:

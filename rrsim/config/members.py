@@ -48,9 +48,10 @@ def members_of(group: str, values: Sequence[Any]) -> list[dict[str, Any]]:
         # A function wins its label, also if a later release gives that to a config.
         members = {str(one): str(one) for one in items if not is_own(one) and type(one) is not dict}
         members |= {label: one for item in items for label, one in own.items() if one == item}
-        chosen.append(
-            members | {key: one[key] for one in items if type(one) is dict for key in one}
-        )
+        for item in items:
+            if type(item) is dict:  # it has its labels already
+                members |= item
+        chosen.append(members)
     for label, one in chain(*(members.items() for members in chosen)):
         is_taken = is_own(one) and own.setdefault(label, one) != one
         if is_taken or (callable(one) and not str(label).isidentifier()):

@@ -92,8 +92,8 @@ class Request:
         swept = {key: from_values(key, values) for key, values in self.sweep.items()}
         variants = self._variants([*fixed, *chain(*axes.values(), *swept.values())], axes)
         fixed += [axis[0] for axis in variants.values()]
-        twice = swept.keys() & {one.key.lstrip("+") for one in fixed}
-        if twice := twice | variants.keys() & self.values.keys():
+        set_keys = {one.key.lstrip("+") for one in fixed}
+        if twice := (swept.keys() & set_keys) | (variants.keys() & self.values.keys()):
             raise InputError(f"{min(twice)} is both set and swept")
         axes = {key: axis for key, axis in axes.items() if key not in variants} | swept
         # What the config says about sweeping can be read from any one point.
@@ -150,7 +150,7 @@ class Request:
     def _variants(self, choices: Sequence[Choice], axes: Axes) -> Axes:
         """Those of the axes that are options of the user's methods."""
         lists = [self.own, *(one.members or {} for one in choices if one.key == "methods")]
-        own = [label for members in lists for label, item in members.items() if item != label]
+        own = [label for members in lists for label in _own_labels(members)]
         prefixes = tuple(f"methods.{label}." for label in own)
         return {key: axis for key, axis in axes.items() if key.lstrip("+").startswith(prefixes)}
 
@@ -164,21 +164,27 @@ class Request:
         values = {one.key: one.value for one in choices if not one.is_override}
         methods = dict(self.own)
         for label, item in groups.get("methods", {}).items():
-            if item not in (methods.setdefault(label, item), label):
+            methods.setdefault(label, item)
+            if item != label and item != methods[label]:
                 raise InputError(f"two methods are called {label}; rename one of them")
-        if any(item != label for label, item in methods.items()):
+        if _own_labels(methods):
             groups["methods"], implied = self._with_baseline(methods, given)
             values |= {key: value for key, value in implied.items() if key not in given}
         entries: dict[str, dict[str, Any]] = defaultdict(dict)
         for group, members in groups.items():
-            names = [quoted(label) for label, item in members.items() if item == label]
+            own = _own_labels(members)
+            names = [quoted(label) for label in members if label not in own]
             lines.append(f"{group}=[{','.join(names)}]")
-            for label in (label for label, item in members.items() if item != label):
-                if (group, label) not in self._sources:
-                    source = find_source(members[label], [Path.cwd(), *self._folders])
-                    self._sources[group, label] = source.portable()
-                entries[group][label] = entry_for(group, label, self._sources[group, label])
+            for label in own:
+                entries[group][label] = entry_for(group, label, self._source(group, label, members))
         return compose(lines, self.folder, entries, values)
+
+    def _source(self, group: str, label: str, members: Mapping[str, Any]) -> Source:
+        """Where a function of the user's is. It is looked for once, however many points use it."""
+        if (group, label) not in self._sources:
+            source = find_source(members[label], [Path.cwd(), *self._folders])
+            self._sources[group, label] = source.portable()
+        return self._sources[group, label]
 
     def _with_baseline(
         self, methods: dict[str, Any], given: Mapping[str, Any]
@@ -213,8 +219,7 @@ class Request:
                         key: one for key, one in entry.items() if one != UNCHANGED
                     }
             for name, entry in config["methods"].items():
-                own = filter(None, (one.text.partition(f"methods.{name}.")[2] for one in variant))
-                methods[f"{name}[{','.join(own)}]".removesuffix("[]")] = entry
+                methods[_variant_label(name, variant)] = entry
         return config | {"methods": methods}
 
     def _hydra_folder(self, hydra: Mapping[str, Any], given: set[str], multirun: bool) -> Any:
@@ -225,6 +230,17 @@ class Request:
             raise InputError(f"hydra.{typed[0]} is another name for output; give only one of them")
         found = [hydra[key] for key in typed or keys if key in hydra]
         return found[0] if found and "output" not in given else None
+
+
+def _own_labels(members: Mapping[str, Any]) -> list[str]:
+    """Those of the user's functions. Only a config's name is its own label."""
+    return [label for label, item in members.items() if item != label]
+
+
+def _variant_label(label: str, variant: Sequence[Choice]) -> str:
+    prefix = f"methods.{label}."
+    settings = [one.text.partition(prefix)[2] for one in variant if prefix in one.text]
+    return f"{label}[{','.join(settings)}]" if settings else label
 
 
 def _at(choices: Sequence[Choice], error: InputError) -> InputError:

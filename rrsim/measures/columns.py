@@ -103,7 +103,7 @@ def in_words(values: Mapping[str, Any]) -> str:
     rest, parts = {key: value_text(value) for key, value in values.items() if value != ""}, []
     if "group" in rest:
         parts.append(f"{rest.pop('group').capitalize()} targets")
-    parts += [f"{key} = {rest.pop(key)}" for key in ("n", "p", "s") if key in rest]
+    parts += [f"{key} = {rest.pop(key)}" for key in SIZES if key in rest]
     if {"covariates", "errors"} <= rest.keys():
         parts.append(f"{rest.pop('covariates')}-{rest.pop('errors')}")
     elif values.get("errors") == "" and "covariates" in rest:

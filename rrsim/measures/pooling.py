@@ -104,7 +104,8 @@ def pool(
     rows, sizes = with_groups(summary), target_counts(summary)
     for wanted in measures:
         name = "log_length" if wanted == "length" else wanted
-        column = measure_of(wanted).name
+        measure = measure_of(wanted)
+        column = measure.name
         values = np.asarray(summary.get(column, np.nan * sums), dtype=float)
         if column != name:
             finite = np.where(np.isfinite(values), values, 0.0)
@@ -122,7 +123,7 @@ def pool(
             errors = errors_of_sums(rows, column, weights, sums, pairing)
         # A user's measure that is always 0, or always 1, may be a rate too.
         is_binary = np.isin(result[name], (0, 1)) & (errors == 0)
-        is_rate = measure_of(wanted).is_rate or (column not in BUILTIN and is_binary)
+        is_rate = measure.is_rate or (column not in BUILTIN and is_binary)
         successes = result["replicates"] - result["failures"]
         errors = np.where(is_rate, rate_error(result[name], errors, successes), errors)
         result[f"{name}_se"] = np.where(np.isfinite(result[name]), errors, np.nan)

@@ -23,7 +23,6 @@ from rrsim.report.selection import Selection, require_methods
 from rrsim.storage.manifest import Manifest
 from rrsim.storage.records import target_group
 from rrsim.storage.sweep import Studies
-from rrsim.system.digest import digest
 
 _MESSAGES = {"error": "failures", "warning": "warnings"}
 
@@ -109,11 +108,13 @@ def study_plots(results: Results, kinds: Sequence[str] | None = None) -> list[Pl
     """A study's figures. Against the paper's results, its figures replace those of its cells."""
     manifest = results.studies.manifest
     usual, is_papers = default_kinds(manifest), manifest.config["against"] in ("shipped", "paper")
-    if kinds is not None or not is_papers or {"intervals", "overview"}.isdisjoint(usual):
-        own, kinds = [], usual if kinds is None else kinds
-    else:
-        own = [] if manifest.points else [*paper_plots(results.summary, manifest.config["methods"])]
+    own: list[Plot] = []
+    if kinds is None and is_papers and {"intervals", "overview"}.intersection(usual):
         kinds = ["overview", *(one for one in usual if one != "intervals")]
+        if not manifest.points:
+            own = list(paper_plots(results.summary, manifest.config["methods"]))
+    elif kinds is None:
+        kinds = usual
     has_trials = bool(results.studies.files)
     possible = [name for name in kinds if has_trials or figure_kinds()[name].source != "trials"]
     return [*own, *plots(results, possible)]
@@ -160,40 +161,14 @@ def publish_study(
     elsewhere = output.resolve() != studies.path.resolve()
     if elsewhere and (output / "manifest.json").exists() and Manifest.history(output):
         raise InputError(f"{output} holds another study, whose report would be replaced")
+    has_trials = bool(studies.files)
     for name in view.figures or ():
-        if figure_kinds()[name].source == "trials" and not studies.files:
+        if figure_kinds()[name].source == "trials" and not has_trials:
             raise InputError(f"the {name} plot needs trials, and {studies.path} has none")
     selected = results.selected(selection)
     report = assemble(selected, look)
     # A study's own summary.csv is never cut down to a selection, nor made from itself.
-    data = selected if elsewhere else results if studies.files or studies.manifest.points else None
+    own_data = results if has_trials or studies.manifest.points else None
+    data = selected if elsewhere else own_data
     publish(report, study_plots(selected, view.figures), output, look, data=data, progress=progress)
     return report
-
-
-def is_current(studies: Studies, measures: Sequence[Measure]) -> bool:
-    """Whether a run has made its report of the same settings and trials, and of no user's code."""
-    is_built_in = all(one.is_vectorised for one in measures)
-    return is_built_in and Output(studies.path).is_sealed(_origin(studies, measures))
-
-
-def update_report(
-    studies: Studies,
-    measures: Sequence[Measure],
-    jobs: int = 1,
-    progress: Callable[[int, int], None] = lambda *_: None,
-) -> Report:
-    """The report that ends a run, which is also written unless it `is_current`."""
-    origin, results = _origin(studies, measures), gather(studies, measures)
-    report = assemble(results)
-    if not is_current(studies, measures):
-        drawn = study_plots(results) if studies.manifest.config["figures"] else []
-        publish(report, drawn, studies.path, Look(), jobs=jobs, data=results, progress=progress)
-        Output(studies.path).seal(origin)
-    return report
-
-
-def _origin(studies: Studies, measures: Sequence[Measure]) -> str:
-    manifests = [studies.manifest.to_json(), *(one.manifest.to_json() for one in studies.members)]
-    states = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in studies.files]
-    return digest(manifests, states, [one.name for one in measures])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rrsim.measures.columns import CELL, DESIGN, settings, swept_columns, value_text
+from rrsim.measures.columns import CELL, DESIGN, SIZES, settings, swept_columns, value_text
 from rrsim.measures.pooling import Pairing, by_group, numbered, pool, pooled
 from rrsim.measures.verdicts import VERDICTS
 from rrsim.report.formats import with_error
@@ -60,7 +60,7 @@ def count_range(counts: pd.Series) -> str:
 
 
 def _labels(rows: pd.DataFrame, swept: Sequence[str]) -> pd.DataFrame:
-    sizes = [f"{n}, {p}, {s}" for n, p, s in rows[["n", "p", "s"]].itertuples(index=False)]
+    sizes = [f"{n}, {p}, {s}" for n, p, s in rows[SIZES].itertuples(index=False)]
     return rows[swept].map(value_text).assign(**{"n, p, s": sizes, "method": rows.method})
 
 
@@ -77,7 +77,7 @@ def method_table(
     the method beats, ties with or loses to the baseline.
     """
     swept = swept_columns(summary)
-    keys = [*swept, "n", "p", "s", "method"]
+    keys = [*swept, *SIZES, "method"]
     table = _labels(lengths := pool(summary, keys, ["length"], pairing), swept)
     for group in ("active", "inactive"):
         table[group] = texts_of_group(summary, keys, "coverage", group, pairing)
@@ -107,7 +107,7 @@ def measure_table(
     """A row for each point of a sweep, size, sparsity, method and group of targets."""
     swept = swept_columns(summary)
     measures = [one for one in measures if summary[one].notna().any()]
-    rows = pool(summary, [*swept, "n", "p", "s", "method", "group"], measures, pairing)
+    rows = pool(summary, [*swept, *SIZES, "method", "group"], measures, pairing)
     columns = {name: texts(rows, name) for name in measures}
     return _labels(rows, swept).assign(group=rows.group, **columns)
 

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -70,10 +69,10 @@ class Folder:
         execution = study.execution
         known = [*self.series, *(one for lot in self._lots for one in lot.values())]
         chosen = {key for one in known if one.method in execution.recompute for key in one.keys}
-        self._retire(chosen, "recompute", shard=execution.shard)
+        self._retire(chosen, "recompute", execution.shard)
         if execution.retry_failures:
             failing = {key for one in known for key in one.keys} & self.inventory.failed.keys()
-            self._retire(failing, "retry_failures", shard=execution.shard, only_failures=True)
+            self._retire(failing, "retry_failures", execution.shard, only_failures=True)
         if study.config["adjust"]:
             self._require_p_values()
 
@@ -136,9 +135,15 @@ class Folder:
         self.series = list(own.values())
         return irreproducible
 
-    def _retire(self, keys: set[str], reason: str, **scope: Any) -> None:
+    def _retire(
+        self,
+        keys: set[str],
+        reason: str,
+        shard: Sequence[int] = (1, 1),
+        only_failures: bool = False,
+    ) -> None:
         if keys := keys & self.inventory.stored.keys():
-            self._retired.append(self.inventory.retirement(keys, reason, **scope))
+            self._retired.append(self.inventory.retirement(keys, reason, shard, only_failures))
             self.inventory = Inventory.scan(self.path, self._retired)
 
     def describe(self) -> None:

@@ -173,13 +173,19 @@ class Inventory:
         known = [self.failed[key] for key in series.keys if key in self.failed]
         return union(known, series.replicates)
 
-    def retirement(self, keys: set[str], reason: str, **scope: Any) -> Retirement:
+    def retirement(
+        self,
+        keys: set[str],
+        reason: str,
+        shard: Sequence[int] = (1, 1),
+        only_failures: bool = False,
+    ) -> Retirement:
         """The record that would retire the trials that are stored under these keys now."""
         designs = {self.owners[key][0].design for key in keys}
         files = {
             path.name[:_HASH_LENGTH] for one in designs for path, _ in self.groups.get(one, [])
         }
-        return Retirement(reason, sorted(files), sorted(keys), **scope)
+        return Retirement(reason, sorted(files), sorted(keys), shard, only_failures)
 
     def read(self, design: Design) -> Iterator[pa.Table]:
         """The row groups of one design, without the labels that follow from the key and slot."""

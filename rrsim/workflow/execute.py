@@ -10,8 +10,9 @@ import pandas as pd
 from rrsim.config.request import Plan
 from rrsim.measures.load import load_measures
 from rrsim.measures.measure import Measure
-from rrsim.report.build import is_current, require_own_files, update_report
+from rrsim.report.build import require_own_files
 from rrsim.report.page import Report
+from rrsim.report.update import has_own_measures, is_current, update_report
 from rrsim.running.backends import Backend
 from rrsim.running.folder import retire_elsewhere
 from rrsim.running.run import Run
@@ -59,7 +60,7 @@ def carry_out(
     figures = "figures/, " * bool(whole.manifest.config["figures"])
     terminal.say(f"Wrote summary.csv, {figures}tables/ and report.html in {plan.output}")
     with terminal.progress("Reports of the points") as progress:
-        jobs = run.execution.jobs if all(one.is_vectorised for one in measures) else 1
+        jobs = 1 if has_own_measures(measures) else run.execution.jobs
         stale = [one for one in parts if not is_current(one, measures)]
         in_parallel(partial(_update, measures=measures), stale, jobs, progress)
     return report
@@ -76,12 +77,13 @@ def _subjects(plan: Plan, run: Run, command: str) -> list[Studies]:
         Member(folder.path, folder.manifest(command), own)
         for folder, own in zip(run.folders, values, strict=True)
     ]
-    first = members[0].manifest
-    config = {**first.config, "output": str(plan.output)}
-    whole = replace(first, config=config, digests={}, series=(), points=plan.points)
-    return [one.alone for one in members] + [Studies(plan.output, whole, members)] * bool(
-        plan.points
-    )
+    subjects = [one.alone for one in members]
+    if plan.points:
+        first = members[0].manifest
+        config = {**first.config, "output": str(plan.output)}
+        whole = replace(first, config=config, digests={}, series=(), points=plan.points)
+        subjects.append(Studies(plan.output, whole, members))
+    return subjects
 
 
 def show(report: Report, terminal: Terminal) -> None:

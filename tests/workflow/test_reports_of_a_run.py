@@ -22,7 +22,7 @@ def test_a_rerun_makes_only_the_reports_that_would_change(cli, monkeypatch):
         assert cli("run", "-m", *BASE, "seed=1,2", "figures=[intervals]", *more)[0] == 0
         return written
 
-    monkeypatch.setattr("rrsim.report.build.publish", noting)
+    monkeypatch.setattr("rrsim.report.update.publish", noting)
     assert rerun() == ["study", "seed=1", "seed=2"]
     before = files_in("study")
     assert rerun() == []

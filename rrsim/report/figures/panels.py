@@ -9,6 +9,7 @@ from rrsim.interface.checks import choice, listed, suggestion
 from rrsim.interface.errors import InputError
 from rrsim.measures.columns import (
     CELL,
+    SIZES,
     common_words,
     extra_columns,
     goes_with,
@@ -30,7 +31,7 @@ def curve_axes(rows: pd.DataFrame, swept: Sequence[str] = ()) -> list[str]:
     """
     options = [name for name in extra_columns(rows) if str(name).startswith("methods.")]
     keys = [key for key in (*swept, *swept_columns(rows), *options) if key in rows]
-    sizes = [name for name in ("n", "p", "s") if rows[name].nunique() >= _FEWEST_VALUES]
+    sizes = [name for name in SIZES if rows[name].nunique() >= _FEWEST_VALUES]
     found: list[str] = []
     for key in (key for key in (*keys, *sizes) if rows[key].nunique() > 1):
         if key in ("sizes", "sparsity", "patterns", "invariances"):

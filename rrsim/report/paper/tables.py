@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtrit
 
+from rrsim.measures.columns import SIZES
 from rrsim.measures.pooling import pooled
 from rrsim.report.formats import with_error
 from rrsim.report.overviews import count_range, pooled_length
@@ -56,7 +57,7 @@ def hdi_table(comparison: pd.DataFrame) -> pd.DataFrame:
             "cells": len(block),
             "replicates": count_range(block.pairs),
         }
-        for (n, p, s, targets), block in rows.groupby(["n", "p", "s", "targets"])
+        for (n, p, s, targets), block in rows.groupby([*SIZES, "targets"])
     )
 
 

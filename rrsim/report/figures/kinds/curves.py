@@ -14,6 +14,7 @@ from rrsim.measures import pooling
 from rrsim.measures.builtin import BUILTIN, measure_of
 from rrsim.measures.columns import (
     CELL,
+    SIZES,
     goes_with,
     in_words,
     is_numeric,
@@ -162,7 +163,7 @@ def curves(
 
 
 def _axis_label(rows: pd.DataFrame, x: str) -> str:
-    others = [name for name in varying(rows, ("n", "p", "s")) if name != x]
+    others = [name for name in varying(rows, SIZES) if name != x]
     together = [name for name in others if goes_with(rows, name, x)]
     return short_name(x) + (f" ({', '.join(together)} changes with it)" if together else "")
 

@@ -10,7 +10,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from rrsim.interface.types import Floats
-from rrsim.measures.columns import in_words, settings, split, varying
+from rrsim.measures.columns import SIZES, in_words, settings, split, varying
 from rrsim.measures.pooling import by_group
 from rrsim.report.figures import style
 from rrsim.report.figures.kind import figure_kind
@@ -93,7 +93,7 @@ def overview(summary: pd.DataFrame, look: Look) -> style.Figure:
     columns = rows[[*_GROUPED, inner]].drop_duplicates().sort_values("invariance", kind="stable")
     patterns = ["pattern"] if set(rows.pattern) - {default_pattern(), ""} else []
     other = ["errors"] if is_by_pattern else patterns
-    keys = [*varying(rows, settings(summary)), "n", "p", "s", *other]
+    keys = [*varying(rows, settings(summary)), *SIZES, *other]
     groups, blocks = rows.group.unique().tolist(), split(rows, keys)
     names = [
         {one: style.wrapped(look.described(one, block), 2.6) for one in block.method.unique()}

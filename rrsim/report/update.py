@@ -1,0 +1,46 @@
+"""The reports that end a run. One that would come out as it stands is not made again."""
+
+from collections.abc import Callable, Sequence
+
+from rrsim.measures.measure import Measure
+from rrsim.report.build import assemble, study_plots
+from rrsim.report.figures.look import Look
+from rrsim.report.gather import gather
+from rrsim.report.output import Output
+from rrsim.report.page import Report, publish
+from rrsim.storage.sweep import Studies
+from rrsim.system.digest import digest
+
+
+def has_own_measures(measures: Sequence[Measure]) -> bool:
+    """Whether they run code of the user's, which may have changed."""
+    return not all(one.is_vectorised for one in measures)
+
+
+def is_current(studies: Studies, measures: Sequence[Measure]) -> bool:
+    """Whether the report is what an earlier run made of the same settings and trials."""
+    if has_own_measures(measures):
+        return False
+    return Output(studies.path).is_sealed(_origin(studies, measures))
+
+
+def update_report(
+    studies: Studies,
+    measures: Sequence[Measure],
+    jobs: int = 1,
+    progress: Callable[[int, int], None] = lambda *_: None,
+) -> Report:
+    """The report that ends a run, which is also written unless it `is_current`."""
+    origin, results = _origin(studies, measures), gather(studies, measures)
+    report = assemble(results)
+    if not is_current(studies, measures):
+        drawn = study_plots(results) if studies.manifest.config["figures"] else []
+        publish(report, drawn, studies.path, Look(), jobs=jobs, data=results, progress=progress)
+        Output(studies.path).seal(origin)
+    return report
+
+
+def _origin(studies: Studies, measures: Sequence[Measure]) -> str:
+    manifests = [studies.manifest.to_json(), *(one.manifest.to_json() for one in studies.members)]
+    states = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in studies.files]
+    return digest(manifests, states, [one.name for one in measures])
