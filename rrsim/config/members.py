@@ -52,9 +52,11 @@ def members_of(group: str, values: Sequence[Any]) -> list[dict[str, Any]]:
             if type(item) is dict:  # it has its labels already
                 members |= item
         chosen.append(members)
+    given = {label for item in chain(*lists) if type(item) is dict for label in item}
     for label, one in chain(*(members.items() for members in chosen)):
         is_taken = is_own(one) and own.setdefault(label, one) != one
-        if is_taken or (callable(one) and not str(label).isidentifier()):
+        must_be_plain = callable(one) or (is_own(one) and label in given)
+        if is_taken or (must_be_plain and not str(label).isidentifier()):
             raise InputError(
                 f"{label!r} is no plain name of one function; pass {group}={{label: function}}"
             )

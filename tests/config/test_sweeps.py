@@ -207,6 +207,12 @@ def test_a_label_cannot_stand_for_two_functions_in_a_sweep(functions):
         rrsim.run(sweep={"covariates": [{"mine": one} for one in functions]})
 
 
+@pytest.mark.parametrize("function", ["a.py:law", lambda *_: 0])
+def test_the_label_of_a_law_is_a_plain_name(function):
+    with pytest.raises(rrsim.InputError, match=r"'a\.b' is no plain name of one function"):
+        rrsim.run(covariates={"a.b": function})
+
+
 @pytest.mark.parametrize("again", [{"methods.box.k": 3}, {"sweep": {"methods.box.k": [3, 4]}}])
 def test_an_option_with_variants_cannot_be_set_as_well(again):
     write("my.py", "def box(problem, k=0): ...")
