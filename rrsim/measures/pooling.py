@@ -35,7 +35,8 @@ class Pairing:
     def add(self, series: Series, targets: Iterable[str], measure: str, deviations: Floats) -> None:
         """Keep what a reducer has returned, if the measure is wanted."""
         if measure in self.measures:
-            units = np.nan_to_num(deviations / np.linalg.norm(deviations, axis=0)).T.astype("f4")
+            units = (deviations / np.linalg.norm(deviations, axis=0)).T.astype("f4")
+            units[~np.isfinite(units)] = 0  # a figure without an error has no direction
             point = [value_text(value) for key, value in self.point.items() if key not in CELL]
             for target, unit in zip(targets, itertools.cycle(units), strict=False):
                 self.directions[measure, *series.cell, series.method, target, *point] = unit

@@ -41,10 +41,8 @@ class _Layout:
     """The rows that a series has in the summary, and which of its scores belong to each."""
 
     def __init__(self, outcomes: Outcomes) -> None:
-        self.is_pooled, self._designs = (
-            outcomes.series.grouping == "pooled",
-            outcomes.series.designs,
-        )
+        self.is_pooled = outcomes.series.grouping == "pooled"
+        self._designs = outcomes.series.designs
         self._length = int(outcomes.replicates.max(initial=0)) + 1
         self.targets, self.groups = np.array(outcomes.series.targets, object), outcomes.groups
         if self.is_pooled:
@@ -57,6 +55,8 @@ class _Layout:
         if self.is_pooled and scores.shape[1] == len(trials.series.targets):
             own = np.where(trials.groups[:, None] == self.groups[:, None], scores[:, None], np.nan)
         units = self._designs if self._designs > 1 else self._length
+        if len(own) == self._length == units:
+            return own
         full = np.full((-(-self._length // units) * units, *own.shape[1:]), np.nan)
         full[trials.replicates] = own
         by_unit = full.reshape(-1, units, *own.shape[1:]).transpose(1, 2, 0, 3)
@@ -76,25 +76,26 @@ def _rows(
         "failures": np.count_nonzero(outcomes.failed),
         "signal": mean(layout.arranged(np.abs(outcomes.values["truth"]), outcomes))[0],
     }
-    members = {group: groups == group for group in dict.fromkeys(groups)}
-    of_groups = {"group_size": sum(own * own.sum() for own in members.values())}
+    _, group_of_row, row_counts = np.unique(groups, return_inverse=True, return_counts=True)
+    members = [group_of_row == group for group in range(len(row_counts))]
+    of_groups: dict[str, Any] = {"group_size": row_counts[group_of_row]}
     if layout.is_pooled:
         sizes = [np.sum(outcomes.groups == one) / max(row["replicates"], 1) for one in groups]
         of_groups = dict.fromkeys(("group_size", "target_count"), np.array(sizes))
+    scored: dict[int, Floats] = {}  # several measures reduce the same scores
     for measure in (*with_builtin(asked), *_extras(trials, asked)):
-        name, scores = measure.name, layout.arranged(measure.scores(trials, level), trials)
+        if id(measure.score) not in scored:
+            scored[id(measure.score)] = layout.arranged(measure.scores(trials, level), trials)
+        name, scores = measure.name, scored[id(measure.score)]
         row[name], deviations = measure.reduce(scores)
         row[f"{name}_se"] = np.linalg.norm(deviations, axis=0)
-        if measure.is_rate and scores.shape[2] == 1 and not (scores % 1 > 0).any():
+        if measure.is_rate and scores.shape[2] == 1 and not ((scores > 0) & (scores < 1)).any():
             count = np.count_nonzero(~np.isnan(scores), axis=(0, 2))
             row[f"{name}_se"] = np.sqrt(row[name] * (1 - row[name]) / count)
         if scores.shape[1] == len(groups) or name == "coverage":
-            deviations = np.broadcast_to(deviations, (len(scores), len(groups)))
-            errors = {
-                group: np.linalg.norm(deviations[:, own].mean(axis=1))
-                for group, own in members.items()
-            }
-            of_groups[f"group_{name}_se"] = np.array([errors[group] for group in groups])
+            by_row = deviations.T.repeat(len(groups) // scores.shape[1], axis=0)
+            errors = np.array([np.linalg.norm(by_row[own].sum(axis=0)) for own in members])
+            of_groups[f"group_{name}_se"] = (errors / row_counts)[group_of_row]
         pairing.add(series, layout.targets, name, deviations)
     row["warnings"] = np.count_nonzero(outcomes.records["warning"] != "")
     return row | of_groups

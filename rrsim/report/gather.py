@@ -196,7 +196,7 @@ def _from_trials(
     level, baseline = manifest.config["level"], manifest.config["baseline"]
     summaries, compared, unadjusted = [], [], set()
     messages: list[object] = []
-    for outcomes in read_outcomes(manifest.series, inventory):
+    for outcomes in read_outcomes(manifest.series, inventory, checksums=False):
         summaries.append(summarise(outcomes, level, measures, pairing))
         messages += overviews.message_rows(outcomes)
         unadjusted |= {

@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from rrsim.interface.answers import RESULTS
 from rrsim.interface.errors import StudyError
 from rrsim.interface.types import Bools, Floats, Ints
-from rrsim.storage.records import Cell, Design, Series, Trial, target_group
+from rrsim.storage.records import Cell, Series, Trial, target_group
 from rrsim.storage.store import CHECKSUMS, LABELS, OF_THE_TRIAL, Inventory, codes
 from rrsim.storage.sweep import Member, Studies
 
@@ -87,16 +88,21 @@ class Outcomes:
         ]
 
 
-def read_outcomes(series: Sequence[Series], inventory: Inventory) -> Iterator[list[Outcomes]]:
+def read_outcomes(
+    series: Sequence[Series], inventory: Inventory, *, checksums: bool = True
+) -> Iterator[list[Outcomes]]:
     """For each design, the outcomes of its series. A trial that is stored twice counts once."""
     by_design = defaultdict(list)
     for one in series:
         by_design[one.cell.design].append(one)
     for design, members in by_design.items():
-        yield _read_design(design, members, inventory)
+        tables = inventory.read(design, without=() if checksums else CHECKSUMS)
+        yield _gathered(tables, members, inventory)
 
 
-def _read_design(design: Design, series: Sequence[Series], inventory: Inventory) -> list[Outcomes]:
+def _gathered(
+    tables: Iterator[pa.Table], series: Sequence[Series], inventory: Inventory
+) -> list[Outcomes]:
     # Every trial has a place reserved in flat arrays. The last entry stands for unknown keys.
     place = {key: i for i, one in enumerate(series) for key in one.keys}
     counts = np.array([len(np.trim_zeros(inventory.present(one), "b")) for one in series] + [0])
@@ -107,15 +113,13 @@ def _read_design(design: Design, series: Sequence[Series], inventory: Inventory)
     records = {name: np.full(first_trial[-1], np.nan) for name in OF_THE_TRIAL}
     records |= {name: np.full(first_trial[-1], "", dtype=object) for name in ("error", "warning")}
 
-    for table in inventory.read(design):
+    for table in tables:
         key_codes, keys = codes(table, "key")
         owner = np.array([place.get(key, -1) for key in keys])[key_codes]
         replicate, slot = table["replicate"].to_numpy(), table["slot"].to_numpy()
         kept = replicate < counts[owner]
-        rows, leading = (
-            (first_row[owner] + replicate * widths[owner] + slot)[kept],
-            kept & (slot == 0),
-        )
+        rows = (first_row[owner] + replicate * widths[owner] + slot)[kept]
+        leading = kept & (slot == 0)
         trials = (first_trial[owner] + replicate)[leading]
         for name in set(table.column_names) - set(LABELS):
             if name not in records:
@@ -126,19 +130,18 @@ def _read_design(design: Design, series: Sequence[Series], inventory: Inventory)
             else:
                 records[name][trials] = table[name].to_numpy()[leading]
 
-    outcomes, names = [], ["truth", *RESULTS, *sorted(values.keys() - {"truth", *RESULTS})]
+    known = ["truth", *(name for name in RESULTS if name in values)]
+    outcomes, names = [], [*known, *sorted(values.keys() - set(known))]
     for i, one in enumerate(series):
         blocks = {name: values[name][first_row[i] : first_row[i + 1]] for name in names}
         own = {
-            name: block.reshape(counts[i], widths[i])
+            name: np.asfortranarray(block.reshape(counts[i], widths[i]))  # for fast sums
             for name, block in blocks.items()
             if name == "truth" or not np.isnan(block).all()
         }
         notes = {name: flat[first_trial[i] : first_trial[i + 1]] for name, flat in records.items()}
-        reserved, present = (
-            Outcomes(one, np.arange(counts[i]), own, notes),
-            ~np.isnan(notes["seconds"]),
-        )
+        reserved = Outcomes(one, np.arange(counts[i]), own, notes)
+        present = ~np.isnan(notes["seconds"])
         outcomes.append(reserved if present.all() else reserved.select(present))
     return outcomes
 

@@ -6,6 +6,7 @@ row group holds the trials of one design, which lets a report read one design at
 """
 
 import hashlib
+import itertools
 import json
 import re
 from collections import defaultdict
@@ -87,10 +88,9 @@ def write_trials(folder: Path, trials: Sequence[Trial], series: Mapping[str, Ser
     write_atomically(folder / "trials" / f"{_hash(content)}.parquet", content)
 
 
-def _parquet_file(source: Any) -> pq.ParquetFile:
-    head = pq.read_metadata(source)
+def _parquet_file(source: Any, head: pq.FileMetaData) -> pq.ParquetFile:
     text = set(_TEXT).intersection(head.schema.names)
-    return pq.ParquetFile(source, metadata=head, read_dictionary=text)
+    return pq.ParquetFile(source, metadata=head, read_dictionary=text, pre_buffer=False)
 
 
 def codes(table: pa.Table, column: str) -> tuple[Ints, list[str]]:
@@ -135,6 +135,13 @@ def union(flags: Sequence[Bools], length: int) -> Bools:
     return result
 
 
+def _flags(keys: Sequence[str], positions: Ints, replicates: Ints) -> dict[str, Bools]:
+    """By key: which replicates occur with it. `positions` has each one's index into `keys`."""
+    order = np.argsort(positions, kind="stable")
+    parts = np.split(replicates[order], np.bincount(positions).cumsum()[:-1])
+    return {key: np.bincount(one) > 0 for key, one in zip(keys, parts, strict=False) if one.size}
+
+
 @dataclass
 class Inventory:
     """What a folder's files hold, found by reading a few of their columns."""
@@ -147,6 +154,8 @@ class Inventory:
     intervals_only: set[str] = field(default_factory=set)
     damaged: list[Path] = field(default_factory=list)
     groups: dict[Design, list[tuple[Path, int]]] = field(default_factory=dict)
+    #: Each file's metadata, which takes about as long to parse as a row group to read.
+    heads: dict[Path, pq.FileMetaData] = field(default_factory=dict)
     retirements: list[Retirement] = field(default_factory=list)
 
     @classmethod
@@ -157,10 +166,20 @@ class Inventory:
         files = trial_files(folder)
         for _, content in inventory._intact(_own_files(folder / "retired", ".json")):
             inventory.retirements.append(Retirement(**json.loads(content)))
+        numbers: dict[str, int] = defaultdict(itertools.count().__next__)
+        found = [np.empty((3, 0), "i4")]  # each trial's key by number, replicate, and failure
         for path, content in inventory._intact(files):
-            file = _parquet_file(pa.BufferReader(content))
+            inventory.heads[path] = pq.read_metadata(pa.BufferReader(content))
+            file = _parquet_file(pa.BufferReader(content), inventory.heads[path])
             for group in range(file.num_row_groups):
-                inventory._add(path, file, group)
+                if len(table := inventory._add(path, file, group)):
+                    key_codes, keys = codes(table, "key")
+                    owner = np.array([numbers[key] for key in keys])[key_codes]
+                    rows = np.array([owner, table["replicate"].to_numpy(), _failed(table)], "i4")
+                    found.append(rows[:, table["slot"].to_numpy() == 0])
+        trials = np.hstack(found)
+        inventory.stored = _flags(list(numbers), *trials[:2])
+        inventory.failed = _flags(list(numbers), *trials[:2, trials[2] > 0])
         return inventory
 
     def present(self, series: Series) -> Bools:
@@ -187,12 +206,13 @@ class Inventory:
         }
         return Retirement(reason, sorted(files), sorted(keys), shard, only_failures)
 
-    def read(self, design: Design) -> Iterator[pa.Table]:
+    def read(self, design: Design, without: Sequence[str] = ()) -> Iterator[pa.Table]:
         """The row groups of one design, without the labels that follow from the key and slot."""
         for path, group in self.groups.get(design, []):
+            head = self.heads[path]
+            columns = [name for name in head.schema.names if name not in (*LABELS[:-3], *without)]
             with path.open("rb") as opened:  # Arrow itself cannot open every name
-                file = _parquet_file(opened)
-                columns = [name for name in file.schema_arrow.names if name not in LABELS[:-3]]
+                file = _parquet_file(opened, head)
                 table = file.read_row_group(group, columns, use_threads=False)
             if len(table := self._in_use(table, path, design)):
                 yield table
@@ -216,8 +236,9 @@ class Inventory:
                 table = table.filter(pa.array(~retirement.covers(table, design)))
         return table
 
-    def _add(self, path: Path, file: pq.ParquetFile, group: int) -> None:
-        table = file.read_row_group(group, ["key", "replicate", "error"], use_threads=False)
+    def _add(self, path: Path, file: pq.ParquetFile, group: int) -> pa.Table:
+        """Index a row group, and return what identifies its rows that are in use."""
+        table = file.read_row_group(group, ["key", "replicate", "slot", "error"], use_threads=False)
         key_codes, keys = codes(table, "key")
         if not self.owners.keys() >= set(keys):
             labels = file.read_row_group(group, [*Cell._fields, "method", "key"], use_threads=False)
@@ -225,18 +246,11 @@ class Inventory:
                 cell = Cell._make(row[name] for name in Cell._fields)
                 self.owners[row["key"]] = cell, row["method"]
         design = self.owners[keys[0]][0].design
-        if not len(table := self._in_use(table, path, design)):
-            return
-        self.groups.setdefault(design, []).append((path, group))
-        (key_codes, keys), replicates = codes(table, "key"), table["replicate"].to_numpy()
-        if "warning" not in file.schema.names:
-            self.intervals_only.update(keys[code] for code in np.unique(key_codes))
-        for index, rows in ((self.stored, slice(None)), (self.failed, _failed(table))):
-            found = np.zeros((len(keys), replicates.max() + 1), dtype=bool)
-            found[key_codes[rows], replicates[rows]] = True
-            for position in np.flatnonzero(found.any(axis=1)):
-                both = [found[position], index.get(keys[position], found[0, :0])]
-                index[keys[position]] = union(both, max(map(len, both)))
+        if len(table := self._in_use(table, path, design)):
+            self.groups.setdefault(design, []).append((path, group))
+            if "warning" not in file.schema.names:
+                self.intervals_only.update(table["key"].unique().dictionary_decode().to_pylist())
+        return table
 
 
 def set_aside(folder: Path, path: Path) -> Path:
