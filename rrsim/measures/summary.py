@@ -82,11 +82,13 @@ def _rows(
     if layout.is_pooled:
         sizes = [np.sum(outcomes.groups == one) / max(row["replicates"], 1) for one in groups]
         of_groups = dict.fromkeys(("group_size", "target_count"), np.array(sizes))
-    scored: dict[int, Floats] = {}  # several measures reduce the same scores
+    scored: dict[object, Floats] = {}
     for measure in (*with_builtin(asked), *_extras(trials, asked)):
-        if id(measure.score) not in scored:
-            scored[id(measure.score)] = layout.arranged(measure.scores(trials, level), trials)
-        name, scores = measure.name, scored[id(measure.score)]
+        # Built-in measures share scores. Each of a user's is scored itself, to note what it lacks.
+        source = measure.score if measure.is_vectorised else measure
+        if source not in scored:
+            scored[source] = layout.arranged(measure.scores(trials, level), trials)
+        name, scores = measure.name, scored[source]
         row[name], deviations = measure.reduce(scores)
         row[f"{name}_se"] = np.linalg.norm(deviations, axis=0)
         if measure.is_rate and scores.shape[2] == 1 and not ((scores > 0) & (scores < 1)).any():

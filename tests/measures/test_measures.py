@@ -143,6 +143,16 @@ def test_adjust_says_so_if_a_method_has_no_p_values(cli):
     assert "box gives no p-values" in cli("run", *ONE_CELL, "methods=[box.py:box]", "adjust=bh")[1]
 
 
+def test_each_name_of_one_function_says_why_it_is_empty(capsys):
+    def spread(trial):
+        return trial.se
+
+    rrsim.run(*ONE_CELL, methods=["dlasso"], measures={"first": spread, "second": spread})
+    output = "".join(capsys.readouterr())
+    assert "first is empty for trials that have no se" in output
+    assert "second is empty for trials that have no se" in output
+
+
 def test_a_users_measure_is_the_same_however_it_is_named(cli):
     command = ["compare", "my.py:t_test", *ONE_CELL, "methods=[dlasso]", "replicates=20"]
     cli(*command)
