@@ -60,7 +60,7 @@ class Measure:
                 self.lacked.add(str(error.name))
                 continue
             if scores.shape[-1] > found.shape[1]:
-                found = found.T.repeat(scores.shape[-1], axis=0).T
+                found = found.T.repeat(scores.shape[-1], axis=0).T  # column-major, for fast sums
             found[rows] = scores
         return found
 

@@ -6,7 +6,7 @@ from functools import cache
 
 from rrsim.interface.answers import OF_THE_TARGET, RESULTS
 from rrsim.measures.builtin import BUILTIN
-from rrsim.storage.records import Cell
+from rrsim.storage.records import CHECKSUMS, Cell
 
 #: The columns that say whose a row is, besides its cell.
 IDENTITY = ("method", "target", "targets", "group", "replicate")
@@ -26,8 +26,7 @@ OUTCOMES = (
     ),
 )
 _OTHERS = ("level", "replicates", "source", "model", "design", "designs", "baseline", "key", "slot")
-_CHECKSUMS = ("covariates_checksum", "errors_checksum", "pattern_checksum")
-_TAKEN = {*Cell._fields, *IDENTITY, *OUTCOMES, *_OTHERS, *_CHECKSUMS, *BUILTIN}
+_TAKEN = {*Cell._fields, *IDENTITY, *OUTCOMES, *_OTHERS, *CHECKSUMS, *BUILTIN}
 
 
 @cache

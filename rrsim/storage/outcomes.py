@@ -16,8 +16,8 @@ import pyarrow as pa
 from rrsim.interface.answers import RESULTS
 from rrsim.interface.errors import StudyError
 from rrsim.interface.types import Bools, Floats, Ints
-from rrsim.storage.records import Cell, Series, Trial, target_group
-from rrsim.storage.store import CHECKSUMS, LABELS, OF_THE_TRIAL, Inventory, codes
+from rrsim.storage.records import CHECKSUMS, Cell, Series, Trial, target_group
+from rrsim.storage.store import LABELS, OF_THE_TRIAL, Inventory, codes
 from rrsim.storage.sweep import Member, Studies
 
 

@@ -15,6 +15,8 @@ LAWS = ("covariates", "errors", "patterns", "models")
 GROUPS = (*LAWS, "methods")
 #: The one method that is told which coefficients are not zero. It gets no verdict and no rank.
 ORACLE = "rrsim.methods.Oracle"
+#: The columns that hold a trial's `checksums`.
+CHECKSUMS = ("covariates_checksum", "errors_checksum", "pattern_checksum")
 
 
 @cache

@@ -21,10 +21,9 @@ import pyarrow.parquet as pq
 
 from rrsim.interface.errors import StudyError
 from rrsim.interface.types import Bools, Ints
-from rrsim.storage.records import Cell, Design, Series, Trial, in_shard
+from rrsim.storage.records import CHECKSUMS, Cell, Design, Series, Trial, in_shard
 from rrsim.system.files import write_atomically
 
-CHECKSUMS = ("covariates_checksum", "errors_checksum", "pattern_checksum")
 #: The columns that say whose a row is, and those that hold for a whole trial. Any other is a value.
 LABELS = (*Cell._fields, "method", "target", "key", "replicate", "slot")
 OF_THE_TRIAL = ("seconds", "error", "warning", *CHECKSUMS)
