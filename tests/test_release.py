@@ -15,8 +15,9 @@ from pandas.testing import assert_frame_equal
 
 import rrsim
 from rrsim.loading.objects import freeze
+from rrsim.measures.pooling import target_counts
 
-RELEASES = FIRST, SECOND = "7f05932", "fe42894"
+RELEASES = FIRST, SECOND, THIRD = "7f05932", "fe42894", "a5259aa"
 
 
 @cache
@@ -91,7 +92,7 @@ def test_a_program_gives_the_released_answers(release, part, monkeypatch):
 def test_a_released_folder_opens_whole(cli, release, folder):
     stored = rrsim.load_summary(folder)
     own = stored[stored.source == "run"] if "source" in stored else stored
-    assert len(rrsim.load_trials(folder)) == own.replicates.sum()
+    assert len(rrsim.load_trials(folder)) == (own.replicates * target_counts(own)).sum()
     assert cli("report", folder)[0] == 0
     assert_frame_equal(rrsim.load_summary(folder)[stored.columns], stored)
 
