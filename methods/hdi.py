@@ -24,6 +24,9 @@ from .steps.nodewise import nodewise_scores
 #: Bootstrap responses are fitted this many at a time: the unit of work for threads.
 _BATCH = 250
 
+#: The invariances under which each row keeps its own residual.
+_WILD = ("sign", "independent")
+
 
 @dataclass(frozen=True, kw_only=True)
 class HDI(CrossValidating, TakesContrasts):
@@ -98,7 +101,7 @@ class HDI(CrossValidating, TakesContrasts):
             return np.ascontiguousarray(draws.T[rows])
 
         draws = bootstrap(problem.rng, self.draws, slice(None))
-        cautions = few_rows(weights) if problem.invariance == "sign" else {}
+        cautions = few_rows(weights) if problem.invariance in _WILD else {}
         answer = DrawnLaw(estimate, draws, problem.level, redraw=bootstrap).intervals()
         return replace(answer, cautions=cautions)
 
@@ -115,6 +118,6 @@ class HDI(CrossValidating, TakesContrasts):
 
 
 def _noises(rng: np.random.Generator, invariance: str, residuals: Floats, count: int) -> Floats:
-    if invariance == "sign":
+    if invariance in _WILD:
         return residuals * rng.standard_normal((count, len(residuals)))
     return residuals.take(rng.integers(len(residuals), size=(count, len(residuals))))

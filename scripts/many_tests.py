@@ -85,7 +85,7 @@ def _cancelling(setting: str, shape: tuple[int, int], method: str, index: int) -
     return {"the pair": covered[:2].mean(), "its mimic": covered[2], "others": covered[3:].mean()}
 
 
-def _quietly(function: Callable[..., Any], *arguments: Any) -> Any:
+def quietly(function: Callable[..., Any], *arguments: Any) -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", rrsim.RRSimWarning)
         return function(*arguments)
@@ -96,7 +96,7 @@ def _table(
 ) -> pd.DataFrame:
     rows = []
     for setting in settings:
-        task = partial(joblib.delayed(_quietly), function, *setting)
+        task = partial(joblib.delayed(quietly), function, *setting)
         trials = pd.DataFrame(joblib.Parallel(-1)(map(task, range(replicates))), dtype=float)
         means = {name: with_error(one.mean(), one.sem()) for name, one in trials.items()}
         rows.append(dict(zip(keys, map(str, setting), strict=False)) | means)
@@ -109,13 +109,13 @@ def main(names: list[str]) -> None:
     own = list(itertools.product(SETTINGS, (0, 4), ("rr", "rr_plus")))
     averaged = list(itertools.product(SETTINGS, (0, 4), ["rr_averaged"]))
     narrow = itertools.product(SETTINGS, [(20, 10), (60, 10), (100, 50)], ["rr_plus"])
-    wide = itertools.product(SETTINGS, [(60, 45), (60, 55), (60, 150)], ["rr_plus", "rr_averaged"])
+    wide = itertools.product(SETTINGS, [(60, 55), (60, 150)], ["rr_plus", "rr_averaged"])
     tables: dict[str, Any] = {
         "few_columns": (_cancelling, [keys[0], "n, p"], narrow, 1000),
         "cancelling": (_cancelling, [keys[0], "n, p", "method"], wide, 300),
         "many_tests": (_corrected, keys, own, 600),
         "far_intervals": (_far_intervals, keys, own, 300),
-        "averaged_tests": (_corrected, keys, averaged, 300),
+        "averaged_tests": (_corrected, keys, averaged, 600),
         "averaged_intervals": (_far_intervals, keys, averaged, 150),
         "rivals": (_corrected, keys, itertools.product(list(SETTINGS)[1:], [0], RIVALS), 100),
     }

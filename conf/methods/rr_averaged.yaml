@@ -4,7 +4,7 @@ _target_: rrsim.methods.RRAveraged
 draws: 1000
 models: 50
 sweeps: 4
-guard_penalty: 1.0
-spread: 1.6
-margin: 0.1
+guard_penalty: 0.85
+spread: 1.0
+margin: 0.15
 simultaneous: false

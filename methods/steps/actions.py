@@ -9,7 +9,7 @@ from rrsim.interface import Floats, InputError, Ints, Problem, read_only, whole_
 
 @dataclass(frozen=True)
 class Actions:
-    """Random actions G, one a row: permutations, with (Gv)_i = v[table_i], or else signs."""
+    """Random actions G, one a row: permutations, with (Gv)_i = v[table_i], or else multipliers."""
 
     table: np.ndarray
     invariance: str
@@ -20,7 +20,7 @@ class Actions:
 
     @property
     def flips_signs(self) -> bool:
-        """Whether the actions are sign flips."""
+        """Whether the actions multiply each row by a number, and move none."""
         return self.table.dtype.kind == "f"
 
     def __len__(self) -> int:
@@ -40,7 +40,7 @@ class Actions:
             return np.asarray(self.table * vectors)
         return np.take_along_axis(vectors, self.table, axis=1)
 
-    def _renewed(self, rng: np.random.Generator, count: int) -> "Actions":
+    def renewed(self, rng: np.random.Generator, count: int) -> "Actions":
         """About `count` other actions with the same law.
 
         Renumbering the rows at random gives such, much faster than drawing them. It would leave
@@ -102,6 +102,9 @@ def draw_actions(
     """New actions. Only the cluster invariance has `groups`."""
     if groups is not None:
         return Actions(swap_within(rng, groups, count), invariance, groups)
+    if invariance == "independent":  # in opposite pairs, so that the draws are symmetric
+        normal = rng.standard_normal((-(-count // 2), 1, n))
+        return Actions(np.hstack([normal, -normal]).reshape(-1, n)[:count], invariance)
     return Actions((flip_half if invariance == "sign" else swap_halves)(rng, n, count), invariance)
 
 
@@ -112,6 +115,7 @@ def group_actions(problem: Problem, count: int = 1000) -> Actions:
     ----------
     problem : Problem
         Its invariance decides between permutations, sign flips and permutations within clusters.
+        For errors that are only independent, each row is multiplied by a standard normal number.
     count : int
 
     Returns
@@ -119,7 +123,7 @@ def group_actions(problem: Problem, count: int = 1000) -> Actions:
     Actions
         `apply(v)` has Gv in each row, (count, n), and `apply_each(V)` moves each row of V by its
         own action. `first(k)` and `inverse()` give actions again. `table`, (count, n), holds the
-        signs if `flips_signs`, and otherwise the permutations.
+        multipliers if `flips_signs`, and otherwise the permutations.
 
     Examples
     --------

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _FEWEST_ROWS = 5
 #: The draws are trusted up to this quantile, which ends a 95% interval.
-_TRUSTED = 0.975
+TRUSTED = 0.975
 #: An end with fewer draws than this beyond it lies too far in. It then gets the second number.
 _FEWEST_BEYOND, _WANTED_BEYOND = 5, 20
 #: A p-value is settled once so many draws are as extreme as its estimate (Besag and Clifford 1991).
@@ -73,6 +73,7 @@ class DrawnLaw:
     #: Beyond the trusted quantile, a refined law has tails no lighter than those of Student's t
     #: with this freedom. Draws alone treat the size of the noise as known, which it is not.
     freedom: Floats | None = None
+    offset: Floats | None = None  #: is added to all of a row's draws
     widening: float = 1.0
     precision: "Precision | None" = None  #: None until it is refined
     _cautions: dict[str, Bools | bool] = field(default_factory=dict, init=False)
@@ -125,10 +126,11 @@ class DrawnLaw:
     @property
     def _looks_far(self) -> bool:
         """Whether the question turns on a row's law beyond the trusted quantile."""
-        is_high = self.level > 2 * _TRUSTED - 1 + 1e-12 or self.simultaneous
+        is_high = self.level > 2 * TRUSTED - 1 + 1e-12 or self.simultaneous
         return self.precision is not None and (is_high or self.precision.tests is not None)
 
     def _statistics(self, draws: Floats, rows: Ints | slice) -> Floats:
+        draws = draws if self.offset is None else draws + self.offset[rows, None]
         if not self._is_symmetric:
             return np.array([draws, -draws])
         sizes = np.abs(draws)
@@ -169,10 +171,10 @@ class DrawnLaw:
         else:
             reached = quantile(self._first, 1 - min(_FEWEST_BEYOND / count, 1))
             bounds = np.maximum(reached, self._outermost(total, max(round(tail * total), 1)))
-        if self.freedom is None or (tail >= 1 - _TRUSTED and not self.simultaneous):
+        if self.freedom is None or (tail >= 1 - TRUSTED and not self.simultaneous):
             return bounds
         if self.simultaneous:  # each row's share of the tail, which Bonferroni's rule limits
-            own = ndtr(-bounds / self._trusted * ndtri(_TRUSTED))
+            own = ndtr(-bounds / self._trusted * ndtri(TRUSTED))
             tail = np.maximum(own, tail / (2 * len(self.draws)))
         return np.asarray(np.maximum(bounds, -stdtrit(self.freedom, tail) * self._student_scale))
 
@@ -194,13 +196,13 @@ class DrawnLaw:
     def _trusted(self) -> Floats:
         """Each row's own bound at the trusted quantile."""
         if self.simultaneous:
-            return np.maximum(quantile(np.abs(self.draws)[None], 2 * _TRUSTED - 1), 1e-150)
-        return np.maximum(quantile(self._first, _TRUSTED), 1e-150)
+            return np.maximum(quantile(np.abs(self.draws)[None], 2 * TRUSTED - 1), 1e-150)
+        return np.maximum(quantile(self._first, TRUSTED), 1e-150)
 
     @property
     def _student_scale(self) -> Floats:
         """That of the t law which has the same trusted quantile as the draws."""
-        return np.asarray(self._trusted / stdtrit(self.freedom, _TRUSTED))
+        return np.asarray(self._trusted / stdtrit(self.freedom, TRUSTED))
 
     def _student_tails(self, observed: Floats) -> Floats:
         if self.freedom is None:
@@ -208,7 +210,7 @@ class DrawnLaw:
         tails = stdtr(self.freedom, -observed / self._student_scale)
         if self.simultaneous:
             # The bound of a normal row that would have this tail, judged among the largest entries.
-            equivalent = -ndtri(tails) / ndtri(_TRUSTED) * self._trusted
+            equivalent = -ndtri(tails) / ndtri(TRUSTED) * self._trusted
             among_largest = _share_beyond(self._first, equivalent)
             return np.asarray(np.minimum(among_largest, 2 * len(self.draws) * tails))
         return np.where(observed > self._trusted, tails, 0.0)

@@ -20,7 +20,7 @@ def least_squares_intervals(
 ) -> Intervals | None:
     """For a problem that is `within_clusters`. None if the fit would leave no residuals."""
     scale, left, singular, right = problem.shared("svd", lambda: _decomposed(problem.X))
-    dimensions = rows_less_clusters(problem) - problem._absorbed
+    dimensions = rows_less_clusters(problem) - problem.absorbed
     freedom = dimensions - len(singular)
     if freedom < 1:
         return None
@@ -30,12 +30,12 @@ def least_squares_intervals(
     residuals = require_residuals(problem.y - left @ (problem.y @ left), problem.y)
 
     # The draws are widened from the normal law to Student's, since the noise is estimated.
-    own_freedom = np.full(len(weights), float(freedom))
+    own_freedom, leverages = np.full(len(weights), float(freedom)), np.sum(left**2, axis=1)
     if problem.invariance == "sign":
-        # A row's noise comes from its own residual, which its leverage has made too small.
         own_freedom = np.minimum(own_freedom, effective_rows(weights))
-        restored = residuals / np.sqrt(np.maximum(1 - np.sum(left**2, axis=1), _ROUNDING))
-        residuals = restored * np.linalg.norm(residuals) / np.linalg.norm(restored)
+        residuals = restored(residuals, leverages)
+    if problem.invariance == "independent":  # `calibrated` sees to that
+        own_freedom[:] = np.inf
     inflation = np.sqrt(dimensions / freedom) * stdtrit(own_freedom, 0.975) / ndtri(0.975)
     outside = np.linalg.norm(contrasts - contrasts @ right.T @ right, axis=1)
     is_identified = outside < 1e-6 * np.linalg.norm(contrasts, axis=1)
@@ -47,7 +47,14 @@ def least_squares_intervals(
         group_actions(problem, draws),
         simultaneous=simultaneous,
         most_freedom=freedom,
+        leverages=leverages + problem.absorbed / len(residuals),
     )
+
+
+def restored(residuals: Floats, leverages: Floats) -> Floats:
+    """Residuals of the same length, without the shrinking of each row by its leverage."""
+    own = residuals / np.sqrt(np.maximum(1 - leverages, _ROUNDING))
+    return np.asarray(own * np.linalg.norm(residuals) / np.linalg.norm(own))
 
 
 def _decomposed(X: Floats) -> tuple[Floats, Floats, Floats, Floats]:

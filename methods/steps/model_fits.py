@@ -1,86 +1,128 @@
-"""Least squares for each target, in a model that need not have it."""
+"""Least squares for each target in each of many models, which need not have it."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
-from rrsim.interface import Floats, Ints, Problem
+from rrsim.interface import Floats, Ints
 
 from .lasso import require_residuals
 
 #: A vector with a smaller share of its squared length outside a model's span lies within it.
-_ROUNDING = 1e-10
-#: A contrast's columns are put in every model if there are at most this many for each row.
-_FORCED = 0.2
+_ROUNDING = 1e-9
 
 
-class Fit(NamedTuple):
-    """Least squares for each target in one model. With more models, that axis comes first."""
+class Fits(NamedTuple):
+    """The first axis has the fits with each of the target's two guards."""
 
-    estimates: Floats  #: (targets,)
-    scores: Floats  #: (targets, n): z, for which the estimate is zᵀy
-    squares: Floats  #: (targets,): the residual sum of squares
-    freedom: Floats  #: (targets,): its degrees of freedom
-    residuals: Floats  #: (n,) or (targets, n): their shape, of length 1
+    estimates: Floats  #: (2, targets, models)
+    errors: Floats  #: their standard errors if the noise is equal; 0 where there is no estimate
+    chances: Floats  #: that the sampler takes the target in, given the model's other columns
+    scores: Floats  #: (2, targets, n): the typical z for which an estimate is zᵀy
 
+    def times(self, factors: Floats) -> "Fits":
+        """Those of a multiple of each target."""
+        each = factors[:, None]
+        return Fits(
+            each * self.estimates, abs(each) * self.errors, self.chances, each * self.scores
+        )
 
-def stacked(fits: Iterable[Fit]) -> Fit:
-    """Several fits as one, along a new first axis."""
-    return Fit(*map(np.array, zip(*fits, strict=True)))
-
-
-def fit_targets(problem: Problem, model: Ints, targets: Ints, guards: Floats, rows: int) -> Fit:
-    """Least squares of y on a target, the model's other columns and the target's guard, if any."""
-    X, y = problem.X, problem.y
-    chosen, own = X[:, model], X[:, targets].T
-    gram = chosen.T @ chosen
-    dual = np.linalg.solve(gram + 1e-13 * np.diag(np.diag(gram)), chosen.T)
-    residuals = require_residuals(y - chosen @ (dual @ y), y)
-    # Each vector less its projection on the model. Where that has the target, its direction,
-    # which is that of its row in the pseudo-inverse, is put back.
-    inside = np.isin(targets, model)
-    directions = dual[np.searchsorted(model, targets[inside])]
-    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-
-    def outside(vectors: Floats) -> Floats:
-        rest = vectors - vectors @ dual.T @ chosen.T if vectors.any() else vectors.copy()
-        rest[inside] += directions * _dots(directions, vectors[inside])[:, None]
-        return rest
-
-    columns, guard = outside(own), _unit(outside(guards), guards)
-    columns -= guard * _dots(guard, columns)[:, None]
-    column = _unit(columns, own)
-    responses = np.tile(residuals, (len(targets), 1))
-    responses[inside] += directions * (directions @ y)[:, None]
-    explained = _dots(column, responses) ** 2 + _dots(guard, responses) ** 2
-    scores = column / np.maximum(_dots(column, columns), 1e-300)[:, None]
-    squares = np.maximum(_dots(responses, responses) - explained, 0)
-    freedom = np.maximum(rows - len(model) - ~inside - guard.any(axis=1), 1)
-    if problem.invariance == "sign":  # a row's leverage has made its residual too small
-        residuals = residuals / np.sqrt(np.maximum(1 - _dots(chosen, dual.T), 1e-6))
-    shape = residuals / np.linalg.norm(residuals)
-    return Fit(_dots(scores, responses), scores, squares, freedom, shape)
+    def summed(self) -> "Fits":
+        """Those of the targets' sum. Its terms go together as their typical scores do."""
+        if self.scores.shape[1] == 1:
+            return self
+        score, apart = self.scores.sum(axis=1), np.sum(self.scores**2, axis=(1, 2))
+        together = _dots(score, score) / np.where(apart > 0, apart, 1.0)
+        errors = np.sqrt(together[:, None] * np.sum(self.errors**2, axis=1))
+        errors *= self.errors.all(axis=1)
+        parts = self.estimates.sum(axis=1), errors, np.ones_like(errors), score
+        return Fits(*(one[:, None] for one in parts))
 
 
-def fit_contrast(problem: Problem, model: Ints, weights: Floats, guards: Floats, rows: int) -> Fit:
-    """The fit of one contrast of the targets."""
-    used = np.flatnonzero(weights)
-    targets, weights = problem.targets[used], weights[used]
-    if 1 < len(used) <= _FORCED * rows:
-        model = np.union1d(model, targets)
-    fit = fit_targets(problem, model, targets, guards[used], rows)
-    score = weights @ fit.scores * fit.scores.any(axis=1).all()
-    summary = fit.squares.mean(), fit.freedom.mean()
-    return Fit(weights @ fit.estimates, score, *summary, fit.residuals)
+class Models:
+    """Sets of the columns of X, which have mean square 1. y has `rows` dimensions."""
+
+    def __init__(self, X: Floats, y: Floats, models: Sequence[Ints], rows: int) -> None:
+        self._X, self._y, self._models, self.rows = X, y, models, rows
+        self._sizes = np.array([len(one) for one in models])
+        # Small models are filled up with columns of zeros.
+        is_used = np.arange(max(self._sizes.max(), 1)) < self._sizes[:, None]
+        self._members = np.full(is_used.shape, -1)
+        self._members[is_used] = np.concatenate(models)
+        chosen = X.T[self._members] * is_used[..., None]
+        gram = chosen @ chosen.swapaxes(1, 2) + 1e-12 * len(y) * np.eye(is_used.shape[1])
+        self._whitening = np.linalg.inv(np.linalg.cholesky(gram))
+        self._bases = self._whitening @ chosen  #: orthonormal, (models, size, n)
+        self._of_y = self._bases @ y
+        self._residuals = y - np.einsum("mk,mkn->mn", self._of_y, self._bases)
+        self._squares = np.sum(self._residuals**2, axis=1)
+        require_residuals(self._residuals[self._squares.argmin()], y)
+
+        #: Those of the models' average.
+        self.residuals = self._residuals.mean(axis=0)
+        self.leverages = np.einsum("mkn,mkn->n", self._bases, self._bases) / len(models)
+        self.freedom = max(rows - float(self._sizes.mean()) - 1, 1.0)
+
+    def with_columns(self, columns: Ints) -> "Models":
+        """The same models, each with these columns too."""
+        models = [np.union1d(one, columns) for one in self._models]
+        return Models(self._X, self._y, models, self.rows)
+
+    def fits(self, targets: Ints, guards: Floats) -> Fits:
+        """Least squares of y on a target, the model's other columns and one of its guards."""
+        n, p = self._X.shape
+        vectors = np.array([self._X[:, targets].T, *guards])
+        # Their coordinates in each model, (3, targets, models, size), and their products with y.
+        inside = (vectors @ self._bases.reshape(-1, n).T).reshape(3, -1, *self._members.shape)
+        with_y, squares = vectors @ self._residuals.T, np.tile(self._squares, (len(targets), 1))
+        sizes = np.tile(self._sizes, (len(targets), 1))
+
+        # Where a model has the target, the direction that only this column adds is taken out.
+        target, model, place = np.nonzero(self._members == targets[:, None, None])
+        directions = self._whitening[model, :, place]
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        along = _dots(inside[:, target, model], directions)
+        y_along = _dots(self._of_y[model], directions)
+        inside[:, target, model] -= along[..., None] * directions
+        with_y[:, target, model] += along * y_along
+        squares[target, model] += y_along**2
+        sizes[target, model] -= 1
+
+        # The products of what the model leaves of x and of a guard g. Then g is taken out too.
+        own_squares = _dots(vectors, vectors)[..., None] - _dots(inside, inside)
+        xx, gg, xy, gy = own_squares[0], own_squares[1:], with_y[0], with_y[1:]
+        xg = _dots(vectors[0], guards)[..., None] - _dots(inside[0], inside[1:])
+        slope, y_slope = np.array([xg, gy]) / _beyond_rounding(gg, n)
+        lengths, products = _beyond_rounding(xx - slope * xg, n), xy - slope * gy
+        estimates = products / lengths
+        left = np.maximum(squares - y_slope * gy - estimates * products, 1e-300)
+        freedom = np.maximum(self.rows - 1 - sizes - (gg > _ROUNDING * n), 1)
+        gain = np.minimum(xy**2 / (_beyond_rounding(xx, n) * squares), 1 - 1e-12)
+        evidence = -(self.rows * np.log1p(-gain) + np.log1p(np.abs(xx))) / 2
+        chances = expit(evidence + np.log((sizes + 1) / (p - sizes)))
+
+        # The scores at length 1 are averaged over the models, and get their median length.
+        factors = 1 / np.sqrt(lengths)
+        scores = factors.sum(axis=2)[..., None] * vectors[0]
+        scores -= _dots(factors, slope)[..., None] * guards
+        inside = factors[..., None] * (inside[0] - slope[..., None] * inside[1:])
+        scores -= inside.reshape(2, len(targets), -1) @ self._bases.reshape(-1, n)
+        scores *= (np.median(factors, axis=2) / np.sqrt(_dots(scores, scores) + 1e-300))[..., None]
+        errors = np.sqrt(left / freedom) * factors
+        return Fits(estimates, errors, np.array([chances, chances]), scores)
+
+
+def joined(parts: Sequence[Fits]) -> Fits:
+    """The fits of several sets of targets as one."""
+    return Fits(*(np.concatenate(one, axis=1) for one in zip(*parts, strict=True)))
+
+
+def _beyond_rounding(squares: Floats, n: int) -> Floats:
+    """Squared lengths to divide by: infinite for what is left of a vector by rounding alone."""
+    return np.where(squares > _ROUNDING * n, squares, np.inf)
 
 
 def _dots(left: Floats, right: Floats) -> Floats:
-    return np.asarray(np.einsum("ij,ij->i", left, right))
-
-
-def _unit(rests: Floats, wholes: Floats) -> Floats:
-    """What is left of some vectors, at length 1. It is zero if that is only rounding error."""
-    squares = _dots(rests, rests)
-    is_left = squares > _ROUNDING * _dots(wholes, wholes)
-    return np.asarray(rests * (is_left / np.sqrt(np.where(is_left, squares, 1.0)))[:, None])
+    return np.asarray(np.einsum("...i,...i->...", left, right))

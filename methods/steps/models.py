@@ -3,33 +3,52 @@
 import numpy as np
 
 from rrsim.interface import Ints, Problem
-from rrsim.solvers.subsets import SubsetSampler
+from rrsim.solvers.subsets import Position, SubsetSampler
 
 from .lasso import closest_others, lasso_design, square_root_lasso
 
 #: A chain starts from the square-root Lasso at each of these multiples of λ₀.
-CHAINS = (0.8, 0.45)
+_CHAINS = (0.8, 0.45)
 #: A model has at most this many columns for each row.
 _LARGEST = 0.6
+#: The grown model replaces both chains if its log posterior leads theirs by the first number, and
+#: the first chain unless it trails that by the second.
+_FAR, _NEAR = 10.0, 5.0
+
+
+def partners(problem: Problem) -> Ints:
+    """For each column, the one that it is most correlated with."""
+    X = lasso_design(problem, intercept=False).X
+    return problem.shared("partners", lambda: closest_others(X, np.arange(X.shape[1]))[0])
 
 
 def draw_models(problem: Problem, rows: int, count: int, sweeps: int) -> list[Ints]:
-    """`count` models, `sweeps` apart, after half as many that are left out.
-
-    The chains take turns in the list. `rows` is the number of dimensions that y has.
-    """
-    design = lasso_design(problem, intercept=False)
+    """`count` models, `sweeps` apart, with the chains taking turns. y has `rows` dimensions."""
+    design, kept = lasso_design(problem, intercept=False), -(-count // len(_CHAINS))
     columns = np.flatnonzero(design.usable)
-    X, most = design.X[:, columns], min(int(_LARGEST * rows), len(columns))
-    pairs = problem.shared("partners", lambda: closest_others(X, np.arange(len(columns)))[0])
-    sampler, chains = SubsetSampler(X, problem.y, pairs, rows, most), []
-    kept = -(-count // len(CHAINS))
-    for penalty in CHAINS:
+    pairs = np.searchsorted(columns, partners(problem)[columns]).clip(max=len(columns) - 1)
+    most = min(int(_LARGEST * rows), len(columns))
+    sampler = SubsetSampler(design.X[:, columns], problem.y, pairs, rows, most)
+
+    def run(position: Position, steps: int) -> list[Position]:
+        return [position := sampler.advanced(problem.rng, position, sweeps) for _ in range(steps)]
+
+    def settled(position: Position) -> tuple[Position, float]:
+        visited = run(position, kept // 3 + 1)
+        return visited[-1], max(one.log_posterior for one in visited)
+
+    starts = []
+    for penalty in _CHAINS:
         sizes = np.abs(square_root_lasso(problem, penalty * design.scale) * design.scale)[columns]
-        members: Ints = np.argsort(-sizes)[: min(np.count_nonzero(sizes), most)]
-        ridge, chain = 1.0, []
-        for _ in range(kept // 2 + kept):
-            members, ridge = sampler.advanced(problem.rng, members, ridge, sweeps)
-            chain.append(columns[members])
-        chains.append(chain[-kept:])
-    return [model for turn in zip(*chains, strict=True) for model in turn][:count]
+        starts.append(Position(np.argsort(-sizes)[: min(np.count_nonzero(sizes), most)]))
+    (first, of_first), (second, of_second), (grown, of_grown) = map(
+        settled, [*starts, sampler.grown()]
+    )
+    # The second chain stands for large models, which are each improbable but many.
+    if of_grown > max(of_first, of_second) + _FAR:
+        second = grown
+    if of_grown > of_first - _NEAR:
+        first = grown
+    chains = zip(run(first, kept), run(second, kept), strict=True)
+    models: list[Ints] = [columns[one.members] for turn in chains for one in turn]
+    return models[:count]

@@ -12,16 +12,16 @@ from .actions import Actions, recentred
 from .clusters import rows_less_clusters, within_clusters
 from .contrasts import checked_contrasts
 from .draws import DrawnLaw, effective_rows, few_rows
+from .independent import calibrated
 from .lasso import require_residuals
 
 UNDERCOVERS = (
     "rr is likely to undercover here: with so many columns for the rows, it removes too little of "
-    "the Lasso's bias. Use rr_averaged, which covers there unless the effects of many correlated "
-    "columns cancel"
+    "the Lasso's bias. Use rr_averaged, which covers there"
 )
 #: Student's t with this many degrees of freedom for each effective row has the far tails of the
 #: error. It was chosen by simulation, and scripts/many_tests.py checks it on other seeds.
-FREEDOM_PER_ROW = 1.35
+_FREEDOM_PER_ROW = 1.35
 
 
 class Group(Protocol):
@@ -94,7 +94,7 @@ def randomize(
     estimate = start + weights @ residuals
     factor = _inflation(problem, coefficients) if inflation is None else inflation
     weights = number("inflation", factor, 0) * weights
-    options = {"recentre": recentre, "simultaneous": simultaneous}
+    options: dict[str, Any] = {"recentre": recentre, "simultaneous": simultaneous}
     answer = rearranged_intervals(problem, estimate, weights, residuals, actions, **options)
     if "lambda" in diagnostics and contrasts is None:
         answer.cautions[UNDERCOVERS] = _may_undercover(n, coefficients, diagnostics["lambda"])
@@ -111,11 +111,18 @@ def rearranged_intervals(
     simultaneous: bool,
     recentre: bool = True,
     most_freedom: float = np.inf,
+    leverages: Floats | None = None,
 ) -> Intervals:
     """The intervals for errors whose law is that of wᵀGe, with a row w of `weights` for each."""
-    redraw, cautions = None, {}
+    redraw, cautions, offset, freedom = None, {}, None, tail_freedom(weights, most_freedom)
     if isinstance(actions, Actions):
         cautions = few_rows(weights) if actions.flips_signs else {}
+        if actions.invariance == "independent":
+            leverages = np.zeros(len(residuals)) if leverages is None else leverages
+            weights, offset, freedom = calibrated(
+                weights, residuals, leverages, actions, most_freedom
+            )
+            residuals = np.ones(len(residuals))
         redraw = partial(_redraw, actions, weights, residuals, recentre)
     law = DrawnLaw(
         estimate,
@@ -124,9 +131,15 @@ def rearranged_intervals(
         flag("simultaneous", simultaneous),
         unidentified=np.asarray(~weights.any(axis=1)),
         redraw=redraw,
-        freedom=np.minimum(FREEDOM_PER_ROW * effective_rows(weights), most_freedom),
+        freedom=freedom,
+        offset=offset,
     )
     return replace(law.intervals(), cautions=cautions)
+
+
+def tail_freedom(weights: Floats, most: float) -> Floats:
+    """That of the t law which has the far tails of wᵀε, for each row w."""
+    return np.asarray(np.minimum(_FREEDOM_PER_ROW * effective_rows(weights), most))
 
 
 def _may_undercover(n: int, coefficients: Floats, levels: Floats) -> bool:
@@ -147,7 +160,7 @@ def _redraw(
     count: int,
     rows: Ints,
 ) -> Floats:
-    return weights[rows] @ rearranged(actions._renewed(rng, count), residuals, recentre).T
+    return weights[rows] @ rearranged(actions.renewed(rng, count), residuals, recentre).T
 
 
 def rearranged(actions: Any, residuals: Floats, recentre: bool = True) -> Floats:

@@ -110,7 +110,9 @@ def read_data(arguments: argparse.Namespace, method: Any, tell: Callable[[str], 
 
     labels = pd.DataFrame({j: table.labels(j) for j in grouping}, frame.index)
     complete = table.complete(
-        pd.concat([frame, labels], axis=1), drop_incomplete=arguments.drop_incomplete
+        pd.concat([frame, labels], axis=1),
+        [response, *grouping],
+        drop_incomplete=arguments.drop_incomplete,
     )
     if not complete.all():
         table.notices.append(f"left out {np.sum(~complete)} incomplete rows of {len(complete)}")

@@ -11,7 +11,7 @@ import pandas as pd
 from rrsim.cli.data import read_data
 from rrsim.config.overrides import parse
 from rrsim.inference.infer import analyse
-from rrsim.inference.prepare import Question
+from rrsim.inference.prepare import Question, assumed_invariance
 from rrsim.interface.checks import number, whole_number
 from rrsim.interface.errors import InputError
 from rrsim.loading.methods import load_method
@@ -35,7 +35,7 @@ def execute(arguments: argparse.Namespace) -> int:
     method = load_method(arguments.method, options)
     data = read_data(arguments, method, lambda text: terminal.notice(f"Note: {text}."))
     mention_compilation(terminal.notice)
-    invariance = arguments.invariance or ("cluster" if arguments.groups else "exchangeable")
+    invariance = assumed_invariance(arguments.invariance, method, data.groups)
     question = Question(
         targets=data.targets,
         level=arguments.level,

@@ -127,9 +127,9 @@ def _add_infer_arguments(parser: argparse.ArgumentParser) -> None:
     add("--response", required=True, metavar="COLUMN", help="the column y")
     add(
         "--method",
-        default="rr",
+        default="rr_averaged",
         metavar="M",
-        help="a built-in method (default rr), FILE.py:NAME or FILE.R:NAME",
+        help="a built-in method (default rr_averaged), FILE.py:NAME or FILE.R:NAME",
     )
     add("--targets", action="append", metavar="A,B", help="the columns to report; all by default")
     add("--exclude", action="append", metavar="A,B", help="columns that are not covariates")
@@ -142,7 +142,11 @@ def _add_infer_arguments(parser: argparse.ArgumentParser) -> None:
     add("--no-header", dest="header", action="store_false", help="number the columns from 1")
     add("--missing", action="append", default=[], metavar="CODE", help="stands for a missing value")
     add("--groups", metavar="COLUMN", help="cluster labels; implies --invariance cluster")
-    add("--invariance", choices=INVARIANCES, help="what the errors allow; exchangeable by default")
+    add(
+        "--invariance",
+        choices=INVARIANCES,
+        help="of the errors; by default independent, or exchangeable for another method",
+    )
     add("--level", type=float, default=0.95, help="default 0.95")
     add(
         "--option", action="append", default=[], metavar="KEY=VALUE", help="an option of the method"

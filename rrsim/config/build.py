@@ -152,6 +152,7 @@ def _cells(config: Mapping[str, Any], components: Components) -> dict[Cell, Any]
     for label, entry in config["errors"].items():
         name, own = f"errors.{label}.invariances", entry.get("invariances")
         held[label] = [choice(name, one, INVARIANCES) for one in listed(name, own or wanted)]
+        held[label] += ["independent"] * bool({"exchangeable", "sign"}.intersection(held[label]))
 
     cells, methods = {}, components["methods"]
     sizes = _sizes(config["sizes"], [built(method) for method in methods.values()])

@@ -12,14 +12,16 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from rrsim.inference.answer import give_cautions, precision_of, result_table, run_method
-from rrsim.inference.inputs import MIN_ROWS, as_pandas
+from rrsim.inference.inputs import as_pandas
 from rrsim.inference.lookalikes import AMBIGUOUS_LEVEL
 from rrsim.inference.prepare import Question, prepare
-from rrsim.interface.checks import choice, number, refuse, whole_number
+from rrsim.inference.reader.table import FEWEST_ROWS
+from rrsim.interface.checks import choice, number, whole_number
 from rrsim.interface.errors import InputError
 from rrsim.interface.intervals import Intervals
 from rrsim.interface.messages import caution, notice
 from rrsim.interface.types import Floats
+from rrsim.loading.methods import require_no_options_of_rr
 from rrsim.methods import RR, RRAveraged, RRPlus
 from rrsim.methods.steps.draws import DrawnLaw
 from rrsim.system.threads import one_blas_thread
@@ -44,18 +46,18 @@ class JointTest(NamedTuple):
 
 
 class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
-    """Tests and intervals for y = Xβ + ε that rest on an invariance of the errors alone.
+    """Tests and intervals for y = Xβ + ε that assume no law for the errors.
 
     Parameters
     ----------
-    method : {"rr", "rr_plus", "rr_averaged"}
-        `RRAveraged` and `RRPlus` cover far better when there are many more columns than rows. The
-        second fails if correlated columns have effects that cancel.
+    method : {"rr_averaged", "rr_plus", "rr"}
+        `RR` is the paper's, and can undercover if there are many more columns than rows. `RRPlus`
+        does not, unless correlated columns have effects that cancel.
     targets : list of int or str, optional
         The columns that `fit` makes intervals for; all by default. Contrasts may use any column.
     level : float
-    invariance : {"auto", "exchangeable", "sign", "cluster"}
-        "auto" is "cluster" if `fit` is given groups, and "exchangeable" otherwise.
+    invariance : {"auto", "independent", "exchangeable", "sign", "cluster"}
+        "auto" is what `rrsim.infer` assumes if it is given none.
     delta, draws, norm_draws, lasso
         See `RR`. The other methods have `draws` alone.
     controls, categorical, adjust
@@ -107,7 +109,7 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
         standardize: bool = True,
         n_jobs: int | None = None,
         random_state: Any = 0,
-        method: str = "rr",
+        method: str = "rr_averaged",
         controls: Any = None,
         categorical: Any = None,
         adjust: str | None = None,
@@ -134,7 +136,7 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
         return tags
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
-        """Run Algorithm 1 for each target.
+        """Run the method for each target.
 
         Parameters
         ----------
@@ -156,17 +158,15 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
         if isinstance(X, pd.DataFrame) and y is not None:  # it may have text, which `prepare` codes
             validate_data(self, X, skip_check_array=True)
         else:
-            X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=MIN_ROWS)
-        invariance, seed = self.invariance, self.random_state
-        if invariance == "auto":
-            invariance = "exchangeable" if groups is None else "cluster"
+            X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=FEWEST_ROWS)
+        seed = self.random_state
         if not isinstance(seed, int | np.integer):
             seed = check_random_state(seed).randint(2**31 - 1)
         jobs = joblib.effective_n_jobs(whole_number("n_jobs", self.n_jobs or 1, -(10**4), 10**4))
         question = Question(
             targets=self.targets,
             level=self.level,
-            invariance=invariance,
+            invariance=None if self.invariance == "auto" else self.invariance,
             intercept=self.fit_intercept,
             standardize=self.standardize,
             seed=seed,
@@ -195,9 +195,8 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
         options = {"delta": self.delta, "norm_draws": self.norm_draws, "lasso": self.lasso}
         if choice("method", self.method, ("rr", "rr_plus", "rr_averaged")) == "rr":
             return RR(draws=self.draws, **options)
-        for name, value in options.items():
-            if value != getattr(RR, name):
-                refuse(name, f"left at its default for {self.method}", value)
+        changed = [name for name, value in options.items() if value != getattr(RR, name)]
+        require_no_options_of_rr(self.method, changed)
         return (RRPlus if self.method == "rr_plus" else RRAveraged)(draws=self.draws)
 
     def _table_at(self, level: float | None, *, simultaneous: bool = False) -> pd.DataFrame:
@@ -205,7 +204,8 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
         if level == self._prepared.problem.level and not simultaneous:
             return self._table.copy()
         if isinstance(answer._law, DrawnLaw):
-            answer = replace(answer._law, level=level, simultaneous=simultaneous).intervals()
+            law = replace(answer._law, level=level, simultaneous=simultaneous)
+            answer = replace(law.intervals(), diagnostics=answer.diagnostics)
         return result_table(self._prepared, answer, None if simultaneous else self.adjust)
 
     def conf_int(self, level: float | None = None, *, simultaneous: bool = False) -> pd.DataFrame:
@@ -239,21 +239,22 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
         return table["p_adjusted" if adjusted and self.adjust else "p_value"].rename("p_value")
 
     def summary(self, level: float | None = None) -> pd.DataFrame:
-        """Everything about each target.
+        """Everything about each target, with the method's diagnostics last.
 
         Returns
         -------
-        DataFrame of shape (n_targets, 7)
+        DataFrame
 
         Examples
         --------
         >>> model.summary().columns.tolist()
-        ['estimate', 'lower', 'upper', 'p_value', 'p_adjusted', 'lambda', 'm_norm']
+        ['estimate', 'lower', 'upper', 'p_value', 'p_adjusted', 'inclusion']
         """
-        table = self._table_at(level).drop(columns=["lambda", "m_norm"], errors="ignore")
+        table = self._table_at(level)
         if "p_adjusted" not in table:
-            table["p_adjusted"] = self._table_at(level, simultaneous=True).p_value.to_numpy()
-        return table.assign(**{"lambda": self.lambda_, "m_norm": self.m_norm_})
+            together = self._table_at(level, simultaneous=True)
+            table.insert(4, "p_adjusted", together.p_value.to_numpy())
+        return table
 
     def test(
         self,

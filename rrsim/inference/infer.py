@@ -15,10 +15,10 @@ from rrsim.system.threads import worker_count
 def infer(
     X: Any,
     y: Any,
-    method: str | Callable[..., Any] = "rr",
+    method: str | Callable[..., Any] = "rr_averaged",
     targets: Any = None,
     level: float = 0.95,
-    invariance: str = "exchangeable",
+    invariance: str | None = None,
     groups: Any = None,
     intercept: bool = True,
     standardize: bool = True,
@@ -45,8 +45,9 @@ def infer(
     targets : list of int or str, optional
         Column positions or names. All columns by default.
     level : float
-    invariance : {"exchangeable", "sign", "cluster"}
-        What may be assumed about the errors.
+    invariance : {"independent", "exchangeable", "sign", "cluster"}, optional
+        What may be assumed about the errors. With `groups` it is "cluster". Otherwise `rr_averaged`
+        assumes only that they are independent, and other methods that they are exchangeable.
     groups : array of shape (n,), optional
         Each row's cluster, for the cluster invariance.
     intercept, standardize : bool
@@ -66,7 +67,7 @@ def infer(
     diagnostics : bool
         Add the method's own columns: `lambda` and `m_norm` for `rr`, `inclusion` for `rr_averaged`.
     **options
-        The method's options, such as ``delta=1000`` or ``folds=5``.
+        The method's options, such as ``draws=5000``.
 
     Returns
     -------

@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rrsim.inference.reader.kinds import text_kind
+from rrsim.inference.reader.kinds import one_spelling, text_kind
 from rrsim.inference.reader.numbers import MISSING_LABELS
+from rrsim.inference.reader.table import FEWEST_ROWS
 from rrsim.interface.checks import listing, suggestion, whole_number
 from rrsim.interface.errors import InputError
 from rrsim.interface.limits import require_size
 from rrsim.interface.messages import caution, grouped, notice
 from rrsim.interface.types import Floats, Ints
-
-MIN_ROWS = 4
 
 
 @dataclass(frozen=True)
@@ -144,7 +143,14 @@ def _levels(name: Any, column: pd.Series, is_factor: bool) -> pd.Categorical | N
             return pd.Categorical([])
     if column.isna().any():
         raise InputError(f"X has a missing value in row {column.isna().argmax()}, column {name!r}")
-    return pd.Categorical(column).remove_unused_categories()
+    return pd.Categorical(_respelled(name, column)).remove_unused_categories()
+
+
+def _respelled(name: Any, labels: pd.Series) -> pd.Series:
+    labels, messages = one_spelling(name, labels)
+    for message in messages:
+        notice(message)
+    return labels
 
 
 def _describe(factors: dict[Any, pd.Index]) -> None:
@@ -197,9 +203,9 @@ def _coded(X: pd.DataFrame, factors: Ints) -> tuple[Floats, Columns]:
 def checked_data(X: Any, y: Any, categorical: Any, method: Any) -> tuple[Floats, Floats, Columns]:
     """The model's matrix, the response and the columns."""
     shape = _shape("X", X)
-    if len(shape) != 2 or shape[0] < MIN_ROWS or shape[1] < 1:
+    if len(shape) != 2 or shape[0] < FEWEST_ROWS or shape[1] < 1:
         raise InputError(
-            f"X must be a table with at least {MIN_ROWS} rows and a column, not of shape {shape}"
+            f"X must be a table with at least {FEWEST_ROWS} rows and a column, not of shape {shape}"
         )
     if _shape("y", y) not in (shape[:1], (shape[0], 1)):
         raise InputError(
@@ -226,7 +232,7 @@ def cluster_numbers(groups: Any, n: int, clustered: bool) -> Ints:
         raise InputError(
             f"groups must have a label for each of the {n} rows, not shape {np.shape(groups)}"
         )
-    numbers, labels = pd.factorize(pd.Series(groups))
+    numbers, labels = pd.factorize(_respelled("groups", pd.Series(groups)))
     is_missing = np.array(
         [str(one).strip().casefold() in MISSING_LABELS for one in labels] + [True]
     )

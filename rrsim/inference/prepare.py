@@ -9,7 +9,6 @@ import pandas as pd
 from scipy.linalg import orth
 
 from rrsim.inference.inputs import (
-    MIN_ROWS,
     Columns,
     aligned,
     as_pandas,
@@ -18,6 +17,7 @@ from rrsim.inference.inputs import (
 )
 from rrsim.inference.reader.kinds import counts_rows
 from rrsim.inference.reader.rows import extreme_values
+from rrsim.inference.reader.table import FEWEST_ROWS
 from rrsim.inference.relations import Relation, find_relations, warn_of_relations
 from rrsim.interface.checks import choice, flag, listing, number, whole_number
 from rrsim.interface.corrections import DEFAULT_DRAWS, RULES
@@ -39,7 +39,7 @@ class Question:
 
     targets: Any
     level: float
-    invariance: str
+    invariance: str | None
     intercept: bool
     standardize: bool
     seed: int
@@ -52,7 +52,8 @@ class Question:
 
     def __post_init__(self) -> None:
         number("level", self.level, 0, 1)
-        choice("invariance", self.invariance, INVARIANCES)
+        if self.invariance is not None:
+            choice("invariance", self.invariance, INVARIANCES)
         flag("intercept", self.intercept)
         flag("standardize", self.standardize)
         whole_number("seed", self.seed, 0)
@@ -147,9 +148,16 @@ def _warn_of_counters(X: Floats, names: pd.Index, wanted: Ints) -> None:
         )
 
 
+def assumed_invariance(named: str | None, method: Any, groups: Any) -> str:
+    """The one that the user has named, or else that which the groups or the method imply."""
+    own = getattr(method, "default_invariance", "exchangeable")
+    return named or (own if groups is None else "cluster")
+
+
 def prepare(X: Any, y: Any, groups: Any, method: Any, question: Question) -> Prepared:
     """Check the data, set aside the columns that say nothing, and centre and scale the rest."""
-    X, clustered = as_pandas(X), question.invariance == "cluster"
+    invariance = assumed_invariance(question.invariance, method, groups)
+    X, clustered = as_pandas(X), invariance == "cluster"
     y, groups = aligned("y", y, X), aligned("groups", groups, X)
     rows = X.index if isinstance(X, pd.DataFrame) else None
     response = getattr(y, "name", None) or "y"
@@ -182,7 +190,7 @@ def prepare(X: Any, y: Any, groups: Any, method: Any, question: Question) -> Pre
         if clusters is not None:
             X, y = demeaned(X, clusters), demeaned(y, clusters)
         X, y, absorbed = _without_controls(X * useful, y, controls)
-        if dimensions - absorbed < MIN_ROWS or not y.any():
+        if dimensions - absorbed < FEWEST_ROWS or not y.any():
             raise InputError("the controls leave nothing of y to explain: there are too many")
         useful, state = useful & X.any(axis=0), f"{state}, given the controls"
     if not useful[requested].any():
@@ -211,7 +219,7 @@ def prepare(X: Any, y: Any, groups: Any, method: Any, question: Question) -> Pre
     seed, mapper = int(question.seed), partial(in_threads, question.jobs, question.progress)
     shared, rng = SharedWork(X, (seed,), mapper), stream(seed, "method")
     lost = absorbed + int(question.intercept and not clustered)
-    problem = Problem(X, y, working, question.level, question.invariance, groups, rng, shared, lost)
+    problem = Problem(X, y, working, question.level, invariance, groups, rng, shared, absorbed=lost)
     widening = float(np.sqrt(dimensions / (dimensions - absorbed)))
     return Prepared(
         question,

@@ -4,6 +4,9 @@ A method is a callable from a `Problem` to `Intervals`. It may also have these a
 
 ``results_version`` : int
     Raise it to have stored trials computed again. It is 1 if absent.
+``default_invariance`` : str
+    What `rrsim.infer` assumes if it is given neither an invariance nor groups. It is
+    "exchangeable" if absent.
 ``uses_groups`` : bool
     Whether it uses the groups under the cluster invariance. If it says so either way, `rrsim.infer`
     warns of groups that will be ignored.

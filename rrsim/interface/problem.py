@@ -19,7 +19,7 @@ from rrsim.interface.types import Floats, Ints
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-INVARIANCES = ("exchangeable", "sign", "cluster")
+INVARIANCES = ("exchangeable", "sign", "cluster", "independent")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +34,15 @@ class Problem:
         The columns whose coefficients need an interval.
     level : float
         The intervals' nominal coverage.
-    invariance : {"exchangeable", "sign", "cluster"}
-        What may be assumed about the errors.
+    invariance : {"exchangeable", "sign", "cluster", "independent"}
+        What may be assumed about the errors. The last allows any size and shape in each row.
     groups : ndarray of shape (n,) or None
         Each row's cluster, numbered from 0.
     rng : numpy.random.Generator
         The method's own stream. Results are reproducible if all randomness comes from it.
+    absorbed : int
+        How many dimensions X and y have lost because `rrsim.infer` has removed an intercept and
+        controls from them. It is 0 in a study.
 
     Examples
     --------
@@ -63,8 +66,7 @@ class Problem:
     groups: Ints | None = None
     rng: np.random.Generator = field(default_factory=lambda: stream(0))
     _shared: SharedWork = field(default=cast(SharedWork, None), repr=False)
-    #: The dimensions that X and y have lost to an intercept and to controls.
-    _absorbed: int = field(default=0, repr=False)
+    absorbed: int = field(default=0, kw_only=True)
 
     def __post_init__(self) -> None:
         number("level", self.level, 0, 1)

@@ -1,6 +1,6 @@
 """A method by its name."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from importlib import resources
 from pathlib import Path
@@ -41,7 +41,18 @@ def option_names(method: str | Callable[..., Any]) -> list[str]:
     )
 
 
+def require_no_options_of_rr(method: str, options: Iterable[str]) -> None:
+    """Refuse an option that only `rr` has, with the words that choose it."""
+    for name in sorted(set(options) & _entry("rr").keys()):
+        raise InputError(
+            f"{name} is an option of rr, and not of {method}; add --method rr, or in Python "
+            'method="rr"'
+        )
+
+
 def load_method(method: str | Callable[..., Any], options: Mapping[str, Any]) -> Method:
     """A built-in method by name, "FILE:NAME" or a callable, built as a study would build it."""
+    if method == "rr_averaged":  # the default, which the user may not have meant
+        require_no_options_of_rr(method, options.keys() - _entry(method).keys())
     options = {**_entry(method), **options}
     return cast(Method, find_source(options.pop("_target_"), [Path.cwd()]).build(options, 1))

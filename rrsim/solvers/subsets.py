@@ -6,6 +6,7 @@ subsets of one size. A few products with I − H are kept for every column, so a
 an accepted one O(np). y is treated as column p.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -19,6 +20,21 @@ from rrsim.solvers.vectors import add, add_rows, assign, clear, padded, padded_z
 _SWAPS = 3
 #: A column whose weight is this many factors of e below the best one's is never drawn.
 _NEGLIGIBLE = 25.0
+#: A model is grown from each of this many columns, to this share of the largest size.
+_SEEDS, _GROWN = 3, 0.75
+#: Each grows once for each of these weights on y. With a low one alone, a path can follow
+#: correlated columns away from y for good.
+_WEIGHTS = (1, 3)
+#: It is cut where the log likelihood, less this for each column, is largest.
+_PRICE = 2.5
+
+
+class Position(NamedTuple):
+    """Where a chain is."""
+
+    members: Ints
+    ridge: float = 1.0  #: r
+    log_posterior: float = -np.inf  #: of S and log r, up to a constant
 
 
 class _State(NamedTuple):
@@ -39,6 +55,8 @@ class _State(NamedTuple):
     residual: Floats
     products: Floats
     weights: Floats
+    before: Floats
+    kept: Floats
 
 
 @step
@@ -209,6 +227,28 @@ def _sweep(
     return size
 
 
+@kernel
+def _grow(state: _State, column: int, ridge: float, weight: int, left: Floats) -> None:
+    """Add one column after another, and note the sums of squares of y that are `left`.
+
+    The next one has the least product of two shares: that of y which it would leave, to the power
+    `weight`, and the least of itself that any member has left on entering.
+    """
+    p, before, kept = len(state.partners), state.before, state.kept
+    for j in range(p):
+        before[j], kept[j] = state.squares[j] + ridge, 1.0
+    for size in range(len(left)):
+        _enter(state, size, column, ridge)
+        left[size] = total = max(state.squares[p], 1e-12)
+        least = np.inf
+        for j in range(p):
+            pivot = max(state.squares[j], 0.0) + ridge
+            before[j], kept[j] = pivot, min(kept[j], pivot / before[j])
+            rest = max(1 - state.with_y[j] ** 2 / (pivot * total), 0.0) ** weight * kept[j]
+            if rest < least and state.places[j] < 0:
+                least, column = rest, j
+
+
 class SubsetSampler:
     """For columns of mean square 1, which span at most `rows` dimensions together with y."""
 
@@ -236,23 +276,42 @@ class SubsetSampler:
             padded_zeros(n),
             padded_zeros(p + 1),
             padded_zeros(most + 1),
+            np.zeros(p),
+            np.zeros(p),
         )
 
-    def advanced(
-        self, rng: np.random.Generator, members: Ints, ridge: float, sweeps: int
-    ) -> tuple[Ints, float]:
+    def advanced(self, rng: np.random.Generator, position: Position, sweeps: int) -> Position:
         """S after some sweeps, and then a new r, whose prior is exponential with mean 2."""
-        state, p = self._state, len(self._state.partners)
+        state, p, (members, ridge, _) = self._state, len(self._state.partners), position
         self._start(members, ridge)
         chances, picks = rng.logistic(size=(sweeps, p, 2)), rng.random((sweeps, _SWAPS, 2))
         size = _sweep(state, len(members), ridge, self._rows, self._prior, chances, picks)
-        noise = np.sqrt(max(state.squares[p], 1e-12) / rng.chisquare(self._rows))
-        chosen = self._data[:, state.members[:size]]
+        chosen, left = self._data[:, state.members[:size]], max(state.squares[p], 1e-12)
         root = np.linalg.cholesky(chosen.T @ chosen + ridge * np.eye(size))
+        log_prior = self._prior[:size].sum() + (1 + size / 2) * math.log(ridge) - ridge / 2
+        log_posterior = log_prior - np.log(root.diagonal()).sum() - self._rows / 2 * math.log(left)
         error = np.linalg.solve(root.T, rng.standard_normal(size))
-        coefficients = state.slopes[:size, p] / noise + error
+        coefficients = state.slopes[:size, p] / np.sqrt(left / rng.chisquare(self._rows)) + error
         ridge = rng.gamma(1 + size / 2, 2 / (1 + coefficients @ coefficients))
-        return np.sort(state.members[:size]), max(ridge, 1e-8 * self._rows)
+        members = np.sort(state.members[:size])
+        return Position(members, max(ridge, 1e-8 * self._rows), log_posterior)
+
+    def grown(self) -> Position:
+        """A model that has been grown along correlated columns, from one that is close to y.
+
+        Where the effects in a chain of such columns cancel, no short part of it explains y. Neither
+        the Lasso nor a sampler then finds the chain.
+        """
+        state, ridge, found = self._state, 1e-3 * self._rows, []
+        length = max(int(_GROWN * (len(state.members) - 1)), 1)
+        seeds = np.argsort(-np.abs(self._data[:, -1] @ self._data[:, :-1]))[:_SEEDS]
+        for seed, weight in itertools.product(seeds, _WEIGHTS):
+            self._start(np.zeros(0, int), ridge)
+            left = np.zeros(length)
+            _grow(state, seed, ridge, weight, left)
+            merits = -self._rows / 2 * np.log(left) - _PRICE * np.arange(length)
+            found.append((merits.max(), np.sort(state.members[: merits.argmax() + 1])))
+        return Position(max(found, key=lambda one: one[0])[1], ridge)
 
     def _start(self, members: Ints, ridge: float) -> None:
         """Compute the state anew, which also rids it of rounding errors."""

@@ -33,10 +33,10 @@ def test_rr_warns_where_it_undercovers(n, p, correlation, warns):
 def test_the_warning_reaches_the_user_but_not_a_study(cli):
     X, y, _ = sample(30, 400)
     with pytest.warns(RRSimWarning, match="Use rr_averaged") as caught:
-        rrsim.infer(X, y, targets=[0, 1])
+        rrsim.infer(X, y, "rr", [0, 1])
     assert caught[0].filename == __file__
     with pytest.warns(RRSimWarning, match="Use rr_averaged"):
-        ResidualRandomization(targets=[0, 1]).fit(X, y)
+        ResidualRandomization(method="rr", targets=[0, 1]).fit(X, y)
     assert "rr_plus" not in cli("run", *TINY, "sizes=[[30,400]]", "methods=[rr]")[1]
 
 
@@ -88,10 +88,10 @@ def test_small_p_values_are_those_of_the_normal_law():
 
 def test_an_extreme_level_gets_the_draws_that_it_needs():
     X, y, _ = sample(100, 10)
-    usual, extreme = (rrsim.infer(X, y, targets=[0, 5], level=level) for level in (0.95, 0.9999))
+    usual, extreme = (rrsim.infer(X, y, "rr", [0, 5], level=level) for level in (0.95, 0.9999))
     ratio = (extreme.upper - extreme.lower) / (usual.upper - usual.lower)
     assert_allclose(ratio, stats.norm.isf(0.00005) / 1.96, rtol=0.08)
-    model = ResidualRandomization(targets=[0, 5]).fit(X, y)
+    model = ResidualRandomization(method="rr", targets=[0, 5]).fit(X, y)
     assert_allclose(model.conf_int(0.9999), extreme[["lower", "upper"]])
     assert_allclose(model.test(5, level=0.9999)[1:3], extreme.loc[5, ["lower", "upper"]])
 

@@ -29,7 +29,8 @@ def model(data):
 @pytest.mark.filterwarnings("ignore::rrsim.RRSimWarning")
 @parametrize_with_checks(
     [
-        ResidualRandomization(draws=40, norm_draws=5),
+        ResidualRandomization(draws=50),
+        ResidualRandomization(draws=40, method="rr", norm_draws=5),
         ResidualRandomization(draws=40, method="rr_plus"),
     ]
 )
@@ -44,7 +45,7 @@ def test_adjusting_never_lowers_a_p_value(model):
     assert (table.p_adjusted > table.p_value).any()
 
 
-def test_it_gives_the_answer_of_rr_under_the_columns_names(data, model):
+def test_it_gives_the_answer_of_infer_under_the_columns_names(data, model):
     assert_frame_equal(
         model.summary().drop(columns="p_adjusted"), rrsim.infer(*data, diagnostics=True)
     )
@@ -82,7 +83,8 @@ def test_simultaneous_inference_is_consistent_with_itself(data, model):
     assert ((joint.upper - joint.lower) > (single.upper - single.lower)).all()
     excluded = (joint.lower > 0) | (joint.upper < 0)
     assert excluded.tolist() == (model.p_values(adjusted=True) <= 0.05).tolist()
-    assert excluded[:3].all()
+    assert excluded[:2].all()
+    assert not excluded[3:].any()
     everything = model.joint_test(np.eye(12))
     assert_allclose(everything.table[["lower", "upper"]], joint)
     adjusted = everything.table.p_adjusted.to_numpy()
@@ -107,6 +109,10 @@ def test_twins_cannot_be_told_apart_but_their_sum_can_be_estimated(data):
         assert model.test({"a": 2, "twin": 1})[1:4] == (-np.inf, np.inf, 1)
     total = model.test({"a": 1, "twin": 1})
     assert total.lower < 1 < total.upper
+    with pytest.warns(RRSimWarning, match="not identified"):
+        assert model.test({"a": 1, "twin": -1})[1:4] == (-np.inf, np.inf, 1)
+    with pytest.warns(RRSimWarning, match="not identified"):
+        model = ResidualRandomization(method="rr", targets=["a"]).fit(X.assign(twin=X.a), y)
     with pytest.raises(rrsim.DegenerateFitError, match="no information"):
         model.test({"a": 1, "twin": -1})
 
@@ -122,12 +128,14 @@ def test_misuse_is_refused(model):
 
 
 @pytest.mark.filterwarnings("ignore::rrsim.RRSimWarning")
-def test_a_fit_to_wide_data_can_be_stored():
-    X = np.random.default_rng(0).standard_normal((20, 1100))
-    fitted = ResidualRandomization(targets=[0, 1], n_jobs=2).fit(X, X[:, 0] + X[:, 5])
+@pytest.mark.parametrize("method", ["rr", "rr_averaged"])
+def test_a_fit_to_wide_data_can_be_stored(method):
+    X = np.random.default_rng(0).standard_normal((20, 1101))
+    model = ResidualRandomization(method=method, targets=[0, 1], n_jobs=2)
+    fitted = model.fit(X[:, :-1], X[:, 0] + X[:, 5] + X[:, -1])
     stored = pickle.loads(pickle.dumps(fitted))
     assert_frame_equal(stored.summary(), fitted.summary())
-    assert stored.test({0: 1, 7: -1}) == fitted.test({0: 1, 7: -1})
+    assert stored.test({0: 1, 7: -1})[:4] == fitted.test({0: 1, 7: -1})[:4]
 
 
 def test_it_can_be_rr_plus(data):
@@ -139,7 +147,7 @@ def test_it_can_be_rr_plus(data):
     joint = rrsim.infer(*data, "rr_plus", simultaneous=True)[["lower", "upper"]]
     assert_allclose(model.conf_int(simultaneous=True), joint)
     assert_allclose(model.joint_test(np.eye(12)).table[["lower", "upper"]], joint)
-    with pytest.raises(InputError, match="delta must be left at its default"):
+    with pytest.raises(InputError, match="delta is an option of rr, and not of rr_plus"):
         ResidualRandomization(method="rr_plus", delta=5).fit(*data)
 
 

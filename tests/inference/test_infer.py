@@ -145,7 +145,7 @@ def test_a_mistyped_cluster_label_is_pointed_out():
         ({"invariance": "cluster"}, "needs groups"),
         ({"invariance": "cluster", "groups": np.arange(40)}, "cluster of its own"),
         ({"groups": [1, 2]}, "each of the 40 rows"),
-        ({"delta": -1}, "delta must be"),
+        ({"method": "rr", "delta": -1}, "delta must be"),
         ({"folds": 5}, "folds is not an option"),
         ({"method": "blpr", "folds": [0, 1]}, "2 labels, but X has 40 rows"),
         ({"y": np.ones(40)}, "y is constant"),

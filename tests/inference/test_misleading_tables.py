@@ -50,8 +50,7 @@ def estimated(X, y, groups=None, **settings):
 
 
 def inferred(X, y, groups=None, **settings):
-    invariance = "exchangeable" if groups is None else "cluster"
-    return rrsim.infer(X, y, groups=groups, invariance=invariance, **settings)
+    return rrsim.infer(X, y, groups=groups, **settings)
 
 
 both_ways = pytest.mark.parametrize("analyse", [inferred, estimated])
@@ -180,7 +179,7 @@ def test_declared_and_marked_categories_become_indicators(run):
 
 def test_levels_that_are_spelled_apart_are_pointed_out():
     X, y = table()
-    with pytest.warns(RRSimWarning, match=r"spelled apart: North, north, south, south\.$"):
+    with pytest.warns(RRSimWarning, match=r"spelled apart: south, south\.$"):
         rrsim.infer(X.assign(farm=["North", "south.", *["north", "south"] * 29]), y)
 
 
@@ -375,7 +374,7 @@ def test_smooth_spectra_are_nearly_collinear_and_averaging_helps(run):
     result, output = run("smooth.csv", "--targets", "w50")
     assert "nearly collinear" in output
     assert "exact" not in output
-    assert list(result) == [*ENDS, "p_value", "lambda", "m_norm"]
+    assert list(result) == [*ENDS, "p_value", "inclusion"]
     frame = pd.read_csv(CASES / "smooth.csv")
     bands = frame.drop(columns="y").T.groupby(np.arange(120) // 10).mean().T
     assert np.isfinite(run(bands.assign(y=frame.y))[0].upper).all()
@@ -416,3 +415,87 @@ def test_the_law_of_a_table_takes_its_layout_and_tells_what_it_left_out(cli):
     status, output = cli("run", *TINY, "covariates=[table]", *settings, "methods=[oracle]")
     assert (status, output.count("('id') counts the rows")) == (0, 1)
     assert "can decide the result" not in output
+
+
+def test_a_row_of_codes_under_the_header_is_left_out(run):
+    result, output = run("code_row.csv")
+    assert "left out line 2 ('Transform:')" in output
+    frame = pd.read_csv(CASES / "code_row.csv")[1:].drop(columns="date")
+    assert_frame_equal(result, run(frame)[0])
+
+
+@pytest.mark.parametrize("labels", ["s{}", "20{:02d}", "20{:02d}Q1", "01/02/20{:02d}", None])
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [["unit", "kg", "m", "%", "s", "kg"]],
+        [["", "kg", "m", "-", "", "kg"]],
+        [["share", 0.31, 0.2, 0.4, 0.09, ""]],
+        [["factors", 1, 0, 0, 1, 1], ["transform", 5, 5, 2, 1, 5]],
+    ],
+)
+@pytest.mark.parametrize("place", ["top", "bottom"])
+def test_rows_that_describe_the_columns_are_left_out(run, labels, rows, place):
+    X, y = table()
+    frame = X.assign(y=y).round(3)
+    frame.insert(0, "label", [(labels or "").format(i) for i in range(60)])
+    parts = [pd.DataFrame(rows, columns=frame.columns), frame]
+    whole = pd.concat(parts if place == "top" else parts[::-1])
+    result, output = run(whole if labels else whole.drop(columns="label"))
+    if labels or rows[0][1] == "kg":
+        assert "for describing the columns" in output
+        assert_frame_equal(result, run(frame if labels else frame.drop(columns="label"))[0])
+    else:  # nothing tells it from a sample
+        assert "for describing the columns" not in output
+
+
+def test_a_sample_with_an_odd_name_or_a_slip_is_no_annotation(run):
+    X, y = table()
+    frame = X.assign(y=y, label=["control", *map("s{}".format, range(59))])
+    assert "n = 60" in run(frame[["label", *X, "y"]])[1]
+    for cell, message in (("", "is missing"), ("abc", "'abc' is not a number")):
+        assert message in run(X.assign(y=y, x0=[cell, *X.x0[1:]]))[1]
+
+
+def test_words_that_differ_in_letter_case_are_one_level(run):
+    result, output = run("level_case.csv")
+    assert "in site, 'North' is read as 'north'" in output
+    frame = pd.read_csv(CASES / "level_case.csv")
+    assert_frame_equal(result, run(frame.assign(site=frame.site.str.lower()))[0])
+    frame["site"] = frame.site.str.strip()
+    for X in (frame, frame.astype({"site": "category"})):
+        assert_allclose(inferred(X.drop(columns="y"), frame.y)[ENDS], result[ENDS])
+    X, y, groups = frame[["rain", "depth"]], frame.y, frame.site
+    assert_frame_equal(inferred(X, y, groups), inferred(X, y, groups.str.lower()))
+    ill = np.where(y > 0, "yes", ["no", "No", "NO", "no"] * 10)
+    assert "1 for 'yes' and 0 for 'no'" in run(X.assign(y=ill))[1]
+
+
+@pytest.mark.parametrize(
+    "codes", [["AA", "Aa", "aa"], ["AaBb", "AABB", "aabb"], ["A/a", "a/a", "b"]]
+)
+def test_genotypes_stay_apart(run, codes):
+    X, y = table()
+    assert len(run(X.assign(y=y, gene=codes * 20))[0]) == 6
+
+
+@pytest.mark.parametrize("separator", [", ", " , ", "; ", " | "])
+def test_spaces_beside_the_separator_do_not_replace_it(run, separator):
+    Path("spaced.csv").write_text((CASES / "comma_space.csv").read_text().replace(", ", separator))
+    frame = pd.read_csv(CASES / "comma_space.csv", skipinitialspace=True, index_col=0)
+    assert_frame_equal(run("spaced.csv")[0], run(frame)[0])
+
+
+@pytest.mark.parametrize("name", ["FEA1", "ARROW1", "PAR1", "MATLAB 5", "BZh91AY", "%PDF-"])
+def test_a_column_can_have_any_name(run, name):
+    frame = pd.read_csv(CASES / "magic_header.csv").rename(columns={"FEA1": name})
+    assert run(frame)[0].estimate[name] == pytest.approx(0.76, abs=0.01)
+
+
+def test_a_table_without_a_complete_row_names_the_columns_to_exclude(run):
+    _, output = run("all_incomplete.csv", "--drop-incomplete")
+    assert (
+        "every row of the 50 lacks a value. Excluding x5, x8 would save the most, and leave 34"
+        in output
+    )
+    assert "n = 34" in run("all_incomplete.csv", "--drop-incomplete", "--exclude", "x5,x8")[1]

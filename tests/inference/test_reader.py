@@ -107,10 +107,10 @@ def test_every_form_gives_the_result_of_the_clean_data(analyse, name):
         ),
         (FRAME.assign(y=[*"ab" * 12, "c"]).to_csv(index=False), [], "column 'y': 'a' is not"),
         ("".join(LINES[1:]), [], "no header"),
-        (b"$FL2@(#) SPSS DATA FILE", [], "is an SPSS file"),
-        (gzip.compress(b"X\n\x00\x00\x00\x03"), [], "is an R data file"),
-        (FRAME.to_feather, [], "is a Feather file"),
-        (FRAME.to_json(orient="records"), [], "is a JSON file"),
+        (b"$FL2@(#) SPSS DATA FILE", [], "reads CSV and TSV"),
+        (gzip.compress(b"X\n\x00\x00\x00\x03"), [], "reads CSV and TSV"),
+        (FRAME.to_feather, [], "reads CSV and TSV"),
+        (FRAME.to_json(orient="records"), [], "reads CSV and TSV"),
         (b"<stata_dta><header>", [], "not a readable Stata"),
         (CLEAN, ["--targets", "d", "--controls", "d"], "both a target and a control"),
         (CLEAN, ["--adjust", "bh", "--option", "simultaneous=true"], "adjusted already"),
@@ -119,7 +119,7 @@ def test_every_form_gives_the_result_of_the_clean_data(analyse, name):
         ("y;x\n" + "1.234;5\n2.500;7\n" * 3, [], "--decimal"),
         (CLEAN.replace("y,", "z,"), [], "no column 'y'"),
         (CLEAN, ["--targets", "y"], "cannot be a target"),
-        (CLEAN, ["--option", "detla=3"], "did you mean 'delta'"),
+        (CLEAN, ["--option", "drws=3"], "did you mean 'draws'"),
         (CLEAN, ["--output", "data.csv"], "would be overwritten"),
         (CLEAN, ["--invariance", "cluster"], "needs groups"),
         (LINES[0], [], "no rows"),
@@ -149,7 +149,7 @@ def test_options_reach_the_method(analyse):
     content = FRAME.assign(site=groups, note="x", flat=1).to_csv(index=False)
     options = ["--groups", "Site", "--exclude", "note", "--targets", "D, größe", "--level", 0.8]
     status, output = analyse(
-        content, *options, "--option", "lasso=square_root", "--plot", "plot.pdf"
+        content, *options, "--method", "rr", "--option", "lasso=square_root", "--plot", "plot.pdf"
     )
     assert status == 0
     assert "set aside for being constant within every cluster: flat" in output

@@ -12,8 +12,17 @@ import rrsim
 from rrsim import Problem
 from rrsim.methods import MultiSplit, RRAveraged, RRPlus, multi_split, rr_averaged
 from rrsim.methods.steps.lasso import closest_others
-from rrsim.methods.steps.model_fits import fit_targets
-from rrsim.solvers.subsets import SubsetSampler
+from rrsim.methods.steps.model_fits import Models
+from rrsim.simulate import covariates
+from rrsim.solvers.subsets import Position, SubsetSampler
+
+
+def log_posterior(X, y, members, ridge, rows):
+    """Of a subset and log r, from the n × n covariance of y."""
+    covariance = np.eye(len(y)) + X[:, members] @ X[:, members].T / ridge
+    prior = np.log(ridge) - ridge / 2 - stats.binom.logpmf(len(members), X.shape[1], 0.5)
+    squares = y @ np.linalg.solve(covariance, y)
+    return prior - np.linalg.slogdet(covariance)[1] / 2 - rows / 2 * np.log(squares)
 
 
 def exact_posterior(X, y, rows, most):
@@ -40,28 +49,57 @@ def test_the_sampler_agrees_with_exact_enumeration(rows, most):
     exact = exact_posterior(X, y, rows, most)
     partners, _ = closest_others(X, np.arange(X.shape[1]))
     sampler, counts = SubsetSampler(X, y, partners, rows, most), dict.fromkeys(exact, 0)
-    members, ridge, total = np.zeros(0, int), 1.0, 8000
+    position, total, logs = Position(np.zeros(0, int)), 8000, []
     for _ in range(total):
-        members, ridge = sampler.advanced(rng, members, ridge, 2)
-        counts[tuple(members)] += 1
+        ridge, position = position.ridge, sampler.advanced(rng, position, 2)
+        counts[tuple(position.members)] += 1
+        if len(logs) < 50:
+            logs.append(position.log_posterior - log_posterior(X, y, position.members, ridge, rows))
+    assert np.ptp(logs) < 1e-8
     assert max(exact.values()) < 0.5
     for subset, chance in exact.items():
         error = np.sqrt(chance * (1 - chance) / total)
         assert counts[subset] / total == pytest.approx(chance, abs=6 * error + 2 / total), subset
 
 
-@pytest.mark.parametrize("guarded", [False, True])
-def test_each_fit_is_least_squares_on_the_target_the_model_and_the_guard(guarded):
-    X, y = design("toeplitz", 0)
-    model, targets = np.array([0, 3, 9]), np.array([9, 4, 0])
-    guards = guarded * (X[:, targets + 1] + X[:, targets + 2]).T
-    fit = fit_targets(Problem(X, y, targets), model, targets, guards, len(y))
-    for i, j in enumerate(targets):
-        own = np.column_stack([X[:, j], X[:, model[model != j]], *[guards[i]] * guarded])
+@pytest.mark.parametrize("model", [[0, 3, 9], []])
+def test_each_fit_is_least_squares_on_the_target_the_model_and_a_guard(model):
+    (X, y), model, targets = design("toeplitz", 0), np.array(model, int), np.array([9, 4, 0])
+    guards = np.multiply.outer([0, 1], (X[:, targets + 1] + X[:, targets + 2]).T)
+    fits = Models(X, y, [np.arange(5, 12), model], len(y)).fits(targets, guards)
+    alone = Models(X, y, [model], len(y)).fits(targets, guards)
+    for guard, (i, j) in itertools.product((0, 1), enumerate(targets)):
+        own = np.column_stack([X[:, j], X[:, model[model != j]], *[guards[guard, i]] * guard])
         coefficients, (squares,), *_ = np.linalg.lstsq(own, y)
-        assert_allclose([fit.estimates[i], fit.squares[i]], [coefficients[0], squares])
-        assert_allclose(fit.scores[i], np.linalg.pinv(own)[0], atol=1e-9)
-        assert fit.freedom[i] == len(y) - own.shape[1]
+        score = np.linalg.pinv(own)[0]
+        error = np.sqrt(squares / (len(y) - own.shape[1]) * score @ score)
+        assert_allclose(fits.estimates[guard, i, 1], coefficients[0])
+        assert_allclose(fits.errors[guard, i, 1], error)
+        assert_allclose(alone.scores[guard, i], score, atol=1e-9)
+
+
+def test_it_finds_a_chain_of_fifteen_columns_whose_effects_cancel():
+    rng, hits = np.random.default_rng(0), []
+    for _ in range(12):
+        X, order = covariates.decaying_precision(rng, 100, 500), rng.permutation(500)
+        y = 10 * X[:, :15].sum(axis=1) + rng.standard_normal(100)
+        problem = Problem(X[:, order], y, np.argsort(order)[:15], rng=rng)
+        _, lower, upper = RRAveraged()(problem)
+        hits.append((lower < 10) & (upper > 10) & (upper - lower < 1))
+    assert np.mean(hits) > 0.75
+
+
+@pytest.mark.parametrize("p", [55, 150])
+def test_it_covers_a_column_that_mimics_a_cancelling_pair(p):
+    rng, hits = np.random.default_rng(p), []
+    for _ in range(60):
+        X = rng.standard_normal((60, p))
+        X[:, 2] = X[:, 1] + 0.5 * X[:, 2]
+        X[:, 1] = X[:, 0] + 0.33 * X[:, 1]
+        y = 3 * (X[:, 0] - X[:, 1]) + rng.standard_normal(60)
+        _, lower, upper = RRAveraged(models=20)(Problem(X, y, [2], rng=rng))
+        hits.append(lower <= 0 <= upper)
+    assert np.mean(hits) >= 0.86  # 0.95, less three standard errors
 
 
 @pytest.mark.parametrize("invariance", ["exchangeable", "sign", "cluster"])
@@ -127,8 +165,9 @@ def test_it_warns_when_its_chains_disagree(monkeypatch):
     monkeypatch.setattr(
         rr_averaged, "draw_models", lambda *_: [np.array([1, 2]), np.array([5])] * 25
     )
-    with pytest.warns(rrsim.RRSimWarning, match="^1: the sampler's chains"):
-        rrsim.infer(X, y, "rr_averaged", [1, 9], guard_penalty=9)
+    monkeypatch.setattr(rr_averaged, "guards", lambda *_: np.zeros((2, 2, 60)))
+    with pytest.warns(rrsim.RRSimWarning, match="^1: these data fit quite different models"):
+        rrsim.infer(X, y, "rr_averaged", [1, 9])
 
 
 def test_multi_split_tests_and_combines_as_defined():

@@ -151,7 +151,7 @@ def clustered_data():
 def test_cluster_effects_do_not_move_cluster_intervals(lasso):
     X, y, groups = clustered_data()
     plain, shifted = (
-        rrsim.infer(X, response, targets=[0, 1], invariance="cluster", groups=groups, lasso=lasso)
+        rrsim.infer(X, response, "rr", [0, 1], groups=groups, lasso=lasso)
         for response in (y, y + 50 * np.sin(groups))
     )
     assert_allclose(plain, shifted, atol=1e-8)

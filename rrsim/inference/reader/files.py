@@ -31,25 +31,6 @@ from rrsim.interface.messages import grouped
 
 _HEADER_ROWS = 200
 _STATA = rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01"
-#: Formats that are not read, by how their files begin.
-_OTHER_FORMATS = {
-    rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel file",
-    rb"PK\x03\x04.{26}mimetypeapplication/vnd.oasis": "an OpenDocument file",
-    rb"PK\x03\x04.{26}[^/\x00]+\.(csv|tsv|txt|npy)": "a zip archive",
-    rb"\$FL[23]": "an SPSS file",
-    rb"\x00{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}": "a SAS file",
-    rb"RD[ABX][23]\n|[ABX]\n\x00\x00\x00": "an R data file",
-    rb"ARROW1|FEA1": "a Feather file",
-    rb"\x89HDF": "an HDF5 file",
-    rb"\x93NUMPY": "a NumPy file",
-    rb"MATLAB \d": "a MATLAB file",
-    rb"SQLite format 3": "an SQLite database",
-    rb"\x80[\x02-\x05]": "a Python pickle",
-    rb"\x6c\x1b[\x00\x01]": "a binary PLINK file",
-    rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd": "compressed, and not by gzip",
-    rb"%PDF-": "a PDF file",
-    rb'\s*(\[\s*)?\{\s*"': "a JSON file",
-}
 
 
 @dataclass(frozen=True)
@@ -228,9 +209,6 @@ def _from_workbook(grids: list[Grid], layout: Layout) -> Table:
 def read_table(path: Path, check_size: SizeCheck, layout: Layout) -> Table:
     """The table in a file, whose kind is told from its content and not from its name."""
     content = read_bytes(path)
-    for start, kind in _OTHER_FORMATS.items():
-        if re.match(start, content[:200], re.DOTALL):
-            raise InputError(f"{path} is {kind}, which rrsim does not read; save it as CSV or xlsx")
     if content.startswith(b"PAR1") and (content.endswith(b"PAR1") or path.suffix == ".parquet"):
         table = _from_parquet(content, check_size)
     elif re.match(_STATA, content):
@@ -240,4 +218,4 @@ def read_table(path: Path, check_size: SizeCheck, layout: Layout) -> Table:
     else:
         table = _from_grid(text_grid(content, layout.encoding, check_size), layout)
     table = table.transposed() if layout.transpose else table
-    return replace(table, decimal=layout.decimal, missing=layout.missing).without_summaries()
+    return replace(table, decimal=layout.decimal, missing=layout.missing).samples_alone()

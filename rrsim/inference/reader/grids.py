@@ -19,9 +19,13 @@ from rrsim.interface.errors import InputError
 
 #: In order of preference. None stands for runs of spaces.
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", None: "spaces"}
+NO_TABLE = (
+    "the file holds no table. rrsim reads CSV and TSV (also gzipped), Parquet, Stata and xlsx"
+)
 _SAMPLE_LINES = 200
 _MAX_BYTES = 2 * 10**9
 _NUMBER_LIKE = re.compile(r"\s*[-+−]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?\s*")
+_AT_AN_END = re.compile(r"^[,;|](?!\d)|[,;|]$")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -115,7 +119,9 @@ def _sample(text: str, delimiter: str | None) -> tuple[bool, int, int]:
     if not widths:
         return False, -1, 1
     width, count = widths.most_common(1)[0]
-    usual = (cell for row in rows if len(row) == width for cell in row[:200])
+    usual = [cell for row in rows if len(row) == width for cell in row[:200]]
+    if delimiter is None and sum(map(bool, map(_AT_AN_END.search, usual))) >= count:
+        return False, -1, width  # the spaces only pad another delimiter
     return count > len(later) / 2, sum(bool(_NUMBER_LIKE.fullmatch(cell)) for cell in usual), width
 
 
@@ -124,7 +130,7 @@ def text_grid(content: bytes, encoding: str | None, check_size: SizeCheck) -> Gr
     text, notices = _decode(content, encoding)
     text = text.rstrip("\x1a\x00").lstrip("\ufeff")
     if "\x00" in text:
-        raise InputError("the file is not text, Parquet, Stata or xlsx")
+        raise InputError(NO_TABLE)
     head = text[: 4 * 10**6]
     samples = {delimiter: _sample(head, delimiter) for delimiter in DELIMITERS}
     delimiter = max(samples, key=lambda one: samples[one][:2])
@@ -156,5 +162,5 @@ def sheet_grids(content: bytes, check_size: SizeCheck) -> list[Grid]:
     except InputError:
         raise
     except (OSError, KeyError, ValueError, SyntaxError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"the file is not a readable xlsx workbook: {error}") from error
+        raise InputError(f"{NO_TABLE}, and this is not a readable xlsx: {error}") from error
     return grids

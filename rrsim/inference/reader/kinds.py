@@ -1,8 +1,11 @@
 """What a column holds: numbers, the levels of a factor, the names of the rows, or their count."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
+from rrsim.interface.checks import listing
 from rrsim.interface.types import Bools, Floats
 
 #: A number with a unit, a currency or a limit of detection.
@@ -23,6 +26,28 @@ def text_kind(labels: pd.Series, is_text: Bools) -> str:
     if labels.is_unique:
         return "names"
     return "many" if labels.nunique() > len(labels) / 2 else "levels"
+
+
+def one_spelling(name: object, labels: pd.Series) -> tuple[pd.Series, list[str]]:
+    """The labels with each word in its commonest letter case, and a notice if any has changed.
+
+    Codes are left alone, since case is all that tells the genotype `Aa` from `aa`.
+    """
+    spellings: dict[str, str] = {}
+    changes = {}
+    for label in labels.value_counts().index:
+        word = re.sub(r"[\W\d_]", "", label).casefold() if isinstance(label, str) else ""
+        is_word = (len(word) > 2 or word == "no") and not re.fullmatch(r"((.)\2)+", word)
+        if is_word and (usual := spellings.setdefault(label.casefold(), label)) != label:
+            changes[label] = usual
+    if not changes:
+        return labels, []
+    read = listing([f"{label!r} is read as {usual!r}" for label, usual in changes.items()])
+    merged = labels.astype(object).replace(changes)
+    if isinstance(labels.dtype, pd.CategoricalDtype):  # whose order chooses the reference
+        levels = labels.cat.categories.difference(list(changes), sort=False)
+        merged = merged.astype(pd.CategoricalDtype(levels))
+    return merged, [f"in {name}, {read}"]
 
 
 def counts_rows(values: Floats, *, least_share: float = 0.5) -> Bools:

@@ -1,5 +1,7 @@
-"""Rows that are not samples like the others: summaries of the rest, and extreme values."""
+"""Rows that are not samples like the others: annotations, summaries and extreme values."""
 
+import itertools
+import re
 import warnings
 from collections.abc import Sequence
 
@@ -11,12 +13,47 @@ from rrsim.inference.reader.numbers import last_digit
 from rrsim.interface.checks import listing
 from rrsim.interface.types import Bools, Floats, Ints
 
-_MOST_SUMMARIES = 8
+_MOST_ANNOTATIONS, _MOST_SUMMARIES = 3, 8
+_ANNOTATION = re.compile(r":$|^(units?|weights?|t?codes?|transform\w*)$", re.IGNORECASE)
+#: As in 31/01/2001, in 2001 or 2001Q1, and in Jan 2001.
+_DATE = r"\d+[-/.]\d+[-/.]\d|^(?:1[89]|20)\d\d(?:$|[-/: ]?[QqMm]?\d\d?$)|^\D+[-/ ](?:19|20)\d\d$"
 #: A sample equals a statistic in every column by a smaller chance than this.
 _CHANCE = 1e-3
 #: Values are extreme if they are at most this share of a column, and the gap between them and the
 #: others is this many times the others' range.
 _MOST_EXTREME, _GAP = 0.2, 3
+
+
+def annotating_rows(labels: pd.Series, values: Floats, text: Bools) -> Ints:
+    """The few rows at either end that describe the columns, such as their units, codes or weights.
+
+    `labels` are the first column's cells. `values` and `text` are of all the columns.
+    """
+    n = len(values)
+    found: list[int] = []
+    depth = min(_MOST_ANNOTATIONS, (n - 4) // 2)
+    inner = np.arange(depth, n - depth)
+    for end in (range(depth), range(n - 1, n - 1 - depth, -1)):
+        found += itertools.takewhile(lambda row: _annotates(row, inner, labels, values, text), end)
+    return np.sort(np.array(found, dtype=np.int64))
+
+
+def _annotates(row: int, inner: Ints, labels: pd.Series, values: Floats, text: Bools) -> bool:
+    """A sample with an odd name stays, unless its cells are odd too or the others are dated."""
+    numeric = np.asarray(~text[inner].any(axis=0) & ~np.isnan(values[inner]).all(axis=0))
+    own, label, others = values[row, numeric], labels[row], labels[inner].dropna()
+    if np.isnan(own).all() and text[row, numeric].sum() >= 2:
+        return True
+    if not len(others) or not others.str.contains(r"\d").all() or re.search(r"\d", label or ""):
+        return False
+    if numeric[0] and not text[row, 0]:  # the first column is a variable, which this row lacks
+        return False
+    numeric[0] = False
+    own, rest = values[row, numeric], values[np.ix_(inner, numeric)]
+    with np.errstate(invalid="ignore"):
+        is_whole = not (own % 1 > 0).any() and (rest % 1 > 0).any(axis=1).all()
+    is_named = bool(label) and (_ANNOTATION.search(label) or others.str.contains(_DATE).all())
+    return bool(is_named or is_whole or np.isnan(own).any())
 
 
 def summary_rows(values: Floats) -> Ints:

@@ -10,19 +10,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rrsim.inference.reader.grids import is_blank
-from rrsim.inference.reader.kinds import counts_rows, text_kind
+from rrsim.inference.reader.grids import NO_TABLE, is_blank
+from rrsim.inference.reader.kinds import counts_rows, one_spelling, text_kind
 from rrsim.inference.reader.numbers import MISSING_LABELS, to_numbers
-from rrsim.inference.reader.rows import summary_rows
+from rrsim.inference.reader.rows import annotating_rows, summary_rows
 from rrsim.interface.checks import listing, suggestion
 from rrsim.interface.errors import InputError
 from rrsim.interface.messages import grouped
-from rrsim.interface.types import Bools, Floats
+from rrsim.interface.types import Bools, Floats, Ints
 
 #: What a column without a name is called once pandas or readr has read and saved it again.
 _PLACEHOLDER = re.compile(r"(Unnamed: \d+(\.\d+)?|\.\.\.\d+|__index_level_\d+__)?")
-#: Summary rows are recognised by this many columns.
+#: Rows that are no samples are recognised by this many columns.
 _TELLING_COLUMNS = 60
+_MOST_ADVISED = 12
+FEWEST_ROWS = 4
 
 
 def tidy(cell: Any) -> str:
@@ -58,7 +60,7 @@ class Table:
 
     def __post_init__(self) -> None:
         if not len(self.cells):
-            raise InputError("the table has a header but no rows")
+            raise InputError(f"{NO_TABLE}, and finds a header but no rows")
         self.indexes |= {j for j, name in enumerate(self.names) if _PLACEHOLDER.fullmatch(name)}
         first: dict[str, int] = {}
         for j, name in enumerate(self.names):
@@ -79,16 +81,22 @@ class Table:
         lines, form = range(2, len(cells) + 2), f"{self.form}, transposed"
         return Table(names, cells, lines, "column", self.delimiter, self.notices, form=form)
 
-    def without_summaries(self) -> "Table":
-        """The table without its rows of totals, means and the like."""
+    def samples_alone(self) -> "Table":
+        """The table without the rows that describe its columns, or that sum them up."""
+        telling = sorted({0, *range(len(self.names))[-_TELLING_COLUMNS:]})
         try:
-            rows = summary_rows(self.parse(range(len(self.names))[-_TELLING_COLUMNS:])[0])
+            rows = annotating_rows(self.labels(0), *self.parse(telling))
+            table = self._without(rows, "describing the columns, as units, codes or notes do")
+            rows = summary_rows(table.parse(telling)[0])
         except InputError:  # about the decimal mark, which matters only if that column is used
             return self
+        return table._without(rows, "holding totals or other summaries of the rest")
+
+    def _without(self, rows: Ints, reason: str) -> "Table":
         if not len(rows):
             return self
         named = listing([f"{self.lines[i]} ({tidy(self.cells[i, 0])[:30]!r})" for i in rows], 8)
-        notice = f"left out {self.unit} {named}, for holding totals or other summaries of the rest"
+        notice = f"left out {self.unit} {named}, for {reason}"
         cells, lines = np.delete(self.cells, rows, 0), np.delete(self.lines, rows).tolist()
         return replace(self, cells=cells, lines=lines, notices=[*self.notices, notice])
 
@@ -195,8 +203,7 @@ class Table:
         zero, one = levels.categories
         self.notices.append(
             f"{self.names[column]} is coded as 1 for {one!r} and 0 for {zero!r}. The model is "
-            f"linear, so a coefficient is a change in the probability of {one!r}, and the errors "
-            "have neither invariance exactly"
+            f"linear, so a coefficient is a change in the probability of {one!r}"
         )
         return np.where(levels.codes < 0, np.nan, levels.codes)
 
@@ -219,6 +226,8 @@ class Table:
         labels, declared = self.labels(column), self.declared.get(column)
         if declared:
             return pd.Categorical(labels.map(declared), list(dict.fromkeys(declared.values())))
+        labels, notices = one_spelling(self.names[column], labels)
+        self.notices += notices
         numbers = pd.to_numeric(labels, errors="coerce")
         if numbers.count() == labels.count():  # so that 2 comes before 10, and 2.0 is 2
             labels = numbers.map(tidy, na_action="ignore")
@@ -232,13 +241,17 @@ class Table:
         cell = str(self.cells[row, column])[:60]
         raise InputError(f"{self._place(row, column)}: {cell!r} is not a number; {remedy}")
 
-    def complete(self, frame: pd.DataFrame, *, drop_incomplete: bool) -> Bools:
+    def complete(
+        self, frame: pd.DataFrame, needed: Sequence[int] = (), *, drop_incomplete: bool
+    ) -> Bools:
         """Which rows have every value, for a frame with columns under their positions."""
         absent = frame.isna().to_numpy()
         if absent.all(axis=0).any():
             name = self.names[frame.columns[absent.all(axis=0).argmax()]]
             raise InputError(f"column {name!r} has no values; exclude it")
         unusable = absent | frame.isin([np.inf, -np.inf]).to_numpy()
+        if unusable.any() and (~unusable.any(axis=1)).sum() < min(FEWEST_ROWS, len(frame) / 2):
+            self._refuse_gaps(pd.DataFrame(unusable, columns=frame.columns), needed)
         if unusable.any() and not drop_incomplete:
             row, i = np.argwhere(unusable)[0]
             raise InputError(
@@ -247,3 +260,19 @@ class Table:
                 "fill it in, or leave such rows out with --drop-incomplete"
             )
         return np.asarray(~unusable.any(axis=1))
+
+    def _refuse_gaps(self, gaps: pd.DataFrame, needed: Sequence[int]) -> None:
+        """Name the columns without which the most rows are complete, up to half of the rows."""
+        counts = gaps.sum(axis=1).to_numpy()
+        excluded: list[int] = []
+        left = gaps.drop(columns=list(needed))
+        left, whole = left.loc[:, left.any()], np.sum(counts == 0)
+        while left.shape[1] and np.mean(counts == 0) < 0.5 and len(excluded) < _MOST_ADVISED:
+            excluded.append((1 / np.maximum(counts, 1) ** 4 @ left).idxmax())
+            counts = counts - left.pop(excluded[-1]).to_numpy()
+        names = listing([self.names[j] for j in excluded], _MOST_ADVISED)
+        advice = f". Excluding {names} would save the most, and leave {np.sum(counts == 0):,}"
+        raise InputError(
+            f"every row{f' but {whole}' * bool(whole)} of the {len(gaps):,} lacks a value"
+            f"{advice * bool(excluded)}"
+        )

@@ -16,7 +16,8 @@ METHODS = (
 COMMANDS = {
     "methods": f"run {QUIET} methods=[{METHODS}] methods.hdi.draws=50",
     "averaged": f"run {QUIET} methods=[rr_averaged,rr_plus] sizes=[[20,24],[30,8]]",
-    "split": f"run {QUIET} methods=[multi_split] sizes=[[30,24],[64,24]] methods.multi_split.splits=5",
+    "split": f"run {QUIET} methods=[multi_split] sizes=[[30,24],[64,24]] "
+    "methods.multi_split.splits=5",
     "extras": f"run {QUIET} methods=[my.py:chosen,my.py:test_alone,rr] adjust=holm "
     "measures=[my.py:too_low] baseline=rr",
     "model": f"run {BARE} models=[my.py:dosed] methods=[my.py:chosen,rr_plus,oracle]",

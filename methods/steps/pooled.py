@@ -1,0 +1,125 @@
+"""Intervals from draws for which many models take turns."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from rrsim.interface import Floats, Intervals, Ints, Problem
+
+from .actions import Actions, group_actions
+from .draws import DrawnLaw, few_rows
+from .independent import Calibration, calibrated
+from .least_squares import restored
+from .model_fits import Fits, Models
+from .randomize import rearranged, tail_freedom
+
+DISAGREE = (
+    "these data fit quite different models, which give different answers, so the interval spans "
+    "them all and its ends are rough"
+)
+#: The chains disagree if their mean estimates are this many standard deviations of a draw apart.
+_APART = 2.0
+#: Columns that were chosen for their fit shrink the residuals like this many times as many others.
+_CHOSEN = 1.75
+
+
+class _Pool(NamedTuple):
+    """What draws are made of. The first axis is that of the two guards."""
+
+    estimates: Floats  #: (2, targets, models)
+    errors: Floats
+    shares: Floats  #: of the draws
+    weights: Floats  #: (2, targets, n)
+    residuals: Floats
+    freedom: float | None  #: of the noise's size, unless the weights allow for its estimation
+
+    def draws(self, rng: np.random.Generator, actions: Actions, which: Ints | slice) -> Floats:
+        """θ̂ − se·wᵀGe/√(χ²/ν) for some targets, and each action G."""
+        moved, parts = rearranged(actions, self.residuals), []
+        if self.freedom is not None:
+            moved = moved / np.sqrt(rng.chisquare(self.freedom, (len(moved), 1)) / self.freedom)
+        for guard in (0, 1):
+            errors = self.weights[guard, which] @ moved[guard::2].T
+            turns = _turns(self.shares[guard, which], errors.shape[1])
+            centre, size = (one[guard, which].take(turns) for one in (self.estimates, self.errors))
+            parts.append(centre - size * errors)
+        return np.hstack(parts)
+
+    def further_errors(
+        self,
+        actions: Actions,
+        estimate: Floats,
+        widening: float,
+        rng: np.random.Generator,
+        count: int,
+        which: Ints,
+    ) -> Floats:
+        further = self.draws(rng, actions.renewed(rng, count), which)
+        return np.asarray(widening * (estimate[which, None] - further))
+
+
+def pooled_intervals(
+    problem: Problem,
+    models: Models,
+    fits: Fits,
+    count: int,
+    spread: float,
+    widening: float,
+    *,
+    simultaneous: bool,
+) -> Intervals:
+    """The median and the quantiles of `count` draws, half of them with each guard."""
+    actions = group_actions(problem, count)
+    # With the target always in, a model's probability would have its chance as a factor. The root
+    # of that keeps a few models from taking all the draws.
+    shares = np.sqrt(fits.chances) + 1e-300
+    shares /= shares.sum(axis=2, keepdims=True)
+    centres = np.sum(shares * fits.estimates, axis=2, keepdims=True)
+    estimates = centres + spread * (fits.estimates - centres)
+    residuals, (weights, offsets, freedom) = _error_law(problem, models, fits.scores, actions)
+
+    noise = None if problem.invariance == "independent" else models.freedom
+    pool = _Pool(estimates, fits.errors, shares, weights, residuals, noise)
+    drawn = pool.draws(problem.rng, actions, slice(None))
+    estimate = np.median(drawn, axis=1)
+    law = DrawnLaw(
+        estimate,
+        widening * (estimate[:, None] - drawn),
+        problem.level,
+        simultaneous,
+        unidentified=np.mean(fits.errors == 0, axis=(0, 2)) > (1 - problem.level) / 2,
+        redraw=partial(pool.further_errors, actions, estimate, widening),
+        freedom=1 / np.maximum(np.mean(1 / freedom, axis=0), 1e-12),
+        offset=widening * np.mean(offsets * np.sum(shares * fits.errors, axis=2), axis=0),
+    )
+    first, second = (estimates[..., chain::2].mean(axis=(0, 2)) for chain in (0, 1))
+    within = np.maximum(drawn.var(axis=1) - (first - second) ** 2 / 4, 0)
+    cautions = few_rows(fits.scores.mean(axis=0)) if actions.flips_signs else {}
+    cautions[DISAGREE] = np.abs(first - second) > _APART * np.sqrt(within)
+    return replace(law.intervals(), cautions=cautions)
+
+
+def _error_law(
+    problem: Problem, models: Models, scores: Floats, actions: Actions
+) -> tuple[Floats, Calibration]:
+    """e, and the w for which wᵀGe imitates an error in units of its standard error."""
+    n = len(problem.y)
+    weights = scores.reshape(-1, n)
+    weights = weights / np.maximum(np.linalg.norm(weights, axis=1, keepdims=True), 1e-300)
+    residuals = models.residuals * np.sqrt(models.rows) / np.linalg.norm(models.residuals)
+    law = Calibration(weights, np.zeros(len(weights)), tail_freedom(weights, np.inf))
+    if problem.invariance == "sign":
+        residuals = restored(residuals, models.leverages)
+    if problem.invariance == "independent":
+        leverages = 1 - np.maximum(1 - models.leverages, 0) ** _CHOSEN + problem.absorbed / n
+        law = calibrated(weights, residuals, leverages, actions, models.freedom)
+        residuals = np.ones(n)
+    return residuals, Calibration(*(one.reshape(2, -1, *one.shape[1:]) for one in law))
+
+
+def _turns(shares: Floats, count: int) -> Ints:
+    """For each row, `count` flat positions in it, of which each entry gets its share."""
+    ends = np.round(shares.cumsum(axis=1) * count).astype(int)
+    return np.arange(shares.size).repeat(np.diff(ends, prepend=0).ravel()).reshape(-1, count)
