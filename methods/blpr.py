@@ -41,7 +41,7 @@ class BLPR(CrossValidating):
     draws: Several = 1000
     folds: Folds = 10
 
-    def __call__(self, problem: Problem) -> Intervals:
+    def _answer(self, problem: Problem) -> Intervals:
         targets, y = problem.targets, problem.y - problem.y.mean()
         require_residuals(y, problem.y)
         design = lasso_design(problem, intercept=True)

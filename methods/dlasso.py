@@ -1,7 +1,6 @@
 """The debiased Lasso of Javanmard and Montanari (JMLR 2014), as their SSLasso code computes it."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar
 
 import numpy as np
 from scipy.special import ndtri
@@ -37,9 +36,7 @@ class DebiasedLasso(Rival):
 
     penalty: Positive = 1.0
 
-    added_options: ClassVar[dict[str, object]] = {"penalty": 1.0}
-
-    def __call__(self, problem: Problem) -> Intervals:
+    def _answer(self, problem: Problem) -> Intervals:
         y, targets, (n, p) = problem.y, problem.targets, problem.X.shape
         design = lasso_design(problem, intercept=False)
         require_variation(problem, design)

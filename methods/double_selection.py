@@ -33,7 +33,7 @@ class DoubleSelection(Rival):
 
     depends_on_units: ClassVar[bool] = True  # through its rule for stopping
 
-    def __call__(self, problem: Problem) -> Intervals:
+    def _answer(self, problem: Problem) -> Intervals:
         y, targets = problem.y - problem.y.mean(), problem.targets.tolist()
         require_residuals(y, problem.y)
         design = lasso_design(problem, intercept=True)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar
 
 import numpy as np
 
@@ -60,8 +59,6 @@ class HDI(CrossValidating, TakesContrasts):
     nodewise_folds: Folds = 10
     patience: CountOrNone = 15
     nodewise_columns: CountOrNone = None
-
-    added_options: ClassVar[dict[str, object]] = {"patience": None, "nodewise_columns": None}
 
     def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
         problem, mix = involved(problem, contrasts)

@@ -1,7 +1,6 @@
 """The desparsified Lasso of van de Geer, Bühlmann, Ritov and Dezeure (2014), from R's hdi."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -35,8 +34,6 @@ class LassoProjection(CrossValidating, TakesContrasts):
     folds: Folds = 10
     nodewise_folds: Folds = 10
     nodewise_columns: CountOrNone = None
-
-    added_options: ClassVar[dict[str, object]] = {"nodewise_columns": None}
 
     def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
         problem, mix = involved(problem, contrasts)

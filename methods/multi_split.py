@@ -11,6 +11,7 @@ from rrsim.interface import DegenerateFitError, Floats, Ints, Problem
 from .steps.base import BuiltInMethod, Several
 from .steps.cross_validation import cross_validated_penalties
 from .steps.lasso import LassoDesign, lasso_design, require_residuals, require_variation
+from .steps.units import standardized
 
 #: How often a split is drawn again while its selection is too large for the second half.
 _REPEATS = 20
@@ -41,7 +42,8 @@ class MultiSplit(BuiltInMethod):
     uses_groups: ClassVar[bool] = False
     _diagnostics: ClassVar[tuple[str, ...]] = ("p_adjusted",)
 
-    def __call__(self, problem: Problem) -> dict[str, Floats]:
+    def __call__(self, problem: Problem) -> dict[str, Floats]:  # type: ignore[override]
+        problem, _ = standardized(problem)
         require_variation(problem, lasso_design(problem, intercept=True))
         require_residuals(problem.y - problem.y.mean(), problem.y)
         if len(problem.y) < 8:
@@ -73,7 +75,8 @@ class MultiSplit(BuiltInMethod):
                 *(np.arange(k, len(y), self.folds) for k in range(min(self.folds, len(y)))),
             )
         )
-        penalty = cross_validated_penalties(design, folds, y[None])
+        # With three rows or fewer in a fold, hdi takes the standard error over the rows.
+        penalty = cross_validated_penalties(design, folds, y[None], by_row=len(y) <= 3 * self.folds)
         return np.flatnonzero(design.fit(design.responses(y[None]), penalty[:, None]))
 
 

@@ -9,6 +9,7 @@ from scipy.special import stdtr, stdtrit
 from rrsim.interface import DegenerateFitError, Floats, InputError, Intervals, Ints, Problem
 
 from .steps.contrasts import TakesContrasts
+from .steps.units import divided, standardized
 
 
 @dataclass(frozen=True)
@@ -42,9 +43,10 @@ class Oracle(TakesContrasts):
         >>> rrsim.methods.Oracle().given_support(problem, [0]).lower.shape
         (2,)
         """
-        X, y, support = problem.X, problem.y, np.asarray(support, dtype=int)
+        standard, units = standardized(problem)
+        X, y, support = standard.X, problem.y, np.asarray(support, dtype=int)
         if contrasts is not None:
-            fits = [_contrast(X, y, support, row) for row in np.atleast_2d(contrasts)]
+            fits = [_contrast(X, y, support, row / units) for row in np.atleast_2d(contrasts)]
             estimate, error, counts = np.transpose(fits)
             return _t_intervals(estimate, error, counts, problem.level)
         inside = np.isin(problem.targets, support)
@@ -65,7 +67,8 @@ class Oracle(TakesContrasts):
         estimate, variance = weights @ y, np.sum(weights**2, axis=1)
         squares = residuals @ residuals - np.where(inside, 0.0, estimate**2 / variance)
         standard_error = np.sqrt(variance * squares / freedom)
-        return _t_intervals(estimate, standard_error, freedom, problem.level)
+        answer = _t_intervals(estimate, standard_error, freedom, problem.level)
+        return divided(answer, units[problem.targets])
 
 
 def _contrast(X: Floats, y: Floats, support: Ints, contrast: Floats) -> tuple[float, float, int]:

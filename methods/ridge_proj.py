@@ -36,7 +36,7 @@ class RidgeProjection(CrossValidating):
     depends_on_units: ClassVar[bool] = True
     holds_over_many_tests: ClassVar[bool] = True
 
-    def __call__(self, problem: Problem) -> Intervals:
+    def _answer(self, problem: Problem) -> Intervals:
         targets, (n, p) = problem.targets, problem.X.shape
         design = lasso_design(problem, intercept=True)
         require_variation(problem, design)

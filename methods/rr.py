@@ -91,8 +91,6 @@ class RR(Variant):
     norm_draws: CountOrNone = 100
     max_breakpoints: Limit = "auto"
 
-    added_options: ClassVar[dict[str, object]] = {"max_breakpoints": "auto"}
-
     def _scores(self, problem: Problem, contrasts: Floats | None) -> Floats:
         return clime_scores(
             problem,

@@ -57,8 +57,8 @@ class RRAveraged(TakesContrasts):
         uses. Half of the fits include its fitted value, which stands for neighbours that are too
         weak to be drawn.
     spread : float
-        A factor by which the models' estimates are moved apart. Above 1, it makes the intervals
-        longer where the models disagree.
+        Large models pull an estimate towards zero. So those estimates that lie beyond their mean
+        are moved further out, by the factor 1 + spread·k/n for models of k columns.
     margin : float
         The draws are widened by the factor 1 + margin·√(log p / n), for the bias that remains.
     simultaneous : bool
@@ -77,7 +77,7 @@ class RRAveraged(TakesContrasts):
     models: int = 50
     sweeps: Count = 4
     guard_penalty: Positive = 0.85
-    spread: NotNegative = 1.0
+    spread: NotNegative = 3.0
     margin: NotNegative = 0.15
     simultaneous: Flag = False
 

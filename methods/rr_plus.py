@@ -66,18 +66,12 @@ class RRPlus(TakesContrasts):
     margin: NotNegative = 0.45
     simultaneous: Flag = False
 
-    added_options: ClassVar[dict[str, object]] = {"simultaneous": False}
     uses_groups: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if not 0 <= number("relaxation", self.relaxation) <= 1:
             refuse("relaxation", "from 0 to 1", self.relaxation)
-
-    @staticmethod
-    def _revision(n: int, p: int) -> int:
-        """A `results_version` for some sizes alone."""
-        return 2 if p <= n / 2 else 1
 
     def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
         problem, mix = involved(within_clusters(problem), contrasts)

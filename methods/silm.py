@@ -1,7 +1,6 @@
 """The Gaussian multiplier bootstrap of Zhang and Cheng (JASA 2017), from the R package SILM."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -40,8 +39,6 @@ class SILM(CrossValidating, TakesContrasts):
     nodewise_folds: Folds = 10
     simultaneous: Flag = False
     nodewise_columns: CountOrNone = None
-
-    added_options: ClassVar[dict[str, object]] = {"nodewise_columns": None}
 
     def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
         problem, mix = involved(problem, contrasts)

@@ -7,14 +7,15 @@ takes about twenty minutes on two cores.
 import itertools
 import sys
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
+from typing import Any
 
 import joblib
 import numpy as np
 import pandas as pd
 from many_tests import quietly
 from own_data import FOLDER
-from scipy.special import stdtrit
+from scipy import special
 
 import rrsim
 from rrsim.interface import Floats
@@ -25,10 +26,10 @@ from rrsim.simulate import covariates
 
 Rng = np.random.Generator
 ACTIVE = [0, 3, 6]
+#: The family-wise error needs all targets, which on wide designs only the first data sets get.
 DATA_SETS, WITH_ALL_TARGETS = 1000, 250
 
 
-@cache
 def _genes(path: str) -> Floats:
     genes = pd.read_csv(path).select_dtypes("number").drop(columns="y")
     genes = genes[genes.var().nlargest(1000).index]
@@ -39,13 +40,13 @@ def _treated(rng: Rng, p: int) -> Floats:
     return np.column_stack([rng.permutation(100) < 20, rng.standard_normal((100, p - 1))])
 
 
-DESIGNS: dict[str, Callable[[Rng, str], Floats]] = {
+DESIGNS: dict[str, Callable[[Rng, Any], Floats]] = {
     "narrow": lambda rng, _: covariates.normal(rng, 100, 10, 0.5),
     "treated": lambda rng, _: _treated(rng, 20),
     "wide": lambda rng, _: covariates.normal(rng, 100, 300, 0.8),
     "treated and wide": lambda rng, _: _treated(rng, 150),
     "skewed": lambda rng, _: covariates.gamma(rng, 50, 100),
-    "genes": lambda rng, path: rng.permutation(_genes(path), axis=1),
+    "genes": lambda rng, genes: rng.permutation(genes, axis=1),
 }
 #: Each from a generator and the fan, which is a size for each row.
 NOISES: dict[str, Callable[[Rng, Floats], Floats]] = {
@@ -56,10 +57,10 @@ NOISES: dict[str, Callable[[Rng, Floats], Floats]] = {
 }
 
 
-def draw(design: str, noise: str, index: int, path: str = "") -> tuple[Floats, Floats]:
+def draw(design: str, noise: str, index: int, genes: Any = None) -> tuple[Floats, Floats]:
     """X, and y = x₀ + x₃ + x₆ + ε."""
     rng = stream("defaults", design, noise, index)
-    X = DESIGNS[design](rng, path)
+    X = DESIGNS[design](rng, genes)
     fan = 0.3 + np.abs(X[:, 0] - X[:, 0].mean()) / X[:, 0].std()
     return X, X[:, ACTIVE].sum(axis=1) + NOISES[noise](rng, fan)
 
@@ -70,12 +71,12 @@ def hc3_length(X: Floats, y: Floats) -> float:
     inverse = np.linalg.pinv(full)
     residuals = (y - full @ (inverse @ y)) / (1 - np.einsum("ij,ji->i", full, inverse))
     error = np.linalg.norm(inverse[0] * residuals)
-    return float(2 * stdtrit(len(y) - full.shape[1], 0.975) * error)
+    return float(2 * special.stdtrit(len(y) - full.shape[1], 0.975) * error)
 
 
-def _trial(design: str, noise: str, path: str, index: int) -> list[float]:
-    X, y = draw(design, noise, index, path)
-    is_whole = index < WITH_ALL_TARGETS
+def _trial(design: str, noise: str, genes: Any, index: int) -> list[float]:
+    X, y = draw(design, noise, index, genes)
+    is_whole = index < WITH_ALL_TARGETS or X.shape[1] < len(y)
     asked = {"adjust": "holm"} if is_whole else {"targets": [0]}
     result = rrsim.infer(X, y, seed=index, **asked)
     lower, upper = result.lower[0], result.upper[0]
@@ -91,9 +92,11 @@ def _median(values: pd.Series) -> str:
 
 
 def main(path: str) -> None:
-    rows = []
+    rows, genes = [], _genes(path)
     for design, noise in itertools.product(DESIGNS, NOISES):
-        task = partial(joblib.delayed(quietly), _trial, design, noise, path)
+        task = partial(
+            joblib.delayed(quietly), _trial, design, noise, genes if design == "genes" else None
+        )
         trials = pd.DataFrame(joblib.Parallel(-1)(map(task, range(DATA_SETS))), dtype=float)
         covers, length, anchor, errs = (trials[j] for j in trials)
         rows.append(

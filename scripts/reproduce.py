@@ -29,7 +29,7 @@ from rrsim.report.figures.kinds.curves import curves
 from rrsim.report.figures.look import Look
 from rrsim.report.figures.style import Figure
 from rrsim.report.formats import read_csv, write_csv
-from rrsim.report.gather import gather
+from rrsim.report.gather import gather, read_summary
 from rrsim.report.page import publish
 from rrsim.report.paper.report import report_paper
 from rrsim.running.folder import Folder
@@ -133,7 +133,7 @@ def merge(path: Path, rows: pd.DataFrame, study: Study) -> None:
     series = pd.DataFrame([one.cell._asdict() | {"method": one.method} for one in study.series])
     keys = [key for key in series if key in rows]
     if path.exists():
-        old = read_csv(path, LABELS)
+        old = read_summary(path.parent) if path.name == "summary.csv" else read_csv(path, LABELS)
         rows = pd.concat([old[~old.set_index(keys).index.isin(rows.set_index(keys).index)], rows])
     write_csv(path, series[keys].drop_duplicates().merge(rows)[rows.columns], _DIGITS)
 
@@ -164,7 +164,7 @@ def cost_rows(outcomes: Sequence[Outcomes]) -> pd.DataFrame:
         | {
             "method": one.series.method,
             "replicates": len(one.replicates),
-            "seconds": one.records["seconds"].sum(),
+            "seconds": one.records["wall_seconds"].sum(),
         }
         for one in outcomes
     )
@@ -205,7 +205,10 @@ def ship(part: Part) -> int:
     for block in read_outcomes(needed, inventory):
         block = [one.select(one.replicates < count) for one in block]
         own = [one for one in block if one.series.key in keys]
-        merge(part.folder / "summary.csv", summarise(own, level), study)
+        rows = summarise(own, level).assign(
+            is_oracle=lambda x: x.method.isin(part.manifest.oracles)
+        )
+        merge(part.folder / "summary.csv", rows, study)
         design = designs.index(own[0].series.cell.design)
         merge(part.folder / "probe.csv", probe_rows(own, design), study)
         if study.config["name"] == "paper":

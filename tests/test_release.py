@@ -1,31 +1,59 @@
 """What was written for a release, or by it, keeps working."""
 
-import importlib.util
+import hashlib
 import json
 import os
 import shlex
 import shutil
 from functools import cache
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import DATA, assert_holds, require, write
+from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from scipy import stats
 
 import rrsim
-from rrsim.loading.objects import freeze
 from rrsim.measures.pooling import target_counts
 
 RELEASES = FIRST, SECOND, THIRD = "7f05932", "fe42894", "a5259aa"
 
 
+#: The changelog's upgrade step for the default method, as it applies to the programs.
+NAMING_RR = {
+    '"delta": 100}': '"delta": 100, "method": "rr"}',
+    "model.set_params(lasso": 'model.set_params(method="rr", lasso',
+    "--no-header --response 1": "--no-header --method rr --response 1",
+}
+#: The folders that have trials which must be computed again, and how many.
+OUTDATED = {
+    (FIRST, "notebook"): 3,  # callables were hashed in another way
+    (SECOND, "instances"): 3,
+    (THIRD, "averaged"): 6,
+    (THIRD, "split"): 3,  # of 30 rows, and not those of 64
+}
+
+
 @cache
 def pinned(release, name):
     """A release's `program` or `folders`."""
-    spec = importlib.util.spec_from_file_location(name, DATA / f"release_{release}/{name}.py")
-    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    path = DATA / f"release_{release}/{name}.py"
+    module, text = ModuleType(name), path.read_text()
+    for old, new in NAMING_RR.items():
+        text = text.replace(old, new)
+    exec(compile(text, path, "exec"), vars(module))
     return module
+
+
+def standardize(path):
+    """Give a table's covariates Σx²/(n − 1) = 1, in which units no method's answer has changed."""
+    table = pd.read_csv(path)
+    X = table.drop(columns=["y", "site"])
+    table.assign(**X / np.sqrt((X**2).sum() / (len(X) - 1))).to_csv(path, index=False)
 
 
 def studies(release):
@@ -66,7 +94,15 @@ def test_a_program_gives_the_released_answers(release, part, monkeypatch):
     monkeypatch.setattr(shlex, "split", lambda line: split(line.replace(os.sep, "/")))
     name = part.__name__
     released = json.loads((DATA / f"release_{release}/answers.json").read_text())[name]
+    scaled = DATA / f"release_{release}/standardized.json"
+    if scaled.exists() and name in json.loads(scaled.read_text()):
+        released = json.loads(scaled.read_text())[name]
+        standardize("data.csv")
     answers = json.loads(json.dumps(part()))
+    if name == "signatures":
+        released[".infer"]["method"][2] = "'rr_averaged'"
+        released[".infer"]["invariance"][2] = "None"
+        released[".methods.ResidualRandomization"].get("method", [0] * 3)[2] = "'rr_averaged'"
     if name == "signatures":  # an argument that was required may gain a default
         for parameters in released.values():
             for key, one in parameters.items():
@@ -80,6 +116,15 @@ def test_a_program_gives_the_released_answers(release, part, monkeypatch):
             }
             for key in released
         }
+    if name == "study_functions" and release == FIRST:  # one replicate has no error
+        table = released["run"]
+        for column in (key for key in table if key.endswith("_se")):
+            pairs = zip(table[column], table["replicates"], strict=True)
+            table[column] = [error if count > 1 else np.nan for error, count in pairs]
+    if name == "designs":  # the contrast is zero at times, so each of its rows has become two
+        rows = pd.DataFrame(answers["contrasts"])
+        assert rows.group.tolist() == ["active", "inactive"] * 2
+        del released["contrasts"]
     if name == "configs":  # `paper` runs what is shipped, which is more of hdi than it was
         limits = released["paper"]["replicate_limits"]["hdi"]
         limits.update(dict.fromkeys(limits, released["paper"]["replicates"]))
@@ -112,9 +157,12 @@ def test_a_released_command_computes_nothing_again_and_can_be_extended(release, 
     exhaustive = ["methods.hdi.patience=null"] if (release, name) == (FIRST, "methods") else []
     run(name, *exhaustive)
     messages = capsys.readouterr().err
-    assert ", 0 to compute" in messages
-    assert "not used" not in messages
-    assert stored_files(name) == files
+    outdated = OUTDATED.get((release, name), 0)
+    assert f", {outdated} to compute" in messages
+    assert ("not used" in messages) == bool(outdated)
+    assert files.items() <= stored_files(name).items()
+    if outdated:
+        return
 
     run(name, "replicates=7", *exhaustive)
     Path(name).rename("extended")
@@ -153,26 +201,48 @@ def test_released_shards_of_two_pythons_combine(capsys):
 @pytest.mark.parametrize(
     ("name", "file", "edit", "changed", "count"),
     [
-        ("file", "neighbour.py", ("1.5", "2.5"), "methods.variant", 6),
-        ("config", "data.csv", (",0.", ",1."), "covariates.table", 3),
+        ("file", "neighbour.py", ("1.5", "2.5"), "Changed since the last run: methods.variant.", 6),
+        (
+            "config",
+            "data.csv",
+            (",0.", ",1."),
+            "no longer come out the same with covariates.table",
+            3,
+        ),
     ],
 )
 def test_released_trials_are_not_used_after_an_edit(capsys, name, file, edit, changed, count):
     write(file, Path(file).read_text().replace(*edit))
     folders.run(name)
     messages = capsys.readouterr().err
-    assert f"Changed since the last run: {changed}." in messages
+    assert changed in messages
     assert f", {count} to compute" in messages
 
 
-def test_released_trials_of_a_notebook_function_are_taken_only_once(capsys):
-    def run(method):
-        rrsim.run(*folders.QUIET.split(), methods={"marginal": method}, output="notebook")
-        return capsys.readouterr().err
+@pytest.mark.parametrize("release", [THIRD])
+@pytest.mark.parametrize("folder", ["model", "extras"])
+def test_a_released_standard_error_opens_on_the_scale_of_beta(release, folder):
+    stored = pd.concat(map(pd.read_parquet, Path(folder).rglob("*.parquet")))
+    stored = stored.query("method == 'chosen'").sort_values(["replicate", "slot"])
+    trials = rrsim.load_trials(folder).query("method == 'chosen'")
+    freedom = 20 - trials["columns"]
+    assert_allclose(trials.upper - trials.estimate, stats.t.ppf(0.975, freedom) * trials.se)
+    assert_allclose(trials.se * trials.extras_scale, stored.se)
+    assert "column_scale" not in trials
+    summary = rrsim.load_summary(folder).query("method == 'chosen'")
+    assert summary.se.mean() == pytest.approx(trials.se.mean())
 
-    assert ", 3 to compute" in run(lambda problem: 2 * np.array(folders.marginal(problem)))
-    assert ", 0 to compute" in run(folders.marginal)
-    assert ", 3 to compute" in run(lambda problem: folders.marginal(problem))
+
+@pytest.mark.parametrize("release", [THIRD])
+def test_released_trials_under_a_model_are_not_used_if_an_extra_was_in_other_units(release, capsys):
+    """As if the method had called its `se` something else, which rrsim does not scale back."""
+    (path,) = Path("model/trials").iterdir()
+    table = pd.read_parquet(path)
+    content = table.assign(columns=table["columns"] * table.column_scale).to_parquet()
+    path.unlink()
+    path.with_stem(hashlib.sha256(content).hexdigest()[:24]).write_bytes(content)
+    pinned(release, "folders").run("model")
+    assert "6 stored, 3 to compute" in capsys.readouterr().err
 
 
 def test_recomputing_a_released_folder_replaces_the_trials_of_its_shard(capsys):
@@ -188,7 +258,9 @@ def test_a_users_file_in_a_released_folder_is_safe(cli):
     folders.run("file", "baseline=null")
     assert [path.read_text() for path in mine] == ["mine", "mine"]
     assert not Path("file/comparison.csv").exists()
-    assert not Path("file/figures/comparison.pdf").exists()
+    released = DATA / f"release_{FIRST}/folders/file"
+    for name in ("summary.csv", "comparison.csv", "report.html", "tables/cells.tex"):
+        assert Path("file/earlier-report", name).read_bytes() == (released / name).read_bytes()
 
 
 def test_a_released_multirun_opens_as_one_study(cli):
@@ -201,7 +273,3 @@ def test_a_released_multirun_opens_as_one_study(cli):
         assert cli("report", "multirun")[0] == 0
     assert Path(f"multirun/figures/curves_{key}_active.pdf").exists()
     assert_frame_equal(rrsim.load_summary("multirun")[summary.columns], summary)
-
-
-def test_a_notebook_function_keeps_its_identity_when_what_it_uses_has_moved():
-    assert freeze([rrsim.methods.randomize, rrsim.infer])[0][:16] == "e633e669600916c7"

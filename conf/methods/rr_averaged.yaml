@@ -5,6 +5,6 @@ draws: 1000
 models: 50
 sweeps: 4
 guard_penalty: 0.85
-spread: 1.0
+spread: 3.0
 margin: 0.15
 simultaneous: false

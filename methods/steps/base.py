@@ -4,7 +4,9 @@ import inspect
 from functools import partial
 from typing import Annotated, Any, ClassVar, get_args
 
-from rrsim.interface import flag, number, typical_bytes, whole_number
+from rrsim.interface import Intervals, Problem, flag, number, typical_bytes, whole_number
+
+from .units import divided, standardized
 
 Flag = Annotated[bool, flag]
 Positive = Annotated[float, partial(number, low=0)]
@@ -16,6 +18,14 @@ Several = Annotated[int, partial(whole_number, minimum=2)]
 
 class BuiltInMethod:
     """A dataclass whose options are checked as it is made, but for any that a user's class adds."""
+
+    def __call__(self, problem: Problem) -> Intervals:
+        standard, units = standardized(problem)
+        return divided(self._answer(standard), units[problem.targets])
+
+    def _answer(self, problem: Problem) -> Intervals:
+        """For a problem in standard units."""
+        raise NotImplementedError
 
     def __post_init__(self) -> None:
         for owner in type(self).__mro__:

@@ -22,6 +22,7 @@ from rrsim.solvers.simplex import ClimePath
 from .action_norm import action_norm_ranges
 from .clusters import within_clusters
 from .contrasts import checked_contrasts
+from .units import standardized
 
 #: A column position j, standing for a = e_j, or the vector a itself.
 Contrast = int | Floats
@@ -132,6 +133,8 @@ def along_paths(
 def clime_path(problem: Problem, contrast: Contrast, max_breakpoints: Limit = "auto") -> ClimePath:
     """For each λ, the m of least ℓ₁ norm with ‖a − Sm‖∞ ≤ λ, where S = XᵀX/n.
 
+    λ and the norm refer to columns with Σx²/(n − 1) = 1, and m to the columns as they are.
+
     Parameters
     ----------
     problem : Problem
@@ -152,12 +155,15 @@ def clime_path(problem: Problem, contrast: Contrast, max_breakpoints: Limit = "a
     >>> len(path.levels), path.solution(-1, 100).shape
     (20, (100,))
     """
+    problem, units = standardized(problem)
     if np.ndim(contrast) == 0:
         contrast = whole_number("contrast", contrast, 0, problem.X.shape[1] - 1)
+        units = units * units[contrast]
     else:
-        contrast = checked_contrasts(problem, [contrast])[0]
+        contrast = checked_contrasts(problem, [contrast])[0] / units
     limit = checked_limit("max_breakpoints", max_breakpoints)
-    return clime_design(problem).paths([contrast], limit)[0]
+    (path,) = clime_design(problem).paths([contrast], limit)
+    return path._replace(values=path.values / units[path.positions])
 
 
 def scores_on_paths(
@@ -209,7 +215,8 @@ def clime_scores(
     """Xm for each target, with the m among its CLIME breakpoints that minimises δλ + c̄‖m‖₁.
 
     Here λ = ‖a − Sm‖∞ bounds the estimate's bias, and c̄‖m‖₁ the cost of using residuals for errors.
-    The scores depend on X alone, so a study computes them once for all cells with this X.
+    Both refer to columns with Σx²/(n − 1) = 1. The scores depend on X alone, so a study computes
+    them once for all cells with this X.
 
     Parameters
     ----------
@@ -241,7 +248,8 @@ def clime_scores(
     number("delta", delta, 0)
     if norm_draws is not None:
         whole_number("norm_draws", norm_draws, 1)
-    problem, limit = within_clusters(problem), checked_limit("max_breakpoints", max_breakpoints)
+    problem, units = standardized(within_clusters(problem))
+    limit = checked_limit("max_breakpoints", max_breakpoints)
     X, p = problem.X, problem.X.shape[1]
     action_norms = action_norm_ranges(problem, draws, norm_draws)
 
@@ -254,4 +262,9 @@ def clime_scores(
         return path.solution(best, p), path.levels[best]
 
     rule = ("best breakpoint", delta, norm_draws, draws, problem.invariance)
-    return scores_on_paths(problem, contrasts, limit, best_breakpoint, rule)
+    if contrasts is not None:
+        contrasts = checked_contrasts(problem, contrasts) / units
+        return scores_on_paths(problem, contrasts, limit, best_breakpoint, rule)
+    scores = scores_on_paths(problem, None, limit, best_breakpoint, rule)
+    rows = scores / units[problem.targets, None]
+    return Scores.of(list(map(Correction, rows, *scores.diagnostics.values())))

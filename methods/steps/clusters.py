@@ -11,6 +11,7 @@ from rrsim.interface import DegenerateFitError, Floats, Ints, Problem
 
 from .actions import cluster_labels
 from .lasso import lasso_design
+from .units import column_units
 
 _SLACK = 1.1
 _MAX_UPDATES = 15
@@ -61,6 +62,7 @@ def within_clusters(problem: Problem) -> Problem:
         return problem.with_data(y=y)
     within = problem.with_data(X=X, y=y, streams="within")
     within.shared(key, lambda: None)  # a second call then finds that this X needs no change
+    column_units(within, column_units(problem))
     return within
 
 

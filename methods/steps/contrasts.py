@@ -7,10 +7,11 @@ import numpy as np
 from rrsim.interface import Floats, Intervals, Problem, finite_array, refuse
 
 from .base import BuiltInMethod
+from .units import divided, standardized
 
 
 class TakesContrasts(BuiltInMethod):
-    """Its `_intervals` are for the contrasts, or for the targets if those are None."""
+    """Its `_intervals` are in standard units, for the contrasts or else for the targets."""
 
     def __call__(self, problem: Problem) -> Intervals:
         return self.for_contrasts(problem, None)
@@ -34,7 +35,10 @@ class TakesContrasts(BuiltInMethod):
         >>> rrsim.methods.RR().for_contrasts(problem, [difference]).p_value < 0.05
         array([ True])
         """
-        return self._intervals(problem, contrasts)
+        standard, units = standardized(problem)
+        if contrasts is None:
+            return divided(self._intervals(standard, None), units[problem.targets])
+        return self._intervals(standard, checked_contrasts(problem, contrasts) / units)
 
     def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
         raise NotImplementedError

@@ -51,17 +51,28 @@ def cut_minimiser(design: LassoDesign, Y: Floats, grids: Floats, curves: Floats)
 
 
 def cross_validated_penalties(
-    design: LassoDesign, folds: list[LassoDesign], Y: Floats, rule: str = "1se"
+    design: LassoDesign,
+    folds: list[LassoDesign],
+    Y: Floats,
+    rule: str = "1se",
+    *,
+    by_row: bool = False,
 ) -> Floats:
-    """For each row of Y: λ_min, or the largest λ within one standard error of its error."""
+    """For each row of Y: λ_min, or the largest λ within one standard error of its error.
+
+    The standard error is that of the folds' mean errors, or `by_row` that of the single errors.
+    """
     grids = design.grids(design.responses(Y))
     sizes = np.array([len(fold.held_out) for fold in folds])
     weights = sizes / sizes.sum()
     squares = np.array([fold.profile(fold.responses(Y), grids).held_out for fold in folds])
     errors = squares / sizes[:, None, None]
     mean = np.tensordot(weights, errors, 1)
+    if by_row:
+        errors = np.concatenate([fold.held_out_errors(Y, grids) ** 2 for fold in folds])
+        weights = np.full(len(errors), 1 / len(errors))
     variance = np.tensordot(weights, (errors - mean) ** 2, 1)
-    standard_error = np.sqrt(variance / (len(folds) - 1)) if rule == "1se" else np.zeros_like(mean)
+    standard_error = np.sqrt(variance / (len(errors) - 1)) if rule == "1se" else np.zeros_like(mean)
     return _largest_within(design, Y, grids, mean, standard_error)
 
 

@@ -12,6 +12,8 @@ from rrsim.solvers import lasso, resampled
 from rrsim.solvers.gram import in_single_precision, make_gram
 from rrsim.solvers.vectors import padded, single
 
+from .units import column_units
+
 GRID_SIZE = 100
 #: glmnet ends a grid after the first fit that explains this share of the variance.
 SATURATED = 0.999
@@ -134,6 +136,12 @@ class LassoDesign:
         """The coefficients, (count, m, p), at each response's decreasing levels, (count, m)."""
         return lasso.lasso_coefficients(self.gram, self.penalty, responses, levels)
 
+    def held_out_errors(self, Y: Floats, levels: Floats) -> Floats:
+        """Those of each held-out row, (rows, count, m), for the rows of Y at their levels."""
+        centred = Y - (Y @ self._averaging)[:, None] * self.intercept
+        predictions = self.fit(self.responses(Y), levels) @ self.gram.held_out
+        return np.asarray(centred[:, None, self.held_out] - predictions).transpose(2, 0, 1)
+
     def fit_resampled(self, responses: lasso.Responses, levels: Floats) -> Floats:
         """`fit`, for the many similar responses of a bootstrap."""
         return resampled.lasso_resampled(self.gram, self.penalty, responses, levels)
@@ -179,6 +187,8 @@ def quantile_level(n: int, p: int) -> float:
 def square_root_lasso(problem: Problem, penalty: Floats | float = 1.0) -> Floats:
     """Minimise ‖y − Xb‖/√n + λ₀‖penalty · b‖₁, at Sun and Zhang's λ₀ and with no intercept.
 
+    The penalty refers to columns with Σx²/(n − 1) = 1, and the result to the columns as they are.
+
     Parameters
     ----------
     problem : Problem
@@ -199,7 +209,7 @@ def square_root_lasso(problem: Problem, penalty: Floats | float = 1.0) -> Floats
     if (weights < 0).any():
         refuse("penalty", "at least 0", float(weights.min()))
     design = lasso_design(problem, intercept=False)
-    return design.square_root_fit(problem.y, quantile_level(n, p) * weights)
+    return design.square_root_fit(problem.y, quantile_level(n, p) * weights * column_units(problem))
 
 
 def require_residuals(residuals: Floats, y: Floats) -> Floats:

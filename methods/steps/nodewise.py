@@ -15,6 +15,7 @@ from rrsim.solvers.lasso import Profile, Responses
 
 from .cross_validation import Folds, checked_folds, fold_designs
 from .lasso import GRID_SIZE, SATURATED, LassoDesign, batches, lasso_design, require_variation
+from .units import standardized
 
 Result = TypeVar("Result")
 
@@ -47,8 +48,8 @@ def nodewise_scores(
     folds : int or array of shape (n,)
         A number of folds, or each row's fold.
     standardize : bool
-        Regress centred columns of unit standard deviation. Otherwise λ refers to the columns as
-        they are, and z leaves out the fit's intercept.
+        Regress centred columns of unit standard deviation. Otherwise λ refers to columns with
+        Σx²/(n − 1) = 1, and z leaves out the fit's intercept.
     variance_rule : bool
         Lower λ until the variance of the estimates has grown by a quarter.
     columns : int, optional
@@ -64,7 +65,7 @@ def nodewise_scores(
     >>> round(float(scores[0] @ problem.X[:, 0]) / 50, 9)
     1.0
     """
-    folds = checked_folds("folds", folds)
+    (problem, units), folds = standardized(problem), checked_folds("folds", folds)
     flags = flag("standardize", standardize), flag("variance_rule", variance_rule)
 
     columns = None if columns is None else whole_number("columns", columns, 1)
@@ -74,7 +75,8 @@ def nodewise_scores(
         rule = nodewise.variance_rule_level if variance_rule else nodewise.cross_validated_level
         return len(X) * nodewise.weights(rule(), X - X.mean(axis=0) if standardize else X)
 
-    return problem.shared(("scores", folds, flags, columns, problem.targets.tobytes()), compute)
+    scores = problem.shared(("scores", folds, flags, columns, problem.targets.tobytes()), compute)
+    return np.asarray(scores / units[problem.targets, None])
 
 
 class Nodewise:

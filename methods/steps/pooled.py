@@ -77,7 +77,10 @@ def pooled_intervals(
     shares = np.sqrt(fits.chances) + 1e-300
     shares /= shares.sum(axis=2, keepdims=True)
     centres = np.sum(shares * fits.estimates, axis=2, keepdims=True)
-    estimates = centres + spread * (fits.estimates - centres)
+    # Columns that were chosen without the target have taken some of its effect, and the more so
+    # the more of them there are. So the estimates on the far side from zero are moved outwards.
+    outward = (fits.estimates - centres) * ((fits.estimates - centres) * centres > 0)
+    estimates = fits.estimates + spread * (1 - models.freedom / models.rows) * outward
     residuals, (weights, offsets, freedom) = _error_law(problem, models, fits.scores, actions)
 
     noise = None if problem.invariance == "independent" else models.freedom

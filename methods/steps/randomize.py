@@ -14,6 +14,7 @@ from .contrasts import checked_contrasts
 from .draws import DrawnLaw, effective_rows, few_rows
 from .independent import calibrated
 from .lasso import require_residuals
+from .units import column_units, divided
 
 UNDERCOVERS = (
     "rr is likely to undercover here: with so many columns for the rows, it removes too little of "
@@ -95,7 +96,9 @@ def randomize(
     factor = _inflation(problem, coefficients) if inflation is None else inflation
     weights = number("inflation", factor, 0) * weights
     options: dict[str, Any] = {"recentre": recentre, "simultaneous": simultaneous}
-    answer = rearranged_intervals(problem, estimate, weights, residuals, actions, **options)
+    units = column_units(problem)[problem.targets] if contrasts is None else np.ones(len(start))
+    standard = units * estimate, units[:, None] * weights  # for the largest of the errors
+    answer = divided(rearranged_intervals(problem, *standard, residuals, actions, **options), units)
     if "lambda" in diagnostics and contrasts is None:
         answer.cautions[UNDERCOVERS] = _may_undercover(n, coefficients, diagnostics["lambda"])
     return replace(answer, diagnostics=diagnostics)

@@ -9,17 +9,18 @@ from typing import Any
 
 from rrsim.config.against import require_shipped_data
 from rrsim.config.compose import available
-from rrsim.config.sampling import check_sampling
+from rrsim.config.sampling import MAX_REPLICATES, check_sampling
 from rrsim.config.study import Execution, Study
 from rrsim.interface.checks import choice, flag, listed, number, refuse, suggestion, whole_number
 from rrsim.interface.corrections import RULES
 from rrsim.interface.errors import InputError, NotInstalledError
 from rrsim.interface.limits import require_size
 from rrsim.interface.problem import INVARIANCES
-from rrsim.loading.component import Component, built
+from rrsim.loading.component import Component, built, entry_options
 from rrsim.loading.source import Source, find_source
 from rrsim.simulate.draws import trial_environment
 from rrsim.simulate.recipe import Recipe, Sampling
+from rrsim.simulate.repeats import require_fresh_noise
 from rrsim.simulate.samples import Replicate, describe_targets
 from rrsim.storage.records import GROUPS, ORACLE, Cell, Series
 from rrsim.system.threads import worker_count
@@ -31,7 +32,6 @@ _SETTINGS = (
     *("name", "output", "measures", "figures", "baseline", "against"),
     *("jobs", "backend", "scheduler", "shard", "dry_run", "timeout", "recompute", "retry_failures"),
 )
-_MAX_REPLICATES = 10**7
 
 #: The laws, patterns and methods of a config, by group and then by label.
 Components = dict[str, dict[str, Component]]
@@ -95,12 +95,6 @@ def recipe_for(config: Mapping[str, Any], parts: Components, cell: Cell, method:
     return Recipe(seed, level, cell, laws, own, config["adjust"], Sampling.of(config))
 
 
-def entry_options(group: str, entry: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys of a config's entry that are passed on to its callable."""
-    reserved = ("_target_", "_partial_", *(["invariances"] if group == "errors" else []))
-    return {key: value for key, value in entry.items() if key not in reserved}
-
-
 def _components(
     group: str, entries: Any, folders: Sequence[Path], sources: Mapping[tuple[str, str], Source]
 ) -> dict[str, Component]:
@@ -150,24 +144,29 @@ def _cells(config: Mapping[str, Any], components: Components) -> dict[Cell, Any]
     misspecified = flag("misspecified", config["misspecified"])
     held = {"": wanted} if config["models"] else {}
     for label, entry in config["errors"].items():
-        name, own = f"errors.{label}.invariances", entry.get("invariances")
-        held[label] = [choice(name, one, INVARIANCES) for one in listed(name, own or wanted)]
+        name, stated = f"errors.{label}.invariances", entry.get("invariances")
+        held[label] = [choice(name, one, INVARIANCES) for one in listed(name, stated or wanted)]
         held[label] += ["independent"] * bool({"exchangeable", "sign"}.intersection(held[label]))
 
-    cells, methods = {}, components["methods"]
+    cells, methods, tried = {}, components["methods"], set()
     sizes = _sizes(config["sizes"], [built(method) for method in methods.values()])
     for (n, p), covariates in itertools.product(sizes, config["models"] or config["covariates"]):
         if outside := [j for one in config["contrasts"].values() for j in one if int(j) >= p]:
             refuse("a position in contrasts", f"below p = {p}", outside[0])
         replicates: dict[object, Replicate] = {}
-        for s, pattern, errors in itertools.product(sparsity, config["patterns"] or [""], held):
-            if s > p:
+        model = components["models"].get(covariates)
+        own = sparsity if model is None or model.takes_sparsity else [None]
+        for s, pattern, errors in itertools.product(own, config["patterns"] or [""], held):
+            if s is not None and s > p:
                 refuse("sparsity", f"at most p = {p}", s)
             cell = Cell(n, p, s, covariates, errors, pattern, wanted[0])
             recipe = recipe_for(config, components, cell, next(iter(methods)))
             if recipe.matrix not in replicates:
                 replicates[recipe.matrix] = Replicate(recipe, 0)
             targets = describe_targets(recipe, replicates[recipe.matrix])
+            if (errors or covariates) not in tried and config["replicates"] > 1:
+                tried.add(errors or covariates)
+                require_fresh_noise(recipe)
             for invariance in wanted:
                 lacks_groups = (
                     invariance == "cluster"
@@ -210,7 +209,7 @@ def _replicate_limits(limits: Any, methods: Iterable[str]) -> dict[tuple[str, st
 
 
 def _series(config: Mapping[str, Any], components: Components) -> Iterator[tuple[Series, Recipe]]:
-    replicates = whole_number("replicates", config["replicates"], 1, _MAX_REPLICATES)
+    replicates = whole_number("replicates", config["replicates"], 1, MAX_REPLICATES)
     limits = _replicate_limits(config["replicate_limits"], components["methods"])
     for group in ("methods",) if config["models"] else set(GROUPS) - {"models"}:
         if not config[group]:

@@ -3,13 +3,14 @@
 import inspect
 import re
 from collections.abc import Sequence
+from dataclasses import is_dataclass
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from rrsim.interface.checks import listed
 from rrsim.interface.errors import InputError
-from rrsim.loading.component import ARGUMENTS, GIVEN, OFFERED
+from rrsim.loading.component import GIVEN, OFFERED, argument_count
 from rrsim.loading.options import REQUIRED, options_of
 from rrsim.loading.source import Source, default_label
 
@@ -63,17 +64,27 @@ def members_of(group: str, values: Sequence[Any]) -> list[dict[str, Any]]:
     return chosen
 
 
+def built_in_entry(item: Any) -> dict[str, Any] | None:
+    """The config entry that makes a built-in method again, if that is what the object is."""
+    kind = type(item)
+    if not (is_dataclass(kind) and kind.__module__.startswith("rrsim.methods.")):
+        return None
+    return {"_target_": f"rrsim.methods.{kind.__name__}", **vars(item)}
+
+
 def entry_for(group: str, label: str, source: Source) -> dict[str, Any]:
     """A config entry that lists a function's plain defaults, so that overrides can change them."""
     entry: dict[str, Any] = {"_target_": source.target}
     try:
-        defaults = options_of(source.load(), ARGUMENTS[group]).defaults
+        function = source.load()
+        defaults = options_of(function, argument_count(group, function)).defaults
     except (TypeError, ValueError) as error:
         raise InputError(f"{group}.{label} cannot be called as one of those: {error}") from error
     for name, default in defaults.items():
         is_plain = type(default) in (type(None), bool, int, float, str) and "${" not in str(default)
         entry[name] = "???" if default is REQUIRED else default if is_plain else UNCHANGED
         is_open = default is REQUIRED or (default is None and group != "methods")
-        if name == OFFERED.get(group) and is_open and not inspect.isclass(source.load()):
+        is_open |= group == "models" and name not in getattr(function, "keywords", ())
+        if name == OFFERED.get(group) and is_open and not inspect.isclass(function):
             entry[name] = GIVEN
     return entry | ({"invariances": None} if group == "errors" else {})

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 from rrsim.config.against import implied_by_against
 from rrsim.config.axes import Choice, choices_of, combinations, from_override, from_values
 from rrsim.config.build import build_study, output_folder
-from rrsim.config.compose import Composed, available, compose
-from rrsim.config.members import UNCHANGED, entry_for
+from rrsim.config.compose import Composed, available, compose, plain
+from rrsim.config.members import UNCHANGED, built_in_entry, entry_for
 from rrsim.config.overrides import limited_nesting, parse, quoted, with_paths_apart
 from rrsim.config.study import Study
 from rrsim.interface.checks import listed
@@ -176,7 +176,9 @@ class Request:
             names = [quoted(label) for label in members if label not in own]
             lines.append(f"{group}=[{','.join(names)}]")
             for label in own:
-                entries[group][label] = entry_for(group, label, self._source(group, label, members))
+                entries[group][label] = plain(built_in_entry(members[label])) or entry_for(
+                    group, label, self._source(group, label, members)
+                )
         return compose(lines, self.folder, entries, values)
 
     def _source(self, group: str, label: str, members: Mapping[str, Any]) -> Source:

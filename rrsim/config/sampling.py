@@ -8,13 +8,15 @@ from rrsim.interface.errors import InputError
 from rrsim.loading.component import Component
 from rrsim.storage.records import LAWS
 
+MAX_REPLICATES = 10**7
+
 
 def check_sampling(config: dict[str, Any], methods: Mapping[str, Component]) -> None:
     """Refuse a value, or a combination of them, that has no meaning."""
     config["fixed"] = listed("fixed", config["fixed"], empty=True)
     if sorted(map(str, config["fixed"])) not in ([], ["X"], ["X", "beta"]):
         refuse("fixed", "[], [X] or [X,beta]", config["fixed"])
-    if whole_number("designs", config["designs"], 1) > 1 and not config["fixed"]:
+    if whole_number("designs", config["designs"], 1, MAX_REPLICATES) > 1 and not config["fixed"]:
         raise InputError("designs counts the draws of what is fixed, so it needs 'fixed=[X]'")
     if config["snr"] is not None:
         number("snr", config["snr"], 0)

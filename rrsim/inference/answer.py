@@ -7,7 +7,7 @@ import pandas as pd
 
 from rrsim.inference.lookalikes import warn_of_lookalikes
 from rrsim.inference.prepare import Prepared
-from rrsim.interface.answers import checked_answer
+from rrsim.interface.answers import IN_UNITS_OF_BETA, checked_answer
 from rrsim.interface.checks import listing
 from rrsim.interface.corrections import adjusted, is_family_wise, precision_for, refined
 from rrsim.interface.errors import InputError
@@ -77,5 +77,6 @@ def result_table(prepared: Prepared, answer: Intervals, rule: str | None) -> pd.
             each
         ]
     for name, values in final.diagnostics.items():
-        columns[name] = restore(values, 1.0 if name == "p_adjusted" else np.nan, coefficients=False)
+        unidentified = 1.0 if name == "p_adjusted" else np.nan
+        columns[name] = restore(values, unidentified, coefficients=name in IN_UNITS_OF_BETA)
     return pd.DataFrame(columns, prepared.index)

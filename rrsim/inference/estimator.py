@@ -62,8 +62,10 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
         See `RR`. The other methods have `draws` alone.
     controls, categorical, adjust
         See `rrsim.infer`. With `adjust`, the adjusted p-values follow that rule.
-    fit_intercept, standardize : bool
-        Whether to centre the data and to scale the columns. Results are in the units of X.
+    fit_intercept : bool
+        Whether to centre the data.
+    standardize : bool
+        It has no effect, since no result depends on the units of the columns.
     n_jobs : int, optional
         Threads; −1 for one per core, −2 for one fewer, and so on.
     random_state : int, RandomState or None
@@ -168,7 +170,7 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
             level=self.level,
             invariance=None if self.invariance == "auto" else self.invariance,
             intercept=self.fit_intercept,
-            standardize=self.standardize,
+            standardize=True,
             seed=seed,
             controls=self.controls,
             categorical=self.categorical,

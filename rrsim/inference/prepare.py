@@ -219,7 +219,18 @@ def prepare(X: Any, y: Any, groups: Any, method: Any, question: Question) -> Pre
     seed, mapper = int(question.seed), partial(in_threads, question.jobs, question.progress)
     shared, rng = SharedWork(X, (seed,), mapper), stream(seed, "method")
     lost = absorbed + int(question.intercept and not clustered)
-    problem = Problem(X, y, working, question.level, invariance, groups, rng, shared, absorbed=lost)
+    problem = Problem(
+        X,
+        y,
+        working,
+        question.level,
+        invariance,
+        groups,
+        rng,
+        shared,
+        absorbed=lost,
+        column_scale=scale,
+    )
     widening = float(np.sqrt(dimensions / (dimensions - absorbed)))
     return Prepared(
         question,

@@ -10,15 +10,11 @@ from rrsim.interface.errors import DegenerateFitError
 from rrsim.interface.intervals import Intervals
 from rrsim.interface.types import Floats, Ints
 
-#: What has a fixed meaning in an answer. The first three are in the units of β.
+#: What has a fixed meaning in an answer.
 RESULTS = ("estimate", "lower", "upper", "p_value", "p_adjusted")
+IN_UNITS_OF_BETA = (*RESULTS[:3], "se")
 #: What a study stores beside that, about each target.
-OF_THE_TARGET = ("truth", "position", "column_scale")
-
-
-def is_named(answer: Any) -> bool:
-    """Whether it is a dict, or a DataFrame."""
-    return isinstance(answer, Mapping) or hasattr(answer, "columns")
+OF_THE_TARGET = ("truth", "position", "extras_scale")
 
 
 def _per_target(name: str, values: Any, targets: Ints, *, or_one: bool = False) -> Floats:
@@ -39,7 +35,7 @@ def _per_target(name: str, values: Any, targets: Ints, *, or_one: bool = False) 
 
 
 def _entries(answer: Any) -> dict[str, Any]:
-    if is_named(answer):
+    if isinstance(answer, Mapping) or hasattr(answer, "columns"):
         entries = {name: answer[name] for name in answer if answer[name] is not None}
         ends = {"lower", "upper"} & entries.keys()
         if len(ends) == 1 or not (ends or {"p_value", "p_adjusted"} & entries.keys()):
@@ -55,6 +51,7 @@ def _entries(answer: Any) -> dict[str, Any]:
             f"the method must return (estimate, lower, upper) or a dict (in R, a named list), but "
             f"returned a {type(answer).__name__} that is neither"
         ) from error
+    entries = getattr(answer, "diagnostics", {}) | entries
     p_value = getattr(answer, "p_value", None)
     return entries if p_value is None else entries | {"p_value": p_value}
 
@@ -74,6 +71,8 @@ def checked_answer(answer: Any, targets: Ints) -> Intervals:
             raise DegenerateFitError(f"the method's {name} contains NaN")
         if is_p_value and ((parts[name] < 0) | (parts[name] > 1)).any():
             raise DegenerateFitError(f"the method's {name} must be from 0 to 1")
+    if (parts.get("se", np.zeros(1)) < 0).any():
+        raise DegenerateFitError("the method's se is negative")
     estimate, lower, upper = (parts.pop(one, np.full(len(targets), np.nan)) for one in RESULTS[:3])
     if (lower > upper).any():
         raise DegenerateFitError("the method returned an interval with lower > upper")
@@ -82,8 +81,6 @@ def checked_answer(answer: Any, targets: Ints) -> Intervals:
     p_value = parts.pop("p_value", None)
     if not isinstance(answer, Intervals):
         return Intervals(estimate, lower, upper, p_value, parts)
-    for name, values in answer.diagnostics.items():
-        parts[name] = _per_target(f"diagnostic {name!r}", values, targets, or_one=True)
     cautions = {
         text: _per_target(f"caution {text!r}", mask, targets) != 0 if np.ndim(mask) else mask
         for text, mask in answer.cautions.items()

@@ -14,6 +14,7 @@ from rrsim.interface.types import Floats
 
 def real_array(values: Any) -> Floats:
     """`values` as floats. NumPy alone would drop a mask or an imaginary part in silence."""
+    values = values.toarray() if hasattr(values, "toarray") else values  # SciPy's sparse arrays
     if np.ma.is_masked(values if isinstance(values, np.ndarray) else np.ma.asarray(values)):
         raise ValueError("some are masked")
     array = np.asarray(values)

@@ -18,9 +18,7 @@ DEFAULT_DRAWS = 1000
 _BATCH, _BATCH_ENTRIES = 2000, 4 * 10**6
 
 
-def precision_for(
-    rule: str | None, count: int, n: int, key: tuple[str | int, ...] | None
-) -> Precision:
+def precision_for(rule: str | None, count: int, n: int, key: tuple[Any, ...] | None) -> Precision:
     """What `rule` needs for `count` targets. `key` names the further draws, if any are allowed."""
     harmonic = float(np.sum(1 / np.arange(1, count + 1))) if rule == "by" else 1.0
     return Precision(
@@ -54,9 +52,11 @@ def refined(answer: Intervals, widening: float, precision: Precision) -> Interva
         stretched["upper"] = estimate + stretch * (answer.upper - estimate)
         if answer.p_value is not None:
             stretched["p_value"] = 2 * ndtr(ndtri(answer.p_value / 2) / stretch)
-        if (own := answer.diagnostics.get("p_adjusted")) is not None:
-            own = 2 * ndtr(ndtri(own / 2) / stretch)
-            stretched["diagnostics"] = answer.diagnostics | {"p_adjusted": own}
+        own = stretched["diagnostics"] = dict(answer.diagnostics)
+        if "p_adjusted" in own:
+            own["p_adjusted"] = 2 * ndtr(ndtri(own["p_adjusted"] / 2) / stretch)
+        if "se" in own:
+            own["se"] = widening * own["se"]
     return replace(answer, **(stretched | from_law), cautions=cautions, _law=None)
 
 

@@ -33,6 +33,9 @@ def require_size(n: int, p: int, what: str, method: object = None) -> None:
     """Refuse a problem that is past the limit, before any memory is spent on it."""
     needed = getattr(method, "bytes_needed", typical_bytes)(n, p)
     if needed > MAX_MEMORY:
+        draws = getattr(method, "draws", 0)
+        if isinstance(draws, int) and needed - typical_bytes(n, p, draws - 1000, 0) <= MAX_MEMORY:
+            what = f"draws={draws:,}"  # with the usual number it would fit
         raise InputError(
             f"{what} is too large: {n:,} rows and {p:,} columns would need about "
             f"{needed / 1e9:,.0f} GB of memory, and the limit is {MAX_MEMORY / 1e9:.0f} GB"

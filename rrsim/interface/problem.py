@@ -43,6 +43,9 @@ class Problem:
     absorbed : int
         How many dimensions X and y have lost because `rrsim.infer` has removed an intercept and
         controls from them. It is 0 in a study.
+    column_scale : ndarray of shape (p,), read-only
+        What each column has been divided by. It is 1 under a model. rrsim divides an estimate, its
+        standard error and its interval by the same, and leaves any other result as it is.
 
     Examples
     --------
@@ -67,6 +70,7 @@ class Problem:
     rng: np.random.Generator = field(default_factory=lambda: stream(0))
     _shared: SharedWork = field(default=cast(SharedWork, None), repr=False)
     absorbed: int = field(default=0, kw_only=True)
+    column_scale: Floats = field(default=cast(Floats, None), kw_only=True)
 
     def __post_init__(self) -> None:
         number("level", self.level, 0, 1)
@@ -79,6 +83,8 @@ class Problem:
         checked: dict[str, Any] = {"_shared": shared, "X": shared.X.view()}
         checked["y"] = finite_array("y", self.y, (n,))
         checked["targets"] = _positions("targets", self.targets, p)
+        is_kept = np.shape(self.column_scale) == (p,)  # and not that of an X with other columns
+        checked["column_scale"] = read_only(self.column_scale if is_kept else np.ones(p), float)
         if self.groups is not None:
             finite_array("groups", self.groups, (n,))
             checked["groups"] = _positions("groups", self.groups, np.iinfo(np.int32).max)

@@ -1,6 +1,5 @@
 """What all the problems on one design matrix have in common."""
 
-import time
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -9,6 +8,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from rrsim.interface.arrays import arrays_in, finite_array, read_only
+from rrsim.interface.clock import processor_seconds
 from rrsim.interface.guard import Guard, Seal
 from rrsim.interface.types import Floats
 
@@ -18,19 +18,25 @@ Mapper = Callable[[Callable[[Any], Any], Sequence[Any], str], list[Any]]
 
 
 @dataclass
-class Usage:
-    """The shared results that some work drew on, and the time that it spent computing them."""
+class Account:
+    """The shared results that a trial draws on, so that it can be charged for them in full."""
 
-    keys: set[Hashable] = field(default_factory=set)
-    seconds: float = 0.0
+    cost: dict[Hashable, float] = field(default_factory=dict)  #: of each, without its parts
+    used: set[Hashable] = field(default_factory=set)
+    seconds: float = 0.0  #: what the trial has spent on those that were not yet there
+
+    def open(self) -> None:
+        """Begin another trial."""
+        self.used, self.seconds = set(), 0.0
+
+    @property
+    def owed(self) -> float:
+        """What the trial would have spent on them, had it stood alone."""
+        return sum(self.cost[key] for key in self.used)
 
 
 class SharedWork:
-    """Results that depend on one X alone, each computed once.
-
-    It also records what each result cost and who used it, so that a method can be charged for its
-    shared work whether or not it was the first to ask.
-    """
+    """Results that depend on one X alone, each computed once."""
 
     def __init__(
         self, X: Floats, key: tuple[str | int, ...] = (0,), mapper: Mapper | None = None
@@ -38,8 +44,7 @@ class SharedWork:
         self.X = finite_array("X", X)
         self.key = key  #: names the random streams that belong to X
         self.mapper = mapper  #: without one, the items are taken in turn
-        self.usage = Usage()
-        self.cost: dict[Hashable, float] = {}
+        self.account = Account()
         self._results: dict[Hashable, tuple[Any, set[Hashable]]] = {}
         self._derived: dict[tuple[int, Hashable], SharedWork] = {}
         self.guard = Guard()
@@ -54,8 +59,8 @@ class SharedWork:
         key = self.key if streams is None else (*self.key, streams)
         if any(X is result for result, _ in self._results.values()):
             if (id(X), key) not in self._derived:
-                self._derived[id(X), key] = SharedWork(X, key, self.mapper)
-                self._derived[id(X), key].guard = self.guard
+                new = self._derived[id(X), key] = SharedWork(X, key, self.mapper)
+                new.guard, new.account = self.guard, self.account
             derived = self._derived[id(X), key]
             if self.guard.method is not None:  # its X may be a copy, in another order
                 self.guard.watched[Seal("problem.X", derived.X)] = self._derived.clear
@@ -66,23 +71,23 @@ class SharedWork:
 
     def get(self, key: Hashable, compute: Callable[[], Result]) -> Result:
         """The result stored under `key`, computed if this is the first request."""
+        account, entry = self.account, (id(self), key)
         if key not in self._results:
-            outer, self.usage = self.usage, Usage({key})
-            started = time.perf_counter()
+            used, seconds, started = account.used, account.seconds, processor_seconds()
+            account.used, account.seconds = {entry}, 0.0
             try:
                 result: Any = compute()
                 if type(result) is np.ndarray:
                     result = read_only(result)
                 for array in arrays_in(result, set()):
                     array.flags.writeable = False
-                self._results[key] = result, self.usage.keys
-                elapsed = time.perf_counter() - started
-                self.cost[key] = elapsed - self.usage.seconds
-                outer.seconds += elapsed
+                self._results[key], elapsed = (result, account.used), processor_seconds() - started
+                account.cost[entry] = elapsed - account.seconds
+                seconds += elapsed
             finally:
-                self.usage = outer
+                account.used, account.seconds = used, seconds
         result, needed = self._results[key]
-        self.usage.keys |= needed
+        account.used |= needed
         if self.guard.method is not None:
             if key not in self._seals:
                 # rrsim's own steps fill their values in as they go, always to the same effect.
@@ -93,7 +98,9 @@ class SharedWork:
 
     def _forget(self, key: Hashable) -> None:
         """Drop a result, and those that were computed from it."""
-        for other in [other for other, (_, needed) in self._results.items() if key in needed]:
+        for other in [
+            other for other, (_, needed) in self._results.items() if (id(self), key) in needed
+        ]:
             result, _ = self._results.pop(other)
             self._seals.pop(other, None)
             self._derived = {k: one for k, one in self._derived.items() if k[0] != id(result)}

@@ -3,26 +3,51 @@
 import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
-from rrsim.interface.errors import StudyError
+from rrsim.interface.errors import InputError, StudyError
+from rrsim.loading.inputs import watched
 from rrsim.loading.options import REQUIRED, options_of
+from rrsim.loading.r.function import RFunction
 from rrsim.loading.source import Source
 from rrsim.system.digest import digest
 
-#: How many positional arguments each group's callables take before their options.
-ARGUMENTS = {"covariates": 3, "errors": 2, "patterns": 3, "models": 4, "methods": 1}
 #: The parameter that a study fills in for a function that has it, and what stands for its value.
-OFFERED, GIVEN = {"errors": "beta", "patterns": "X", "methods": "contrasts"}, "<given>"
+OFFERED = {"errors": "beta", "patterns": "X", "models": "s", "methods": "contrasts"}
+GIVEN = "<given>"
+_ARGUMENTS = {"covariates": 3, "errors": 2, "patterns": 3, "methods": 1}
 
 
-def _canonical(value: Any) -> Any:
+def argument_count(group: str, function: Any) -> int:
+    """How many positional arguments it takes before its options. A model need not take s."""
+    if group != "models":
+        if isinstance(function, RFunction) and group != "methods":
+            raise InputError("a law or a pattern cannot be written in R; write a model instead")
+        return _ARGUMENTS[group]
+    call = partial(function.__call__, None) if inspect.isclass(function) else function
+    try:
+        with_s = options_of(call, 4).defaults
+    except InputError:
+        return 3
+    for name, default in options_of(call, 3).defaults.items():
+        if name not in with_s and name not in ("s", "sparsity") and default is not REQUIRED:
+            return 3
+    return 4
+
+
+def entry_options(group: str, entry: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of a config's entry that are passed on to its callable."""
+    reserved = ("_target_", "_partial_", *(["invariances"] if group == "errors" else []))
+    return {key: value for key, value in entry.items() if key not in reserved}
+
+
+def canonical(value: Any) -> Any:
     """An option's value, with 1000 and 1000.0 made the same."""
     if isinstance(value, Mapping):
-        return {str(key): _canonical(item) for key, item in value.items()}
+        return {str(key): canonical(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_canonical(item) for item in value]
+        return [canonical(item) for item in value]
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
@@ -44,25 +69,26 @@ class Component:
         cls, group: str, label: str, source: Source, options: Mapping[str, Any]
     ) -> "Component":
         """Check the options against the callable."""
-        arguments, offered = ARGUMENTS[group], OFFERED.get(group, "")
-        function = source.load()
+        function, offered = source.load(), OFFERED.get(group, "")
+        arguments = argument_count(group, function)
         needs = options_of(function, arguments).defaults.get(offered) is REQUIRED
         if needs and not inspect.isclass(function):
             options = {offered: GIVEN, **options}
         built = source.build(options, arguments)
         data = getattr(built, "data_digest", None) if source.is_builtin else None
         version = getattr(function, "results_version", 1)
-        identity = digest(
-            "" if source.bundle else source.target,
-            source.digest,
-            data or identifying_options(source, options),
-            *([] if version == 1 else [version]),
-        )
+        target, own = "" if source.bundle else source.target, _identifying(function, options)
+        identity = digest(target, source.digest, data or own, version)
         return cls(label, source, options, arguments, version, identity, built if data else None)
 
     def is_given(self, name: str) -> bool:
         """Whether it wants the study's value of a parameter."""
         return isinstance(value := self.options.get(name), str) and value == GIVEN
+
+    @property
+    def takes_sparsity(self) -> bool:
+        """Whether a model depends on s."""
+        return self.arguments == 4 or self.is_given("s")
 
     @property
     def way_to_contrasts(self) -> str | None:
@@ -80,29 +106,24 @@ class Component:
         return None
 
 
-def identifying_options(source: Source, options: Mapping[str, Any]) -> Any:
-    """The options that identify a callable.
+def _identifying(function: Any, options: Mapping[str, Any]) -> Any:
+    """The options but for those of rrsim's that have their defaults.
 
-    Those of a built-in one count only if they are not its defaults. An option that it has gained
-    since a release counts unless it has the value in `added_options`, which gives the results of
-    before. So the method and users' subclasses of it keep their stored trials.
+    So a built-in law or method can gain one, and it and users' subclasses keep their stored trials.
     """
-    function = source.load()
-    added = getattr(function, "added_options", {})
-    parameters = inspect.signature(function).parameters if source.is_builtin or added else {}
-    defaults = {name: parameter.default for name, parameter in parameters.items()}
-    silent = _canonical((defaults if source.is_builtin else {}) | added)
-    options = {name: defaults[name] for name in added if name in defaults} | dict(options)
-    return {
-        name: value
-        for name, value in _canonical(options).items()
-        if name not in silent or value != silent[name]
-    }
+    owners = function.__mro__ if inspect.isclass(function) else [function]
+    ours = [one for one in owners if str(getattr(one, "__module__", "")).startswith("rrsim.")]
+    if not ours or not (inspect.isclass(function) or inspect.isfunction(function)):
+        return canonical(options)
+    usual, own = (canonical(options_of(one, 0).defaults) for one in (ours[0], function))
+    given = {name: own[name] for name in usual if name in own} | canonical(options)
+    return {name: one for name, one in given.items() if name not in usual or one != usual[name]}
 
 
 @lru_cache(maxsize=256)
 def built(component: Component) -> Any:
     """The component's callable, made once in a process although each task brings a copy."""
-    if getattr(component.source.load(), "results_version", 1) != component.version:
-        raise StudyError(f"a worker has another version of {component.label}; install the same")
-    return component.loaded or component.source.build(component.options, component.arguments)
+    with watched(component.source):
+        if getattr(component.source.load(), "results_version", 1) != component.version:
+            raise StudyError(f"a worker has another version of {component.label}; install the same")
+        return component.loaded or component.source.build(component.options, component.arguments)

@@ -1,11 +1,13 @@
 """Callables that are handed over as live objects, as from a notebook."""
 
+import contextlib
 import hashlib
 import io
 import re
 import site
 import sys
 import sysconfig
+from collections.abc import Iterator
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
@@ -18,24 +20,23 @@ _LIBRARIES = (sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.ge
 #: These say where code lies or what else is imported, and not what it does.
 _PLACES = {"__file__", "__cached__", "__path__", "__loader__", "__spec__", "__package__"}
 _PLACES |= {"__firstlineno__", "_cloudpickle_submodules"}
-#: A hash names the modules of the public functions that a callable uses. These have moved since.
-_EARLIER_MODULES = {
-    "rrsim.inference.infer": "rrsim.analysis.inference",
-    "rrsim.inference.estimator": "rrsim.analysis.estimator",
-    "rrsim.storage.outcomes": "rrsim.storage.results",
-}
+
+
+def is_installed(file: str) -> bool:
+    """Whether a file is part of Python or of an installed package."""
+    folders = {"site-packages", "dist-packages"}.intersection(Path(file).parts)
+    return file.startswith(_LIBRARIES) or bool(folders)
 
 
 def is_local(module: object) -> bool:
-    """Whether a module is the user's own, and not part of Python or of an installed package."""
+    """Whether a module is the user's own."""
     file = vars(module).get("__file__") if isinstance(module, ModuleType) else None
-    if not isinstance(file, str) or not file.endswith(".py") or file.startswith(_LIBRARIES):
+    if not isinstance(file, str) or not file.endswith(".py") or is_installed(file):
         return False
-    installed = {"site-packages", "dist-packages"}.intersection(Path(file).parts)
-    return not installed and str(getattr(module, "__name__", "")).partition(".")[0] != "rrsim"
+    return str(getattr(module, "__name__", "")).partition(".")[0] != "rrsim"
 
 
-class _StablePickler(cloudpickle.Pickler):  # type: ignore[misc]
+class StablePickler(cloudpickle.Pickler):  # type: ignore[misc]
     """Pickles for hashing only: it leaves out what differs between two runs of the same code."""
 
     def persistent_id(self, value: Any) -> Any:
@@ -47,8 +48,7 @@ class _StablePickler(cloudpickle.Pickler):  # type: ignore[misc]
         if type(value) is dict and not _PLACES.isdisjoint(value):
             return {key: item for key, item in value.items() if key not in _PLACES}
         if type(value) is str:  # equal strings count as the same, interned or not
-            earlier = value.replace("rrsim.methods.steps.", "rrsim.methods._")
-            return sys.intern(_EARLIER_MODULES.get(value, earlier))
+            return sys.intern(value)
         if type(value).__module__.startswith("numba.") and hasattr(value, "py_func"):
             return [value.py_func]  # without the dispatcher's random name
         return None
@@ -61,8 +61,21 @@ class _StablePickler(cloudpickle.Pickler):  # type: ignore[misc]
         return reduced
 
 
-def freeze(function: Any) -> tuple[str, bytes]:
-    """A hash of a callable with all that it refers to, and a pickle that needs no user's file."""
+def hashed(function: Any, pickler: type[StablePickler] = StablePickler) -> str:
+    """A hash of a callable with all that it refers to."""
+    with _by_value(function):
+        pickler(stable := io.BytesIO()).dump(function)
+    return hashlib.sha256(stable.getbuffer()).hexdigest()
+
+
+def frozen(function: Any) -> bytes:
+    """A pickle of a callable that needs no user's file."""
+    with _by_value(function):
+        return bytes(cloudpickle.dumps(function))
+
+
+@contextlib.contextmanager
+def _by_value(function: Any) -> Iterator[None]:
     registered = cloudpickle.list_registry_pickle_by_value()
     modules = [
         module
@@ -72,8 +85,7 @@ def freeze(function: Any) -> tuple[str, bytes]:
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        _StablePickler(stable := io.BytesIO()).dump(function)
-        return hashlib.sha256(stable.getbuffer()).hexdigest(), cloudpickle.dumps(function)
+        yield
     except Exception as error:
         raise InputError(
             f"{function!r} cannot be sent to workers ({error}); "

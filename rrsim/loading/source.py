@@ -12,7 +12,7 @@ from typing import Any
 from rrsim.interface.checks import refuse, suggestion
 from rrsim.interface.errors import InputError
 from rrsim.loading.bundle import Bundle, Enclosed, modules_of
-from rrsim.loading.objects import freeze, is_local
+from rrsim.loading.objects import frozen, hashed, is_local
 from rrsim.loading.options import check_options, with_options
 from rrsim.loading.r.function import RFunction, collect, is_r
 from rrsim.system.digest import digest
@@ -56,8 +56,6 @@ class Source:
         """The callable, which takes `arguments`, with its options checked and applied."""
         function = self.load()
         check_options(function, options, arguments)
-        if isinstance(function, RFunction) and arguments not in (1, 4):
-            raise InputError("a law or a pattern cannot be written in R; write a model instead")
         if self.bundle is None or isinstance(function, RFunction):
             return with_options(function, options)
         modules = modules_of(self.bundle)
@@ -68,8 +66,7 @@ class Source:
         """The same source, with a hash and in a form that can be sent to a worker."""
         if self.live is None:
             return self
-        identity, frozen = freeze(self.live)
-        return Source(LIVE, identity, frozen=frozen)
+        return Source(LIVE, hashed(self.live), frozen=frozen(self.live))
 
 
 def default_label(item: Any) -> str:

@@ -14,6 +14,7 @@ from rrsim.measures.reducers import quantile, root_mean_square, standard_deviati
 
 Score = Callable[[Any], Any]
 BUILTIN: dict[str, Measure] = {}
+_OF_TESTS: dict[str, Any] = {"is_rate": True, "nominal": lambda level: 1 - level, "is_paired": True}
 
 
 def measure(label: str, name: str = "", **traits: Any) -> Callable[[Score], Score]:
@@ -49,19 +50,22 @@ def bias(trial: Any) -> Any:
     return trial.estimate - trial.truth
 
 
-@measure("Power", is_rate=True, nominal=lambda level: 1 - level, is_paired=True)
+@measure("Power", **_OF_TESTS)
 def power(trial: Any) -> Any:
     return (trial.lower > 0) | (trial.upper < 0)
 
 
-@measure("Interval score", is_paired=True)
+@measure("Interval score", of_a_failure=np.inf, is_paired=True)
 def score(trial: Any) -> Any:
-    """That of Gneiting and Raftery: the length, plus 2/α times any distance to the truth."""
+    """That of Gneiting and Raftery: the length, plus 2/α times any distance to the truth.
+
+    A failure rules out no value, so it scores as the whole line does.
+    """
     miss = np.maximum(trial.lower - trial.truth, 0) + np.maximum(trial.truth - trial.upper, 0)
     return length(trial) + 2 / (1 - trial.level) * miss
 
 
-@measure("Joint coverage", is_rate=True, nominal=lambda level: level)
+@measure("Joint coverage", is_per_trial=True, is_rate=True, nominal=lambda level: level)
 def joint_coverage(trial: Any) -> Any:
     return coverage(trial).all(axis=-1)
 
@@ -79,7 +83,7 @@ def shrinkage(trial: Any) -> Any:
 measure("Mean length", "mean_length", is_paired=True)(length)
 
 
-@measure("Rejection rate", is_rate=True, nominal=lambda level: 1 - level, is_paired=True)
+@measure("Rejection rate", **_OF_TESTS)
 def rejection(trial: Any) -> Any:
     """By the adjusted p-value, or else the p-value, or else the interval."""
     rejects = power(trial) if hasattr(trial, "lower") else False
@@ -88,17 +92,17 @@ def rejection(trial: Any) -> Any:
     return rejects
 
 
-@measure("Family-wise error", is_rate=True, nominal=lambda level: 1 - level, is_paired=True)
+@measure("Family-wise error", is_per_trial=True, **_OF_TESTS)
 def fwer(trial: Any) -> Any:
     return (rejection(trial) & (trial.truth == 0)).any(axis=-1)
 
 
-@measure("False discovery rate", is_rate=True, nominal=lambda level: 1 - level, is_paired=True)
+@measure("False discovery rate", is_per_trial=True, **_OF_TESTS)
 def fdr(trial: Any) -> Any:
     rejects = rejection(trial)
     return (rejects & (trial.truth == 0)).sum(axis=-1) / np.maximum(rejects.sum(axis=-1), 1)
 
 
-@measure("Seconds per trial", is_optional=True, is_paired=True)
+@measure("Seconds per trial", is_per_trial=True, is_optional=True, is_paired=True)
 def seconds(trial: Any) -> Any:
     return trial.seconds

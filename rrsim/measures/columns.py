@@ -101,6 +101,8 @@ def short_name(key: str) -> str:
 def in_words(values: Mapping[str, Any]) -> str:
     """Some of a row's settings, as in "Active targets, n = 50, NT-N1, sign-symmetric errors"."""
     rest, parts = {key: value_text(value) for key, value in values.items() if value != ""}, []
+    if pd.isna(values.get("s", 0)):  # a model that has none
+        del rest["s"]
     if "group" in rest:
         parts.append(f"{rest.pop('group').capitalize()} targets")
     parts += [f"{key} = {rest.pop(key)}" for key in SIZES if key in rest]
@@ -119,9 +121,9 @@ def in_words(values: Mapping[str, Any]) -> str:
 
 
 def worth_saying(values: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings without the default pattern."""
-    silent = [("pattern", default_pattern()), ("pattern", "")]
-    return {key: one for key, one in values.items() if (key, one) not in silent}
+    """The settings without the default pattern, and without those that a model does not have."""
+    silent = [("pattern", default_pattern()), ("pattern", ""), ("s", value_text(None))]
+    return {key: one for key, one in values.items() if (key, value_text(one)) not in silent}
 
 
 def common_words(rows: pd.DataFrame, names: Iterable[str]) -> str:

@@ -8,11 +8,13 @@ import pandas as pd
 
 from rrsim.interface.types import Bools, Floats
 from rrsim.measures import verdicts
-from rrsim.measures.measure import Measure
+from rrsim.measures.builtin import measure_of
+from rrsim.measures.measure import Measure, Scores
 from rrsim.measures.pooling import NO_LENGTH
 from rrsim.measures.summary import with_builtin
 from rrsim.measures.verdicts import FAMILY_ERROR, Pair, mean_and_error, mean_interval
 from rrsim.storage.outcomes import Outcomes
+from rrsim.storage.records import TARGET_GROUPS
 
 
 class _Pairs:
@@ -21,14 +23,14 @@ class _Pairs:
     def __init__(
         self, own: Outcomes, base: Outcomes, measures: list[Measure], level: float
     ) -> None:
-        groups = own.groups
         self.level, self.truth = level, own.values["truth"]
         self.adjusted = ["p_adjusted" in one.values for one in (own, base)]
         self.scores = {
             measure.name: [measure.scores(one, level) for one in (own, base)]
             for measure in measures
         }
-        self.groups = {name: groups == name for name in np.unique(groups).tolist()}
+        sides = zip(TARGET_GROUPS, (~own.is_inactive, own.is_inactive), strict=True)
+        self.groups = {name: targets for name, targets in sides if targets.any()}
         self._units = own.units if own.series.designs > 1 else None
 
     def means(self, measure: str, targets: Bools) -> Pair:
@@ -48,12 +50,13 @@ class _Pairs:
 
         If an interval has next to no length, it is the ratio of the total lengths instead.
         """
-        mine, other = self.scores["mean_length"]
+        mine, other = (one.values for one in self.scores["mean_length"])
         each = np.where(targets, np.where(mine == other, 0.0, np.log(mine / other)), 0.0)
-        whole = np.log(_mean_over(mine, targets) / _mean_over(other, targets))
+        own_mean, other_mean = (_mean_over(one, targets) for one in self.scores["mean_length"])
+        whole = np.log(own_mean / other_mean)
         is_lopsided = (targets & (np.abs(each - whole[:, None]) > -np.log(NO_LENGTH))).any(axis=1)
         logs = np.where(is_lopsided, whole, each.sum(axis=1) / np.sum(targets, axis=-1))
-        has_both = ~np.isnan(_mean_over(mine + other, targets))
+        has_both = ~np.isnan(own_mean + other_mean)
         return self._by_unit(np.exp(np.where(np.isnan(logs), np.inf, logs)), has_both, "median")
 
     def verdict(self, failures: Floats, error: float) -> tuple[str, str]:
@@ -65,7 +68,8 @@ class _Pairs:
         rules = verdicts.Rules(self.level, error, len(self.truth))
         if len(ratios := self.length_ratios(np.ones(self.truth.shape[1], bool))):
             hits = [self.means("coverage", targets) for targets in self.groups.values()]
-            verdict, reason = verdicts.judge_intervals(hits, ratios, rules)
+            scores = [self.means("score", targets) for targets in self.groups.values()]
+            verdict, reason = verdicts.judge_intervals(hits, ratios, scores, rules)
         elif any(self.adjusted) and not all(self.adjusted):
             return "ties", "only one of the two is adjusted for many tests"
         else:
@@ -77,11 +81,15 @@ class _Pairs:
             return "ties", f"{reason} but fails at times"
         return verdict, reason
 
-    def figures(self, targets: Bools) -> dict[str, float]:
+    def figures(self, targets: Bools, have_failed: Sequence[Any]) -> dict[str, float]:
         """The paired figures for one set of targets, with pointwise 95% Monte Carlo intervals."""
         row: dict[str, float] = {}
         for name in self.scores:
-            mine, other = self.means(name, targets)
+            worst = measure_of(name).of_a_failure
+            mine, other = (
+                values + worst if has_failed and worst else values
+                for values, has_failed in zip(self.means(name, targets), have_failed, strict=True)
+            )
             for label, values in ((name, mine), (f"baseline_{name}", other)):
                 row[label], row[f"{label}_se"] = mean_and_error(values)
             row |= _with_limits(f"{name}_difference", mean_interval(mine - other, 0.05))
@@ -89,9 +97,9 @@ class _Pairs:
         return row | _with_limits("length_ratio", ratio)
 
 
-def _mean_over(scores: Floats, targets: Bools) -> Floats:
-    counted = ~np.isnan(scores) & (targets if scores.shape[1] == targets.shape[-1] else True)
-    return np.asarray(np.where(counted, scores, 0.0).sum(axis=1) / counted.sum(axis=1))
+def _mean_over(scores: Scores, targets: Bools) -> Floats:
+    counted = ~np.isnan(scores.values) & (scores.is_per_trial or targets)
+    return np.asarray(np.where(counted, scores.values, 0.0).sum(axis=1) / counted.sum(axis=1))
 
 
 def _with_limits(name: str, interval: Sequence[float]) -> dict[str, float]:
@@ -99,10 +107,7 @@ def _with_limits(name: str, interval: Sequence[float]) -> dict[str, float]:
 
 
 def _typical_seconds(outcomes: Sequence[Outcomes], method: str) -> float:
-    """A method's time per trial on one design, with its shared work spread over the cells.
-
-    It is the median over replicates, since the first on each worker includes compilation.
-    """
+    """A method's time per trial on one design: the median over replicates of its mean."""
     own = [one for one in outcomes if one.series.method == method]
     seconds = pd.Series(np.concatenate([one.records["seconds"] for one in own]))
     return float(seconds.groupby(np.concatenate([one.replicates for one in own])).mean().median())
@@ -132,7 +137,7 @@ def compare_design(
         _, mine, other = np.intersect1d(own.replicates, bases[cell].replicates, return_indices=True)
         if not len(mine):
             continue
-        own_failed, base_failed = own.failed[mine], bases[cell].failed[other]
+        own_failed, base_failed = own.unanswered[mine], bases[cell].unanswered[other]
         both = ~own_failed & ~base_failed
         pairs = _Pairs(own.select(mine[both]), bases[cell].select(other[both]), paired, level)
         verdict, reason = pairs.verdict(1.0 * own_failed - base_failed, FAMILY_ERROR / comparisons)
@@ -141,10 +146,10 @@ def compare_design(
         ).items():
             rows.append(
                 {
-                    **cell._asdict(),
+                    **cell.row,
                     **{"method": method, "baseline": baseline, "targets": name},
                     **{"verdict": verdict, "reason": reason, "pairs": both.sum()},
-                    **pairs.figures(targets),
+                    **pairs.figures(targets, (own_failed.any(), base_failed.any())),
                     **{"failures": own_failed.sum(), "baseline_failures": base_failed.sum()},
                     **{"seconds": seconds[method], "baseline_seconds": seconds[baseline]},
                     "level": level,

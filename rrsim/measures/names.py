@@ -12,7 +12,7 @@ from rrsim.storage.records import CHECKSUMS, Cell
 IDENTITY = ("method", "target", "targets", "group", "replicate")
 #: Those that say how it came out, and are no measure.
 OUTCOMES = (
-    *(*OF_THE_TARGET, *RESULTS, "error", "warning", "planned", "failures", "warnings"),
+    *(*OF_THE_TARGET, *RESULTS, "error", "warning", "planned", "failures", "warnings", "is_oracle"),
     *(
         "signal",
         "group_size",
@@ -25,14 +25,28 @@ OUTCOMES = (
         "log_length",
     ),
 )
-_OTHERS = ("level", "replicates", "source", "model", "design", "designs", "baseline", "key", "slot")
+_OTHERS = (
+    "column_scale",
+    "wall_seconds",
+    "level",
+    "replicates",
+    "source",
+    "model",
+    "design",
+    "designs",
+    "baseline",
+    "key",
+    "slot",
+)
 _TAKEN = {*Cell._fields, *IDENTITY, *OUTCOMES, *_OTHERS, *CHECKSUMS, *BUILTIN}
 
 
 @cache
 def stem(column: str) -> str:
     """The measure that a column such as `baseline_power_se` is derived from."""
-    return re.sub(r"^(baseline|group)_|(_difference)?(_se|_lower|_upper)?$", "", column)
+    return re.sub(
+        r"^(baseline|group)_|(_difference)?(_se|_count|_is_uneven|_lower|_upper)?$", "", column
+    )
 
 
 def is_taken(name: str, others: Container[str] = ()) -> bool:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rrsim.interface.types import Floats, Ints
+from rrsim.interface.types import Bools, Floats, Ints
 from rrsim.measures.builtin import BUILTIN, measure_of
 from rrsim.measures.columns import CELL, DESIGN, settings, value_text
 from rrsim.storage.records import Series
@@ -32,22 +32,22 @@ class Pairing:
     point: Mapping[str, Any] = field(default_factory=dict)  #: of a sweep, for the rows to be added
     directions: dict[tuple[Any, ...], Floats] = field(default_factory=dict)
 
-    def add(self, series: Series, targets: Iterable[str], measure: str, deviations: Floats) -> None:
-        """Keep what a reducer has returned, if the measure is wanted."""
+    def add(
+        self, series: Series, rows: Iterable[tuple[str, str]], measure: str, deviations: Floats
+    ) -> None:
+        """Keep what a reducer has returned for these targets and groups, if it is wanted."""
         if measure in self.measures:
             units = (deviations / np.linalg.norm(deviations, axis=0)).T.astype("f4")
             units[~np.isfinite(units)] = 0  # a figure without an error has no direction
             point = [value_text(value) for key, value in self.point.items() if key not in CELL]
-            for target, unit in zip(targets, itertools.cycle(units), strict=False):
-                self.directions[measure, *series.cell, series.method, target, *point] = unit
+            cell = list(map(value_text, series.cell))
+            for row, unit in zip(rows, itertools.cycle(units), strict=False):
+                self.directions[measure, *cell, series.method, *row, *point] = unit
 
     def errors(self, rows: pd.DataFrame, measure: str, terms: Floats, sums: Ints) -> Floats:
         """The length of each sum of the rows' directions, or NaN if a row is unknown."""
-        point = [rows.get(key, rows.n).map(value_text) for key in self.point if key not in CELL]
-        labels = (
-            column.tolist()
-            for column in (*(rows[key] for key in CELL), rows.method, rows.target, *point)
-        )
+        keys = [*CELL, "method", "target", "group", *(key for key in self.point if key not in CELL)]
+        labels = (map(value_text, rows.get(key, rows.n).tolist()) for key in keys)
         found = [self.directions.get((measure, *key)) for key in zip(*labels, strict=True)]
         longest = max((len(one) for one in found if one is not None), default=1)
         totals: dict[int, Floats] = defaultdict(lambda: np.zeros(longest))
@@ -73,18 +73,27 @@ def errors_of_sums(
     errors = np.asarray(rows.get(f"{measure}_se", np.nan * weights), dtype=float)
     terms, count = np.where(weights == 0, 0.0, weights * errors), sums.max() + 1
     # Targets of one trial go together only as far as the error of their whole group shows.
-    group, design = (pd.factorize(rows[key] * count + sums)[0] for key in ("_group", "_design"))
-    size, total = np.bincount(group, weights != 0)[group], np.bincount(group, errors)[group]
+    group, targets = (
+        pd.factorize(rows._group * count + sums)[0],
+        target_counts(rows) * (weights != 0),
+    )
+    size, total = (np.bincount(group, one)[group] for one in (targets, targets * errors))
     share = np.asarray(rows.get(f"group_{measure}_se", np.nan)) * size / total
-    is_whole = size >= np.nan_to_num(np.asarray(rows.get("group_size", np.nan), float), nan=3)
-    share = np.where(is_whole & np.isfinite(share), share, 1.0)
-    owner = sums[np.unique(design, return_index=True)[1]]
-    bound = np.sqrt(np.bincount(owner, np.bincount(design, np.abs(terms) * share) ** 2, count))
+    whole = np.nan_to_num(np.asarray(rows.get("group_size", np.nan), float), nan=3)
+    is_whole = size >= whole * (1 - 1e-5)  # a summary's file has six digits
+    bound = _bound(rows, terms * np.where(is_whole & np.isfinite(share), share, 1.0), sums)
     is_exact = is_whole.all() and group.max() < count
     if is_exact or pairing is None or measure not in pairing.measures:
-        return np.asarray(bound)
+        return bound
     exact = pairing.errors(rows, measure, terms, sums)
     return np.where(np.isnan(exact), bound, exact)
+
+
+def _bound(rows: pd.DataFrame, terms: Floats, sums: Ints) -> Floats:
+    """The error of each sum of terms, which add up within a design and as squares beyond it."""
+    design = pd.factorize(numbered(rows, DESIGN) * (sums.max() + 1) + sums)[0]
+    owner = sums[np.unique(design, return_index=True)[1]]
+    return np.sqrt(np.bincount(owner, np.bincount(design, np.abs(terms)) ** 2))
 
 
 def pool(
@@ -96,38 +105,34 @@ def pool(
     """A row for each combination of the keys, with the mean of each measure over its targets.
 
     "length" is the geometric mean of the median lengths, but for those that are next to none. It
-    comes with its logarithm, "log_length", which can be averaged further.
+    comes with its logarithm, "log_length", which can be averaged further. A method's entry is
+    empty, and `NAME_is_uneven`, if it would rest on fewer cells than another method's beside it.
     """
-    sums = numbered(summary, keys)
-    kept = dict.fromkeys([*keys, "level", "replicates", "failures"])
+    sums, swept = numbered(summary, keys), settings(summary)
     first = np.unique(sums, return_index=True)[1]
-    result = {key: summary[key].array[first] for key in kept}
-    rows, sizes = with_groups(summary), target_counts(summary)
+    rows = with_groups(summary, swept).assign(_sum=sums)
+    series = numbered(rows, ["_sum", *swept, *CELL, "method"])
+    levels, sizes = summary.level.to_numpy(), target_counts(summary)
+    shift = np.bincount(sums, sizes * (levels - levels[first][sums]))
+    totals = {
+        "level": levels[first] + shift / np.maximum(np.bincount(sums, sizes), 1e-300),
+        **{
+            key: _total(summary[key], series, sums).astype(int)
+            for key in ("replicates", "failures")
+        },
+    }
+    result: dict[str, Any] = {key: summary[key].array[first] for key in keys}
+    result |= {key: values for key, values in totals.items() if key not in keys}
     for wanted in measures:
-        name = "log_length" if wanted == "length" else wanted
-        measure = measure_of(wanted)
-        column = measure.name
+        name, column = "log_length" if wanted == "length" else wanted, measure_of(wanted).name
         values = np.asarray(summary.get(column, np.nan * sums), dtype=float)
-        if column != name:
-            finite = np.where(np.isfinite(values), values, 0.0)
-            longest = pd.Series(finite).groupby(rows._group.to_numpy()).transform("max").to_numpy()
-            is_none = (values <= NO_LENGTH * longest) & (np.bincount(sums, finite)[sums] > 0)
-            values = np.where(is_none, np.nan, values)
+        is_uneven = _uneven(rows, keys, swept, ~np.isnan(values), sums)
         with np.errstate(all="ignore"):
-            counts = np.bincount(sums, sizes * ~np.isnan(values))
-            weights = np.where(np.isnan(values), 0.0, sizes / counts[sums])
-            if column != name:
-                values, weights = np.log(values), np.where(weights > 0, weights / values, 0.0)
-            result[name] = (
-                np.bincount(sums, np.where(np.isnan(values), 0.0, sizes * values)) / counts
-            )
-            errors = errors_of_sums(rows, column, weights, sums, pairing)
-        # A user's measure that is always 0, or always 1, may be a rate too.
-        is_binary = np.isin(result[name], (0, 1)) & (errors == 0)
-        is_rate = measure.is_rate or (column not in BUILTIN and is_binary)
-        successes = result["replicates"] - result["failures"]
-        errors = np.where(is_rate, rate_error(result[name], errors, successes), errors)
-        result[f"{name}_se"] = np.where(np.isfinite(result[name]), errors, np.nan)
+            means, errors = _means(rows, wanted, np.where(is_uneven[sums], np.nan, values), pairing)
+        result |= {name: means, f"{name}_se": errors, f"{wanted}_is_uneven": is_uneven}
+        counts = _total(_trial_counts(summary, column), series, sums)
+        is_short = np.bincount(sums, pd.notna(summary.get(f"{column}_count", np.nan * sums))) > 0
+        result[f"{wanted}_count"] = np.where(is_short & ~np.isnan(means), counts, np.nan)
     if "length" in measures:
         result["length"] = np.exp(result["log_length"])
         result["length_se"] = result["length"] * result["log_length_se"]
@@ -136,9 +141,68 @@ def pool(
     return table
 
 
+def _total(values: Any, series: Ints, sums: Ints) -> Floats:
+    """For each sum, the total over its series of the largest value that each has."""
+    largest = np.zeros(series.max() + 1)
+    np.fmax.at(largest, series, np.asarray(values, dtype=float))
+    return np.bincount(sums[np.unique(series, return_index=True)[1]], largest).astype(float)
+
+
+def _trial_counts(rows: pd.DataFrame, measure: str) -> Floats:
+    """How many trials each row's figure rests on."""
+    usual = (rows.replicates - rows.failures).to_numpy() * np.minimum(target_counts(rows), 1)
+    own = np.asarray(rows.get(f"{measure}_count", np.nan), dtype=float)
+    return np.where(np.isnan(own), usual, own)
+
+
+def _uneven(
+    rows: pd.DataFrame, keys: Sequence[str], swept: Sequence[str], has: Bools, sums: Ints
+) -> Bools:
+    """Which sums lack a cell that another method has in a sum with the same other keys."""
+    if "method" not in keys or not has.any():
+        return np.zeros(sums.max() + 1, bool)
+    # An option with variants is told by the method's label, and is no part of the cell.
+    is_own = [
+        numbered(rows, ["method", key]).max() == numbered(rows, ["method"]).max() for key in swept
+    ]
+    beside = [key for key in keys if key != "method"]
+    shared = [key for key, own in zip(swept, is_own, strict=True) if not own]
+    line, cell = numbered(rows, beside), numbered(rows, [*beside, *shared, *CELL, "group"])
+    own, needed = (
+        np.bincount(np.unique([owner[has], cell[has]], axis=1)[0], minlength=len(rows))[owner]
+        for owner in (sums, line)
+    )
+    return np.asarray(np.bincount(sums, has & (own < needed)) > 0)
+
+
+def _means(
+    rows: pd.DataFrame, wanted: str, values: Floats, pairing: Pairing | None
+) -> tuple[Floats, Floats]:
+    """Those of a measure for each `_sum`, and their errors."""
+    measure, sums, sizes = measure_of(wanted), rows._sum.to_numpy(), target_counts(rows)
+    if wanted == "length":
+        finite = np.where(np.isfinite(values), values, 0.0)
+        longest = pd.Series(finite).groupby(rows._group.to_numpy()).transform("max").to_numpy()
+        is_none = (values <= NO_LENGTH * longest) & (np.bincount(sums, finite)[sums] > 0)
+        values = np.where(is_none, np.nan, values)
+    counts = np.bincount(sums, sizes * ~np.isnan(values))
+    slopes = weights = np.where(np.isnan(values), 0.0, sizes / counts[sums])
+    if wanted == "length":
+        values, slopes = np.log(values), np.where(weights > 0, weights / values, 0.0)
+    means = np.bincount(sums, np.where(np.isnan(values), 0.0, sizes * values)) / counts
+    errors = errors_of_sums(rows, measure.name, slopes, sums, pairing)
+    # A user's measure that is always 0, or always 1, may be a rate too.
+    is_binary = np.isin(means, (0, 1)) & (errors == 0)
+    is_rate = measure.is_rate or (measure.name not in BUILTIN and is_binary)
+    trials = 1 / np.bincount(sums, weights / (_trial_counts(rows, measure.name) + 1)) - 1
+    errors = np.where(is_rate, rate_error(means, errors, trials), errors)
+    return means, np.where(np.isfinite(means), errors, np.nan)
+
+
 def rate_error(rate: Any, error: Any, trials: Any) -> Floats:
     """A rate of 0 or 1 shows no spread. It gets the width of Wilson's interval of one error."""
-    return np.asarray(np.where((rate <= 0) | (rate >= 1), 1 / (np.maximum(trials, 0) + 1), error))
+    is_extreme = ((rate <= 0) | (rate >= 1)) & ~np.isnan(error)
+    return np.asarray(np.where(is_extreme, 1 / (np.maximum(trials, 0) + 1), error))
 
 
 def wilson(rate: Any, error: Any) -> Floats:
@@ -157,10 +221,9 @@ def target_counts(summary: pd.DataFrame) -> Floats:
     return np.asarray(np.nan_to_num(np.asarray(counts, dtype=float), nan=1.0))
 
 
-def with_groups(summary: pd.DataFrame) -> pd.DataFrame:
-    """The rows as `errors_of_sums` takes them: with their groups and designs numbered."""
-    groups = numbered(summary, [*settings(summary), *CELL, "method", "group"])
-    return summary.assign(_group=groups, _design=numbered(summary, DESIGN))
+def with_groups(summary: pd.DataFrame, swept: Sequence[str] = ()) -> pd.DataFrame:
+    """The rows as `errors_of_sums` takes them: with their groups numbered."""
+    return summary.assign(_group=numbered(summary, [*swept, *CELL, "method", "group"]))
 
 
 def by_group(summary: pd.DataFrame, also: Sequence[str] = ()) -> pd.DataFrame:
@@ -177,5 +240,5 @@ def pooled(rows: pd.DataFrame, column: str) -> tuple[float, float]:
     rows = rows[rows[column].notna()]
     if rows.empty:
         return np.nan, np.nan
-    errors = rows.groupby(DESIGN)[f"{column}_se"].sum(min_count=1)
-    return float(rows[column].mean()), float(np.sqrt(np.sum(errors.to_numpy() ** 2)) / len(rows))
+    terms = rows[f"{column}_se"].to_numpy(float) / len(rows)
+    return float(rows[column].mean()), float(_bound(rows, terms, np.zeros(len(rows), int))[0])

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
-from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,8 @@ from rrsim.interface.answers import OF_THE_TARGET, RESULTS
 from rrsim.interface.errors import InputError
 from rrsim.interface.types import Floats
 from rrsim.measures.builtin import BUILTIN
-from rrsim.measures.measure import Measure
+from rrsim.measures.layout import Layout
+from rrsim.measures.measure import Measure, Scores
 from rrsim.measures.pooling import Pairing
 from rrsim.measures.reducers import mean
 from rrsim.storage.outcomes import Outcomes
@@ -25,82 +26,62 @@ def with_builtin(measures: Sequence[Measure]) -> list[Measure]:
 
 
 def _extras(trials: Outcomes, asked: Sequence[Measure]) -> list[Measure]:
-    """A measure for each extra: its mean."""
-    names = [name for name in trials.values if name not in (*OF_THE_TARGET, *RESULTS)]
-    if both := {one.name for one in asked}.intersection(names):
+    """A measure for each extra: its mean. One number for a trial is stored with every target."""
+    extras = {
+        name: one for name, one in trials.values.items() if name not in (*OF_THE_TARGET, *RESULTS)
+    }
+    if both := {one.name for one in asked}.intersection(extras):
         raise InputError(f"{min(both)} is both a measure and an extra of {trials.series.method}")
-    return [Measure(name, partial(_value, name), name) for name in names]
-
-
-def _value(name: str, trial: Any) -> Any:
-    values = getattr(trial, name)
-    return values[:, 0] if (values == values[:, :1]).all() else values  # it is one for each trial
-
-
-class _Layout:
-    """The rows that a series has in the summary, and which of its scores belong to each."""
-
-    def __init__(self, outcomes: Outcomes) -> None:
-        self.is_pooled = outcomes.series.grouping == "pooled"
-        self._designs = outcomes.series.designs
-        self._length = int(outcomes.replicates.max(initial=0)) + 1
-        self.targets, self.groups = np.array(outcomes.series.targets, object), outcomes.groups
-        if self.is_pooled:
-            self.groups = np.unique(self.groups) if self.groups.size else np.array(["active"])
-            self.targets = self.groups.astype(object)
-
-    def arranged(self, scores: Floats, trials: Outcomes) -> Floats:
-        """As reducers take them. A unit is the same replicate, or design, in every series."""
-        own = scores[..., None]
-        if self.is_pooled and scores.shape[1] == len(trials.series.targets):
-            own = np.where(trials.groups[:, None] == self.groups[:, None], scores[:, None], np.nan)
-        units = self._designs if self._designs > 1 else self._length
-        if len(own) == self._length == units:
-            return own
-        full = np.full((-(-self._length // units) * units, *own.shape[1:]), np.nan)
-        full[trials.replicates] = own
-        by_unit = full.reshape(-1, units, *own.shape[1:]).transpose(1, 2, 0, 3)
-        return by_unit.reshape(units, own.shape[1], -1)
+    return [
+        Measure(name, attrgetter(name), name, is_per_trial=not (np.ptp(values, axis=1) > 0).any())
+        for name, values in extras.items()
+    ]
 
 
 def _rows(
     outcomes: Outcomes, level: float, asked: Sequence[Measure], pairing: Pairing
 ) -> dict[str, Any]:
-    series, trials, layout = outcomes.series, outcomes.successes(), _Layout(outcomes)
-    groups = layout.groups
+    series, trials, layout = outcomes.series, outcomes.successes(), Layout(outcomes)
+    sizes = Scores(np.abs(outcomes.values["truth"]), is_per_trial=False)
     row = {
-        **series.cell._asdict(),
-        **{"method": series.method, "target": layout.targets, "group": groups},
+        **series.cell.row,
+        **{"method": series.method, "target": layout.targets, "group": layout.groups},
         **{"level": level, "planned": series.replicates, "replicates": len(outcomes.replicates)},
-        **({"designs": series.designs} if series.designs else {}),
-        "failures": np.count_nonzero(outcomes.failed),
-        "signal": mean(layout.arranged(np.abs(outcomes.values["truth"]), outcomes))[0],
+        **({"designs": layout.designs} if series.designs else {}),
+        "failures": np.count_nonzero(outcomes.unanswered),
+        "signal": mean(layout.by_unit(layout.by_row(sizes, slice(None)), slice(None)))[0],
     }
-    _, group_of_row, row_counts = np.unique(groups, return_inverse=True, return_counts=True)
-    members = [group_of_row == group for group in range(len(row_counts))]
-    of_groups: dict[str, Any] = {"group_size": row_counts[group_of_row]}
-    if layout.is_pooled:
-        sizes = [np.sum(outcomes.groups == one) / max(row["replicates"], 1) for one in groups]
-        of_groups = dict.fromkeys(("group_size", "target_count"), np.array(sizes))
-    scored: dict[object, Floats] = {}
+    of_groups, succeeded = layout.sizes(), ~outcomes.failed
+    scored: dict[object, tuple[Scores, Floats, Any]] = {}
     for measure in (*with_builtin(asked), *_extras(trials, asked)):
         # Built-in measures share scores. Each of a user's is scored itself, to note what it lacks.
         source = measure.score if measure.is_vectorised else measure
         if source not in scored:
-            scored[source] = layout.arranged(measure.scores(trials, level), trials)
-        name, scores = measure.name, scored[source]
-        row[name], deviations = measure.reduce(scores)
-        row[f"{name}_se"] = np.linalg.norm(deviations, axis=0)
-        if measure.is_rate and scores.shape[2] == 1 and not ((scores > 0) & (scores < 1)).any():
-            count = np.count_nonzero(~np.isnan(scores), axis=(0, 2))
-            row[f"{name}_se"] = np.sqrt(row[name] * (1 - row[name]) / count)
-        if scores.shape[1] == len(groups) or name == "coverage":
-            by_row = deviations.T.repeat(len(groups) // scores.shape[1], axis=0)
-            errors = np.array([np.linalg.norm(by_row[own].sum(axis=0)) for own in members])
-            of_groups[f"group_{name}_se"] = (errors / row_counts)[group_of_row]
-        pairing.add(series, layout.targets, name, deviations)
+            by_row = layout.by_row(own := measure.scores(trials, level), succeeded)
+            counts = np.count_nonzero(~np.isnan(by_row).all(axis=2), axis=0)
+            scored[source] = own, layout.by_unit(by_row, succeeded), counts
+        name, (own, scores, counts) = measure.name, scored[source]
+        row[name], deviations, row[f"{name}_se"] = _reduced(measure, scores, counts)
+        if measure.of_a_failure is not None and row["failures"] and counts.any():
+            row[name], row[f"{name}_se"] = measure.of_a_failure, np.nan
+        possible = succeeded.sum() if own.is_per_trial else layout.trial_counts(succeeded)
+        if (is_short := (counts > 0) & (counts < possible)).any():
+            row[f"{name}_count"] = np.where(is_short, counts, np.nan)
+        if not own.is_per_trial:
+            of_groups[f"group_{name}_se"] = layout.errors_of_groups(deviations)
+        pairing.add(series, zip(layout.targets, layout.groups, strict=True), name, deviations)
     row["warnings"] = np.count_nonzero(outcomes.records["warning"] != "")
     return row | of_groups
+
+
+def _reduced(measure: Measure, scores: Floats, counts: Any) -> tuple[Floats, Floats, Floats]:
+    """The figures, their deviations and their errors. One unit alone gives no error."""
+    figures, deviations = measure.reduce(scores)
+    errors = np.linalg.norm(deviations, axis=0)
+    if measure.is_rate and scores.shape[2] == 1 and not ((scores > 0) & (scores < 1)).any():
+        errors = np.sqrt(figures * (1 - figures) / counts)
+    units = counts if scores.shape[2] == 1 else np.sum(~np.isnan(scores).all(axis=2), axis=0)
+    return figures, np.where(units > 1, deviations, np.nan), np.where(units > 1, errors, np.nan)
 
 
 def summarise(
@@ -112,9 +93,7 @@ def summarise(
     """The rows of summary.csv, over the trials that succeeded. `pairing` is filled on the way."""
     with np.errstate(all="ignore"):
         blocks = [_rows(one, level, measures, pairing or Pairing(())) for one in outcomes]
-    sizes, names = [len(block["group"]) for block in blocks], [*itertools.chain(*blocks)]
-    position = names.index("empirical_sd")  # where earlier releases have these two
-    names[position:position] = ["group_coverage_se", "group_size"]
+    sizes = [len(block["group"]) for block in blocks]
     return pd.DataFrame(
         {
             name: np.concatenate(
@@ -123,6 +102,6 @@ def summarise(
                     for one, size in zip(blocks, sizes, strict=True)
                 ]
             )
-            for name in dict.fromkeys(names)
+            for name in dict.fromkeys(itertools.chain(*blocks))
         }
     )

@@ -17,7 +17,7 @@ TOLERATED_MISSES = 1.4
 #: And its replicates rule out missing this many times as often.
 _EXCLUDED_MISSES = 3.0
 
-
+DOUBTFUL_BASELINE = " than a baseline that is not shown to hold its level"
 VERDICTS = ("beats", "ties", "loses")
 #: A method's scores and the baseline's, with one number for each replicate or fixed design.
 Pair = tuple[Floats, Floats]
@@ -74,8 +74,33 @@ def _covers_less(first: Floats, second: Floats, level: float, error: float) -> b
     return mean_interval(first, error)[2] < level and mean_interval(first - second, error)[2] < 0
 
 
-def judge_intervals(hits: list[Pair], ratios: Floats, rules: Rules) -> tuple[str, str]:
-    """The verdict and its reason, from each group's coverage and the ratios of lengths."""
+def _costs_nothing_else(hits: list[Pair], rules: Rules) -> bool:
+    """Whether the baseline's advantage is not bought with misses that the method avoids.
+
+    It must hold its level, or the method be shown to gain next to nothing on it. Replicates in
+    which the two never differ show that only as far as the rule of three allows.
+    """
+    level, _, count = rules
+    gains = (
+        max(mean_interval(mine - other, 2 * FAMILY_ERROR)[2], 3 / count) for mine, other in hits
+    )
+    return all(
+        _holds_level(other, level, count) or gain <= (TOLERATED_MISSES - 1) * (1 - level)
+        for (_, other), gain in zip(hits, gains, strict=True)
+    )
+
+
+def _scores_worse(mine: Floats, other: Floats, error: float) -> bool:
+    """An unbounded interval outweighs any number of bounded ones."""
+    if np.isinf(mine).any() or np.isinf(other).any():
+        return bool(np.isinf(mine).sum() > np.isinf(other).sum())
+    return mean_interval(mine - other, error)[1] > 0
+
+
+def judge_intervals(
+    hits: list[Pair], ratios: Floats, scores: list[Pair], rules: Rules
+) -> tuple[str, str]:
+    """The verdict and its reason, from each group's coverage and score, and ratios of lengths."""
     level, error, _ = rules
     worse = any(_covers_less(mine, other, level, error / len(hits)) for mine, other in hits)
     better = any(_covers_less(other, mine, level, error / len(hits)) for mine, other in hits)
@@ -84,12 +109,16 @@ def judge_intervals(hits: list[Pair], ratios: Floats, rules: Rules) -> tuple[str
     longer = lowest > 1 and ratio > _SAME_LENGTH
     if worse and not better:
         return "loses", "shorter but undercovers" if shorter else "undercovers"
+    if longer and (np.isinf(ratio) or (not better and _costs_nothing_else(hits, rules))):
+        return "loses", "longer"
     if longer:
-        trade = better and np.isfinite(ratio)
-        return ("ties", "covers better but is longer") if trade else ("loses", "longer")
+        return "ties", "covers better but is longer" if better else f"longer{DOUBTFUL_BASELINE}"
     if not shorter and not better:
         return "ties", "too few replicates" if lowest == 0 else "no clear difference"
-    return _win("shorter" if shorter else "covers better", [mine for mine, _ in hits], rules)
+    advantage = "shorter" if shorter else "covers better"
+    if any(_scores_worse(mine, other, error / len(scores)) for mine, other in scores):
+        return "ties", f"{advantage} but has a worse score"
+    return _win(advantage, [mine for mine, _ in hits], rules)
 
 
 def judge_tests(errors: Pair, power: Pair, rules: Rules) -> tuple[str, str]:
@@ -100,8 +129,13 @@ def judge_tests(errors: Pair, power: Pair, rules: Rules) -> tuple[str, str]:
         return "loses", "rejects too often"
     better = _covers_less(other, mine, level, error)
     _, lowest, highest = mean_interval(power[0] - power[1], error)
+    if highest < 0 and not better and _costs_nothing_else([(mine, other)], rules):
+        return "loses", "less power"
     if highest < 0:
-        return ("ties", "errs less but has less power") if better else ("loses", "less power")
+        return (
+            "ties",
+            "errs less but has less power" if better else f"less power{DOUBTFUL_BASELINE}",
+        )
     if not lowest > 0 and not better:
         return "ties", "no clear difference"
     return _win("more power" if lowest > 0 else "errs less", [mine], rules)

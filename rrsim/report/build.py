@@ -58,7 +58,7 @@ def assemble(results: Results, look: Look | None = None) -> Report:
     if missing := overviews.describe_missing(results.summary):
         report.notices.append(missing)
     if fixed := " and ".join(manifest.config["fixed"]):
-        count = manifest.config["designs"]
+        count = min(manifest.config["designs"], int(results.summary.replicates.max()))
         report.notices.append(
             f"There are {count} draws of {fixed}. Monte Carlo errors allow for that clustering."
             if count > 1
@@ -70,11 +70,14 @@ def assemble(results: Results, look: Look | None = None) -> Report:
     add, errors = report.tables.append, overviews.errors_note(pairing)
     has_tests = manifest.config["adjust"] or len(with_intervals(summary)) < len(summary)
     rows = overviews.method_table(summary, pairing, comparison, is_sweep=bool(manifest.points))
-    add(Section("methods", "Coverage and length", f"{overviews.CAPTION} {errors}", rows))
+    notes = [overviews.CAPTION, errors, *overviews.further_notes(summary, ["coverage"])]
+    notes += [overviews.UNEVEN_NOTE] * bool((summary.failures == summary.replicates).any())
+    add(Section("methods", "Coverage and length", " ".join(notes), rows))
     extras = [one for one in measure_columns(summary) if one not in BUILTIN]
     shown = dict.fromkeys(["rejection", "fwer", "fdr", "mean_length", *results.measures, *extras])
     rows = overviews.measure_table(summary, pairing, list(shown))
-    caption, folded = f"{overviews.MEASURES_CAPTION} {errors}", not (has_tests or results.measures)
+    notes = [overviews.MEASURES_CAPTION, errors, *overviews.further_notes(summary, list(shown))]
+    caption, folded = " ".join(notes), not (has_tests or results.measures)
     add(Section("measures", "Tests and further measures", caption, rows, folded))
     if (len(results.oracle) or "source" in summary) and len(with_intervals(summary)):
         rows = ranking.ranking(summary, results.oracle, pairing)
@@ -144,7 +147,7 @@ def require_own_files(studies: Studies) -> None:
 def _outline(manifest: Manifest) -> pd.DataFrame:
     """The rows that a study's summary will have, without their measures."""
     rows = [
-        (*one.cell, one.method, target, target_group(target), one.replicates)
+        (*one.cell.row.values(), one.method, target, target_group(target), one.replicates)
         for one in manifest.series
         for target in (one.targets if one.grouping == "name" else ("active", "inactive"))
     ]

@@ -1,5 +1,6 @@
 """A comparison in plain words, and as a table."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from rrsim.measures.columns import CELL, settings, short_name, swept_columns, value_text, varying
 from rrsim.measures.pooling import pooled, rate_error
-from rrsim.measures.verdicts import FAMILY_ERROR, VERDICTS
+from rrsim.measures.verdicts import DOUBTFUL_BASELINE, FAMILY_ERROR, VERDICTS
 from rrsim.report.formats import with_error
 from rrsim.storage.records import Cell
 
@@ -15,7 +16,7 @@ CAPTION = (
     "Paired over the replicates in which both methods succeeded, for all targets. Brackets "
     "are pointwise 95% Monte Carlo intervals. The interval score is the length plus 2/α times any "
     "miss, so lower is better. Power is for the active targets. Pairs of figures are this method's "
-    "and the baseline's."
+    "and the baseline's. Times count shared work in full."
 )
 _NAMED_CELLS = 4
 
@@ -31,6 +32,7 @@ def _in_prose(overall: pd.DataFrame) -> pd.DataFrame:
     is_open |= overall.reason == "too few replicates"
     reason = overall.reason.mask(is_open, "too few replicates to tell")
     is_open |= overall.reason.str.endswith("hold its level") & (may_hold | is_wide)
+    is_open |= overall.reason.str.endswith(DOUBTFUL_BASELINE)
     return overall.assign(verdict=overall.verdict.mask(is_open, "undecided"), reason=reason)
 
 
@@ -74,11 +76,7 @@ def verdict_lines(comparison: pd.DataFrame, comparisons: int) -> list[str]:
         )
         for (verdict, reason), some in cells.groupby(["verdict", "reason"]):
             lines.append(f"  {verdict.capitalize()} in {len(some)}, {reason}{_where(some, cells)}.")
-        shown = (
-            "coverage"
-            if cells.length_ratio.notna().any() or "rejection" not in cells
-            else "rejection"
-        )
+        shown = "coverage" if cells.length_ratio.notna().any() else "rejection"
         means = [pooled(cells, name) for name in (shown, f"baseline_{shown}")]
         own, other = (with_error(x, float(rate_error(x, se, cells.pairs.min()))) for x, se in means)
         with np.errstate(divide="ignore"):
@@ -102,12 +100,13 @@ def comparison_table(comparison: pd.DataFrame, measures: Sequence[str] = ()) -> 
     active = comparison[comparison.targets == "active"]
     swept = swept_columns(comparison)
     power = rows[[*swept, *CELL, "method"]].merge(active, how="left")
-    rate = "rejection" if "rejection" in comparison else "power"  # which earlier releases had
 
     def bracketed(table: pd.DataFrame, name: str, form: str) -> list[str]:
         limits = table[[name, f"{name}_lower", f"{name}_upper"]].to_numpy()
         texts = [f"{value:{form}} [{low:{form}}, {high:{form}}]" for value, low, high in limits]
-        return [text.replace("-", "−").replace("+nan", "–").replace("nan", "–") for text in texts]
+        return [
+            re.sub(r"\+?nan", "–", text.replace("-", "−").replace("inf", "∞")) for text in texts
+        ]
 
     def pairs(name: str, factor: float, form: str) -> list[str]:
         values = rows[[name, f"baseline_{name}"]].to_numpy() * factor
@@ -129,7 +128,7 @@ def comparison_table(comparison: pd.DataFrame, measures: Sequence[str] = ()) -> 
             "coverage difference": bracketed(rows, "coverage_difference", "+.3f"),
             "length ratio": bracketed(rows, "length_ratio", ".2f"),
             "score difference": bracketed(rows, "score_difference", "+.2f"),
-            "power difference": bracketed(power, f"{rate}_difference", "+.2f"),
+            "power difference": bracketed(power, "rejection_difference", "+.2f"),
             **{
                 f"{one} difference": bracketed(rows, f"{one}_difference", "+.3g")
                 for one in measures

@@ -1,23 +1,31 @@
 """Tables as CSV, Markdown and LaTeX. A user's text stays text in each."""
 
+import contextlib
 import itertools
 import re
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.mathtext import get_unicode_index
 
 from rrsim.system.files import write_atomically
 
 #: A spreadsheet takes a cell that starts with one of these for a formula.
 _FORMULA = r"'*[=+\-@\t\r]"
 _RISKY = re.compile(f"^(?={_FORMULA})")
-_GREEK = (
-    "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi - pi rho varsigma "
-    "sigma tau upsilon varphi chi psi omega"
-)
+#: Commands of plain LaTeX's mathematics. Matplotlib knows the character of each.
+_MATHEMATICS = """
+    alpha beta gamma delta epsilon varepsilon zeta eta theta vartheta iota kappa lambda mu nu xi pi
+    rho varsigma sigma tau upsilon phi varphi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma
+    Upsilon Phi Psi Omega ell pm mp times cdot div geq leq ll gg neq approx sim simeq equiv propto
+    infty partial nabla sum prod int in notin subset cap cup emptyset perp parallel Vert star ast
+    circ rightarrow leftarrow leftrightarrow Rightarrow uparrow downarrow langle rangle prime
+"""
 _SYMBOLS = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -28,19 +36,18 @@ _SYMBOLS = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "[": "{[}",
     "]": "{]}",
     "\n": " ",
-    "±": r"$\pm$",
     "−": "$-$",
     "–": "--",
-    "×": r"$\times$",
-    "≥": r"$\geq$",
-    "≤": r"$\leq$",
-    "∞": r"$\infty$",
-    "Σ": r"$\Sigma$",
     "√": r"$\surd$",
-    **{chr(0x3B1 + i): f"$\\{name}$" for i, name in enumerate(_GREEK.split()) if name != "-"},
+    "*": "{*}",  # at the start of a row, it would belong to the line break before it
+    **{chr(get_unicode_index(f"\\{name}")): f"$\\{name}$" for name in _MATHEMATICS.split()},
     **{chr(0x2080 + digit): f"$_{digit}$" for digit in range(10)},
 }
 _LATEX = str.maketrans(_SYMBOLS)
+#: What pdflatex has no glyph for. XeLaTeX and LuaLaTeX may, and pdflatex shows its number.
+_FOREIGN = re.compile(
+    "[^\x00-\xaa\xac-\xba\xbc-\xcf\xd1-\xdd\xdf-\xef\xf1-\xfd\xffĀ-ăĆ-ďĒ-ėĚ-ĥĨ-ĭİıĹ-ľŁ-ňŌ-ťŨ-űŴ-ž—‘’“”†‡•…‰€\u2007]"
+)
 
 
 def to_csv(table: pd.DataFrame, digits: int | None = None) -> bytes:
@@ -51,8 +58,10 @@ def to_csv(table: pd.DataFrame, digits: int | None = None) -> bytes:
         for name in texts
         if any(_RISKY.match(str(one)) for one in table[name].tolist())
     }
+    header = [_RISKY.sub("'", str(name)) for name in table]
+    form = f"%.{digits}g" if digits else None
     content: str = table.assign(**safe).to_csv(
-        index=False, lineterminator="\n", float_format=f"%.{digits}g" if digits else None
+        index=False, header=header, lineterminator="\n", float_format=form
     )
     # Excel reads UTF-8 correctly only after a byte-order mark.
     return content.encode("ascii" if content.isascii() else "utf-8-sig")
@@ -68,6 +77,7 @@ def read_csv(path: Path, text_columns: Sequence[str]) -> pd.DataFrame:
     table = pd.read_csv(
         path, dtype=dict.fromkeys(text_columns, str), keep_default_na=False, na_values=[""]
     )
+    table.columns = table.columns.str.replace(f"^'(?={_FORMULA})", "", regex=True)
     for name in table.columns.intersection(list(text_columns)):
         table[name] = table[name].fillna("")
     for name in table.columns:
@@ -79,7 +89,7 @@ def read_csv(path: Path, text_columns: Sequence[str]) -> pd.DataFrame:
 def with_error(value: float, error: float, digits: int = 3) -> str:
     """A figure and its Monte Carlo standard error."""
     if not np.isfinite(value):
-        return "–" if np.isnan(value) else "∞"
+        return "–" if np.isnan(value) else "∞" if value > 0 else "−∞"
     text = f"{value:.{digits}f}".replace("-", "−")
     return f"{text} ± {error:.{digits}f}" if np.isfinite(error) else text
 
@@ -105,7 +115,30 @@ def escape_markdown(text: str) -> str:
 def escape_latex(text: object, *, math: bool = False) -> str:
     """Text as LaTeX shows it. With `math`, what stands between two dollars is left as it is."""
     parts = re.split(r"(\$[^$]+\$)", str(text)) if math else [str(text)]
-    return "".join(part if i % 2 else part.translate(_LATEX) for i, part in enumerate(parts))
+    return "".join(part if i % 2 else _escaped(part) for i, part in enumerate(parts))
+
+
+def _escaped(text: str) -> str:
+    def either(match: re.Match[str]) -> str:
+        return rf"\ifdefined\Umathcode {match[0]}\else{{[}}U+{ord(match[0]):04X}{{]}}\fi{{}}"
+
+    return _FOREIGN.sub(either, unicodedata.normalize("NFC", text).translate(_LATEX))
+
+
+@contextlib.contextmanager
+def usual_options() -> Iterator[None]:
+    """Write tables inside this, since the caller's options of pandas would change them."""
+
+    def names(prefix: str, group: Any) -> Iterator[str]:
+        for name in dir(group):
+            is_group = type(inner := getattr(group, name)) is type(group)
+            yield from names(f"{prefix}.{name}", inner) if is_group else [f"{prefix}.{name}"]
+
+    chosen = [*names("styler", pd.options.styler), *names("display", pd.options.display)]
+    with pd.option_context(*(part for name in chosen for part in (name, pd.get_option(name)))):
+        pd.reset_option("^styler")
+        pd.reset_option("^display")
+        yield
 
 
 def to_latex(cells: pd.DataFrame, alignment: str, rules: Sequence[int] = ()) -> str:
@@ -113,19 +146,26 @@ def to_latex(cells: pd.DataFrame, alignment: str, rules: Sequence[int] = ()) -> 
 
     Upper headers span their columns. A gap is left above each row in `rules`.
     """
-    styler = cells.style.hide(axis="index")
-    lines = styler.to_latex(column_format=alignment, hrules=True, multicol_align="c").splitlines()
-    levels = cells.columns.nlevels
-    for row in sorted(rules, reverse=True):
-        lines.insert(3 + levels + row, r"\addlinespace")
-    for level in reversed(range(1, levels)):
-        spans, first = [], 1
-        for labels, members in itertools.groupby(one[:level] for one in cells.columns):
-            last = first + len(list(members)) - 1
-            spans += [rf"\cmidrule(lr){{{first}-{last}}}"] * bool(labels[-1])
-            first = last + 1
-        lines.insert(2 + level, " ".join(spans))
-    return "\n".join(lines) + "\n"
+    headers = [one if isinstance(one, tuple) else (one,) for one in cells.columns]
+    lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule"]
+    for level in range(1, cells.columns.nlevels):
+        texts, spans, first = [], [], 1
+        for labels, members in itertools.groupby(one[:level] for one in headers):
+            count = len(list(members))
+            texts.append(
+                rf"\multicolumn{{{count}}}{{c}}{{{labels[-1]}}}" if count > 1 else labels[-1]
+            )
+            spans += [rf"\cmidrule(lr){{{first}-{first + count - 1}}}"] * bool(labels[-1])
+            first += count
+        lines += [_latex_row(texts), " ".join(spans)]
+    lines += [_latex_row([one[-1] for one in headers]), r"\midrule"]
+    for i, row in enumerate(cells.to_numpy().tolist()):
+        lines += [*[r"\addlinespace"] * (i in rules), _latex_row(row)]
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+
+
+def _latex_row(texts: Sequence[str]) -> str:
+    return " & ".join(texts) + r" \\"
 
 
 def table_files(name: str, table: pd.DataFrame, *, math: bool = False) -> dict[str, bytes]:

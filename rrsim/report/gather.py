@@ -1,7 +1,9 @@
 """The tables that a report rests on, from the trials of a study or of a sweep's points."""
 
+import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,7 @@ from rrsim.measures.measure import Measure
 from rrsim.measures.names import stem
 from rrsim.measures.pooling import Pairing
 from rrsim.measures.summary import summarise, with_builtin
+from rrsim.migration.formats import upgraded_comparison, upgraded_summary
 from rrsim.report import overviews
 from rrsim.report.formats import read_csv
 from rrsim.report.selection import Selection
@@ -24,6 +27,7 @@ from rrsim.storage.manifest import Manifest
 from rrsim.storage.outcomes import read_outcomes
 from rrsim.storage.store import Inventory, trial_files
 from rrsim.storage.sweep import Member, Studies
+from rrsim.system.digest import digest
 
 #: The built-in measures that a report pools over cells.
 _POOLED = ("coverage", "length_q50", "score", "mean_length", "rejection", "fwer", "fdr")
@@ -43,6 +47,7 @@ class Results:
     oracle: pd.DataFrame = field(default_factory=pd.DataFrame)
     pairing: Pairing | None = None  #: None without trials
     measures: Sequence[str] = ()  #: those that were asked for
+    origin: str = ""  #: see `origin_of`; it is empty for a part of a study
 
     def selected(self, selection: Selection) -> "Results":
         """The part that a reader asks for. Verdicts stay as they were for the whole."""
@@ -51,7 +56,7 @@ class Results:
             return None if rows is None or selection(rows).empty else selection(rows)
 
         summary, comparison, messages = map(part, (self.summary, self.comparison, self.messages))
-        return replace(self, summary=summary, comparison=comparison, messages=messages)
+        return replace(self, summary=summary, comparison=comparison, messages=messages, origin="")
 
     def with_stored_measures(self) -> "Results":
         """With the user's measures in the folder's tables, if those rest on the same trials."""
@@ -68,10 +73,10 @@ class Results:
                 f"The trials have changed, so {', '.join(names)} must be named as measures again."
             )
             return replace(self, notices=[*self.notices, notice])
-        summary = summary.join(stored[[one for one in stored if stem(one) in names]])
+        summary = summary.join(stored[[one for one in stored if {one, stem(one)} & {*names}]])
         if comparison is not None and (folder / "comparison.csv").exists():
             stored = read_csv(folder / "comparison.csv", LABELS)
-            added = [one for one in stored if stem(one) in names and one not in comparison]
+            added = [one for one in stored if {one, stem(one)} & {*names} and one not in comparison]
             comparison = comparison.join(stored[added])
         measures, summary.attrs = [*self.measures, *names], self.summary.attrs
         return replace(self, summary=summary, comparison=comparison, measures=measures)
@@ -88,6 +93,20 @@ class _Origin(str):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return str, (str(self),)
+
+
+@cache
+def _code() -> str:
+    files = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
+
+
+def origin_of(studies: Studies) -> str:
+    """A hash of all that a summary follows from: the settings, the trials and rrsim's own code."""
+    manifests = [studies.manifest.to_json(), *(one.manifest.to_json() for one in studies.members)]
+    retired = [path for one in studies.members for path in sorted(one.path.glob("retired/*"))]
+    files = [(path.name, path.stat().st_size) for path in (*studies.files, *retired)]
+    return digest(manifests, files, _code())
 
 
 def remembering_trials(
@@ -111,7 +130,7 @@ def pairing_of(summary: pd.DataFrame, measures: Sequence[str]) -> Pairing | None
 
 
 def read_summary(folder: Path, members: Sequence[Member] = ()) -> pd.DataFrame:
-    """One summary.csv. The measures that an earlier release did not have are empty."""
+    """One summary.csv. A built-in measure that it lacks is empty."""
     path = folder / "summary.csv"
     text = [key for one in members[:1] for key, value in one.values.items() if type(value) is str]
     try:
@@ -121,10 +140,9 @@ def read_summary(folder: Path, members: Sequence[Member] = ()) -> pd.DataFrame:
     required = [*CELL, "method", "target", "group", "coverage", "group_coverage_se"]
     if lacking := [column for column in required if column not in summary]:
         raise StudyError(f"{path} is not a study's summary: it has no column {lacking[0]}")
+    summary = upgraded_summary(summary)
     names = [one.name + suffix for one in with_builtin(()) for suffix in ("", "_se")]
-    summary = summary.assign(**{name: np.nan for name in names if name not in summary})
-    by_interval = {"rejection": summary.power, "rejection_se": summary.power_se}
-    return summary.fillna(by_interval)  # without p-values, it is the intervals that reject
+    return summary.assign(**{name: np.nan for name in names if name not in summary})
 
 
 def _comparisons(member: Member) -> int:
@@ -141,7 +159,7 @@ def gather(
     Of the measures that the manifest names, only built-in ones are used: a folder runs no code.
     """
     _, manifest, members = studies
-    comparisons = sum(map(_comparisons, members))
+    comparisons, origin = sum(map(_comparisons, members)), origin_of(studies)
     builtin = [BUILTIN[name] for name in manifest.config["measures"] if name in BUILTIN]
     measures = list({one.name: one for one in (*builtin, *measures)}.values())
     names = [one.name for one in measures]
@@ -157,23 +175,24 @@ def gather(
         found = [(one, getattr(part, name)) for one, part in zip(members, parts, strict=True)]
         frames = [one.label(rows) for one, rows in found if rows is not None]
         tables[name] = studies.combine(frames) if frames else None
-    summary, oracles = tables.pop("summary"), manifest.oracles
+    summary = tables.pop("summary")
     if manifest.config["against"] and not manifest.points:
-        summary, oracles = _with_shipped(summary, manifest)
+        summary = _with_shipped(summary, manifest)
     return Results(
         studies,
         remembering_trials(summary, studies, measures),
         comparisons=min(part.comparisons or comparisons for part in parts),
         notices=list(dict.fromkeys(notice for part in parts for notice in part.notices)),
-        oracle=summary[summary.method.isin([] if manifest.points else oracles)],
+        oracle=summary[summary.is_oracle & (not manifest.points)],
         pairing=pairing if pairing.directions else None,
         measures=names,
+        origin=origin,
         **tables,
     )
 
 
-def _with_shipped(summary: pd.DataFrame, manifest: Manifest) -> tuple[pd.DataFrame, list[str]]:
-    """The summary with the shipped rows of its cells, and the labels of the oracle among them."""
+def _with_shipped(summary: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
+    """The summary with the shipped rows of its cells."""
     folder = shipped_folders()[manifest.config["against"]]
     shipped, rows = Manifest.read(folder), read_summary(folder)
     own = summary[summary.source != "shipped"] if "source" in summary else summary
@@ -184,8 +203,7 @@ def _with_shipped(summary: pd.DataFrame, manifest: Manifest) -> tuple[pd.DataFra
         if ours is None or ours["_target_"] != entry["_target_"]:  # else it has been run again
             labels[label] = label if ours is None else f"{label} (built in)"
     rows = rows.assign(method=rows.method.map(labels), planned=rows.replicates, source="shipped")
-    both = pd.concat([own.assign(source="run"), rows.dropna(subset="method")], ignore_index=True)
-    return both, [*manifest.oracles, *(labels[one] for one in shipped.oracles if one in labels)]
+    return pd.concat([own.assign(source="run"), rows.dropna(subset="method")], ignore_index=True)
 
 
 def _from_trials(
@@ -210,6 +228,9 @@ def _from_trials(
             judged = [one for one in outcomes if one.series.method not in manifest.oracles]
             compared += compare_design(judged, baseline, level, comparisons, measures)
     summary = pd.concat(summaries, ignore_index=True)
+    summary["is_oracle"] = summary.method.isin(manifest.oracles)
+    comparison = pd.DataFrame(compared) if compared else None
+    _count_cells_without_intervals(summary, comparison)
     if swept := member.values.keys() & set(measure_columns(summary)):
         raise InputError(f"{min(swept)} is swept, so an extra or a measure cannot have that name")
     notices = [f"{path} is damaged and left out; a rerun mends it." for path in inventory.damaged]
@@ -217,31 +238,44 @@ def _from_trials(
     return Results(
         member.alone,
         summary,
-        pd.DataFrame(compared) if compared else None,
+        comparison,
         pd.DataFrame(messages) if messages else None,
         comparisons,
-        sorted([*notices, *_lacking(measures, inventory)]),
+        sorted([*notices, *_lacking(measures)]),
     )
 
 
-def _lacking(measures: Sequence[Measure], inventory: Inventory) -> Iterator[str]:
+def _count_cells_without_intervals(summary: pd.DataFrame, comparison: pd.DataFrame | None) -> None:
+    """A method that has intervals in some cells has failed in those where it gave none."""
+    has = summary.coverage.notna()
+    lacks = (
+        ~has
+        & has.groupby(summary.method).transform("any")
+        & (summary.replicates > summary.failures)
+    )
+    summary.loc[lacks, "failures"] = summary.replicates[lacks]
+    if comparison is not None and lacks.any():
+        keys = [*CELL, "method"]
+        lost = comparison.set_index(keys).index.isin(summary[lacks].set_index(keys).index)
+        comparison.loc[lost, "failures"] += comparison.pairs[lost]
+        comparison.loc[lost, ["verdict", "reason"]] = "loses", "fails more often"
+
+
+def _lacking(measures: Sequence[Measure]) -> Iterator[str]:
     """Why some of the measures are empty for some trials."""
-    early = sorted({inventory.owners[key][1] for key in inventory.intervals_only})
-    advice = f" Earlier releases kept only intervals: run with 'recompute=[{','.join(early)}]'."
-    for one in measures:
-        if one.lacked and not one.is_vectorised:
-            lacked = " or ".join(sorted(one.lacked))
-            yield f"{one.name} is empty for trials that have no {lacked}.{advice if early else ''}"
+    for one in (one for one in measures if one.lacked):
+        yield f"{one.name} is empty for trials that have no {' or '.join(sorted(one.lacked))}."
 
 
 def _from_summary(member: Member, measures: Sequence[Measure]) -> Results:
     """The results of a folder that has kept its summary but not its trials."""
     path, config = member.path / "comparison.csv", member.manifest.config
     summary, comparison = read_summary(member.path), None
+    summary["is_oracle"] = summary.method.isin(member.manifest.oracles)
     if lacking := [
         one.name for one in measures if not one.is_vectorised or one.name not in summary
     ]:
         raise InputError(f"the measure {lacking[0]} needs trials, and {member.path} has none")
     if config["baseline"] and path.exists():
-        comparison = read_csv(path, LABELS).assign(level=config["level"])
+        comparison = upgraded_comparison(read_csv(path, LABELS), config["level"])
     return Results(member.alone, summary, comparison, None, _comparisons(member))

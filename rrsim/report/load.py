@@ -8,9 +8,10 @@ import pandas as pd
 
 from rrsim.interface.messages import caution
 from rrsim.measures.load import load_measures
-from rrsim.report.gather import gather, read_summary, remembering_trials
+from rrsim.report.gather import gather, origin_of, read_summary, remembering_trials
+from rrsim.report.output import Output
 from rrsim.results import SHIPPED
-from rrsim.storage.manifest import FORMAT_VERSION, DamagedManifestError
+from rrsim.storage.manifest import DamagedManifestError
 from rrsim.storage.sweep import Studies
 
 
@@ -42,8 +43,7 @@ def load_summary(folder: str | PathLike[str] | None = None, *, measures: Any = (
         if asked:
             raise
         return read_summary(folder)
-    is_current = studies.manifest.format_version == FORMAT_VERSION
-    if is_current and (folder / "summary.csv").exists() and not asked:
+    if not asked and Output(folder).is_sealed(origin_of(studies), "summary.csv"):
         return remembering_trials(read_summary(folder, studies.members), studies)
     results = gather(studies, asked).with_stored_measures()
     for notice in results.notices:

@@ -4,27 +4,20 @@ A file is rrsim's if its name and the hash of its content are in the folder's re
 the user's is safe whatever it is called, and so is one of rrsim's that the user has edited.
 """
 
-import base64
 import contextlib
 import hashlib
+import itertools
 import os
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from rrsim.interface.errors import InputError, StudyError
-from rrsim.storage.manifest import Manifest
+from rrsim.migration.formats import has_unrecorded_report
 from rrsim.system.files import write_atomically, writing
 
 RECORD = "rrsim-files.txt"
-#: What format 1 wrote, which kept no record.
-_UNRECORDED = re.compile(
-    r"report\.html|(summary|comparison)\.csv"
-    r"|figures/((intervals|power|simultaneous|delta|fig\d\d_\w+)_n\d+_p\d+[\w-]*"
-    r"|overview|comparison|weibull)\.(png|pdf)"
-    r"|tables/(methods|cells|comparison|failures|verdicts|checks|hdi|delta|weibull|table1|index)"
-    r"\.(csv|md|tex)"
-)
+#: Where a file goes that is in the way, if the folder has an earlier report without a record.
+_ASIDE = "earlier-report"
 
 
 def _content(path: Path) -> bytes:
@@ -54,14 +47,8 @@ class Output:
 
     def require(self, names: Iterable[str]) -> None:
         """Refuse if any of these files is there, and is not rrsim's."""
-        # The files are read before the record, which another run writes first.
-        found = {name: self._line(name) for name in names if os.path.lexists(self.folder / name)}
-        for path in (self.folder / name for name in found):
-            with _keeping_trials(), writing(path):  # a program that has it open may forbid reading
-                if path.is_file():
-                    path.open("rb").close()
-        record = self._record()
-        if foreign := [str(self.folder / name) for name in found if found[name] not in record]:
+        foreign = [str(self.folder / name) for name in self._foreign(names)]
+        if foreign and not has_unrecorded_report(self.folder):
             raise InputError(
                 f"the report would replace {', '.join(foreign)}, which rrsim did not write or "
                 "which was edited since; move that away, or choose another output folder"
@@ -70,6 +57,7 @@ class Output:
     def write(self, files: Mapping[str, bytes]) -> None:
         """Write some of a report's files. Those that have this content already are left alone."""
         self.require(files)
+        self._move_aside(files)
         lines = {name: _line(name, content) for name, content in files.items()}
         self._add_to_record(lines.values())
         for name, content in files.items():
@@ -80,24 +68,25 @@ class Output:
     def replace(self, files: Mapping[str, bytes], keeping: Iterable[str] = ()) -> None:
         """Write a report's files, and remove the rest of the one before it."""
         self.write(files)
+        if has_unrecorded_report(self.folder):  # the one file whose absence says something
+            self._move_aside({"comparison.csv"}.difference(files, keeping))
         record = self._record()
         for name in self._existing() - {*files, *keeping}:
             if self._line(name) in record:
                 with _keeping_trials(), writing(self.folder / name):
                     (self.folder / name).unlink(missing_ok=True)
 
-    def seal(self, origin: str) -> None:
-        """Record that the files, as they are now, are the whole report that follows from this."""
-        self._add_to_record([self._seal(origin)])
+    def seal(self, origin: str, only: str | None = None) -> None:
+        """Record that one file, or else the whole report, follows from this as it is now."""
+        self._add_to_record([self._seal(origin, only)])
 
-    def is_sealed(self, origin: str) -> bool:
+    def is_sealed(self, origin: str, only: str | None = None) -> bool:
         """Whether `seal` has been called for just these files and this origin."""
-        return self._seal(origin) in self._record()
+        return self._seal(origin, only) in self._record()
 
-    def _seal(self, origin: str) -> str:
-        return _line(
-            "(all)", "".join([origin, *sorted(map(self._line, self._existing()))]).encode()
-        )
+    def _seal(self, origin: str, only: str | None) -> str:
+        lines = sorted(map(self._line, [only] if only else self._existing()))
+        return _line(f"({only or 'all'})", "".join([origin, *lines]).encode())
 
     def _add_to_record(self, lines: Iterable[str]) -> None:
         path = self.folder / RECORD
@@ -114,30 +103,30 @@ class Output:
         paths = (path for pattern in patterns for path in self.folder.glob(pattern))
         names = {path.relative_to(self.folder).as_posix() for path in paths}
         recorded = _content(self.folder / RECORD).decode(errors="replace")
-        return {name for name in names if f"  {name}\n" in recorded or _UNRECORDED.fullmatch(name)}
+        return {name for name in names if f"  {name}\n" in recorded}
 
     def _line(self, name: str) -> str:
         return _line(name, _content(self.folder / name))
 
     def _record(self) -> set[str]:
-        if (self.folder / RECORD).exists():
-            return set(_content(self.folder / RECORD).decode(errors="replace").splitlines())
-        return {self._line(name) for name in self._written_by_format_1()}
+        return set(_content(self.folder / RECORD).decode(errors="replace").splitlines())
 
-    def _written_by_format_1(self) -> list[str]:
-        """The files that look the part, in a folder with a page or a manifest of that format."""
-        page = _content(self.folder / "report.html")
-        page = page if b"<summary>How this study was run</summary>" in page else b""
-        if not page and all(one.format_version > 1 for one in Manifest.history(self.folder)):
-            return []
+    def _foreign(self, names: Iterable[str]) -> list[str]:
+        # The files are read before the record, which another run writes first.
+        found = {name: self._line(name) for name in names if os.path.lexists(self.folder / name)}
+        for path in (self.folder / name for name in found):
+            with _keeping_trials(), writing(path):  # a program that has it open may forbid reading
+                if path.is_file():
+                    path.open("rb").close()
+        record = self._record()
+        return [name for name in found if found[name] not in record]
 
-        def looks_right(path: Path) -> bool:
-            if path.parent == self.folder / "figures":
-                image = _content(path.with_suffix(".png"))
-                return bool(image) and (not page or base64.b64encode(image) in page)
-            if path.parent == self.folder / "tables":
-                return all(path.with_suffix(kind).exists() for kind in (".csv", ".md", ".tex"))
-            header = b"n,p,s,covariates,errors,pattern,invariance,method,"
-            return header in _content(path)[:60] if path.suffix == ".csv" else bool(page)
-
-        return [name for name in self._existing() if looks_right(self.folder / name)]
+    def _move_aside(self, names: Iterable[str]) -> None:
+        for name in self._foreign(names):
+            places = (
+                self.folder / f"{_ASIDE}{f'-{i}' * (i > 1)}" / name for i in itertools.count(1)
+            )
+            place = next(one for one in places if not os.path.lexists(one))
+            with _keeping_trials(), writing(self.folder / name):
+                place.parent.mkdir(parents=True, exist_ok=True)
+                (self.folder / name).rename(place)

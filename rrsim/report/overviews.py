@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rrsim.measures.builtin import measure_of
 from rrsim.measures.columns import CELL, DESIGN, SIZES, settings, swept_columns, value_text
 from rrsim.measures.pooling import Pairing, by_group, numbered, pool, pooled
 from rrsim.measures.verdicts import VERDICTS
@@ -23,6 +24,15 @@ MEASURES_CAPTION = (
     "for targets that are zero, and the power for others. fwer and fdr are over all of a trial's "
     "targets."
 )
+COUNT_NOTE = "In brackets: the number of trials, where a measure does not apply to all."
+TIME_NOTE = (
+    "Seconds are processor time. Work that trials share counts in full in each one that uses it."
+)
+UNEVEN_NOTE = (
+    "An entry is empty if its method has no result in some of the settings that are pooled for "
+    "the others."
+)
+_WITHHELD = "it gave no estimate or no interval, although it did in other trials"
 _LISTED = 6
 
 
@@ -34,7 +44,19 @@ def errors_note(pairing: Pairing | None) -> str:
 
 def texts(rows: pd.DataFrame, measure: str) -> list[str]:
     """A measure of `pool` with its errors, as it is printed."""
-    return list(map(with_error, rows[measure], rows[f"{measure}_se"]))
+    figures = map(with_error, rows[measure], rows[f"{measure}_se"])
+    counts = rows.get(f"{measure}_count", np.nan * rows[measure])
+    return [
+        text + f" [{count:,.0f}]" * (count > 0) for text, count in zip(figures, counts, strict=True)
+    ]
+
+
+def further_notes(summary: pd.DataFrame, measures: Sequence[str]) -> list[str]:
+    """What a table of some measures needs to say beyond its errors."""
+    counts = summary.filter([f"{measure_of(one).name}_count" for one in measures])
+    return [COUNT_NOTE] * bool(counts.notna().any(axis=None)) + [TIME_NOTE] * (
+        "seconds" in measures
+    )
 
 
 def texts_of_group(
@@ -60,7 +82,7 @@ def count_range(counts: pd.Series) -> str:
 
 
 def _labels(rows: pd.DataFrame, swept: Sequence[str]) -> pd.DataFrame:
-    sizes = [f"{n}, {p}, {s}" for n, p, s in rows[SIZES].itertuples(index=False)]
+    sizes = [", ".join(map(value_text, one)) for one in rows[SIZES].itertuples(index=False)]
     return rows[swept].map(value_text).assign(**{"n, p, s": sizes, "method": rows.method})
 
 
@@ -117,7 +139,7 @@ def cell_table(summary: pd.DataFrame) -> pd.DataFrame:
     swept = swept_columns(summary)
     rows = by_group(summary, swept)
     return rows[[*swept, *CELL, "method", "group"]].assign(
-        **{key: rows[key].map(value_text) for key in swept if key != "replicates"},
+        **{key: rows[key].map(value_text) for key in (*swept, "s") if key != "replicates"},
         coverage=texts(rows, "coverage"),
         length=texts(rows, "length"),
         replicates=rows.replicates,
@@ -129,13 +151,14 @@ def message_rows(outcomes: Iterable[Outcomes]) -> Iterator[dict[str, Any]]:
     """For each series: its commonest errors and warnings, their counts and their first cases."""
     for one, kind in itertools.product(outcomes, ("error", "warning")):
         cases = defaultdict(list)
-        for row in np.flatnonzero(one.records[kind] != ""):
-            text = one.records[kind][row]
+        said = np.where(one.withheld & (kind == "error"), _WITHHELD, one.records[kind])
+        for row in np.flatnonzero(said != ""):
+            text = said[row]
             for message in text.splitlines() if kind == "warning" else [text]:
                 cases[message].append(one.replicates[row])
         for message in sorted(cases, key=lambda text: -len(cases[text]))[:_LISTED]:
             yield {
-                **one.series.cell._asdict(),
+                **one.series.cell.row,
                 **{"method": one.series.method, "kind": kind, "message": message},
                 "trials": len(cases[message]),
                 "example": f"{one.series.cell}, replicate {cases[message][0]}",

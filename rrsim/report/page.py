@@ -93,6 +93,8 @@ def publish(
     numbers = {name: to_csv(rows) for name, rows in sources.items() if rows is not None}
     Output(output).require([*numbers, *files, *figures, "report.html"])
     Output(output).write(numbers)  # they do not wait for the figures
+    if data and data.origin:
+        Output(output).seal(data.origin, "summary.csv")
 
     rendered = in_parallel(partial(_render, look=look), plots, jobs, progress)
     images = []

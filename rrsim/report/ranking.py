@@ -1,6 +1,6 @@
 """One order of all methods: by whether they hold their level, and then by how well they do."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,30 @@ from rrsim.report.overviews import count_range, errors_note, texts_of_group
 _MEAN_MISSES = 1.2
 #: A rank needs a cell's coverage to have a standard error of at most this share of 1 − level.
 _RESOLUTION = 0.3
+#: Coverage is free for a method that is wide enough. So it earns a place only with a score of at
+#: most this multiple of the best.
+_CONTENDING = 3
+#: One with a worse score comes last if its length is this multiple of the median method's.
+_TOO_WIDE = 4
 _FLAG = "!"
+
+
+class _Merit(NamedTuple):
+    """What a method's place rests on."""
+
+    is_ranked: bool
+    lacking: float  #: 0 if it holds its level, and otherwise larger the fewer cells do
+    score: float
+    log_length: float
+
+    def place(self, field: list["_Merit"]) -> tuple[float, ...]:
+        """What to sort by, among these rivals."""
+        rivals = [one for one in field if one.is_ranked == self.is_ranked] or [self]
+        if self.score <= _CONTENDING * min(one.score for one in rivals):
+            return not self.is_ranked, 0, self.lacking, self.score
+        lengths = sorted(one.log_length for one in rivals if not np.isnan(one.log_length)) or [0.0]
+        is_wide = self.log_length > np.log(_TOO_WIDE) + lengths[(len(lengths) - 1) // 2]
+        return not self.is_ranked, 1 + (is_wide or np.isinf(self.score)), self.score, self.lacking
 
 
 def caption(
@@ -37,9 +60,12 @@ def caption(
     cell, mean = (f"{1 - factor * alpha:.4g}" for factor in (TOLERATED_MISSES, _MEAN_MISSES))
     text = (
         f"A cell holds if its active and its inactive targets cover at least {cell}; a failure "
-        f"counts as a miss. A method undercovers if a cell is clearly below that, or its mean "
-        f"clearly below {mean}. Those that hold come first, by interval score, and the others "
-        "follow by their share of cells. A method with too few replicates has no rank. Length is "
+        f"counts as a miss, and has an infinite score. A method undercovers if a cell is clearly "
+        f"below that, or its mean clearly below {mean}. Among the methods whose interval score is "
+        f"at most {_CONTENDING} times the best, those that hold come first, by score, and the "
+        "others follow by their share of cells. The rest follow by score, but last if they are "
+        f"over {_TOO_WIDE} times as long as the median method. "
+        "A method with too few replicates has no rank. Length is "
         "relative to the oracle's, as a geometric mean over the targets that have any. The score "
         "is a geometric mean over cells, in which the active and the inactive targets count half "
         f"each. Power is the share of active targets that are rejected. {errors_note(pairing)}"
@@ -94,7 +120,8 @@ def _geometric_mean(
 def _length(rows: pd.DataFrame, oracle: pd.DataFrame, pairing: Pairing | None) -> str:
     """The geometric mean over targets of the median length, divided by the oracle's."""
     own, base = (
-        one.dropna(subset="length_q50").set_index([*CELL, "target"]) for one in (rows, oracle)
+        one.dropna(subset="length_q50").set_index([*CELL, "target", "group"])
+        for one in (rows, oracle)
     )
     base = base[~base.index.duplicated()]
     shared = own.index.intersection(base.index)
@@ -111,6 +138,8 @@ def _length(rows: pd.DataFrame, oracle: pd.DataFrame, pairing: Pairing | None) -
 
 def _score(rows: pd.DataFrame, pairing: Pairing | None) -> tuple[float, float]:
     """The geometric mean over cells of the mean score of their groups of targets."""
+    if rows.failures.any():
+        return np.inf, np.nan
     rows = rows.dropna(subset="score")
     if rows.empty:
         return np.nan, np.nan
@@ -122,7 +151,9 @@ def _score(rows: pd.DataFrame, pairing: Pairing | None) -> tuple[float, float]:
 
 
 @np.errstate(all="ignore")
-def _row(rows: pd.DataFrame, oracle: pd.DataFrame, pairing: Pairing | None) -> dict[str, Any]:
+def _row(
+    rows: pd.DataFrame, oracle: pd.DataFrame, pairing: Pairing | None
+) -> tuple[dict[str, Any], _Merit]:
     groups, alpha = by_group(rows), 1 - rows.level.iloc[0]
     floor, answered = 1 - TOLERATED_MISSES * alpha, 1 - groups.failures / groups.replicates
     coverage = groups.coverage.fillna(0) * answered
@@ -156,11 +187,13 @@ def _row(rows: pd.DataFrame, oracle: pd.DataFrame, pairing: Pairing | None) -> d
         "power": texts_of_group(rows, [], "rejection", "active", pairing)[0],
         "replicates": count_range(groups.replicates)
         + f" (needs about {needed:,})" * (not is_ranked),
+        "failures": f"{groups.drop_duplicates(CELL).failures.sum():,}",
     }
     if "source" in rows:
         row["source"] = "shipped, unpaired" if rows.source.iloc[0] == "shipped" else "this run"
     lacking = 0 if standing == "holds" else 2 - share[0]
-    return row | {"order": (not is_ranked, lacking, np.nan_to_num(score[0], nan=np.inf))}
+    score_or_worst = np.inf if np.isnan(score[0]) else score[0]
+    return row, _Merit(bool(is_ranked), lacking, score_or_worst, groups.log_length.mean())
 
 
 def ranking(
@@ -169,14 +202,15 @@ def ranking(
     """A row for each method with intervals. Lengths are relative to the rows of `oracle`."""
     summary = with_intervals(summary[summary.replicates > 0])
     oracles = set(oracle.method)
-    rows = [
-        {"rank": "–", "method": method, **_row(own, oracle, pairing)}
-        for method, own in summary.groupby("method", sort=False)
-    ]
-    rows.sort(key=lambda row: (row["method"] in oracles, row["order"]))
-    for rank, row in enumerate(rows, 1):
-        if row["method"] in oracles:
-            row["length"] = "1"
-        elif not row["order"][0]:
-            row["rank"] = str(rank)
-    return pd.DataFrame(rows).drop(columns="order")
+    found = {
+        method: _row(own, oracle, pairing) for method, own in summary.groupby("method", sort=False)
+    }
+    field = [merit for method, (_, merit) in found.items() if method not in oracles]
+    rows: list[dict[str, Any]] = []
+    for method in sorted(found, key=lambda one: (one in oracles, found[one][1].place(field))):
+        row, merit = found[method]
+        rank = str(len(rows) + 1) if merit.is_ranked and method not in oracles else "–"
+        rows.append(
+            {"rank": rank, "method": method, **row} | ({"length": "1"} if method in oracles else {})
+        )
+    return pd.DataFrame(rows)

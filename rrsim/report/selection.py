@@ -131,7 +131,7 @@ def checked_rows(rows: Any, source: str, *, needs_intervals: bool = False) -> pd
     categorical = rows.select_dtypes("category")
     rows = rows.astype({name: rows[name].cat.categories.dtype for name in categorical})
     rows = rows.drop_duplicates(ignore_index=True)
-    identity = [name for name in ("target", "targets", "replicate") if name in rows]
+    identity = [name for name in ("target", "group", "targets", "replicate") if name in rows]
     if rows.duplicated([*settings(rows), *CELL, "method", *identity]).any():
         raise InputError(
             "some rows are for the same cell and method, and no column tells them apart"

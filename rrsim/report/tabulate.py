@@ -12,7 +12,7 @@ from rrsim.measures.builtin import measure_of
 from rrsim.measures.columns import CELL, extra_columns, settings, value_text
 from rrsim.measures.pooling import Pairing, numbered, pool
 from rrsim.report.gather import pairing_of
-from rrsim.report.overviews import count_range
+from rrsim.report.overviews import UNEVEN_NOTE, count_range, further_notes
 from rrsim.report.selection import checked_measures, checked_rows, only_methods, require_methods
 from rrsim.report.typeset import ERROR_STYLES, Table
 
@@ -91,15 +91,20 @@ def table(
     def arranged(found: Mapping[str, Any]) -> pd.DataFrame:
         return _pivoted(entries[keys], found, rows, columns, names)
 
-    notes = _notes(summary, keys, values, pairing, names)
+    notes = _notes(summary, keys, values, pairing, names) + further_notes(summary, values)
+    notes += [UNEVEN_NOTE] * any(entries[f"{one}_is_uneven"].any() for one in values)
+    oracles = set(summary.method[summary.get("is_oracle", summary.n < 0).eq(True)])
     marks = (
-        _marks(entries, keys, values, notes) if flag("mark", mark) else dict.fromkeys(values, "")
+        _marks(entries, keys, values, oracles, notes)
+        if flag("mark", mark)
+        else dict.fromkeys(values, "")
     )
     places = digits if isinstance(digits, Mapping) else dict.fromkeys(values, digits)
     return Table(
         arranged({one: entries[one] for one in values}),
         arranged({one: entries[f"{one}_se"] for one in values}),
         arranged(marks),
+        arranged({one: entries[f"{one}_count"] for one in values}),
         {one: names.get(one, measure_of(one).label) for one in values},
         {one: whole_number("digits", places.get(one, 3), 0, 12) for one in values},
         tuple(notes),
@@ -191,7 +196,7 @@ def _notes(
 
 
 def _marks(
-    entries: pd.DataFrame, keys: list[str], values: list[str], notes: list[str]
+    entries: pd.DataFrame, keys: list[str], values: list[str], oracles: set[str], notes: list[str]
 ) -> dict[str, Any]:
     is_low = entries.coverage + 2 * entries.coverage_se < entries.level
     marks: dict[str, Any] = dict.fromkeys(values, "")
@@ -200,10 +205,11 @@ def _marks(
         notes.append("† Coverage is over two standard errors below the nominal level.")
     lengths = [one for one in values if one in _LENGTHS and "method" in keys]
     for name in lengths:
-        rest = entries[name].mask(is_low | (entries.method == "oracle"))
+        rest = entries[name].mask(is_low | entries.method.isin(oracles) | (entries.failures > 0))
         shortest = rest.groupby(numbered(entries, set(keys) - {"method"})).transform("min")
         marks[name] = np.where(rest == shortest, "best", "").astype(object)
     if lengths:
-        but = ", the oracle apart" if (entries.method == "oracle").any() else ""
+        but = " and which never failed" * bool(entries.failures.any())
+        but += ", the oracle apart" * bool(oracles)
         notes.append(f"Bold: the shortest method whose coverage is not clearly too low{but}.")
     return marks

@@ -44,6 +44,7 @@ class Table:
     frame: pd.DataFrame
     errors: pd.DataFrame
     _marks: pd.DataFrame  #: "low", "best" or ""
+    _counts: pd.DataFrame  #: of the trials, where a measure does not apply to all
     _headings: Mapping[str, str]  #: of the measures
     _digits: Mapping[str, int]
     _notes: tuple[str, ...]
@@ -53,7 +54,8 @@ class Table:
 
     def __repr__(self) -> str:
         cells = self._cells(lambda value, error, mark: self._plain(value, error, mark, "*{}*"), str)
-        lines = cells.to_string(index=False).splitlines()
+        with formats.usual_options():
+            lines = cells.to_string(index=False).splitlines()
         return "\n".join(filter(None, [self._caption, *map(str.rstrip, lines), self._note]))
 
     def _repr_html_(self) -> str:
@@ -105,6 +107,7 @@ class Table:
         parts = caption, formats.to_markdown(cells).replace("\0", "**").rstrip(), note
         return _written("\n\n".join(filter(None, parts)) + "\n", path)
 
+    @formats.usual_options()
     def to_html(self, path: File = None) -> str:
         """A `table` element and its note, to be put in a page."""
         cells = self._cells(
@@ -182,7 +185,9 @@ class Table:
             ]
             width = max(map(len, errors))  # padding keeps the decimal points above one another
             padded = [one and one.rjust(width, "\u2007") for one in errors]
-            columns.append(list(map(write, values, padded, self._marks.iloc[:, j])))
+            counts = [escape(f" [{one:,.0f}]") * (one > 0) for one in self._counts.iloc[:, j]]
+            entries = map(write, values, padded, self._marks.iloc[:, j])
+            columns.append([entry + count for entry, count in zip(entries, counts, strict=True)])
         header = [self._header(one) for one in self.frame.columns]
         blank = ("",) * (len(header[0]) - 1)
         header = [(*blank, short_name(name)) for name in self.frame.index.names] + header

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from rrsim.measures.measure import Measure
 from rrsim.report.build import assemble, study_plots
 from rrsim.report.figures.look import Look
-from rrsim.report.gather import gather
+from rrsim.report.gather import gather, origin_of
 from rrsim.report.output import Output
 from rrsim.report.page import Report, publish
 from rrsim.storage.sweep import Studies
@@ -41,6 +41,5 @@ def update_report(
 
 
 def _origin(studies: Studies, measures: Sequence[Measure]) -> str:
-    manifests = [studies.manifest.to_json(), *(one.manifest.to_json() for one in studies.members)]
-    states = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in studies.files]
-    return digest(manifests, states, [one.name for one in measures])
+    times = [path.stat().st_mtime_ns for path in studies.files]  # which damage changes too
+    return digest(origin_of(studies), times, [one.name for one in measures])

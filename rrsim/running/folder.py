@@ -1,17 +1,18 @@
 """A study's folder during a run: what it holds, what of that still counts, and adding to it."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from rrsim.config.study import Study
-from rrsim.interface.errors import InputError
+from rrsim.interface.checks import listing
 from rrsim.interface.types import Bools
+from rrsim.loading.inputs import has_changed
 from rrsim.loading.source import LIVE
-from rrsim.running.adoption import earlier_keys, is_same
+from rrsim.migration.trials import earlier_keys, is_same
 from rrsim.running.spot_check import Findings, SpotCheck
 from rrsim.simulate.recipe import IDENTIFYING
 from rrsim.storage.manifest import Manifest
@@ -54,42 +55,32 @@ class Folder:
         self.study, self.path, self._tell = study, study.execution.output, tell
         self._history = [one for one in Manifest.history(self.path) if not one.points]
         self._retired: list[Retirement] = []
-        self._changed: set[str] = set()
-        self.inventory = Inventory.scan(self.path)
-        aliases: dict[str, dict[str, None]] = {one.key: {} for one in study.series}
-        for one in (one for old in self._history for one in old.series if one.key in aliases):
-            aliases[one.key] |= dict.fromkeys(one.aliases)
-        self.series = [one._replace(aliases=tuple(aliases[one.key])) for one in study.series]
-
-        # For each earlier manifest: the series as it has them, under their keys of today.
-        self._lots = [
-            {one.key: one._replace(key=keys[one.key]) for one in study.series if one.key in keys}
-            for keys in earlier_keys(study, self._history)
-        ]
-        execution = study.execution
-        known = [*self.series, *(one for lot in self._lots for one in lot.values())]
-        chosen = {key for one in known if one.method in execution.recompute for key in one.keys}
-        self._retire(chosen, "recompute", execution.shard)
+        self.inventory, execution = Inventory.scan(self.path), study.execution
+        aliases = earlier_keys(study.recipes, self._history)
+        self.series = [one._replace(aliases=aliases[one.key]) for one in study.series]
+        chosen = [one for one in self.series if one.method in execution.recompute]
+        self._retire({key for one in chosen for key in one.keys}, "recompute", execution.shard)
         if execution.retry_failures:
-            failing = {key for one in known for key in one.keys} & self.inventory.failed.keys()
+            failing = {
+                key for one in self.series for key in one.keys
+            } & self.inventory.failed.keys()
             self._retire(failing, "retry_failures", execution.shard, only_failures=True)
-        if study.config["adjust"]:
-            self._require_p_values()
+        self._retire_for_inputs()
 
-    def _require_p_values(self) -> None:
-        """Trials that took hours are not replaced in silence."""
-        bare = {self.inventory.owners[key] for key in self.inventory.intervals_only}
-        lacking = {
-            one.method.partition("[")[0]: None
-            for one in self.series
-            if (one.cell, one.method) in bare and not self.inventory.present(one).any()
-            if one.method not in self.study.execution.recompute
-        }
-        if lacking:
-            raise InputError(
-                f"adjust needs p-values, and the trials in {self.path} were stored without them; "
-                f"add 'recompute=[{','.join(lacking)}]' to compute them again"
-            )
+    def _retire_for_inputs(self) -> None:
+        """Retire the trials whose code has read a data file that has changed since."""
+        stale, files = set(), set()
+        for key in self.inventory.inputs.keys() & self.study.recipes.keys():
+            parts = self.study.recipes[key].components
+            for name, file, content in self.inventory.inputs[key]:
+                if has_changed(parts[name].source, file, content):
+                    stale.add(key)
+                    files.add(file)
+        if stale:
+            names = listing(sorted(files))
+            self._tell(f"{names} has changed, so the trials that read it are computed again.")
+            aliases = {key for one in self.series if one.key in stale for key in one.aliases}
+            self._retire(stale | aliases, f"changed: {names}")
 
     def planned(self, series: Series) -> Bools:
         """Which of a series' replicates belong to this run's shard."""
@@ -104,8 +95,8 @@ class Folder:
         """What has changed since the trials were stored, or never comes out the same."""
         return check({one.key: one for one in self.series}, self.inventory)
 
-    def settle(self, findings: Findings, check: SpotCheck) -> None:
-        """Retire the trials of what has changed, and adopt earlier ones that come out the same."""
+    def settle(self, findings: Findings) -> None:
+        """Retire the trials of what has changed."""
         if stale := stale_keys(findings.changed, self.study, self._history, self.inventory):
             names = ", ".join(sorted(findings.changed))
             count = sum(int(self.inventory.stored[key].sum()) for key in stale)
@@ -115,25 +106,12 @@ class Folder:
                 "but not used, and are recomputed as needed."
             )
             self._retire(stale, f"changed: {names}")
-        adopted = [self._adopt(lot, check) for lot in self._lots]
-        for name in sorted(findings.irreproducible.union(*adopted) & self.study.components.keys()):
+        for name in sorted(findings.irreproducible & self.study.components.keys()):
             self._tell(
                 f"{name} is not reproducible: the same trial comes out differently each time. Its "
                 "stored trials are used unchecked. Draw all random numbers from the generator "
                 "that it is given, and keep no state between calls."
             )
-
-    def _adopt(self, lot: Mapping[str, Series], check: SpotCheck) -> set[str]:
-        """Take the lot's keys as aliases, if they have trials to add and pass the check."""
-        own, present = {one.key: one for one in self.series}, self.inventory.present
-        lot = {key: one for key, one in lot.items() if (present(one) & ~present(own[key])).any()}
-        changed, irreproducible = check(lot, self.inventory)
-        self._changed |= changed
-        for key, one in lot.items():
-            if changed.isdisjoint(self.study.recipes[key].components):
-                own[key] = own[key]._replace(aliases=(*own[key].aliases, one.key))
-        self.series = list(own.values())
-        return irreproducible
 
     def _retire(
         self,
@@ -179,8 +157,7 @@ class Folder:
         return [key for key in IDENTIFYING if config[key] != last.config[key]] + [
             name
             for name, component in self.study.components.items()
-            if name in last.digests
-            and (name in self._changed or is_same(name, component, last) is False)
+            if name in last.digests and not is_same(name, component, last)
         ]
 
     def manifest(self, command: str) -> Manifest:

@@ -11,7 +11,7 @@ import numpy as np
 
 from rrsim.config.build import load_components, recipe_for
 from rrsim.interface.errors import InputError
-from rrsim.running.adoption import is_same
+from rrsim.migration.trials import is_same
 from rrsim.running.supervisor import DIED, TIMED_OUT, Supervisor
 from rrsim.running.tasks import Step, Task
 from rrsim.running.trials import compute_trials
@@ -78,7 +78,7 @@ class Replay:
     def changes(self, recipe: Recipe) -> list[str]:
         """The laws or the method whose code differs from what the stored trial came from."""
         parts = recipe.components.items()
-        return [name for name, one in parts if is_same(name, one, self.manifest) is False]
+        return [name for name, one in parts if not is_same(name, one, self.manifest)]
 
     def data(self, recipe: Recipe) -> tuple[Replicate, Sample]:
         """The trial's X and its response."""

@@ -148,7 +148,7 @@ class Run:
                 changed, irreproducible = (set().union(*names) for names in found)
                 self.changed = changed - irreproducible
                 for folder in self.folders:
-                    folder.settle(Findings(self.changed, irreproducible), check)
+                    folder.settle(Findings(self.changed, irreproducible))
             for folder in self.folders:
                 folder.describe()
             yield backend
@@ -223,4 +223,6 @@ class Run:
                     lacking[one.key] -= replicates
             for outcomes in read_outcomes(list(useful), folder.inventory):
                 for found in outcomes:
-                    yield found.select(np.isin(found.replicates, useful[found.series])).trials()
+                    own = found.select(np.isin(found.replicates, useful[found.series]))
+                    inputs = frozenset(folder.inventory.inputs.get(found.series.key, ()))
+                    yield [trial._replace(inputs=inputs) for trial in own.trials()]

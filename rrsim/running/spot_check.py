@@ -1,8 +1,8 @@
 """Computing a few stored trials again, before the rest are reused.
 
 A series uses the trials that have its key. That hash covers the settings, each built-in's
-`results_version` and the text of the user's code. It cannot cover data files or libraries, so a few
-stored trials are computed again first, and must come out the same.
+`results_version` and the text of the user's code. It cannot cover libraries, nor every data file,
+so a few stored trials are computed again first, and must come out the same.
 """
 
 import itertools
@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrsim.interface.answers import RESULTS
+from rrsim.interface.answers import OF_THE_TARGET, RESULTS
 from rrsim.interface.errors import StudyError
 from rrsim.interface.streams import stream
+from rrsim.migration.trials import may_have_other_extras
 from rrsim.running.backends import Backend
 from rrsim.running.supervisor import DIED, OUT_OF_MEMORY, TIMED_OUT
 from rrsim.running.tasks import Step, Task
@@ -49,8 +50,9 @@ def _covering(stored: Sequence[Outcomes]) -> list[Outcomes]:
 
 
 def _affordable(stored: Sequence[Outcomes]) -> int:
-    """How many checks fit the time. A lone trial pays for the work on X, as the first one did."""
-    seconds = max(float(np.median(one.records["seconds"])) for one in stored)
+    """How many checks fit the time. A lone trial pays for all its work on X."""
+    times = (one.records[name] for one in stored for name in ("seconds", "wall_seconds"))
+    seconds = max(float(np.median(one)) for one in times)
     return min(int(_CHECK_SECONDS / max(seconds, 1e-6)), _MOST_CHECKS)
 
 
@@ -69,9 +71,10 @@ def _is_inconclusive(trial: Trial) -> bool:
     return trial.error.startswith((DIED, TIMED_OUT)) or bool(OUT_OF_MEMORY.search(trial.error))
 
 
-def agree(first: Trial, second: Trial) -> bool:
+def agree(first: Trial, second: Trial, *, extras: bool = False) -> bool:
     """Whether the second has the first's results, to rounding. Extras may be timings."""
-    names = [name for name in ("truth", *RESULTS) if name in first.values]
+    names = [name for name in first.values if name in ("truth", "se", *RESULTS)]
+    names += [name for name in first.values if extras and name not in (*names, *OF_THE_TARGET)]
     absent = np.nan * second.values["truth"]
     stored = np.array([first.values[name] for name in names])
     now = np.array([second.values.get(name, absent) for name in names])
@@ -79,6 +82,7 @@ def agree(first: Trial, second: Trial) -> bool:
     return stored.shape == now.shape and bool(
         (np.isclose(stored, now, rtol=0, atol=tolerance) | np.isnan(stored)).all()
         and bool(first.error) == bool(second.error)
+        and np.array_equal(first.values["truth"] == 0, second.values["truth"] == 0)
     )
 
 
@@ -99,7 +103,12 @@ class SpotCheck:
         now = {one: trial for one, trial in now.items() if not _is_inconclusive(trial)}
         self._require_success(now.values())
 
-        differing = [one for one, trial in now.items() if not agree(stored[one], trial)]
+        doubted = {
+            key for key, one in series.items() if may_have_other_extras(one, self._recipes[key])
+        }
+        differing = [
+            one for one in now if not agree(stored[one], now[one], extras=one[0] in doubted)
+        ]
         sound = {key for key, _ in now} - {key for key, _ in differing}
         cleared = {name for key in sound for name in self._recipes[key].components}
         causes = defaultdict(list)

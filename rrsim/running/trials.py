@@ -5,8 +5,7 @@ import os
 import time
 import traceback
 import warnings
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from rrsim.interface.answers import RESULTS, checked_answer, is_named
+from rrsim.interface.answers import IN_UNITS_OF_BETA, RESULTS, checked_answer
+from rrsim.interface.clock import processor_seconds
 from rrsim.interface.corrections import (
     DEFAULT_DRAWS,
     adjusted,
@@ -22,16 +22,16 @@ from rrsim.interface.corrections import (
     precision_for,
     refined,
 )
-from rrsim.interface.errors import DegenerateFitError, NotInstalledError, OverwrittenError
+from rrsim.interface.errors import NotInstalledError, OverwrittenError
 from rrsim.interface.intervals import Intervals
 from rrsim.interface.messages import ignore_false_warnings
 from rrsim.interface.problem import Method, call_guarded
-from rrsim.interface.shared import Usage
+from rrsim.interface.streams import seed_global_state
 from rrsim.interface.types import Floats
 from rrsim.loading.component import Component, built
+from rrsim.loading.inputs import inputs_of, watched
 from rrsim.measures.names import is_taken
 from rrsim.running.tasks import Step, Task
-from rrsim.simulate.draws import seed_global_state
 from rrsim.simulate.samples import Replicate, Sample
 from rrsim.storage.records import ORACLE, Trial
 
@@ -43,7 +43,9 @@ _PATIENCE = 30
 def failed_trial(step: Step, truth: Floats, seconds: float, failure: str, trace: str) -> Trial:
     """A trial without an answer."""
     values = {"truth": truth}
-    return Trial(step.key, step.replicate, values, seconds, _storable(failure), traceback=trace)
+    return Trial(
+        step.key, step.replicate, values, seconds, _storable(failure), "", trace, (seconds, 0.0)
+    )
 
 
 def _storable(message: str) -> str:
@@ -62,20 +64,24 @@ def compute_trials(
         recipe, started = step.recipe, time.perf_counter()
         if current != (matrix := (recipe.matrix, recipe.sampling.draw("X", step.replicate))):
             current, replicate = matrix, Replicate(recipe, step.replicate)
-            paid: dict[Hashable, set[Hashable]] = defaultdict(set)
         replicate.move_to(step.replicate)
         truth, drawing = replicate.sample(recipe).truth, time.perf_counter() - started
         built(recipe.method)
         starting(truth)
-        usage = replicate.shared.usage = Usage()
+        (account := replicate.shared.account).open()
+        started = time.perf_counter()
         trial = _run_method(step, replicate)
+        own = max(time.perf_counter() - started - account.seconds, 0.0)
         if recipe.sampling.fixed:  # the rest of the task would have to do that work again
-            deadline += _PATIENCE * usage.seconds
-        account = paid[recipe.method.label, recipe.method.digest]
-        owed = sum(replicate.shared.cost[key] for key in usage.keys - account)
-        account |= usage.keys
-        own = trial.seconds - usage.seconds
-        yield trial._replace(seconds=own + owed, spent=(own, usage.seconds + drawing))
+            deadline += _PATIENCE * account.seconds
+        parts = recipe.components.items()
+        yield trial._replace(
+            seconds=max(trial.seconds - account.seconds + account.owed, 0.0),
+            spent=(own, account.seconds + drawing),
+            inputs=frozenset(
+                (name, *file) for name, one in parts for file in inputs_of(one.source)
+            ),
+        )
         if trial.error.startswith(OverwrittenError.__name__):
             current = None
         if time.monotonic() > deadline:
@@ -104,12 +110,10 @@ def _run_method(step: Step, replicate: Replicate) -> Trial:
         seed_global_state(recipe.seed, *recipe.cell, step.replicate, recipe.method.label)
         method = partial(call_guarded, method, identity=(recipe.method.label, recipe.method.digest))
     labels = sample.targets if sample.contrasts is None else np.arange(len(sample.contrasts))
-    started = time.perf_counter()
+    started = processor_seconds()
     try:
-        with _own_settings() as caught:
-            returned = method(problem)
-            answer = _adjusted(checked_answer(returned, labels), step)
-            values = _values(answer, sample, is_named(returned))
+        with _own_settings() as caught, watched(recipe.method.source):
+            values = _values(_adjusted(checked_answer(method(problem), labels), step), sample)
         trial = Trial(step.key, step.replicate, {"truth": sample.truth} | values, 0.0)
     except NotInstalledError:
         raise
@@ -119,7 +123,7 @@ def _run_method(step: Step, replicate: Replicate) -> Trial:
     lines = dict.fromkeys(
         " ".join(f"{one.category.__name__}: {one.message}".split()) for one in caught
     )
-    seconds, warning = time.perf_counter() - started, _storable("\n".join(lines))
+    seconds, warning = processor_seconds() - started, _storable("\n".join(lines))
     return trial._replace(seconds=seconds, warning=warning, checksums=sample.checksums)
 
 
@@ -136,19 +140,16 @@ def _adjusted(answer: Intervals, step: Step) -> Intervals:
     return replace(final, diagnostics=final.diagnostics | {"p_adjusted": p_adjusted})
 
 
-def _values(answer: Intervals, sample: Sample, refusing: bool) -> dict[str, Floats]:
-    """What is stored. A diagnostic whose name is taken gets another, but an extra is refused."""
+def _values(answer: Intervals, sample: Sample) -> dict[str, Floats]:
+    """What is stored. An extra whose name is that of a column gets another."""
     values = dict(zip(RESULTS, answer, strict=False))
     if answer.p_value is not None:
         values["p_value"] = answer.p_value
     for name, extra in answer.diagnostics.items():
         taken = name != "p_adjusted" and is_taken(name, answer.diagnostics)
-        if taken and refusing:
-            raise DegenerateFitError(f"rrsim has a column {name!r} already; rename that extra")
         values[f"{name}_diagnostic" if taken else name] = extra
     values = {name: one[sample.places] for name, one in values.items()}
-    values |= {name: values[name] / sample.scale for name in RESULTS[:3]}
-    values |= {"column_scale": sample.scale} if values.keys() - set(RESULTS) else {}
+    values |= {name: values[name] / sample.scale for name in IN_UNITS_OF_BETA if name in values}
     return values if sample.positions is None else values | {"position": sample.positions}
 
 

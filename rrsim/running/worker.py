@@ -16,7 +16,9 @@ import time
 import traceback
 from typing import IO, Any
 
+from rrsim.interface.clock import correct_clock
 from rrsim.interface.errors import RRSimError, StudyError
+from rrsim.loading.inputs import watch_files
 from rrsim.running.trials import compute_trials
 from rrsim.system.descendants import end_with_descendants, tie_descendants
 
@@ -24,7 +26,7 @@ from rrsim.system.descendants import end_with_descendants, tie_descendants
 GREETING = b"\nrrsim worker\n"
 #: A worker that is left without work for this long ends, and frees its memory.
 _IDLE_SECONDS = 300
-_TICK_SECONDS = 0.1
+_TICK_SECONDS = 0.02
 #: Time spent in these modules goes to importing and compiling, which a process does only once.
 _PREPARING = ("importlib._bootstrap", "numba.core.dispatcher")
 
@@ -57,15 +59,17 @@ def _listen(file: IO[bytes], requests: "queue.SimpleQueue[Any]") -> None:
 
 
 def _report_preparation(channel: _Channel) -> None:
-    """Tell the supervisor of time that should not count towards a trial's timeout."""
-    main, last = threading.main_thread().ident or 0, time.monotonic()
+    """Tell the supervisor of time that counts neither towards a timeout nor as a trial's."""
+    main, last, spent = threading.main_thread().ident or 0, time.monotonic(), time.process_time()
     while True:
         time.sleep(_TICK_SECONDS)
         elapsed, last = time.monotonic() - last, time.monotonic()
+        worked, spent = time.process_time() - spent, time.process_time()
         frame = sys._current_frames().get(main)
         while frame and frame.f_globals.get("__name__") not in _PREPARING:
             frame = frame.f_back
         if frame:
+            correct_clock(-worked)
             channel.send("excused", elapsed)
 
 
@@ -95,6 +99,7 @@ def _carry_out(
 def serve() -> None:
     """Compute tasks until there are no more."""
     tie_descendants()
+    watch_files()
     incoming, channel = os.fdopen(os.dup(0), "rb"), _Channel(os.fdopen(os.dup(1), "wb"))
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what a method prints must not get among the messages

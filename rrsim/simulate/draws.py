@@ -4,7 +4,6 @@ Every stream is named by the seed and by what it is for.
 """
 
 import contextlib
-import random
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -13,9 +12,10 @@ import numpy as np
 from rrsim.interface.arrays import finite_array, read_only
 from rrsim.interface.checks import suggestion
 from rrsim.interface.errors import InputError, NotInstalledError
-from rrsim.interface.streams import stream
+from rrsim.interface.streams import global_state_kept, seed_global_state, stream
 from rrsim.interface.types import Floats, Ints
 from rrsim.loading.component import built
+from rrsim.loading.inputs import watched
 from rrsim.simulate.recipe import Recipe
 
 _OF_A_MODEL = ("X", "y", "beta", "targets", "groups")
@@ -32,13 +32,6 @@ class Data(NamedTuple):
     groups: Ints | None
 
 
-def seed_global_state(*key: str | int) -> None:
-    """Much third-party code draws from the global generators. This makes it reproducible too."""
-    seed = int(stream(*key).integers(2**32))
-    np.random.seed(seed)  # noqa: NPY002
-    random.seed(seed)
-
-
 @contextlib.contextmanager
 def trial_environment() -> Iterator[None]:
     """For laws and methods that run in the caller's process, and not on a worker.
@@ -47,32 +40,29 @@ def trial_environment() -> Iterator[None]:
     """
     from threadpoolctl import threadpool_limits
 
-    states = np.random.get_state(), random.getstate()  # noqa: NPY002
-    try:
-        with threadpool_limits(1):
-            yield
-    finally:
-        np.random.set_state(states[0])  # noqa: NPY002
-        random.setstate(states[1])
+    with global_state_kept(), threadpool_limits(1):
+        yield
 
 
 def _draw(
     recipe: Recipe,
     group: str,
     index: int | str,
-    purpose: tuple[str | int, ...],
+    purpose: tuple[Any, ...],
     arguments: tuple[Any, ...],
     check: Callable[[Any], Any],
-    **offered: Floats,
+    **offered: Any,
 ) -> Any:
     """The checked result of one law. Any failure is reported under its name."""
     law, (n, p, label) = recipe.laws[group], recipe.cell.design
     key, function = (recipe.seed, n, p, label, index, group, *purpose), built(law)
-    given = {name: read_only(one.copy()) for name, one in offered.items() if law.is_given(name)}
+    given = {name: one for name, one in offered.items() if law.is_given(name)}
+    given |= {name: read_only(one.copy()) for name, one in given.items() if np.ndim(one)}
     if not law.source.is_builtin:
         seed_global_state(*key, "global")
     try:
-        return check(function(stream(*key), *arguments, **given))
+        with watched(law.source):
+            return check(function(stream(*key), *arguments, **given))
     except NotInstalledError:
         raise
     except (Exception, SystemExit) as error:
@@ -103,6 +93,12 @@ def _checked_groups(groups: Any, n: int) -> Ints | None:
         groups = np.unique(groups, return_inverse=True)[1]
         finite_array("groups", groups, (n,))
     return groups  # type: ignore[no-any-return]
+
+
+def _vector(name: str, values: Any, size: int) -> Floats:
+    """It may be a matrix of one column, as a product with a sparse X is."""
+    is_column = getattr(values, "shape", None) == (size, 1)
+    return finite_array(name, values, (size, 1) if is_column else (size,)).ravel()
 
 
 def draw_covariates(recipe: Recipe, index: int | str) -> Floats:
@@ -151,11 +147,12 @@ def draw_model(recipe: Recipe, index: int) -> Data:
         targets = result.get("targets")
         return Data(
             finite_array("X", result["X"], (n, p)),
-            finite_array("y", result["y"], (n,)),
-            finite_array("beta", result["beta"], (p,)),
+            _vector("y", result["y"], n),
+            _vector("beta", result["beta"], p),
             None if targets is None else _checked_targets(targets, p),
             _checked_groups(result.get("groups"), n),
         )
 
-    data: Data = _draw(recipe, "models", index, (), (n, p, s), check)
+    sizes = (n, p, s)[: recipe.laws["models"].arguments - 1]
+    data: Data = _draw(recipe, "models", index, (), sizes, check, s=s)
     return data

@@ -9,7 +9,7 @@ from rrsim.system.digest import digest
 
 #: Raise this when trials change for a reason that lies in no law or method: the streams, the
 #: scaling of X, or the way that a method's answer is stored.
-RESULTS_VERSION = 1
+RESULTS_VERSION = 2
 
 
 class Sampling(NamedTuple):
@@ -64,16 +64,16 @@ class Recipe(NamedTuple):
     def key(self) -> str:
         """Its hash. Labels count, since they name the random streams."""
         digests = {name: component.digest for name, component in self.components.items()}
-        # What has been added since the first release counts only where it has an effect.
-        added = (self.revision, self.adjust, self.sampling)
-        effective = [one for one in added if one not in (1, None, Sampling())]
-        return digest(RESULTS_VERSION, self.seed, self.level, self.cell, digests, *effective)
+        # A setting counts only where it is not its default, so that a new one changes no key.
+        settings = {"adjust": self.adjust, **self.sampling._asdict()}
+        usual = self._field_defaults | Sampling._field_defaults
+        changed = {name: value for name, value in settings.items() if value != usual[name]}
+        return digest(RESULTS_VERSION, self.seed, self.level, self.cell, digests, changed)
 
-    @property
-    def revision(self) -> int:
-        """Above 1 if the method's results have been corrected at this size alone."""
-        revision = getattr(self.method.source.load(), "_revision", None)
-        return revision(self.cell.n, self.cell.p) if revision else 1
+    def has_settings(self, config: Mapping[str, Any]) -> bool:
+        """Whether a study with this config draws, asks and adjusts alike."""
+        theirs = config["seed"], config["level"], config["adjust"], Sampling.of(config)
+        return theirs == (self.seed, self.level, self.adjust, self.sampling)
 
     @property
     def matrix(self) -> tuple[object, ...]:

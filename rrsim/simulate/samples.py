@@ -1,6 +1,6 @@
 """From a recipe to a replicate's data, the truth behind them, and the problem that they pose."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +16,8 @@ from rrsim.simulate.recipe import Recipe
 
 #: The variance of an error law is estimated from about this many errors, on this many matrices.
 _PILOT_ERRORS, _PILOT_MATRICES = 100_000, 20
+#: A coefficient, and its part in y, are rounding error below this share of what they stand beside.
+_ROUNDING = 1e-10
 _noise_variances: dict[tuple[object, ...], float] = {}
 
 
@@ -60,6 +62,7 @@ class Sample:
     places: Ints  #: where each is in a method's answer
     scale: Floats  #: what that answer is divided by
     checksums: tuple[float, ...]  #: of X, the errors and β
+    noise: Floats  #: y − Xβ, or ε as its law drew it
 
 
 class Replicate:
@@ -75,9 +78,10 @@ class Replicate:
         self._columns = np.arange(p)
         if recipe.sampling.shuffle:
             self._columns = stream(*key, "shuffle").permutation(p)
-        scale = np.sqrt(np.sum(self.raw**2, axis=0) / (n - 1))[self._columns]
+        sizes = np.sqrt(np.sum(self.raw**2, axis=0) / (n - 1))
+        self._sizes = np.where(sizes > 0, sizes, 1.0)
         #: Methods see their columns divided by this. So are their intervals, before scoring.
-        self.scale: Floats = np.where(scale > 0, scale, 1.0)
+        self.scale: Floats = np.ones(p) if self._modelled else self._sizes[self._columns]
         self.shared = SharedWork(self.raw[:, self._columns] / self.scale, key)
         self.X, self._checksum = self.shared.X, _checksum(self.raw)
 
@@ -101,7 +105,7 @@ class Replicate:
         sample, cell = self.sample(recipe), recipe.cell
         rng = stream(recipe.seed, *cell.design, self.index, "method", *cell, recipe.method.label)
         question = sample.targets, recipe.level, cell.invariance, sample.groups
-        return Problem(self.X, sample.y, *question, rng, self.shared)
+        return Problem(self.X, sample.y, *question, rng, self.shared, column_scale=self.scale)
 
     def _linear(self, recipe: Recipe) -> tuple[Data, Floats]:
         """y = Xβ + ε, and ε as its law drew it."""
@@ -118,6 +122,9 @@ class Replicate:
     def _posed(self, recipe: Recipe, data: Data, noise: Floats) -> Sample:
         """The data with their targets, in the columns that methods see."""
         names, grouping, asked = _targets(recipe, data)
+        checksums = self._checksum, _checksum(noise), _checksum(data.beta)
+        noise = data.y - data.X @ data.beta if self._modelled else noise
+        data = data._replace(beta=self._with_exact_zeros(data))
         seen, contrasts = np.argsort(self._columns), None
         if asked.ndim == 1:
             truth, positions = data.beta[asked], seen[asked]
@@ -125,7 +132,7 @@ class Replicate:
         else:
             terms = asked * data.beta  # a sum that is zero but for rounding is a null target
             truth = np.where(
-                abs(terms.sum(axis=1)) > 1e-14 * abs(terms).sum(axis=1), terms.sum(axis=1), 0.0
+                abs(terms.sum(axis=1)) > _ROUNDING * abs(terms).sum(axis=1), terms.sum(axis=1), 0.0
             )
             contrasts, scale = asked[:, self._columns] / self.scale, np.ones(len(asked))
             positions = (contrasts != 0).argmax(axis=1)
@@ -143,7 +150,16 @@ class Replicate:
             asked.astype(float) if contrasts is None else None,
             np.argsort(order),
             scale,
-            (self._checksum, _checksum(noise), _checksum(data.beta)),
+            checksums,
+            noise,
+        )
+
+    def _with_exact_zeros(self, data: Data) -> Floats:
+        """A β that was worked out has rounding errors where it should be zero."""
+        sizes = np.abs(data.beta)
+        is_small = sizes <= _ROUNDING * sizes.max(initial=1)
+        return np.where(
+            is_small & (sizes * self._sizes <= _ROUNDING * np.std(data.y)), 0, data.beta
         )
 
 
@@ -156,18 +172,24 @@ def _targets(recipe: Recipe, data: Data) -> tuple[tuple[str, ...], str, Any]:
         ]
         return tuple(contrasts), "truth", np.array(weights)
     if targets is None or recipe.sampling.targets == "all":
-        return recipe.targets or tuple(f"beta_{j}" for j in range(p)), "pooled", np.arange(p)
+        return recipe.targets or _names_by_position(recipe, range(p)), "pooled", np.arange(p)
     if isinstance(targets, Mapping):
         names, targets = tuple(targets), list(targets.values())
     elif recipe.targets[:1] == ("target_1",):
         names = tuple(f"target_{i + 1}" for i in range(len(targets)))
     else:
-        first = getattr(recipe.laws["models"].source.load(), "first_position", 0)
-        names = tuple(f"beta_{j + first}" for j in targets)
+        names = _names_by_position(recipe, targets)
     if recipe.targets not in ((), names):
         where = list(recipe.components)[-2]
         raise InputError(f"{where} must name the same targets every time, as {{name: position}}")
     return names, "truth" if "models" in recipe.laws else "name", np.array(targets)
+
+
+def _names_by_position(recipe: Recipe, positions: Iterable[int]) -> tuple[str, ...]:
+    """They count as the model's own language does."""
+    model = recipe.laws.get("models")
+    first = getattr(model and model.source.load(), "first_position", 0)
+    return tuple(f"beta_{j + first}" for j in positions)
 
 
 def describe_targets(recipe: Recipe, replicate: Replicate) -> tuple[tuple[str, ...], str]:

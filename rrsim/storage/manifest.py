@@ -3,25 +3,19 @@
 import contextlib
 import json
 import os
-import platform
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from rrsim.interface.errors import StudyError
+from rrsim.migration.formats import FORMAT_VERSION, upgraded_manifest
 from rrsim.storage.records import ORACLE, Cell, Series
 from rrsim.storage.store import trial_files
 from rrsim.system.digest import digest
 from rrsim.system.files import write_atomically
 
-FORMAT_VERSION = 3
 _HEAD = ("command", "versions", "config", "digests")
-#: What studies of earlier formats had in effect.
-_ADDED_SETTINGS: dict[str, Any] = {
-    **dict.fromkeys(("against", "timeout", "adjust", "snr", "targets")),
-    **{"measures": [], "models": {}, "fixed": [], "designs": 1, "contrasts": {}, "shuffle": False},
-}
 #: What a cell's entry has only if it is not this.
 _USUAL = {"grouping": "name", "designs": 0}
 
@@ -78,14 +72,9 @@ class Manifest:
             version = content.get("format_version") if isinstance(content, dict) else None
             if not isinstance(version, int):
                 raise _foreign(path)
-            if version > FORMAT_VERSION:
-                raise StudyError(
-                    f"{path} has format version {version}, and this rrsim reads up to "
-                    f"{FORMAT_VERSION}; upgrade rrsim"
-                )
+            content = upgraded_manifest(content, path)
             series = tuple(one for entry in content["cells"] for one in _read_cell(entry))
             points = tuple(Point(**entry) for entry in content.get("points", ()))
-            content["config"] |= _ADDED_SETTINGS | content["config"]
             return cls(
                 **{name: content[name] for name in _HEAD},
                 series=series,
@@ -96,12 +85,6 @@ class Manifest:
             raise DamagedManifestError(
                 f"{path} is damaged ({error}); run the study's command again to restore it"
             ) from error
-
-    @property
-    def is_comparable(self) -> bool:
-        """Whether a live object would have the same hash now as when this was written."""
-        python = self.versions["python"].split(".")[:2]
-        return self.format_version > 1 and python == list(platform.python_version_tuple()[:2])
 
     @property
     def swept(self) -> list[str]:

@@ -16,7 +16,7 @@ import pyarrow as pa
 from rrsim.interface.answers import RESULTS
 from rrsim.interface.errors import StudyError
 from rrsim.interface.types import Bools, Floats, Ints
-from rrsim.storage.records import CHECKSUMS, Cell, Series, Trial, target_group
+from rrsim.storage.records import CHECKSUMS, TARGET_GROUPS, Cell, Series, Trial, target_group
 from rrsim.storage.store import LABELS, OF_THE_TRIAL, Inventory, codes
 from rrsim.storage.sweep import Member, Studies
 
@@ -36,13 +36,25 @@ class Outcomes:
         return np.asarray(self.records["error"] != "")
 
     @cached_property
-    def groups(self) -> np.ndarray:
-        """Whether each target is "active" or "inactive": in each replicate, if they are pooled."""
-        if self.series.grouping == "name":
-            return np.array([target_group(name) for name in self.series.targets])
-        is_null = self.values["truth"] == 0
-        is_null = is_null if self.series.grouping == "pooled" else is_null.all(axis=0)
-        return np.where(is_null, "inactive", "active")
+    def withheld(self) -> Bools:
+        """In which it returned, but without an estimate or an interval that it has in others."""
+        given = [self.values[name] for name in ("estimate", "lower") if name in self.values]
+        lacks = np.any([np.isnan(one[:, 0]) for one in given], axis=0)
+        return np.asarray(lacks & ~self.failed)
+
+    @property
+    def unanswered(self) -> Bools:
+        """In which it did either. Both count as failures."""
+        return self.failed | self.withheld
+
+    @cached_property
+    def is_inactive(self) -> Bools:
+        """Which targets are reported as inactive, in each replicate."""
+        is_null = np.asarray(self.values["truth"] == 0)
+        if self.series.grouping != "name":
+            return is_null
+        by_name = [target_group(name) == "inactive" for name in self.series.targets]
+        return np.where(is_null.any(axis=0) & ~is_null.all(axis=0), is_null, by_name)
 
     @property
     def units(self) -> Ints:
@@ -82,6 +94,7 @@ class Outcomes:
                 replicate,
                 {name: values[i] for name, values in self.values.items()},
                 **{name: self.records[name][i] for name in OF_THE_TRIAL[:3]},
+                spent=(self.records["wall_seconds"][i], 0.0),
                 checksums=tuple(self.records[name][i] for name in CHECKSUMS),
             )
             for i, replicate in enumerate(self.replicates.tolist())
@@ -148,14 +161,14 @@ def _gathered(
 
 def _frame(outcomes: Sequence[Outcomes], timing: bool) -> pd.DataFrame:
     shapes = [one.values["truth"].shape for one in outcomes]
-    labels = [(*one.series.cell, one.series.method) for one in outcomes]
+    labels = [(*one.series.cell.row.values(), one.series.method) for one in outcomes]
     frame = pd.DataFrame(labels, columns=[*Cell._fields, "method"])
     frame = frame.take(np.repeat(np.arange(len(outcomes)), np.prod(shapes, axis=1)))
     columns = [
         {"target": np.array(one.series.targets, dtype=object), "replicate": one.replicates[:, None]}
         | {name: one.values.get(name, np.nan) for name in ("truth", *RESULTS[:3])}
         | {name: one.records[name][:, None] for name in ("error", *["seconds"] * timing, "warning")}
-        | {"group": one.groups.astype(object)}
+        | {"group": np.array(TARGET_GROUPS, object)[1 * one.is_inactive]}
         | ({"design": one.replicates[:, None] % one.series.designs} if one.series.designs else {})
         | dict.fromkeys(RESULTS[3:], np.nan)
         | one.values

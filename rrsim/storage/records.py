@@ -4,7 +4,7 @@ import zlib
 from collections.abc import Sequence
 from functools import cache
 from importlib import resources
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from rrsim.interface.types import Bools, Floats, Ints
 #: The groups of a config that say how data are drawn, and all that hold callables.
 LAWS = ("covariates", "errors", "patterns", "models")
 GROUPS = (*LAWS, "methods")
+TARGET_GROUPS = ("active", "inactive")
 #: The one method that is told which coefficients are not zero. It gets no verdict and no rank.
 ORACLE = "rrsim.methods.Oracle"
 #: The columns that hold a trial's `checksums`.
@@ -54,7 +55,7 @@ class Cell(NamedTuple):
 
     n: int
     p: int
-    s: int
+    s: int | None  #: None under a model that does not take it
     covariates: str
     errors: str
     pattern: str
@@ -72,10 +73,16 @@ class Cell(NamedTuple):
             return {"models": self.covariates}
         return {"covariates": self.covariates, "errors": self.errors, "patterns": self.pattern}
 
+    @property
+    def row(self) -> dict[str, Any]:
+        """Its columns in a table."""
+        return self._asdict() | {"s": np.nan if self.s is None else self.s}
+
     def __str__(self) -> str:
+        sparsity = "" if self.s is None or np.isnan(self.s) else f", s = {self.s:.0f}"
         pattern = "" if self.pattern in (default_pattern(), "") else f", {self.pattern}"
         laws = law_pair(self.covariates, self.errors)
-        return f"({self.n}, {self.p}), s = {self.s}{pattern}, {laws}, {self.invariance}"
+        return f"({self.n}, {self.p}){sparsity}{pattern}, {laws}, {self.invariance}"
 
 
 class Series(NamedTuple):
@@ -87,8 +94,8 @@ class Series(NamedTuple):
     replicates: int
     targets: tuple[str, ...]
     aliases: tuple[str, ...] = ()  #: other keys, under which the same trials were stored earlier
-    #: Targets are inactive by their "name", or by their "truth" if that is always zero. "pooled"
-    #: ones go by their truth in each replicate, and the summary has one row for each group.
+    #: A target is inactive by its "truth" in each replicate, or by its "name" unless that truth is
+    #: zero only at times. "pooled" ones go by their truth, and have one row for each group.
     grouping: str = "name"
     designs: int = 0  #: among how many fixed designs the replicates are dealt; 0 if none is fixed
 
@@ -104,7 +111,7 @@ class Trial(NamedTuple):
     key: str
     replicate: int
     values: dict[str, Floats]  #: for each target: the truth, and whatever the method gave
-    seconds: float  #: with any shared work that this is the method's first trial to use
+    seconds: float  #: of the processor, with all the shared work that it uses
     error: str = ""
     warning: str = ""  #: a line for each different one
     traceback: str = ""
@@ -112,6 +119,8 @@ class Trial(NamedTuple):
     spent: tuple[float, float] = (0.0, 0.0)
     #: Of what the covariates, the errors and the pattern drew. They tell which of them has changed.
     checksums: tuple[float, ...] = (np.nan,) * 3
+    #: The data files that a user's code has read: its place in the config, a name and a hash.
+    inputs: frozenset[tuple[str, ...]] = frozenset()
 
 
 def in_shard(design: Design, replicates: Ints, shard: Sequence[int]) -> Bools:

@@ -21,14 +21,17 @@ import pyarrow.parquet as pq
 
 from rrsim.interface.errors import StudyError
 from rrsim.interface.types import Bools, Ints
+from rrsim.migration.formats import upgraded_trials
 from rrsim.storage.records import CHECKSUMS, Cell, Design, Series, Trial, in_shard
 from rrsim.system.files import write_atomically
 
 #: The columns that say whose a row is, and those that hold for a whole trial. Any other is a value.
 LABELS = (*Cell._fields, "method", "target", "key", "replicate", "slot")
-OF_THE_TRIAL = ("seconds", "error", "warning", *CHECKSUMS)
+OF_THE_TRIAL = ("seconds", "error", "warning", "wall_seconds", *CHECKSUMS)
 _TEXT = (*Cell._fields[3:], "method", "target", "key", "error", "warning")
 _HASH_LENGTH = 24
+#: In a file's metadata: for each key, the `inputs` of its trials.
+_INPUTS = b"rrsim.inputs"
 
 
 def _hash(content: bytes) -> str:
@@ -52,8 +55,8 @@ def _table(trials: Sequence[Trial], series: Mapping[str, Series], names: list[st
     counts = [len(owner.targets) for owner in owners]
     rows = np.repeat(np.arange(len(trials)), counts)
     columns = {
-        name: pa.array([getattr(owner.cell, name) for owner in owners]).take(rows)
-        for name in Cell._fields
+        name: pa.array([getattr(owner.cell, name) for owner in owners], kind).take(rows)
+        for name, kind in zip(Cell._fields, [pa.int64()] * 3 + [pa.string()] * 4, strict=True)
     }
     columns["method"] = pa.array([owner.method for owner in owners]).take(rows)
     columns["target"] = pa.array([target for owner in owners for target in owner.targets])
@@ -64,6 +67,7 @@ def _table(trials: Sequence[Trial], series: Mapping[str, Series], names: list[st
         columns[name] = np.concatenate([one.values.get(name, absent[:size]) for one, size in pairs])
     for name in ("error", "warning", "seconds", "key"):
         columns[name] = pa.array([getattr(trial, name) for trial in trials]).take(rows)
+    columns["wall_seconds"] = np.array([sum(trial.spent) for trial in trials])[rows]
     checksums = np.array([trial.checksums for trial in trials])
     columns.update(zip(CHECKSUMS, checksums[rows].T, strict=True))
     columns["slot"] = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
@@ -77,10 +81,12 @@ def write_trials(folder: Path, trials: Sequence[Trial], series: Mapping[str, Ser
         by_design[series[trial.key].cell.design].append(trial)
     names = sorted({name for trial in trials for name in trial.values})
     tables = [_table(group, series, names) for group in by_design.values()]
-    sink = pa.BufferOutputStream()
-    with pq.ParquetWriter(
-        sink, tables[0].schema, compression="zstd", write_statistics=False
-    ) as writer:
+    inputs: dict[str, set[tuple[str, ...]]] = defaultdict(set)
+    for trial in (one for one in trials if one.inputs):
+        inputs[trial.key] |= trial.inputs
+    recorded = {_INPUTS: json.dumps({key: sorted(files) for key, files in inputs.items()})}
+    sink, schema = pa.BufferOutputStream(), tables[0].schema.with_metadata(recorded)
+    with pq.ParquetWriter(sink, schema, compression="zstd", write_statistics=False) as writer:
         for table in tables:
             writer.write_table(table)
     content = sink.getvalue().to_pybytes()
@@ -149,8 +155,7 @@ class Inventory:
     stored: dict[str, Bools] = field(default_factory=dict)
     failed: dict[str, Bools] = field(default_factory=dict)
     owners: dict[str, tuple[Cell, str]] = field(default_factory=dict)  #: by key: cell and method
-    #: The keys with trials of format 1 or 2, which kept neither p-values, extras nor warnings.
-    intervals_only: set[str] = field(default_factory=set)
+    inputs: dict[str, set[tuple[str, ...]]] = field(default_factory=lambda: defaultdict(set))
     damaged: list[Path] = field(default_factory=list)
     groups: dict[Design, list[tuple[Path, int]]] = field(default_factory=dict)
     #: Each file's metadata, which takes about as long to parse as a row group to read.
@@ -170,12 +175,15 @@ class Inventory:
         for path, content in inventory._intact(files):
             inventory.heads[path] = pq.read_metadata(pa.BufferReader(content))
             file = _parquet_file(pa.BufferReader(content), inventory.heads[path])
+            inputs = json.loads((file.metadata.metadata or {}).get(_INPUTS, "{}"))
             for group in range(file.num_row_groups):
                 if len(table := inventory._add(path, file, group)):
                     key_codes, keys = codes(table, "key")
                     owner = np.array([numbers[key] for key in keys])[key_codes]
                     rows = np.array([owner, table["replicate"].to_numpy(), _failed(table)], "i4")
                     found.append(rows[:, table["slot"].to_numpy() == 0])
+                    for code in np.unique(key_codes) if inputs else ():
+                        inventory.inputs[keys[code]].update(map(tuple, inputs.get(keys[code], ())))
         trials = np.hstack(found)
         inventory.stored = _flags(list(numbers), *trials[:2])
         inventory.failed = _flags(list(numbers), *trials[:2, trials[2] > 0])
@@ -214,7 +222,7 @@ class Inventory:
                 file = _parquet_file(opened, head)
                 table = file.read_row_group(group, columns, use_threads=False)
             if len(table := self._in_use(table, path, design)):
-                yield table
+                yield upgraded_trials(table)
 
     def _intact(self, paths: Sequence[Path]) -> Iterator[tuple[Path, bytes]]:
         for path in paths:
@@ -247,8 +255,6 @@ class Inventory:
         design = self.owners[keys[0]][0].design
         if len(table := self._in_use(table, path, design)):
             self.groups.setdefault(design, []).append((path, group))
-            if "warning" not in file.schema.names:
-                self.intervals_only.update(table["key"].unique().dictionary_decode().to_pylist())
         return table
 
 

@@ -1,6 +1,5 @@
 """A folder as a list of studies: itself, or the points of the sweep that it holds."""
 
-import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from rrsim.migration.formats import unlisted_sweep
 from rrsim.storage.manifest import Manifest, Point
-from rrsim.storage.records import GROUPS
 from rrsim.storage.store import trial_files
 
 
@@ -111,26 +110,10 @@ def _variants(methods: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
 
 
 def _unlisted_sweep(folder: Path) -> Manifest | None:
-    """A manifest for a multirun of format 1, which left only its subfolders."""
-    found = {
-        path.parent.name: Manifest.read(path.parent) for path in folder.glob("*=*/manifest.json")
-    }
-    if not found:
+    """A manifest for a folder that has only the subfolders of its points."""
+    folders, values = unlisted_sweep(folder)
+    if not folders:
         return None
-    words = {word for one in found.values() for word in shlex.split(one.command) if "=" in word}
-    values = {}
-    for key in sorted({word.partition("=")[0].lstrip("+") for word in words} - {"output"}):
-        column = [_setting(one.config, key) for one in found.values()]
-        named = any(f"_{key}=" in f"_{name}".replace("_-", "_") for name in found)
-        if named or any(value != column[0] for value in column):
-            values[key] = column
-    points = sorted(points_of(list(found), values), key=lambda point: list(point.values.values()))
-    return replace(found[points[-1].folder], series=(), digests={}, points=tuple(points))
-
-
-def _setting(config: Mapping[str, Any], key: str) -> Any:
-    """The value that an override of `key` has left in a config."""
-    node: Any = config
-    for part in {"experiment": "name"}.get(key, key).rpartition("@")[2].split("."):
-        node = node.get(part, np.nan) if isinstance(node, Mapping) else np.nan
-    return list(node) if key in GROUPS else node
+    points = sorted(points_of(folders, values), key=lambda point: list(point.values.values()))
+    last = Manifest.read(folder / points[-1].folder)
+    return replace(last, series=(), digests={}, points=tuple(points))

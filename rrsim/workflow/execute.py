@@ -31,14 +31,14 @@ def carry_out(
     measures = [*load_measures(plan.studies[0].config["measures"], plan.folders), *measures]
     with terminal.progress("Trials") as progress:
         run = Run(plan.studies, progress)
-        for studies in _subjects(plan, run, command):
+        subjects = _subjects(plan, run, command)
+        for studies in subjects:
             require_own_files(studies)
         mention_compilation(terminal.notice)
         with run.backend() as backend:
             if run.execution.dry_run:
                 _dry_run(run, backend, terminal)
                 return None
-            subjects = _subjects(plan, run, command)  # with the aliases that have passed
             for folder, subject in zip(run.folders, subjects, strict=False):
                 folder.commit(subject.manifest)
             if plan.points:
@@ -106,7 +106,7 @@ def _dry_run(run: Run, backend: Backend | None, terminal: Terminal) -> None:
     missing, jobs = run.missing(), run.execution.jobs
     rows = [(*one.cell, int(np.sum(missing.get(key, 0)))) for key, one in run.recipes.items()]
     table = pd.DataFrame(rows, columns=[*Cell._fields, "trials to do"])
-    table = table.groupby(list(Cell._fields), sort=False, as_index=False).sum()
+    table = table.groupby(list(Cell._fields), sort=False, dropna=False, as_index=False).sum()
     terminal.table(table)
     total = table["trials to do"].sum()
     methods = dict.fromkeys(recipe.method.label for recipe in run.recipes.values())

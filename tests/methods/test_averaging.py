@@ -7,11 +7,14 @@ import pytest
 from helpers import KINDS, design
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from sklearn.linear_model import Lasso, lasso_path
+from sklearn.preprocessing import StandardScaler, scale
 
 import rrsim
 from rrsim import Problem
 from rrsim.methods import MultiSplit, RRAveraged, RRPlus, multi_split, rr_averaged
-from rrsim.methods.steps.lasso import closest_others
+from rrsim.methods.steps.cross_validation import cross_validated_penalties
+from rrsim.methods.steps.lasso import LassoDesign, closest_others
 from rrsim.methods.steps.model_fits import Models
 from rrsim.simulate import covariates
 from rrsim.solvers.subsets import Position, SubsetSampler
@@ -87,6 +90,16 @@ def test_it_finds_a_chain_of_fifteen_columns_whose_effects_cancel():
         _, lower, upper = RRAveraged()(problem)
         hits.append((lower < 10) & (upper > 10) & (upper - lower < 1))
     assert np.mean(hits) > 0.75
+
+
+def test_it_covers_many_weak_effects_that_large_models_shrink():
+    rng, hits = np.random.default_rng(0), []
+    for _ in range(20):
+        X = rng.standard_normal((100, 300))
+        y = X[:, :15].sum(axis=1) + 2.2 * rng.standard_normal(100)
+        _, lower, upper = RRAveraged()(Problem(X, y, range(15), rng=rng))
+        hits.append((lower < 1) & (upper > 1))
+    assert np.mean(hits) > 0.9
 
 
 @pytest.mark.parametrize("p", [55, 150])
@@ -178,6 +191,41 @@ def test_multi_split_tests_and_combines_as_defined():
     ordered = np.sort(p_values.ravel())
     best = min(np.interp(k * 0.99, range(100), ordered) * 100 / k for k in range(5, 100))
     assert multi_split.aggregated(p_values) == pytest.approx(best * (1 - np.log(0.05)))
+
+
+@pytest.mark.parametrize(("n", "by_row"), [(30, True), (31, False)])
+def test_multi_split_selects_as_hdi_does_with_glmnet(n, by_row):
+    """With up to three rows in a fold, the standard error is that of the single squared errors."""
+    differs = False
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        X = rng.standard_normal((n, 12))
+        y = X[:, :4] @ [1.5, 1, 0.7, 0.5] + rng.standard_normal(n)
+        grid = np.abs(scale(X).T @ (y - y.mean())).max() / n * np.geomspace(1, 1e-4, 100)
+        squares, folds = np.zeros((n, 100)), np.arange(n) % 10
+        for fold in range(10):
+            kept, scaler = folds != fold, StandardScaler().fit(X[folds != fold])
+            path = lasso_path(
+                scaler.transform(X[kept]), y[kept] - y[kept].mean(), alphas=grid, tol=1e-10
+            )
+            squares[~kept] = (
+                y[~kept, None] - y[kept].mean() - scaler.transform(X[~kept]) @ path[1]
+            ) ** 2
+        mean, sizes = squares.mean(axis=0), np.bincount(folds)
+        of_folds = np.array([squares[folds == fold].mean(axis=0) for fold in range(10)])
+        errors = np.sqrt(sizes @ (of_folds - mean) ** 2 / n / 9), stats.sem(squares)
+        chosen = [grid[np.argmax(mean <= (mean + one)[mean.argmin()])] for one in errors]
+        design = LassoDesign(X, intercept=True)
+        designs = [
+            LassoDesign(X, intercept=True, held_out=np.flatnonzero(folds == k)) for k in range(10)
+        ]
+        assert_allclose(
+            cross_validated_penalties(design, designs, y[None], by_row=by_row), chosen[by_row]
+        )
+        expected = Lasso(chosen[by_row], tol=1e-10).fit(scale(X), y).coef_
+        assert_array_equal(MultiSplit()._select(X, y), np.flatnonzero(expected))
+        differs |= chosen[0] != chosen[1]
+    assert differs
 
 
 def test_multi_split_finds_a_clear_effect_and_no_other():

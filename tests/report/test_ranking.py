@@ -66,11 +66,11 @@ def test_a_method_that_undercovers_never_ranks_above_one_that_holds():
         (base.covariates == "NT") & (base.errors == "HN") & (base.s == 4), 0.8, 0.97
     )
     rows = [
-        like("short", 0.9, 0.1),
-        like("one bad cell", one_bad_cell, 0.5),
+        like("short", 0.9, 0.9),
+        like("one bad cell", one_bad_cell, 0.95),
         like("fails", 0.99, 0.2, failures=200),
         like("two replicates", 1.0, 0.3, replicates=2, group_coverage_se=0.0),
-        like("long", size=9),
+        like("long", size=2.5),
         base,
         like("good", size=2),
     ]
@@ -204,3 +204,14 @@ def test_any_shipped_experiment_can_be_stood_beside(experiment):
     shipped = Manifest.read(shipped_folders()[experiment]).series
     own = Request([f"against={experiment}"]).study().series
     assert {one.cell for one in own} == {one.cell for one in shipped}
+
+
+@pytest.mark.parametrize("cells", ["s > 0", "covariates == 'ND' and s == 15", "covariates == 'NT'"])
+def test_width_alone_outranks_no_method_with_a_finite_score(cells):
+    shipped = rrsim.load_summary(shipped_folders()["dezeure2015"]).query(cells)
+    own = shipped.query("method == 'rr_plus'").assign(coverage=1.0)
+    blind = own.assign(method="blind", length_q50=200.0, score=200.0)
+    wide = own.assign(method="wide", length_q50=10 * own.length_q50, score=10 * own.mean_length)
+    table = ranking(pd.concat([blind, wide, shipped]), shipped[shipped.is_oracle])
+    table = table[(table["interval score"] != "∞") & (table["rank"] != "–")]
+    assert table.method.tolist()[-2:] == ["wide", "blind"]

@@ -1,6 +1,7 @@
 """`rrsim.table`, and what else goes into a manuscript."""
 
 import io
+import itertools
 import pickle
 import re
 import shutil
@@ -17,6 +18,7 @@ from scipy import stats
 
 import rrsim
 from rrsim.measures.pooling import rate_error, wilson
+from rrsim.report.formats import escape_latex
 
 NASTY = "<b>$a_1$ & β% [x]"
 
@@ -193,3 +195,30 @@ def test_no_figure_is_taller_than_a_page_and_the_page_opens_with_the_answer(cli,
         "Verdicts",
     ]
     assert "Null p-values: s = 4" in page
+
+
+def test_labels_stay_text_whatever_the_options_of_pandas(summary):
+    labels = {"dlasso": "*ℓ₁ Δ≈0 é 日本 ✓", "oracle": "=1+1", "NT": "x" * 70}
+    table = rrsim.table(summary, ["method", "covariates"], "group", "coverage", labels=labels)
+    forms = [table.to_latex, table.to_html, table.to_markdown, table.to_csv, table.__repr__]
+    texts = [one() for one in forms]
+    options = {"styler.sparse.columns": False, "styler.format.escape": "html"}
+    options |= {"styler.latex.environment": "longtable", "styler.render.max_elements": 4}
+    options |= {"display.max_colwidth": 9, "display.multi_sparse": False}
+    with pd.option_context(*itertools.chain(*options.items())):
+        assert [one() for one in forms] == texts
+        assert pd.get_option("display.max_colwidth") == 9
+    across = rrsim.table(summary, "group", "method", "coverage", labels=labels)
+    assert '''"'=1+1, coverage"''' in across.to_csv().splitlines()[0]
+
+    require(shutil.which("pdflatex"), "LaTeX")
+    assert r"{*}$\ell$$_1$ $\Delta$$\approx$0 é" in texts[0]
+    everything = escape_latex("".join(map(chr, range(32, 0x2300))).replace("\x7f", " "))
+    body = f"{texts[0]}\n\n{everything}"
+    write(
+        "t.tex",
+        rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}",
+    )
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "t"]
+    result = subprocess.run(command, capture_output=True, text=True, errors="replace")
+    assert result.returncode == 0, result.stdout[-500:]

@@ -11,8 +11,8 @@ import numpy as np
 
 from rrsim.interface.answers import RESULTS
 from rrsim.interface.checks import suggestion
+from rrsim.interface.clock import correct_clock
 from rrsim.interface.errors import InputError
-from rrsim.interface.intervals import Intervals
 from rrsim.interface.problem import Problem
 from rrsim.loading.bundle import Bundle
 from rrsim.loading.options import Options
@@ -104,6 +104,16 @@ def _default(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def _named(names: list[str], positions: list[int]) -> dict[str, int]:
+    """R allows names that are empty or repeated. Those are told apart by their positions."""
+    if len(set(positions)) < len(positions) and len(set(names)) < len(names):
+        raise InputError("targets has a position twice")
+    return {
+        name if name and names.count(name) == 1 else f"{name or 'beta'}_{j + 1}": j
+        for name, j in zip(names, positions, strict=True)
+    }
+
+
 class RFunction:
     """An option such as `max.iter` is called `max_iter`, since a config's keys have no dots."""
 
@@ -118,10 +128,10 @@ class RFunction:
         self._in_r = {one.replace(".", "_"): one for one in self._parameters}
 
     def declared_options(self, arguments: int) -> Options:
-        """Its parameters after the problem, the trial, or a model's n, p and s."""
-        count = 3 if arguments == 4 else 1
+        """Its parameters after the problem, the trial, or a model's sizes. It takes no rng."""
+        count = max(arguments - 1, 1)
         if len(self._parameters) < count:
-            first = "n, p and s" if count == 3 else "the problem"
+            first = "n and p" if count > 1 else "the problem"
             raise InputError(f"{self._name} must take {first} before any options")
         own = [pair for pair in list(self._in_r.items())[count:] if pair[1] != "..."]
         defaults = {key: _default(self._parameters[name]) for key, name in own}
@@ -133,25 +143,25 @@ class RFunction:
             return self._model(given, sizes, options)
         if not isinstance(given, Problem):
             return self._measure(given)
-        fields = {name: getattr(given, name) for name in ("X", "y", "level", "invariance")}
+        names = ("X", "y", "level", "invariance", "column_scale")
+        fields = {name: getattr(given, name) for name in names}
         fields["targets"] = given.targets + 1
         fields["groups"] = None if given.groups is None else given.groups + 1
         answer = self._call("method", {"problem": fields}, options, given.rng.integers(2**31 - 1))
-        if not isinstance(answer, dict) or not answer.keys() >= set(RESULTS[:3]):
-            return answer if isinstance(answer, dict) else None
+        if not isinstance(answer, dict):
+            return None
         count = len(
             options["contrasts"] if np.ndim(options.get("contrasts", 0)) == 2 else given.targets
         )
-        # A list with an interval may hold anything besides, such as the fitted model.
-        results = {name: answer.pop(name) for name in RESULTS[:4] if name in answer}
-        for name, values in list(answer.items()):
-            if isinstance(values, list) or len(values) not in (1, count):
+        # The list may hold anything besides its results, such as the fitted model.
+        for name in [name for name in answer if name not in RESULTS]:
+            if isinstance(answer[name], list) or len(answer[name]) not in (1, count):
                 warnings.warn(f"{name} is not kept: it is no number for each target", stacklevel=1)
                 del answer[name]
-        return Intervals(**results, diagnostics=answer)
+        return answer
 
     def _model(self, rng: np.random.Generator, sizes: Any, options: Any) -> Any:
-        arguments = dict(zip("nps", sizes, strict=True))
+        arguments = dict(zip("nps", sizes, strict=False))
         data = self._call("model", arguments, options, rng.integers(2**31 - 1))
         if not isinstance(data, dict):
             return data
@@ -162,12 +172,18 @@ class RFunction:
             if not np.isin(targets, np.arange(1, sizes[1] + 1)).all():
                 raise InputError(f"in R, targets are whole numbers from 1 to {sizes[1]}")
             positions = (targets.astype(int) - 1).tolist()
-            data["targets"] = dict(zip(names, positions, strict=True)) if names else positions
+            data["targets"] = _named(names, positions) if names else positions
         return data
 
     def _measure(self, trial: Any) -> Any:
         try:
-            return self._call("measure", {"trial": vars(trial)}, {}, 0)
+            own = (
+                vars(trial) | {"position": trial.position + 1}
+                if "position" in vars(trial)
+                else vars(trial)
+            )
+            seed = np.random.randint(2**31 - 1)  # noqa: NPY002 (it is seeded for the trial)
+            return self._call("measure", {"trial": own}, {}, seed)
         except RError as error:
             if lacking := re.fullmatch(r"the trial has no (\S+)", str(error)):
                 getattr(trial, lacking[1])
@@ -176,6 +192,7 @@ class RFunction:
     def _call(self, kind: str, arguments: Any, options: Any, seed: Any) -> Any:
         request = {"action": "call", "kind": kind, "name": self._name, "seed": int(seed)}
         reply = self._session.ask(request | {"arguments": arguments, "options": options})
+        correct_clock(reply["seconds"][0])
         for text in reply["warnings"]:
             warnings.warn(text, RWarning, stacklevel=1)
         return reply["answer"]

@@ -58,8 +58,11 @@ local(envir = new.env(parent = baseenv()), {
     if (is.null(x) || (is_value && length(x) == 1 && !is.na(x))) x else list()
   }
 
+  dense <- function(x) if (isS4(x) && inherits(x, c("Matrix", "sparseVector"))) `dim<-`(as.vector(x), dim(x)) else x
+
   # Numbers as doubles, named lists as they are, and anything else as the name of its class.
   sendable <- function(x, top = TRUE) {
+    x <- dense(x)
     if (top && is.matrix(x) && !is.null(colnames(x))) x <- as.data.frame(x)
     if (is.numeric(x) || is.logical(x)) return(as.double(x))
     if (!top || !is.list(x) || is.null(names(x))) return(class(x)[1])
@@ -72,7 +75,8 @@ local(envir = new.env(parent = baseenv()), {
     if (is.data.frame(x[["X"]])) x[["X"]] <- as.matrix(x[["X"]])
     if (!is.null(x[["groups"]])) x[["groups"]] <- as.integer(factor(x[["groups"]]))
     targets <- x[["targets"]] <- unlist(x[["targets"]])
-    c(sendable(x), list(`_shape` = dim(x[["X"]]), `_names` = names(targets)))
+    labels <- replace(names(targets), is.na(names(targets)), "")
+    c(sendable(x), list(`_shape` = dim(x[["X"]]), `_names` = labels))
   }
 
   # A measure that asks for what its trial lacks does not apply to it.
@@ -80,6 +84,7 @@ local(envir = new.env(parent = baseenv()), {
     if (name %in% names(x)) x[[name]] else stop("the trial has no ", name, call. = FALSE)
   })
 
+  processor_seconds <- function() sum(proc.time()[-3], na.rm = TRUE)
   warned <- character()
   generator <- working <- NULL # as the file left them; every trial starts from there
   actions <- list(
@@ -101,9 +106,15 @@ local(envir = new.env(parent = baseenv()), {
       setwd(working)
       if (request$kind == "measure") class(request$arguments$trial) <- "rrsim_trial"
       arguments <- lapply(names(request$arguments), as.name)
+      # They go by name, or R would match an option `prob` to the parameter `problem`.
+      leading <- names(formals(args(get(request$name, globalenv()))))[seq_along(arguments)]
+      if (!"..." %in% leading) names(arguments) <- leading
       call <- as.call(c(as.name(request$name), arguments, request$options))
+      started <- processor_seconds()
       answer <- eval(call, request$arguments, globalenv())
-      list(answer = if (request$kind == "model") as_data(answer) else sendable(answer), warnings = warned)
+      seconds <- processor_seconds() - started
+      answer <- if (request$kind == "model") as_data(answer) else sendable(answer)
+      list(answer = answer, warnings = warned, seconds = seconds)
     }
   )
 

@@ -7,7 +7,15 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from rrsim.measures.columns import CELL, common_words, settings, short_name, varying, with_intervals
+from rrsim.measures.columns import (
+    CELL,
+    common_words,
+    settings,
+    short_name,
+    value_text,
+    varying,
+    with_intervals,
+)
 from rrsim.report.figures import style
 from rrsim.report.figures.kind import Draw, figure_kinds
 from rrsim.report.figures.kinds.tradeoff import unpaired_comparison
@@ -79,9 +87,16 @@ def _from_trials(
     draw: Draw, members: Sequence[Member], rows: pd.DataFrame, look: Look, **options: Any
 ) -> style.Figure:
     """Only the trials behind some rows of one study's summary are read."""
-    first, wanted = rows.iloc[0], set(map(tuple, rows[[*CELL, "method"]].to_numpy()))
+    first, wanted = (
+        rows.iloc[0],
+        set(map(tuple, rows[[*CELL, "method"]].map(value_text).to_numpy())),
+    )
     for member in members:
-        series = [one for one in member.manifest.series if (*one.cell, one.method) in wanted]
+        series = [
+            one
+            for one in member.manifest.series
+            if (*map(value_text, one.cell), one.method) in wanted
+        ]
         point = {k: v for k, v in member.values.items() if k not in (*CELL, "replicates")}
         if series and all(first[key] == value for key, value in point.items()):
             own = member._replace(manifest=replace(member.manifest, series=tuple(series)))

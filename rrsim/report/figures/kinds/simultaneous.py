@@ -30,7 +30,7 @@ def simultaneous(rows: pd.DataFrame, look: Look) -> style.Figure:
     """A pair of panels for each pattern, from rows of one size and sparsity."""
     if several := varying(rows, [*settings(rows), *SIZES]):
         raise InputError(f"{several[0]} varies in these rows; choose one of its values")
-    series = rows.groupby([*CELL, "method"], sort=False, as_index=False).agg(_MERITS)
+    series = rows.groupby([*CELL, "method"], sort=False, dropna=False, as_index=False).agg(_MERITS)
     series["label"] = series.covariates.combine(series.errors, law_pair) + ", " + series.invariance
     labels, patterns = series.label.unique().tolist(), list(series.groupby("pattern", sort=False))
     palette, unit = look.colours(rows.method), style.unit()
