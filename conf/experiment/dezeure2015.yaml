@@ -1,15 +1,9 @@
 # @package _global_
 # The 36 settings of Dezeure, Bühlmann, Meier and Meinshausen (2015), for all 500 coefficients.
 defaults:
-  - /patterns@patterns.signed_2: uniform
-  - /patterns@patterns.up_to_2: uniform
-  - /patterns@patterns.up_to_4: uniform
-  - /patterns@patterns.all_1: uniform
-  - /patterns@patterns.all_2: uniform
-  - /patterns@patterns.all_10: uniform
   - override /covariates: [NT, NE, ND]
   - override /errors: [N1]
-  - override /patterns: []
+  - override /patterns: [signed_2, up_to_2, up_to_4, all_1, all_2, all_10]
   - override /methods:
       [oracle, rr, rr_plus, rr_averaged, lasso_proj, ridge_proj, double_selection, dlasso, silm,
        multi_split]
@@ -28,12 +22,6 @@ figures: [overview]
 
 covariates:
   NT: {correlation: 0.9}
-patterns:
-  signed_2: {low: -2.0, high: 2.0}
-  up_to_4: {high: 4.0}
-  all_1: {low: 1.0, high: 1.0}
-  all_2: {low: 2.0, high: 2.0}
-  all_10: {low: 10.0, high: 10.0}
 
 # The dear methods have fewer responses for each design.
 replicate_limits:

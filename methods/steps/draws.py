@@ -4,15 +4,12 @@ import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-from rrsim.interface import Bools, Floats, Intervals, Ints
-
-if TYPE_CHECKING:
-    from rrsim.interface.intervals import Precision
+from rrsim.interface import Bools, Floats, Intervals, Ints, Precision
 
 _FEWEST_ROWS = 5
 #: The draws are trusted up to this quantile, which ends a 95% interval.
@@ -78,7 +75,7 @@ class DrawnLaw:
     precision: "Precision | None" = None  #: None until it is refined
     _cautions: dict[str, Bools | bool] = field(default_factory=dict, init=False)
 
-    def refined(self, widening: float, precision: "Precision") -> Self:
+    def refined(self, widening: float, precision: Precision) -> Self:
         """The law of errors that are `widening` times as large, with tails of that precision."""
         return replace(self, widening=widening, precision=precision)
 
@@ -92,7 +89,7 @@ class DrawnLaw:
             alone = replace(self, simultaneous=False).intervals()
             lower, upper = np.minimum(lower, alone.lower), np.maximum(upper, alone.upper)
             p_value = np.maximum(p_value, np.asarray(alone.p_value))
-        return Intervals(self.estimate, lower, upper, p_value, cautions=cautions, _law=self)
+        return Intervals(self.estimate, lower, upper, p_value, cautions=cautions, law=self)
 
     @cached_property
     def tails(self) -> Floats:

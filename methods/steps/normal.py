@@ -24,7 +24,7 @@ class NormalLaw:
         half_length = ndtri((1 + self.level) / 2) * self.standard_error + allowance
         p_value = 2 * ndtr(-np.maximum(np.abs(estimate) - allowance, 0) / self.standard_error)
         lower, upper = estimate - half_length, estimate + half_length
-        return Intervals(estimate, lower, upper, p_value, _law=self)
+        return Intervals(estimate, lower, upper, p_value, law=self)
 
     def refined(self, widening: float, precision: object) -> Self:
         """The law of errors that are `widening` times as large. Its tails are exact already."""

@@ -4,14 +4,11 @@ The methods and the public steps work in them, so that no answer depends on the 
 """
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
-from rrsim.interface import Floats, Intervals, Problem
-
-if TYPE_CHECKING:
-    from rrsim.interface.intervals import Precision
+from rrsim.interface import Floats, Intervals, Precision, Problem
 
 
 def column_units(problem: Problem, given: Floats | None = None) -> Floats:
@@ -39,8 +36,8 @@ def divided(answer: Intervals, units: Floats) -> Intervals:
     if (units == 1).all():
         return answer
     estimate, lower, upper = (one / units for one in answer)
-    law = answer._law and _Divided(answer._law, units)
-    return replace(answer, estimate=estimate, lower=lower, upper=upper, _law=law)
+    law = answer.law and _Divided(answer.law, units)
+    return replace(answer, estimate=estimate, lower=lower, upper=upper, law=law)
 
 
 @dataclass(frozen=True)
@@ -57,5 +54,5 @@ class _Divided:
     def intervals(self) -> Intervals:
         return divided(self.law.intervals(), self.units)
 
-    def refined(self, widening: float, precision: "Precision") -> Self:
+    def refined(self, widening: float, precision: Precision) -> Self:
         return replace(self, law=self.law.refined(widening, precision))

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from rrsim.inference.reader.files import Layout, read_table
-from rrsim.inference.reader.join import join
-from rrsim.inference.reader.table import Table, folded
 from rrsim.interface.checks import listing
 from rrsim.interface.errors import InputError
 from rrsim.interface.limits import require_size
+from rrsim.tables.files import Layout, read_table
+from rrsim.tables.join import join
+from rrsim.tables.table import Table, folded
 
 _PLINK = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
 

@@ -15,7 +15,6 @@ from rrsim.inference.answer import give_cautions, precision_of, result_table, ru
 from rrsim.inference.inputs import as_pandas
 from rrsim.inference.lookalikes import AMBIGUOUS_LEVEL
 from rrsim.inference.prepare import Question, prepare
-from rrsim.inference.reader.table import FEWEST_ROWS
 from rrsim.interface.checks import choice, number, whole_number
 from rrsim.interface.errors import InputError
 from rrsim.interface.intervals import Intervals
@@ -25,6 +24,7 @@ from rrsim.loading.methods import require_no_options_of_rr
 from rrsim.methods import RR, RRAveraged, RRPlus
 from rrsim.methods.steps.draws import DrawnLaw
 from rrsim.system.threads import one_blas_thread
+from rrsim.tables.table import FEWEST_ROWS
 
 
 class ContrastTest(NamedTuple):
@@ -205,8 +205,8 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
         level, answer = self._level(level), self._answer
         if level == self._prepared.problem.level and not simultaneous:
             return self._table.copy()
-        if isinstance(answer._law, DrawnLaw):
-            law = replace(answer._law, level=level, simultaneous=simultaneous)
+        if isinstance(answer.law, DrawnLaw):
+            law = replace(answer.law, level=level, simultaneous=simultaneous)
             answer = replace(law.intervals(), diagnostics=answer.diagnostics)
         return result_table(self._prepared, answer, None if simultaneous else self.adjust)
 
@@ -353,13 +353,13 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
             given: Intervals = self._method.for_contrasts(
                 prepared.problem, vectors / sizes[:, None]
             )
-            assert isinstance(given._law, DrawnLaw)
+            assert isinstance(given.law, DrawnLaw)
             law = replace(
-                given._law.refined(prepared.widening, precision_of(prepared)),
+                given.law.refined(prepared.widening, precision_of(prepared)),
                 estimate=given.estimate - values / sizes,
                 level=level,
                 simultaneous=simultaneous,
-                unidentified=given._law.unidentified | hidden,
+                unidentified=given.law.unidentified | hidden,
             )
             answer = law.intervals()
         if hidden.any():

@@ -81,7 +81,7 @@ def infer(
     >>> rrsim.infer(X, y, targets=[0, 1]).eval("lower > 0").tolist()
     [True, False]
     """
-    # An option of the method's own keeps its name, although `infer` has come to use it too.
+    # A method that has an option of one of these names gets the value, and does that job itself.
     ours = {"controls": controls, "categorical": categorical, "adjust": adjust}
     for name in [name for name, value in ours.items() if value is not None]:
         if name in option_names(method):

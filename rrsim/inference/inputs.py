@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rrsim.inference.reader.kinds import one_spelling, text_kind
-from rrsim.inference.reader.numbers import MISSING_LABELS
-from rrsim.inference.reader.table import FEWEST_ROWS
 from rrsim.interface.checks import listing, suggestion, whole_number
 from rrsim.interface.errors import InputError
 from rrsim.interface.limits import require_size
 from rrsim.interface.messages import caution, grouped, notice
 from rrsim.interface.types import Floats, Ints
+from rrsim.tables.kinds import one_spelling, text_kind
+from rrsim.tables.numbers import MISSING_LABELS
+from rrsim.tables.table import FEWEST_ROWS
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,6 @@ from rrsim.inference.inputs import (
     checked_data,
     cluster_numbers,
 )
-from rrsim.inference.reader.kinds import counts_rows
-from rrsim.inference.reader.rows import extreme_values
-from rrsim.inference.reader.table import FEWEST_ROWS
 from rrsim.inference.relations import Relation, find_relations, warn_of_relations
 from rrsim.interface.checks import choice, flag, listing, number, whole_number
 from rrsim.interface.corrections import DEFAULT_DRAWS, RULES
@@ -29,6 +26,9 @@ from rrsim.interface.streams import stream
 from rrsim.interface.types import Bools, Floats, Ints
 from rrsim.methods.steps.clusters import demeaned
 from rrsim.system.threads import in_threads
+from rrsim.tables.kinds import counts_rows
+from rrsim.tables.rows import extreme_values
+from rrsim.tables.table import FEWEST_ROWS
 
 _ROUNDING = 1e-12
 
@@ -127,25 +127,89 @@ def _unit(values: Floats) -> tuple[Floats, Floats]:
     return values / np.where(scale > 0, scale, 1.0), scale
 
 
-def _without_controls(X: Floats, y: Floats, controls: Ints) -> tuple[Floats, Floats, int]:
-    """What least squares on the controls leaves of X and y, and how many dimensions that takes."""
-    basis = orth(_unit(X[:, controls])[0], 1e-9)
-    both = np.column_stack([X, y])
-    rest = both - basis @ (basis.T @ both)
-    rest *= np.abs(rest).max(axis=0) > 1e-6 * np.abs(both).max(axis=0)
-    return rest[:, :-1], rest[:, -1], basis.shape[1]
-
-
 def _relations(X: Floats, clusters: Ints | None, targets: Ints, dimensions: int) -> list[Relation]:
     return find_relations(X if clusters is None else demeaned(X, clusters), targets, dimensions)
 
 
-def _warn_of_counters(X: Floats, names: pd.Index, wanted: Ints) -> None:
+def _warn_of_odd_values(
+    X: Floats, y: Floats, response: Any, names: pd.Index, rows: pd.Index, wanted: Ints
+) -> None:
+    """Warn of columns that count the rows, unless they are `wanted`, and of extreme values."""
     if len(counters := np.setdiff1d(np.flatnonzero(counts_rows(X, least_share=0)), wanted)):
         caution(
             f"{listing(names[counters])} counts the rows, or rises or falls with them as an "
             "identifier does; leave it out, unless it is a covariate"
         )
+    if extreme := extreme_values(np.column_stack([y, X]), [response, *names], rows):
+        caution(extreme)
+
+
+def _checked_groups(groups: Any, n: int, method: Any, clustered: bool) -> Ints | None:
+    if groups is None:
+        if clustered:
+            raise InputError("invariance 'cluster' needs groups: a cluster label for each row")
+        return None
+    if not getattr(method, "uses_groups", True):
+        caution("this method ignores groups; rr and its versions use them")
+    elif hasattr(method, "uses_groups") and not clustered:
+        caution("groups is ignored unless invariance is 'cluster'")
+    return cluster_numbers(groups, n, clustered)
+
+
+class _Reduced(NamedTuple):
+    """What is left of the data without the intercept and the controls."""
+
+    X: Floats
+    y: Floats
+    useful: Bools  #: which columns still say something
+    state: str  #: what the others are, in words
+    dimensions: int  #: how many independent columns the rows allow
+
+
+def _centred(X: Floats, y: Floats, clusters: Ints | None, question: Question) -> _Reduced:
+    if question.intercept or clusters is not None:
+        useful = _varies(X, clusters)
+    else:
+        useful = np.asarray(X.any(axis=0) | (not question.standardize))
+    if question.intercept:
+        if not _varies(y[:, None], None):
+            raise InputError("y is constant, so there is nothing to explain")
+        X, y = X - X.mean(axis=0), y - y.mean()
+    if clusters is None:
+        return _Reduced(X, y, useful, "constant", len(y) - int(question.intercept))
+    return _Reduced(X, y, useful, "constant within every cluster", len(y) - int(clusters.max()) - 1)
+
+
+def _without_controls(data: _Reduced, controls: Ints, clusters: Ints | None) -> _Reduced:
+    """What least squares on the controls leaves."""
+    both = np.column_stack([data.X * data.useful, data.y])
+    both = both if clusters is None else demeaned(both, clusters)
+    basis = orth(_unit(both[:, controls])[0], 1e-9)
+    rest = both - basis @ (basis.T @ both)
+    rest *= np.abs(rest).max(axis=0) > 1e-6 * np.abs(both).max(axis=0)
+    X, y, dimensions = rest[:, :-1], rest[:, -1], data.dimensions - basis.shape[1]
+    if dimensions < FEWEST_ROWS or not y.any():
+        raise InputError("the controls leave nothing of y to explain: there are too many")
+    state = f"{data.state}, given the controls"
+    return _Reduced(X, y, data.useful & X.any(axis=0), state, dimensions)
+
+
+def _useful_columns(data: _Reduced, names: pd.Index, requested: Ints, controls: Ints) -> Ints:
+    if not data.useful[requested].any():
+        raise InputError(
+            f"there is nothing to estimate: {listing(names[requested])} is {data.state}"
+        )
+    if len(useless := np.setdiff1d(np.flatnonzero(~data.useful), controls)):
+        caution(f"set aside for being {data.state}: {listing(names[useless])}")
+    return np.flatnonzero(data.useful)
+
+
+def _standardized(X: Floats, y: Floats, method: Any) -> tuple[Floats, Floats, Floats]:
+    """X and y in standard units, and what that multiplies the coefficients by."""
+    X, scale = _unit(X)
+    if getattr(method, "depends_on_units", False) and (unit := np.std(y, ddof=1)) > 0:
+        return X, y / unit, scale / unit
+    return X, y, scale
 
 
 def assumed_invariance(named: str | None, method: Any, groups: Any) -> str:
@@ -159,87 +223,44 @@ def prepare(X: Any, y: Any, groups: Any, method: Any, question: Question) -> Pre
     invariance = assumed_invariance(question.invariance, method, groups)
     X, clustered = as_pandas(X), invariance == "cluster"
     y, groups = aligned("y", y, X), aligned("groups", groups, X)
-    rows = X.index if isinstance(X, pd.DataFrame) else None
-    response = getattr(y, "name", None) or "y"
-    X, y, columns = checked_data(X, y, question.categorical, method)
-    names, (requested, controls) = columns.names, _chosen(columns, question)
-    if clustered and groups is None:
-        raise InputError("invariance 'cluster' needs groups: a cluster label for each row")
-    groups = None if groups is None else cluster_numbers(groups, len(y), clustered)
+    given, response, columns = checked_data(X, y, question.categorical, method)
+    requested, controls = _chosen(columns, question)
+    groups = _checked_groups(groups, len(given), method, clustered)
     clusters = groups if clustered else None
-    _warn_of_counters(
-        X, names, controls if question.targets is None else np.r_[controls, requested]
-    )
-    rows = pd.RangeIndex(len(y)) if rows is None else rows
-    if extreme := extreme_values(np.column_stack([y, X]), [response, *names], rows):
-        caution(extreme)
-    given = X
+    rows = X.index if isinstance(X, pd.DataFrame) else pd.RangeIndex(len(given))
+    named = controls if question.targets is None else np.r_[controls, requested]
+    name = getattr(y, "name", None) or "y"
+    _warn_of_odd_values(given, response, name, columns.names, rows, named)
 
-    if question.intercept or clustered:
-        useful = _varies(X, clusters)
-    else:
-        useful = X.any(axis=0) | (not question.standardize)
-    state = "constant within every cluster" if clustered else "constant"
-    if question.intercept:
-        if not _varies(y[:, None], None):
-            raise InputError("y is constant, so there is nothing to explain")
-        X, y = X - X.mean(axis=0), y - y.mean()
-    dimensions = len(y) - (int(question.intercept) if clusters is None else int(clusters.max()) + 1)
-    absorbed = 0
-    if len(controls):
-        if clusters is not None:
-            X, y = demeaned(X, clusters), demeaned(y, clusters)
-        X, y, absorbed = _without_controls(X * useful, y, controls)
-        if dimensions - absorbed < FEWEST_ROWS or not y.any():
-            raise InputError("the controls leave nothing of y to explain: there are too many")
-        useful, state = useful & X.any(axis=0), f"{state}, given the controls"
-    if not useful[requested].any():
-        raise InputError(f"there is nothing to estimate: {listing(names[requested])} is {state}")
-    if len(useless := np.setdiff1d(np.flatnonzero(~useful), controls)):
-        caution(f"set aside for being {state}: {listing(names[useless])}")
-
-    kept = np.flatnonzero(useful)
-    X = X if useful.all() else X[:, kept]
+    centred = _centred(given, response, clusters, question)
+    data = _without_controls(centred, controls, clusters) if len(controls) else centred
+    kept = _useful_columns(data, columns.names, requested, controls)
+    X, y = data.X if data.useful.all() else data.X[:, kept], data.y
     scale: Floats = np.ones(len(kept))
     if question.standardize:
-        X, scale = _unit(X)
-        if getattr(method, "depends_on_units", False) and (unit := np.std(y, ddof=1)) > 0:
-            y, scale = y / unit, scale / unit
-    working = np.searchsorted(kept, pd.unique(requested[useful[requested]]))
-    relations = _relations(X, clusters, working, dimensions - absorbed)
-    warn_of_relations(relations, names[kept], given[:, kept] if relations else given)
-    working = working[~np.isin(working, [j for one in relations for j in one.columns])]
-    if groups is not None and hasattr(method, "uses_groups"):
-        if not method.uses_groups:
-            caution("this method ignores groups; rr and its versions use them")
-        elif not clustered:
-            caution("groups is ignored unless invariance is 'cluster'")
+        X, y, scale = _standardized(X, y, method)
+
+    targets = np.searchsorted(kept, pd.unique(requested[data.useful[requested]]))
+    relations = _relations(X, clusters, targets, data.dimensions)
+    warn_of_relations(relations, columns.names[kept], given[:, kept] if relations else given)
+    targets = targets[~np.isin(targets, [j for one in relations for j in one.columns])]
+
     if getattr(method, "draws", DEFAULT_DRAWS) != DEFAULT_DRAWS:
         question = replace(question, fixed_draws=True)
     seed, mapper = int(question.seed), partial(in_threads, question.jobs, question.progress)
-    shared, rng = SharedWork(X, (seed,), mapper), stream(seed, "method")
-    lost = absorbed + int(question.intercept and not clustered)
     problem = Problem(
         X,
         y,
-        working,
+        targets,
         question.level,
         invariance,
         groups,
-        rng,
-        shared,
-        absorbed=lost,
+        stream(seed, "method"),
+        SharedWork(X, (seed,), mapper),
+        absorbed=centred.dimensions - data.dimensions + int(question.intercept and not clustered),
         column_scale=scale,
     )
-    widening = float(np.sqrt(dimensions / (dimensions - absorbed)))
+    widening = float(np.sqrt(centred.dimensions / data.dimensions))
     return Prepared(
-        question,
-        problem,
-        columns,
-        kept,
-        scale,
-        requested,
-        relations,
-        dimensions - absorbed,
-        widening,
+        question, problem, columns, kept, scale, requested, relations, data.dimensions, widening
     )

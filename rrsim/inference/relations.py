@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
-from rrsim.inference.reader.numbers import last_digit
 from rrsim.interface.checks import listing
 from rrsim.interface.messages import caution
 from rrsim.interface.types import Floats, Ints
+from rrsim.tables.numbers import last_digit
 
 #: A singular value of unit columns below this is the rounding of a file's digits.
 _ROUNDED = 1e-3

@@ -21,7 +21,7 @@ A method is a callable from a `Problem` to `Intervals`. It may also have these a
 from rrsim.interface.arrays import finite_array, read_only
 from rrsim.interface.checks import choice, flag, number, refuse, whole_number
 from rrsim.interface.errors import DegenerateFitError, InputError
-from rrsim.interface.intervals import Intervals
+from rrsim.interface.intervals import Intervals, Precision, SamplingLaw
 from rrsim.interface.limits import typical_bytes
 from rrsim.interface.problem import INVARIANCES, Problem
 from rrsim.interface.types import Bools, Floats, Ints
@@ -34,7 +34,9 @@ __all__ = [
     "InputError",
     "Intervals",
     "Ints",
+    "Precision",
     "Problem",
+    "SamplingLaw",
     "choice",
     "finite_array",
     "flag",

@@ -85,4 +85,4 @@ def checked_answer(answer: Any, targets: Ints) -> Intervals:
         text: _per_target(f"caution {text!r}", mask, targets) != 0 if np.ndim(mask) else mask
         for text, mask in answer.cautions.items()
     }
-    return Intervals(estimate, lower, upper, p_value, parts, cautions, _law=answer._law)
+    return Intervals(estimate, lower, upper, p_value, parts, cautions, law=answer.law)

@@ -34,7 +34,7 @@ def refined(answer: Intervals, widening: float, precision: Precision) -> Interva
     A part that the method did not take from a law, or has changed since, remains its own. It is
     only stretched about the estimate, as much as the law's intervals are.
     """
-    estimate, law = answer.estimate, answer._law
+    estimate, law = answer.estimate, answer.law
     stretch: Floats = np.full(len(estimate), float(widening))
     from_law: dict[str, Any] = {}
     cautions = answer.cautions
@@ -57,12 +57,12 @@ def refined(answer: Intervals, widening: float, precision: Precision) -> Interva
             own["p_adjusted"] = 2 * ndtr(ndtri(own["p_adjusted"] / 2) / stretch)
         if "se" in own:
             own["se"] = widening * own["se"]
-    return replace(answer, **(stretched | from_law), cautions=cautions, _law=None)
+    return replace(answer, **(stretched | from_law), cautions=cautions, law=None)
 
 
 def is_family_wise(answer: Intervals) -> bool:
     """Whether its p-values allow for all the targets already."""
-    return bool(getattr(answer._law, "simultaneous", False))
+    return bool(getattr(answer.law, "simultaneous", False))
 
 
 def adjusted(p_values: Floats, rule: str) -> Floats:

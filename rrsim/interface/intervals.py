@@ -44,6 +44,9 @@ class Intervals:
     cautions : dict
         Warnings for `rrsim.infer` to give, each with a mask of the targets that it is about, or
         True for all. A study gives none.
+    law : SamplingLaw or None
+        Where the intervals came from. With it, a correction for many tests can ask for finer
+        tails, and controls can widen the p-values along with the intervals.
 
     Examples
     --------
@@ -58,7 +61,7 @@ class Intervals:
     p_value: Floats | None = None
     diagnostics: dict[str, Floats] = field(default_factory=dict)
     cautions: dict[str, Bools | bool] = field(default_factory=dict)
-    _law: SamplingLaw | None = field(default=None, repr=False, kw_only=True)
+    law: SamplingLaw | None = field(default=None, repr=False, kw_only=True)
 
     def __iter__(self) -> Iterator[Floats]:
         return iter((self.estimate, self.lower, self.upper))

@@ -64,11 +64,9 @@ class TableRows:
         header: bool = True,
         transpose: bool = False,
     ) -> None:
-        from rrsim.inference.reader.files import (
-            Layout,
-            read_table,
-        )  # workers get the numbers instead
-        from rrsim.inference.reader.rows import extreme_values
+        # Not at the top, since workers get the numbers and need no reader.
+        from rrsim.tables.files import Layout, read_table
+        from rrsim.tables.rows import extreme_values
 
         if not isinstance(path, str):
             refuse("path", "the path of a file", path)

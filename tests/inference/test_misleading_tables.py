@@ -15,9 +15,9 @@ from pandas.testing import assert_frame_equal
 import rrsim
 from rrsim import InputError, RRSimWarning
 from rrsim.config.compose import available
-from rrsim.inference.reader.rows import summary_rows
 from rrsim.methods import ResidualRandomization
 from rrsim.simulate.table import TableRows
+from rrsim.tables.rows import summary_rows
 
 CASES = DATA / "cases"
 ENDS = ["estimate", "lower", "upper"]

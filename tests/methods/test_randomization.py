@@ -117,7 +117,7 @@ def test_oracle_and_attainable_distributions_obey_lemma_1(invariance, seed):
         <= np.sqrt(n) * np.abs(fit - beta).sum() * factor
     )
     inflated = attainable / np.sqrt(n - np.count_nonzero(fit))
-    assert_allclose(RR(draws=300)(problem)._law.draws[0], inflated, atol=1e-12)
+    assert_allclose(RR(draws=300)(problem).law.draws[0], inflated, atol=1e-12)
 
 
 @pytest.mark.parametrize("method", ["rr", "rr_tuning_free", "rr_published", "rr_plus", "silm"])

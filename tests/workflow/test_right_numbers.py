@@ -49,7 +49,7 @@ def test_under_a_model_a_method_sees_the_data_as_they_were_drawn():
 
     write(
         "spy.R",
-        "in_r <- function(x) list(p.value = 1, is_same = all(x$X[1, ] == 0:7, x$column_scale == 1))",
+        "in_r <- function(x) list(p.value=1, is_same=all(x$X[1, ] == 0:7, x$column_scale == 1))",
     )
     assert study(drawn, spy, "spy.R:in_r", replicates=3).is_same.tolist() == [1, 1]
     (coverage,) = study("treatment", "mean_difference", replicates=600).coverage
@@ -124,7 +124,8 @@ def test_a_model_that_repeats_its_data_is_refused():
 
         def same_noise(rng, n, p, s):
             X = rng.normal(size=(n, p))
-            return {"X": X, "y": X[:, 0] + np.random.default_rng(1).normal(size=n), "beta": np.eye(p)[0]}
+            noise = np.random.default_rng(1).normal(size=n)
+            return {"X": X, "y": X[:, 0] + noise, "beta": np.eye(p)[0]}
 
         def fixed_x(rng, n, p, s):
             X = np.random.default_rng(1).normal(size=(n, p))
@@ -265,7 +266,7 @@ def test_x_may_be_sparse():
 def test_r_counts_from_one_and_has_a_seed_for_each_trial():
     text = """
         source("studies.R")
-        twice <- function(n, p, s) modifyList(partly_named(n, p, s), list(targets = c(a = 1, a = 3)))
+        twice <- function(n, p, s) modifyList(partly_named(n, p, s), list(targets=c(a=1, a=3)))
         place <- function(trial) trial$position
         open_ended <- function(problem, ...) c(fit(problem), prob = list(...)$prob)
     """

@@ -1,6 +1,5 @@
 """Reading a file into a grid of cells, whichever way it was saved."""
 
-import codecs
 import csv
 import gzip
 import io
@@ -15,6 +14,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import chardet
+
 from rrsim.interface.errors import InputError
 
 #: In order of preference. None stands for runs of spaces.
@@ -26,13 +27,7 @@ _SAMPLE_LINES = 200
 _MAX_BYTES = 2 * 10**9
 _NUMBER_LIKE = re.compile(r"\s*[-+−]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?\s*")
 _AT_AN_END = re.compile(r"^[,;|](?!\d)|[,;|]$")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
 
 #: Called with the rows and columns that a file has, before they are read. It may refuse them.
 SizeCheck = Callable[[int, int], None]
@@ -72,22 +67,21 @@ def read_bytes(path: Path) -> bytes:
     return b"".join(chunks)
 
 
-def _decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
-    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    head = content[:2000]
-    if not marked and not encoding and head.count(0) > len(head) / 4:
-        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        return content.decode(marked or encoding or "utf-8"), []
-    except LookupError as error:
-        raise InputError(f"there is no encoding {encoding!r}") from error
-    except UnicodeDecodeError as error:
-        if marked or encoding:
-            raise InputError(f"the file is not valid {marked or encoding}: {error}") from error
+def _decode(content: bytes, given: str | None) -> tuple[str, list[str]]:
+    """The text, and a notice if its encoding is only a guess."""
+    encoding = given or chardet.detect(
+        content, max_bytes=_MAX_BYTES, include_encodings=_ENCODINGS, compat_names=False
+    ).get("encoding")
+    if encoding is None:
+        raise InputError(NO_TABLE)
     notice = (
         "the file is not UTF-8, and was read as Windows-1252; if names look wrong, give --encoding"
     )
-    return content.decode("cp1252", errors="replace"), [notice]
+    try:
+        text = content.decode(encoding, "strict" if given else "replace")
+    except (LookupError, UnicodeDecodeError) as error:
+        raise InputError(f"the file cannot be read as {encoding}: {error}") from error
+    return text, [notice] if encoding == "cp1252" and not given else []
 
 
 def _split(text: str, delimiter: str | None) -> Iterator[tuple[int, list[str]]]:

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from rrsim.inference.reader.kinds import counts_rows
-from rrsim.inference.reader.numbers import last_digit
 from rrsim.interface.checks import listing
 from rrsim.interface.types import Bools, Floats, Ints
+from rrsim.tables.kinds import counts_rows
+from rrsim.tables.numbers import last_digit
 
 _MOST_ANNOTATIONS, _MOST_SUMMARIES = 3, 8
 _ANNOTATION = re.compile(r":$|^(units?|weights?|t?codes?|transform\w*)$", re.IGNORECASE)

@@ -14,7 +14,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from rrsim.inference.reader.grids import (
+from rrsim.interface.checks import listing
+from rrsim.interface.errors import InputError
+from rrsim.interface.messages import grouped
+from rrsim.tables.grids import (
     DELIMITERS,
     Grid,
     SizeCheck,
@@ -23,11 +26,8 @@ from rrsim.inference.reader.grids import (
     sheet_grids,
     text_grid,
 )
-from rrsim.inference.reader.numbers import to_numbers
-from rrsim.inference.reader.table import Table, folded, tidy
-from rrsim.interface.checks import listing
-from rrsim.interface.errors import InputError
-from rrsim.interface.messages import grouped
+from rrsim.tables.numbers import to_numbers
+from rrsim.tables.table import Table, folded, tidy
 
 _HEADER_ROWS = 200
 _STATA = rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01"

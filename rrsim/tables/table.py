@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rrsim.inference.reader.grids import NO_TABLE, is_blank
-from rrsim.inference.reader.kinds import counts_rows, one_spelling, text_kind
-from rrsim.inference.reader.numbers import MISSING_LABELS, to_numbers
-from rrsim.inference.reader.rows import annotating_rows, summary_rows
 from rrsim.interface.checks import listing, suggestion
 from rrsim.interface.errors import InputError
 from rrsim.interface.messages import grouped
 from rrsim.interface.types import Bools, Floats, Ints
+from rrsim.tables.grids import NO_TABLE, is_blank
+from rrsim.tables.kinds import counts_rows, one_spelling, text_kind
+from rrsim.tables.numbers import MISSING_LABELS, to_numbers
+from rrsim.tables.rows import annotating_rows, summary_rows
 
 #: What a column without a name is called once pandas or readr has read and saved it again.
 _PLACEHOLDER = re.compile(r"(Unnamed: \d+(\.\d+)?|\.\.\.\d+|__index_level_\d+__)?")

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from rrsim.inference.reader.table import Table, folded
 from rrsim.interface.checks import listing
 from rrsim.interface.errors import InputError
+from rrsim.tables.table import Table, folded
 
 
 def _keys(table: Table, other: Table) -> dict[int, pd.Series]:
