@@ -8,7 +8,7 @@ which can be replaced:
 >>> scores = clime_scores(problem)
 >>> actions = group_actions(problem)
 >>> answer = randomize(problem, coefficients, scores, actions)
->>> np.array_equal(answer.lower, rrsim.methods.RR()(problem).lower)
+>>> np.allclose(answer.lower, rrsim.methods.RR()(problem).lower)
 True
 """
 

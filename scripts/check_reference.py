@@ -16,7 +16,7 @@ import pandas as pd
 
 import rrsim
 from rrsim.interface.types import Floats
-from rrsim.methods import clime_path
+from rrsim.methods.steps.clime import clime_design
 from rrsim.report.formats import to_markdown
 
 METHODS: tuple[str, ...] = ("rr_published", "dlasso", "silm", "blpr", "hdi_shortcut", "hdi")
@@ -71,7 +71,8 @@ def path_ends_agree(case: Case) -> bool:
         rrsim.Problem(case.X, case.y, np.array([0])),
         case.expected["clime_path_end"],
     )
-    paths = [clime_path(problem, target) for target in case.expected["targets"]]
+    # On R's own X, which has been rounded since it was scaled, and so must not be scaled again.
+    paths = clime_design(problem).paths(case.expected["targets"], "auto")
     return (
         [len(path.levels) for path in paths] == expected["breakpoints"]
         and np.allclose([path.levels[-1] for path in paths], expected["lambda"], rtol=1e-7, atol=0)

@@ -167,8 +167,8 @@ def benchmark_power() -> str:
 
 
 def benchmark_cells() -> str:
-    active = matching(_read("dezeure2015"), group="active")
-    layout = ["method", "covariates", "s"], "pattern", "coverage"
+    active = matching(_read("dezeure2015"), group="active", covariates="ND")
+    layout = ["method", "s"], "pattern", "coverage"
     return _table(active, *layout, methods=["rr_averaged", "rr_plus"])
 
 
@@ -242,12 +242,17 @@ def tables() -> dict[Path, str]:
 
 
 def with_tables(page: str) -> str:
-    """A page in which each comment that names a Markdown table is followed by that table."""
-    return re.sub(
-        r"(<!-- (\S+\.md) -->\n)(?:\n(?:\|.*\n)+)?",
-        lambda match: f"{match[1]}\n" + (ROOT / match[2]).read_text("utf-8"),
-        page,
-    )
+    """A page in which each comment that names a Markdown table is followed by that table.
+
+    A regular expression after the name keeps only the rows that it is found in.
+    """
+
+    def quoted(match: re.Match[str]) -> str:
+        lines = (ROOT / match[2]).read_text("utf-8").splitlines(keepends=True)
+        rows = [line for line in lines[2:] if re.search(match[3], line)]
+        return "".join([match[1], "\n", *lines[:2], *rows])
+
+    return re.sub(r"(<!-- (\S+\.md) ?(.*?) -->\n)(?:\n(?:\|.*\n)+)?", quoted, page)
 
 
 def unsupported(page: str) -> set[str]:

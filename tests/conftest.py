@@ -5,6 +5,7 @@ from functools import partial
 import pytest
 
 from rrsim.cli.main import main
+from rrsim.running.supervisor import Supervisor
 
 
 def pytest_collection_finish():
@@ -48,3 +49,18 @@ def _limits_of_wine(request, monkeypatch):
         monkeypatch.setattr("rrsim.running.backends._dask_client", lambda _: skip())
         if "dask" in request.node.name or "polars" in request.node.name:
             skip()
+
+
+@pytest.fixture(autouse=True)
+def _shared_workers(request, monkeypatch):
+    """Starting a worker takes longer than a small study. So one that has run a test's own code is
+    kept for the next, except in the tests of what a worker keeps apart."""
+    close = Supervisor.close
+
+    def keeping(supervisor):
+        for worker in supervisor._idle:
+            worker.has_run_users_code = False
+        close(supervisor)
+
+    if request.path.parent.name not in ("running", "loading"):
+        monkeypatch.setattr(Supervisor, "close", keeping)

@@ -28,6 +28,9 @@ TINY = (
     "output=study",
 )
 needs_signals = pytest.mark.skipif(os.name == "nt", reason="sends or expects a POSIX signal")
+only_in_full = pytest.mark.skipif(
+    not os.environ.get("RRSIM_TEST_ALL"), reason="slow, and so left to .ci/run"
+)
 
 
 def design(kind, seed):
@@ -45,6 +48,12 @@ def design(kind, seed):
         X = rng.binomial(2, 0.35, (n, p)).astype(float)
     X /= np.sqrt(np.mean(X**2, axis=0))
     return X, 2 * X[:, 0] - X[:, 3] + rng.standard_normal(n)
+
+
+def standard_design(kind, seed):
+    """The same in the units that the methods work in, with Σx²/(n − 1) = 1."""
+    X, y = design(kind, seed)
+    return X * np.sqrt(1 - 1 / len(X)), y
 
 
 def solve_clime(X, contrast, level):

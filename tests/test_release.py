@@ -236,11 +236,11 @@ def test_a_released_standard_error_opens_on_the_scale_of_beta(release, folder):
 @pytest.mark.parametrize("release", [THIRD])
 def test_released_trials_under_a_model_are_not_used_if_an_extra_was_in_other_units(release, capsys):
     """As if the method had called its `se` something else, which rrsim does not scale back."""
-    (path,) = Path("model/trials").iterdir()
-    table = pd.read_parquet(path)
-    content = table.assign(columns=table["columns"] * table.column_scale).to_parquet()
-    path.unlink()
-    path.with_stem(hashlib.sha256(content).hexdigest()[:24]).write_bytes(content)
+    for path in list(Path("model/trials").iterdir()):
+        if "columns" in (table := pd.read_parquet(path)):
+            content = table.assign(columns=table["columns"] * table.column_scale).to_parquet()
+            path.unlink()
+            path.with_stem(hashlib.sha256(content).hexdigest()[:24]).write_bytes(content)
     pinned(release, "folders").run("model")
     assert "6 stored, 3 to compute" in capsys.readouterr().err
 

@@ -120,7 +120,8 @@ def _own_hydra(search: Sequence[str], entries: Mapping[str, Any], modelled: bool
     store.store(group="models", name=_EXTRA, node={})  # a group must have a member to exist
     store.store(group=_EXTRA, name="given", node=dict(entries), package="_global_")
     try:
-        with hydra.initialize(version_base="1.3", job_name="rrsim"):
+        # Hydra's own configs stand in for a main folder. `initialize` would walk the whole stack.
+        with hydra.initialize_config_module("hydra.conf", "rrsim", version_base="1.3"):
             yield
     finally:
         GlobalHydra.instance().hydra = previous

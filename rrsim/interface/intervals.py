@@ -10,7 +10,13 @@ from rrsim.interface.types import Bools, Floats
 
 
 class Precision(NamedTuple):
-    """How far into its tails a law must be right, and what it may use to get there."""
+    """How far into its tails a law must be right, and what it may use to get there.
+
+    Examples
+    --------
+    >>> rrsim.interface.Precision(tests=100, streams=None, batch=2000).tests
+    100
+    """
 
     #: A correction for many tests divides one minus the level by up to this. None if there is none.
     tests: float | None

@@ -62,7 +62,8 @@ def numbered(rows: pd.DataFrame, keys: Iterable[str]) -> Ints:
     numbers = np.zeros(len(rows), dtype=int)
     for key in keys:
         codes, values = pd.factorize(rows[key], use_na_sentinel=False)
-        numbers = pd.factorize(numbers * len(values) + codes)[0]
+        if len(values) > 1:
+            numbers = pd.factorize(numbers * len(values) + codes)[0]
     return numbers
 
 
@@ -159,7 +160,7 @@ def _uneven(
     rows: pd.DataFrame, keys: Sequence[str], swept: Sequence[str], has: Bools, sums: Ints
 ) -> Bools:
     """Which sums lack a cell that another method has in a sum with the same other keys."""
-    if "method" not in keys or not has.any():
+    if "method" not in keys or not has.any() or rows.method.nunique() == 1:
         return np.zeros(sums.max() + 1, bool)
     # An option with variants is told by the method's label, and is no part of the cell.
     is_own = [

@@ -29,7 +29,7 @@ _RESOLUTION = 0.3
 #: Coverage is free for a method that is wide enough. So it earns a place only with a score of at
 #: most this multiple of the best.
 _CONTENDING = 3
-#: One with a worse score comes last if its length is this multiple of the median method's.
+#: It comes last if its length is this multiple of both the median method's and the best one's.
 _TOO_WIDE = 4
 _FLAG = "!"
 
@@ -45,10 +45,12 @@ class _Merit(NamedTuple):
     def place(self, field: list["_Merit"]) -> tuple[float, ...]:
         """What to sort by, among these rivals."""
         rivals = [one for one in field if one.is_ranked == self.is_ranked] or [self]
-        if self.score <= _CONTENDING * min(one.score for one in rivals):
-            return not self.is_ranked, 0, self.lacking, self.score
+        best = min(rivals, key=lambda one: one.score)
         lengths = sorted(one.log_length for one in rivals if not np.isnan(one.log_length)) or [0.0]
-        is_wide = self.log_length > np.log(_TOO_WIDE) + lengths[(len(lengths) - 1) // 2]
+        usual = np.fmax(lengths[(len(lengths) - 1) // 2], best.log_length)
+        is_wide = self.log_length > np.log(_TOO_WIDE) + usual
+        if self.score <= _CONTENDING * best.score and not is_wide:
+            return not self.is_ranked, 0, self.lacking, self.score
         return not self.is_ranked, 1 + (is_wide or np.isinf(self.score)), self.score, self.lacking
 
 
@@ -63,8 +65,8 @@ def caption(
         f"counts as a miss, and has an infinite score. A method undercovers if a cell is clearly "
         f"below that, or its mean clearly below {mean}. Among the methods whose interval score is "
         f"at most {_CONTENDING} times the best, those that hold come first, by score, and the "
-        "others follow by their share of cells. The rest follow by score, but last if they are "
-        f"over {_TOO_WIDE} times as long as the median method. "
+        "others follow by their share of cells. The rest follow by score. One that is over "
+        f"{_TOO_WIDE} times as long as both the median method and the best comes last. "
         "A method with too few replicates has no rank. Length is "
         "relative to the oracle's, as a geometric mean over the targets that have any. The score "
         "is a geometric mean over cells, in which the active and the inactive targets count half "

@@ -61,6 +61,7 @@ def _listen(file: IO[bytes], requests: "queue.SimpleQueue[Any]") -> None:
 def _report_preparation(channel: _Channel) -> None:
     """Tell the supervisor of time that counts neither towards a timeout nor as a trial's."""
     main, last, spent = threading.main_thread().ident or 0, time.monotonic(), time.process_time()
+    was_preparing = False
     while True:
         time.sleep(_TICK_SECONDS)
         elapsed, last = time.monotonic() - last, time.monotonic()
@@ -69,8 +70,9 @@ def _report_preparation(channel: _Channel) -> None:
         while frame and frame.f_globals.get("__name__") not in _PREPARING:
             frame = frame.f_back
         if frame:
-            correct_clock(-worked)
+            correct_clock(-worked * was_preparing)  # a tick that is partly a trial's stays its own
             channel.send("excused", elapsed)
+        was_preparing = frame is not None
 
 
 def _carry_out(

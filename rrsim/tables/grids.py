@@ -69,11 +69,10 @@ def read_bytes(path: Path) -> bytes:
 
 def _decode(content: bytes, given: str | None) -> tuple[str, list[str]]:
     """The text, and a notice if its encoding is only a guess."""
-    encoding = given or chardet.detect(
+    found = chardet.detect(
         content, max_bytes=_MAX_BYTES, include_encodings=_ENCODINGS, compat_names=False
-    ).get("encoding")
-    if encoding is None:
-        raise InputError(NO_TABLE)
+    )
+    encoding = given or found["encoding"] or "utf-8"
     notice = (
         "the file is not UTF-8, and was read as Windows-1252; if names look wrong, give --encoding"
     )

@@ -155,7 +155,7 @@ def test_verdicts_are_given_along_the_axis_and_allow_for_all_points(cli):
     write("mine.py", "def box(problem, width=50): return [[x] * 6 for x in (0, -width, width)]")
     command = ("compare", "mine.py:box", "-m", *TINY, "invariances=[sign]", "replicates=12")
     output = cli(*command, "errors.N1.scale=1,1000")[1]
-    assert "Loses in 1, longer: all with errors.N1.scale = 1." in output
+    assert "not shown to hold its level: all with errors.N1.scale = 1." in output
     assert "beats / ties / loses" in output
     assert "all 2 comparisons" in output
     assert pd.read_csv("study/comparison.csv")["errors.N1.scale"].tolist() == [1] * 3 + [1000] * 3

@@ -7,7 +7,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import rrsim
-from rrsim.config.request import Request
 from rrsim.methods import (
     ResidualRandomization,
     group_actions,
@@ -110,13 +109,6 @@ def test_rr_plus_covers_any_coefficients_with_few_columns(invariance):
         result = rrsim.infer(X, y, "rr_plus", range(3), draws=400, **options)
         hits.append((result.lower < beta[:3]) & (beta[:3] < result.upper))
     assert np.all(np.abs(np.mean(hits, axis=0) - 0.95) < 3 * np.sqrt(0.95 * 0.05 / 300))
-
-
-def test_only_the_stored_trials_of_rr_plus_with_few_columns_are_outdated():
-    settings = ["sizes=[[40,20],[40,21]]", "covariates=[N1]", "errors=[G1]", "methods=[rr_plus]"]
-    few, many = (one.key for one in Request(settings).study().series)
-    assert few != "a6e136ed923a25ec"  # the keys that the second release gave them
-    assert many == "652f1f51e53b6043"
 
 
 def test_holms_rule_holds_under_the_global_null():

@@ -5,7 +5,7 @@ import subprocess
 import sys
 import types
 
-from rrsim.loading.objects import freeze
+from rrsim.loading.objects import hashed
 
 NOTEBOOK = """
 import dataclasses, enum, numba
@@ -30,7 +30,7 @@ def identity(source, k=3):
     module.K = k
     namespace = {"__name__": "__main__", "mymodule": module}
     exec(compile(source, f"<cell {len(source)}>", "exec"), namespace)
-    return freeze(namespace["method"])[0]
+    return hashed(namespace["method"])
 
 
 def test_a_notebook_function_is_identified_by_all_that_it_refers_to():

@@ -78,7 +78,7 @@ def test_a_worker_that_cannot_see_the_files_gets_them():
     method._sessions.clear()
     shutil.rmtree("lib")
     Path("my.R").unlink()
-    assert_array_equal(method.RFunction(bundle, "ols")(problem).upper, expected.upper)
+    assert_array_equal(method.RFunction(bundle, "ols")(problem)["upper"], expected["upper"])
 
 
 @with_r
@@ -103,7 +103,7 @@ def test_values_cross_exactly_and_are_never_code():
     options = {"text": 'q(); é `x` "y"', "flags": [True, False], "nothing": None, "more": 3}
     method = load_method("echo.R:echo", options | {"nested": {"a": [1, 2.5], "b": ["x", 1]}})
     answer = method(Problem(X, y, [2, 0], 0.9, "cluster", np.arange(20) // 5))
-    assert_array_equal(list(answer), [X[6, [2, 0]], y[:2], [np.inf, 5e-324]])
+    assert_array_equal(list(answer.values()), [X[6, [2, 0]], y[:2], [np.inf, 5e-324]])
 
 
 @with_r
@@ -187,7 +187,7 @@ def test_what_a_trial_does_to_r_reaches_no_later_one(act):
     acts, calm = (load_method(f"{name}.R:f", {}) for name in ("acts", "calm"))
     answers = [one(Problem(*design("tall", 0), [0, 1])) for one in (calm, acts, acts, acts)]
     for answer in answers[1:]:
-        assert_array_equal(answer.lower, answers[0].lower)
+        assert_array_equal(answer["lower"], answers[0]["lower"])
 
 
 @with_r

@@ -94,9 +94,6 @@ def test_a_sweep_of_tests_alone_has_its_report(cli):
         ({"estimate": 0.0, "lower": 0.0}, "both lower and upper, or a p_value"),
         ({"p_value": np.nan}, "p_value contains NaN"),
         ({"p_adjusted": 2.0}, "from 0 to 1"),
-        ({"p_value": 0.5, "coverage": 1}, "has a column 'coverage' already"),
-        ({"p_value": 0.5, "n": 1}, "has a column 'n' already"),
-        ({"p_value": 0.5, "k": 1, "k_se": 1}, "has a column 'k_se' already"),
         ({"p_value": 0.5, "fit": "lasso"}, "fit must be real numbers"),
     ],
 )
@@ -300,22 +297,30 @@ def test_tests_extras_and_measures_in_r(cli):
     assert_allclose(summary.wrong, summary.sign_error)
 
 
-def test_an_earlier_folder_lacks_p_values_and_says_how_to_get_them(cli):
+def test_an_extra_with_the_name_of_a_column_gets_another():
+    def method(problem):
+        return {"p_value": [0.5] * 6, "coverage": 2, "n": 3, "k": 4, "k_se": 5}
+
+    summary = rrsim.run(*ONE_CELL, methods=[method], quiet=True).iloc[0]
+    names = ["coverage_diagnostic", "n_diagnostic", "k", "k_se_diagnostic"]
+    assert summary[names].tolist() == [2, 3, 4, 5]
+    assert np.isnan(summary.coverage)
+
+
+def test_an_earlier_folder_lacks_p_values_until_they_are_computed(cli):
     shutil.copytree(DATA / "release_fe42894/folders/shard", "study")
     config = Studies.read(Path("study")).manifest
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         summary = rrsim.load_summary("study", measures=["my.py:smallest_p"])
-    assert any("recompute=[" in str(one.message) for one in caught)
+    assert any("have no p_value" in str(one.message) for one in caught)
     assert summary.smallest_p.isna().all()
     assert_allclose(summary.rejection, summary.power)
     assert summary.mean_length.notna().all()
 
     methods = ",".join(config.config["methods"])
     command = ["run", *TINY, f"methods=[{methods}]", "adjust=holm"]
-    status, output = cli(*command)
-    assert (status, f"'recompute=[{methods}]'" in output) == (2, True)
-    assert cli(*command, f"recompute=[{methods}]")[0] == 0
+    assert "0 stored" in cli(*command)[1]
     assert ", 0 to compute" in cli(*command)[1]
     assert rrsim.load_trials("study").p_adjusted.notna().all()
 

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from helpers import design
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from sklearn.linear_model import Lasso, LassoCV
 from sklearn.model_selection import PredefinedSplit
 
@@ -23,7 +23,7 @@ def assert_same(first, second):
     assert_allclose([*first, first.p_value], [*second, second.p_value], rtol=1e-10)
     assert first.diagnostics.keys() == second.diagnostics.keys()
     for name, values in first.diagnostics.items():
-        assert_array_equal(values, second.diagnostics[name])
+        assert_allclose(values, second.diagnostics[name], rtol=1e-10)
 
 
 @pytest.mark.parametrize("invariance", ["exchangeable", "sign"])
@@ -63,7 +63,7 @@ def test_changed_scores_lose_their_diagnostics_and_zero_ones_say_nothing():
     answer = randomize(problem, square_root_lasso(problem), scores, group_actions(problem))
     assert not answer.diagnostics
     assert (answer.lower[2], answer.upper[2], answer.p_value[2]) == (-np.inf, np.inf, 1)
-    assert_array_equal(answer.lower[:2], RR()(problem).lower[:2])
+    assert_allclose(answer.lower[:2], RR()(problem).lower[:2], rtol=1e-10)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import design
+from helpers import design, standard_design
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -98,7 +98,7 @@ def test_small_clusters_have_nominal_size_only_with_recentring(size, literal_siz
 @pytest.mark.parametrize("invariance", ["exchangeable", "sign"])
 @pytest.mark.parametrize("seed", range(5))
 def test_oracle_and_attainable_distributions_obey_lemma_1(invariance, seed):
-    X, y = design("toeplitz", seed)
+    X, y = standard_design("toeplitz", seed)
     (n, p), problem = X.shape, Problem(X, y, [0], invariance=invariance)
     beta = 2 * np.eye(p)[0] - np.eye(p)[3]
     fit, actions = square_root_lasso(problem), group_actions(problem, 300)

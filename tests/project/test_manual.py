@@ -4,11 +4,12 @@ import doctest
 import inspect
 import runpy
 import shutil
+from typing import Protocol
 
 import numpy as np
 import pytest
 import yaml
-from helpers import ROOT, TINY, code_blocks, commands, design
+from helpers import ROOT, TINY, code_blocks, commands, standard_design
 
 import rrsim
 import rrsim.interface
@@ -25,7 +26,7 @@ def public_objects():
         for item in (getattr(module, name) for name in module.__all__):
             if inspect.isfunction(item):
                 yield item
-            elif isinstance(item, type) and not issubclass(item, Exception):
+            elif isinstance(item, type) and {Exception, Protocol}.isdisjoint(item.__mro__):
                 yield item
                 for name, member in inspect.getmembers(item, inspect.isfunction):
                     is_own = member.__module__.startswith("rrsim")
@@ -63,7 +64,7 @@ def test_every_config_key_is_in_the_manual():
 
 
 def test_the_four_calls_and_the_variant_with_its_own_scores(cli):
-    names, problem = {}, rrsim.Problem(*design("normal", 0), [0, 1])
+    names, problem = {}, rrsim.Problem(*standard_design("normal", 0), [0, 1])
     exec(code_blocks("examples/index.md", "python")[0], names)
     assert np.array_equal(list(names["my_rr"](problem)), list(rrsim.methods.RR()(problem)))
 

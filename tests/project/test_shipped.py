@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import quoted
 import reproduce
-from helpers import ROOT, TINY, assert_holds
+from helpers import ROOT, TINY, assert_holds, only_in_full
 from packaging.requirements import Requirement
 
 import rrsim
@@ -28,6 +28,7 @@ from rrsim.storage.records import Cell
 RESULTS = ROOT / "results"
 
 
+@only_in_full
 @pytest.mark.parametrize(("experiment", "folder"), reproduce.EXPERIMENTS.items())
 def test_shipped_results_are_not_stale(experiment, folder):
     """If this fails, results have changed: run scripts/reproduce, and update the docs."""
@@ -67,6 +68,7 @@ def test_the_papers_figures_have_hdi_and_not_its_shortcut(cli):
     assert "hdi_shortcut" not in drawn
 
 
+@only_in_full
 @pytest.mark.draws
 def test_report_without_a_folder_redraws_the_paper(cli):
     status, output = cli("report", "--output", "redrawn")

@@ -80,8 +80,8 @@ def test_a_method_that_undercovers_never_ranks_above_one_that_holds():
     assert table["rank"].tolist() == [*"12345", "–", "–"]
     assert table.replicates["two replicates"] == "2 (needs about 100)"
     flagged = table.index[table["interval score"].str.endswith("!")]
-    assert set(flagged) == {"short", "one bad cell", "fails", "two replicates"}
-    assert table.length["long"].startswith("9.000 ± ")
+    assert set(flagged) == {"short", "two replicates"}
+    assert table.length["long"].startswith("2.500 ± ")
     assert table["cells that hold"]["one bad cell"].startswith(f"{95 / 96:.3f}")
 
 
@@ -164,7 +164,7 @@ def test_an_interval_of_no_length_does_not_make_a_method_short(cli):
     methods = "methods=[rr_plus,oracle,my.py:padded]"
     cli("run", *TINY, methods, "baseline=rr_plus", "replicates=30", "invariances=[sign]")
     comparison = pd.read_csv("study/comparison.csv").set_index("targets")
-    assert comparison.reason["all"] == "longer"
+    assert comparison.reason["all"].startswith("longer")
     assert comparison.length_ratio["all"] == pytest.approx(4 * 5 / 6, rel=0.1)
     for name in ("ranking", "methods"):
         table = pd.read_csv(f"study/tables/{name}.csv").set_index("method")

@@ -213,7 +213,7 @@ def test_labels_stay_text_whatever_the_options_of_pandas(summary):
 
     require(shutil.which("pdflatex"), "LaTeX")
     assert r"{*}$\ell$$_1$ $\Delta$$\approx$0 é" in texts[0]
-    everything = escape_latex("".join(map(chr, range(32, 0x2300))).replace("\x7f", " "))
+    everything = "\n".join(escape_latex(chr(code)) for code in range(32, 0x2300) if code != 127)
     body = f"{texts[0]}\n\n{everything}"
     write(
         "t.tex",

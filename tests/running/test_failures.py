@@ -48,7 +48,7 @@ def _method(_own_folder):
         ("masked", "lower must be real numbers: some are masked"),
         ("complex", "upper must be real numbers: some are complex"),
         ("p_value", "p_value must be from 0 to 1"),
-        ("diagnostic", "diagnostic 'k' has shape (5,), but there are 6 targets"),
+        ("diagnostic", "method's k has shape (5,), but there are 6 targets"),
         ("none", "must return (estimate, lower, upper)"),
     ],
 )

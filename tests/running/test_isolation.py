@@ -223,7 +223,8 @@ def test_what_a_method_does_to_its_problem_reaches_no_other_trial(undisturbed, f
     rrsim.compare("meddler.py:meddler", *SHARING_X, f"methods.meddler.fault={fault}", quiet=True)
     trials = rrsim.load_trials("study")
     failed = trials.error != ""
-    assert set(trials.method[failed]) == (set() if fault in ("list", "chdir") else {"meddler"})
+    is_harmless = fault in ("scores", "list", "chdir")  # each caller gets scores of its own
+    assert set(trials.method[failed]) == (set() if is_harmless else {"meddler"})
     assert trials.error[failed].str.contains("overwrote .* work on a copy").all()
     assert_frame_equal(trials[~failed], undisturbed[~failed], check_exact=True)
 

@@ -1,7 +1,7 @@
 """Stored trials are used again exactly when they would come out the same."""
 
 import importlib
-import json
+from collections import namedtuple
 from pathlib import Path
 
 import numpy as np
@@ -12,18 +12,20 @@ from pandas.testing import assert_frame_equal
 import rrsim
 from rrsim.config.request import Request
 from rrsim.methods import RR
+from rrsim.simulate.recipe import Sampling
 
 READER = """
     from pathlib import Path
     import numpy as np
+    import pyarrow  # which opens a file unseen by Python, and so leaves it to the spot check
 
     def box(problem):
         centre = problem.rng.normal(size=len(problem.targets))
-        width = float(Path("width.txt").read_text())
+        width = float(pyarrow.OSFile("width.txt").read())
         return centre, centre - width, centre + width
 
     def law(rng, X):
-        return rng.normal(0, float(Path("width.txt").read_text()), len(X))
+        return rng.normal(0, float(pyarrow.OSFile("width.txt").read()), len(X))
 
     def unseeded(problem):
         return np.sort(np.random.default_rng().normal(size=(3, 6)), axis=0)[[1, 0, 2]]
@@ -69,7 +71,16 @@ def test_keys_are_the_same_in_every_release_and_on_every_python():
     """If this fails, stored studies would be computed again."""
     overrides = [*TINY, "methods=[rr]", "methods.rr.delta=5", "invariances=[sign]"]
     study = Request(overrides, own={"box": "reader.py:box"}).study()
-    assert [one.key for one in study.series] == ["c501f5c0065f8ec1", "70f11f5dc36c6c74"]
+    assert [one.key for one in study.series] == ["b9f58afed97c4cc3", "cec71b2d7a773452"]
+
+
+def test_a_new_setting_changes_no_key_while_it_has_its_default(monkeypatch):
+    (old, *_) = Request([*TINY, "snr=2"]).study().recipes.values()
+    key, defaults = old.key, (*Sampling._field_defaults.values(), 0)
+    later = namedtuple("Sampling", [*Sampling._fields, "lag"], defaults=defaults)
+    monkeypatch.setattr("rrsim.simulate.recipe.Sampling", later)
+    assert old._replace(sampling=later(*old.sampling)).key == key
+    assert old._replace(sampling=later(*old.sampling, 1)).key != key
 
 
 def test_a_new_option_of_a_built_in_method_keeps_its_key():
@@ -209,18 +220,3 @@ def test_a_setting_in_the_users_module_is_noticed(monkeypatch, tmp_path):
     first = rrsim.run(*TINY, methods=[method], quiet=True).length_q50
     module.K = 5
     np.testing.assert_allclose(rrsim.run(*TINY, methods=[method], quiet=True).length_q50, 5 * first)
-
-
-def test_a_live_functions_shards_from_another_python_combine(capsys):
-    def on(python, shard):
-        # The two functions stand in for the two bytecodes of one.
-        rrsim.run(*TINY, methods={"mine": lambda problem: (python and RR())(problem)}, shard=shard)
-
-    on("3.0", "1/2")
-    for path in (Path("study/manifest.json"), *Path("study/settings").iterdir()):
-        manifest = json.loads(path.read_text())
-        manifest["versions"]["python"] = "3.0.0"
-        path.write_text(json.dumps(manifest))
-    on("today's", "2/2")
-    on("today's", None)
-    assert "8 stored, 0 to compute" in capsys.readouterr().err

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import KINDS, design, solve_clime
+from helpers import KINDS, design, solve_clime, standard_design
 from numpy.testing import assert_allclose
 
 from rrsim import DegenerateFitError, Problem
@@ -80,7 +80,7 @@ def test_nearly_equal_columns_end_the_path_while_it_is_still_valid(noise):
 @pytest.mark.parametrize("invariance", ["exchangeable", "sign"])
 @pytest.mark.parametrize(("kind", "target"), [("toeplitz", 4), ("toeplitz", 9), ("normal", 1)])
 def test_tuning_free_agrees_with_a_search_over_linear_programs(kind, target, invariance):
-    X, y = design(kind, 1)
+    X, y = standard_design(kind, 1)
     (n, p), problem = X.shape, Problem(X, y, [target], invariance=invariance)
     actions, contrast = group_actions(problem).first(100), np.eye(p)[target]
     products = np.stack([actions.apply(column) @ X for column in X.T], axis=2) / n  # XᵀGX/n

@@ -97,7 +97,7 @@ def test_single_precision_does_not_change_the_nodewise_scores(kind, monkeypatch)
 
 @pytest.mark.parametrize("delta", [30, 10_000])
 def test_few_actions_settle_the_choice_of_m_on_wide_data(delta, monkeypatch):
-    X, y = wide_data(30, 1010)
+    X, y = wide_data(30, 1010, seed=1)  # in most data sets, no target is a close call
     used, prepare = [], action_norm._norm_of_action
 
     def counting(*arguments):
