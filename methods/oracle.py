@@ -1,6 +1,6 @@
 """The yardstick of a study: least squares on the true support."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -45,10 +45,13 @@ class Oracle(TakesContrasts):
         """
         standard, units = standardized(problem)
         X, y, support = standard.X, problem.y, np.asarray(support, dtype=int)
+        inverse, coefficients = np.linalg.pinv(X[:, support]), np.zeros(X.shape[1])
+        coefficients[support] = inverse @ y / units[support]
         if contrasts is not None:
             fits = [_contrast(X, y, support, row / units) for row in np.atleast_2d(contrasts)]
             estimate, error, counts = np.transpose(fits)
-            return _t_intervals(estimate, error, counts, problem.level)
+            answer = _t_intervals(estimate, error, counts, problem.level)
+            return replace(answer, coefficients=coefficients)
         inside = np.isin(problem.targets, support)
         freedom = len(y) - len(support) - ~inside
         if freedom.min() < 1 or (
@@ -57,7 +60,6 @@ class Oracle(TakesContrasts):
             raise DegenerateFitError("the true support is too large or collinear for least squares")
 
         # Each estimate is wᵀy. Outside the support, w is along what the support leaves of x_j.
-        inverse = np.linalg.pinv(X[:, support])
         residuals = y - X[:, support] @ (inverse @ y)
         left = X[:, problem.targets[~inside]]
         left = left - X[:, support] @ (inverse @ left)
@@ -68,7 +70,7 @@ class Oracle(TakesContrasts):
         squares = residuals @ residuals - np.where(inside, 0.0, estimate**2 / variance)
         standard_error = np.sqrt(variance * squares / freedom)
         answer = _t_intervals(estimate, standard_error, freedom, problem.level)
-        return divided(answer, units[problem.targets])
+        return replace(divided(answer, units[problem.targets]), coefficients=coefficients)
 
 
 def _contrast(X: Floats, y: Floats, support: Ints, contrast: Floats) -> tuple[float, float, int]:

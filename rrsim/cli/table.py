@@ -4,6 +4,7 @@ import argparse
 
 from rrsim.cli.report import parse_labels, words
 from rrsim.interface.errors import InputError
+from rrsim.measures.columns import available, chief_measures
 from rrsim.report.load import load_summary
 from rrsim.report.output import RECORD
 from rrsim.report.selection import Selection
@@ -28,7 +29,8 @@ def execute(arguments: argparse.Namespace) -> int:
             raise InputError(f"{path} belongs to a study, and would be overwritten")
     summary = load_summary(arguments.folder, measures=words(arguments.measures))
     rows = Selection.of(summary, arguments.methods, arguments.where)(summary)
-    values = words(arguments.values) or ["coverage", "length"]
+    usual = ["coverage", "length"] if available(rows, ["coverage"]) else chief_measures(rows)
+    values = words(arguments.values) or usual
     digits = words(arguments.digits) or ["3"]
     if len(digits) not in (1, len(values)) or not all(map(str.isdecimal, digits)):
         raise InputError("--digits must be one whole number, or one for each of --values")

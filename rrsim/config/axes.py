@@ -12,6 +12,7 @@ from rrsim.config.compose import CONFIG_GROUPS, available, plain
 from rrsim.config.members import is_own, members_of
 from rrsim.config.overrides import MOST_POINTS, parse
 from rrsim.interface.errors import InputError
+from rrsim.loading.estimators import is_function
 from rrsim.loading.source import default_label
 from rrsim.storage.records import GROUPS
 from rrsim.storage.sweep import as_text
@@ -35,7 +36,7 @@ def _by_label(value: Any) -> Any:
     """A choice from a group, with labels in place of its callables."""
     if isinstance(value, list):
         return [_by_label(one) for one in value]
-    if callable(value):
+    if is_function(value):
         return default_label(value)
     return list(value) if isinstance(value, dict) else value
 

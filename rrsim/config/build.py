@@ -3,6 +3,7 @@
 import itertools
 import os
 import re
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,8 +16,9 @@ from rrsim.interface.checks import choice, flag, listed, number, refuse, suggest
 from rrsim.interface.corrections import RULES
 from rrsim.interface.errors import InputError, NotInstalledError
 from rrsim.interface.limits import require_size
-from rrsim.interface.problem import INVARIANCES
+from rrsim.interface.problem import INVARIANCES, Problem
 from rrsim.loading.component import Component, built, entry_options
+from rrsim.loading.estimators import Estimator
 from rrsim.loading.source import Source, find_source
 from rrsim.simulate.draws import trial_environment
 from rrsim.simulate.recipe import Recipe, Sampling
@@ -32,6 +34,8 @@ _SETTINGS = (
     *("name", "output", "measures", "figures", "baseline", "against"),
     *("jobs", "backend", "scheduler", "shard", "dry_run", "timeout", "recompute", "retry_failures"),
 )
+#: The digests of the estimators that have been seen to give an answer.
+_tried: set[str] = set()
 
 #: The laws, patterns and methods of a config, by group and then by label.
 Components = dict[str, dict[str, Component]]
@@ -148,7 +152,8 @@ def _cells(config: Mapping[str, Any], components: Components) -> dict[Cell, Any]
         held[label] = [choice(name, one, INVARIANCES) for one in listed(name, stated or wanted)]
         held[label] += ["independent"] * bool({"exchangeable", "sign"}.intersection(held[label]))
 
-    cells, methods, tried = {}, components["methods"], set()
+    cells: dict[Cell, Any] = {}
+    methods, tried = components["methods"], set()
     sizes = _sizes(config["sizes"], [built(method) for method in methods.values()])
     for (n, p), covariates in itertools.product(sizes, config["models"] or config["covariates"]):
         if outside := [j for one in config["contrasts"].values() for j in one if int(j) >= p]:
@@ -164,6 +169,8 @@ def _cells(config: Mapping[str, Any], components: Components) -> dict[Cell, Any]
             if recipe.matrix not in replicates:
                 replicates[recipe.matrix] = Replicate(recipe, 0)
             targets = describe_targets(recipe, replicates[recipe.matrix])
+            for method in methods.values() if not cells else ():
+                _try_estimator(method, replicates[recipe.matrix].problem(recipe))
             if (errors or covariates) not in tried and config["replicates"] > 1:
                 tried.add(errors or covariates)
                 require_fresh_noise(recipe)
@@ -188,6 +195,16 @@ def _cells(config: Mapping[str, Any], components: Components) -> dict[Cell, Any]
             f"({have}); change either, or set misspecified=true"
         )
     return cells
+
+
+def _try_estimator(method: Component, problem: Problem) -> None:
+    if method.digest not in _tried and isinstance(method.source.load(), Estimator):
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                built(method).try_out(problem)
+        except InputError as error:
+            raise InputError(f"methods.{method.label}: {error}") from error
+        _tried.add(method.digest)
 
 
 def _replicate_limits(limits: Any, methods: Iterable[str]) -> dict[tuple[str, str | None], int]:

@@ -11,6 +11,7 @@ from typing import Any
 from rrsim.interface.checks import listed
 from rrsim.interface.errors import InputError
 from rrsim.loading.component import GIVEN, OFFERED, argument_count
+from rrsim.loading.estimators import is_function
 from rrsim.loading.options import REQUIRED, options_of
 from rrsim.loading.source import Source, default_label
 
@@ -21,7 +22,7 @@ UNCHANGED = "<default>"
 def is_own(item: Any) -> bool:
     """Whether it is a user's callable or "FILE:NAME", and not the name of a config."""
     is_file = isinstance(item, str) and re.fullmatch(r"[^=]*\.(py|R|r):[^=]*", item)
-    return callable(item) or bool(is_file)
+    return is_function(item) or bool(is_file)
 
 
 def labelled(items: Sequence[Any]) -> dict[str, Any]:
@@ -56,7 +57,7 @@ def members_of(group: str, values: Sequence[Any]) -> list[dict[str, Any]]:
     given = {label for item in chain(*lists) if type(item) is dict for label in item}
     for label, one in chain(*(members.items() for members in chosen)):
         is_taken = is_own(one) and own.setdefault(label, one) != one
-        must_be_plain = callable(one) or (is_own(one) and label in given)
+        must_be_plain = is_function(one) or (is_own(one) and label in given)
         if is_taken or (must_be_plain and not str(label).isidentifier()):
             raise InputError(
                 f"{label!r} is no plain name of one function; pass {group}={{label: function}}"

@@ -1,20 +1,32 @@
 """Checking what a method returns: a tuple, `Intervals` or a dict."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from rrsim.interface.arrays import real_array
 from rrsim.interface.errors import DegenerateFitError
 from rrsim.interface.intervals import Intervals
+from rrsim.interface.problem import Problem
 from rrsim.interface.types import Floats, Ints
 
 #: What has a fixed meaning in an answer.
 RESULTS = ("estimate", "lower", "upper", "p_value", "p_adjusted")
 IN_UNITS_OF_BETA = (*RESULTS[:3], "se")
 #: What a study stores beside that, about each target.
-OF_THE_TARGET = ("truth", "position", "extras_scale")
+OF_THE_TARGET = (
+    "truth",
+    "position",
+    "extras_scale",
+    "true_discoveries",
+    "false_discoveries",
+    "missed",
+)
+#: What an answer may say of all p columns, whatever the targets are.
+OF_ALL_COLUMNS = ("coefficients", "support")
 
 
 def _per_target(name: str, values: Any, targets: Ints, *, or_one: bool = False) -> Floats:
@@ -37,11 +49,12 @@ def _per_target(name: str, values: Any, targets: Ints, *, or_one: bool = False) 
 def _entries(answer: Any) -> dict[str, Any]:
     if isinstance(answer, Mapping) or hasattr(answer, "columns"):
         entries = {name: answer[name] for name in answer if answer[name] is not None}
-        ends = {"lower", "upper"} & entries.keys()
-        if len(ends) == 1 or not (ends or {"p_value", "p_adjusted"} & entries.keys()):
+        if len({"lower", "upper"} & entries.keys()) == 1:
+            raise DegenerateFitError("the method must return both lower and upper, or neither")
+        if entries.keys().isdisjoint((*RESULTS, *OF_ALL_COLUMNS)):
             raise DegenerateFitError(
-                "the method must return both lower and upper, or a p_value or p_adjusted; it "
-                f"returned {', '.join(map(str, entries)) or 'nothing'}"
+                "the method must return an interval, a p_value, an estimate, coefficients or a "
+                f"support; it returned {', '.join(map(str, entries)) or 'nothing'}"
             )
         return {str(name): values for name, values in entries.items()}
     try:
@@ -51,20 +64,85 @@ def _entries(answer: Any) -> dict[str, Any]:
             f"the method must return (estimate, lower, upper) or a dict (in R, a named list), but "
             f"returned a {type(answer).__name__} that is neither"
         ) from error
-    entries = getattr(answer, "diagnostics", {}) | entries
-    p_value = getattr(answer, "p_value", None)
-    return entries if p_value is None else entries | {"p_value": p_value}
+    further = {name: getattr(answer, name, None) for name in ("p_value", *OF_ALL_COLUMNS)}
+    entries |= {name: values for name, values in further.items() if values is not None}
+    return dict(getattr(answer, "diagnostics", {})) | entries
 
 
-def checked_answer(answer: Any, targets: Ints) -> Intervals:
+def _vector(name: str, values: Any) -> Floats:
+    """It may be a single row or column, as a sparse matrix or the result of `nonzero` is."""
+    try:
+        array = real_array(sorted(values) if isinstance(values, set | frozenset) else values)
+    except (TypeError, ValueError) as error:
+        raise DegenerateFitError(f"the method's {name} must be real numbers: {error}") from error
+    if array.size and array.size not in (1, *array.shape):
+        raise DegenerateFitError(f"the method's {name} has shape {array.shape}, and is no vector")
+    if not np.isfinite(array).all():
+        raise DegenerateFitError(f"the method's {name} has values that are NaN or infinite")
+    return array.ravel()
+
+
+def _of_length(name: str, values: Floats, p: int) -> Floats:
+    if len(values) != p:
+        hint = "; leave out the intercept" if len(values) == p + 1 else ""
+        raise DegenerateFitError(
+            f"the method's {name} has length {len(values)}, but X has {p} columns{hint}"
+        )
+    return values
+
+
+def checked_support(given: Any, p: int, first: int = 0) -> Ints:
+    """Positions from 0 in order, from p booleans or from positions that count from `first`."""
+    values = _vector("support", given)
+    if len(values) and np.asarray(given).dtype == bool:
+        return np.flatnonzero(_of_length("support", values, p))
+    if len(outside := values[(values % 1 != 0) | (values < first) | (values >= p + first)]):
+        raise DegenerateFitError(
+            f"the method's support has {outside[0]:g}, which is out of range: a position is a "
+            f"whole number from {first} to {p - 1 + first}"
+        )
+    positions, counts = np.unique(values.astype(int), return_counts=True)
+    if (counts > 1).any():
+        raise DegenerateFitError(
+            f"the method's support has the repeated position {positions[counts.argmax()]}; give "
+            f"each once, or {p} booleans"
+        )
+    return np.asarray(positions - first)
+
+
+def has_tests(answer: Intervals) -> bool:
+    """Whether a checked answer has intervals or p-values."""
+    has_p_values = answer.p_value is not None or "p_adjusted" in answer.diagnostics
+    return has_p_values or not np.isnan(answer.lower).all()
+
+
+def _from_standard_errors(parts: dict[str, Floats], level: float) -> dict[str, Floats]:
+    """The normal interval and p-value. An estimate of exactly zero is no evidence against zero."""
+    estimate, se = parts["estimate"], parts["se"]
+    if np.isnan(se).any() and "lower" not in parts:
+        raise DegenerateFitError("the method's se contains NaN")
+    margin = ndtri((1 + level) / 2) * se
+    with np.errstate(all="ignore"):
+        p_value = np.where(estimate == 0, 1.0, 2 * ndtr(-np.abs(estimate) / se))
+    return {"lower": estimate - margin, "upper": estimate + margin, "p_value": p_value}
+
+
+def checked_answer(answer: Any, problem: Problem, contrasts: Floats | None = None) -> Intervals:
     """A method's answer as `Intervals`, or an error that says what is wrong with it.
 
     An estimate or ends that it does not have are NaN. `p_adjusted` is among the diagnostics.
     """
+    entries, p = _entries(answer), problem.X.shape[1]
+    targets = problem.targets if contrasts is None else np.arange(len(contrasts))
+    coefficients, support = (entries.pop(name, None) for name in OF_ALL_COLUMNS)
     parts = {
         name: _per_target(name, values, targets, or_one=name not in RESULTS)
-        for name, values in _entries(answer).items()
+        for name, values in entries.items()
     }
+    if coefficients is not None:
+        coefficients = _of_length("coefficients", _vector("coefficients", coefficients), p)
+        implied = coefficients[targets] if contrasts is None else contrasts @ coefficients
+        parts.setdefault("estimate", implied)
     for name in parts.keys() & set(RESULTS):
         is_p_value = name.startswith("p_")
         if np.isnan(parts[name]).any() and not (is_p_value and "lower" in parts):
@@ -73,16 +151,25 @@ def checked_answer(answer: Any, targets: Ints) -> Intervals:
             raise DegenerateFitError(f"the method's {name} must be from 0 to 1")
     if (parts.get("se", np.zeros(1)) < 0).any():
         raise DegenerateFitError("the method's se is negative")
+    if {"estimate", "se"} <= parts.keys():
+        parts = _from_standard_errors(parts, problem.level) | parts
+    if support is not None:
+        support = checked_support(support, p)
+    elif coefficients is not None and parts.keys().isdisjoint(RESULTS[1:]):  # it has no tests
+        support = np.flatnonzero(coefficients)
     estimate, lower, upper = (parts.pop(one, np.full(len(targets), np.nan)) for one in RESULTS[:3])
     if (lower > upper).any():
         raise DegenerateFitError("the method returned an interval with lower > upper")
     if np.isinf(estimate).any() or (lower == np.inf).any() or (upper == -np.inf).any():
         raise DegenerateFitError("the method returned an infinite estimate, or an empty interval")
     p_value = parts.pop("p_value", None)
+    checked = Intervals(
+        estimate, lower, upper, p_value, parts, coefficients=coefficients, support=support
+    )
     if not isinstance(answer, Intervals):
-        return Intervals(estimate, lower, upper, p_value, parts)
+        return checked
     cautions = {
         text: _per_target(f"caution {text!r}", mask, targets) != 0 if np.ndim(mask) else mask
         for text, mask in answer.cautions.items()
     }
-    return Intervals(estimate, lower, upper, p_value, parts, cautions, law=answer.law)
+    return replace(checked, cautions=cautions, law=answer.law)

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from rrsim.interface.types import Bools, Floats
+from rrsim.interface.types import Bools, Floats, Ints
 
 
 class Precision(NamedTuple):
@@ -50,6 +50,10 @@ class Intervals:
     cautions : dict
         Warnings for `rrsim.infer` to give, each with a mask of the targets that it is about, or
         True for all. A study gives none.
+    coefficients : ndarray of shape (p,) or None
+        An estimate of all the coefficients.
+    support : ndarray of int or None
+        The columns that the method selects.
     law : SamplingLaw or None
         Where the intervals came from. With it, a correction for many tests can ask for finer
         tails, and controls can widen the p-values along with the intervals.
@@ -67,6 +71,8 @@ class Intervals:
     p_value: Floats | None = None
     diagnostics: dict[str, Floats] = field(default_factory=dict)
     cautions: dict[str, Bools | bool] = field(default_factory=dict)
+    coefficients: Floats | None = field(default=None, kw_only=True)
+    support: Ints | None = field(default=None, kw_only=True)
     law: SamplingLaw | None = field(default=None, repr=False, kw_only=True)
 
     def __iter__(self) -> Iterator[Floats]:

@@ -11,6 +11,7 @@ import yaml
 from rrsim.interface.checks import suggestion
 from rrsim.interface.errors import InputError
 from rrsim.interface.problem import Method
+from rrsim.loading.estimators import is_function
 from rrsim.loading.options import options_of
 from rrsim.loading.source import find_source
 
@@ -26,7 +27,7 @@ def _entry(method: str | Callable[..., Any]) -> dict[str, Any]:
     builtin = _builtin_methods()
     if isinstance(method, str) and method in builtin:
         return builtin[method]
-    if not callable(method) and ":" not in str(method):
+    if not is_function(method) and ":" not in str(method):
         raise InputError(
             f"there is no method {method!r}{suggestion(method, builtin)}; "
             f"choose from {', '.join(builtin)}, or give FILE.py:NAME or FILE.R:NAME"

@@ -51,6 +51,8 @@ def check_options(function: Any, options: Mapping[str, Any], arguments: int) -> 
 
 def with_options(function: Any, options: Mapping[str, Any]) -> Any:
     """An instance of a class, or a function with its options filled in."""
+    if callable(getattr(type(function), "with_options", None)):
+        return function.with_options(options)
     if not inspect.isclass(function):
         return functools.partial(function, **options) if options else function
     instance = function(**options)

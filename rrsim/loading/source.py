@@ -12,6 +12,7 @@ from typing import Any
 from rrsim.interface.checks import refuse, suggestion
 from rrsim.interface.errors import InputError
 from rrsim.loading.bundle import Bundle, Enclosed, modules_of
+from rrsim.loading.estimators import Estimator, is_estimator, is_function
 from rrsim.loading.objects import frozen, hashed, is_local
 from rrsim.loading.options import check_options, with_options
 from rrsim.loading.r.function import RFunction, collect, is_r
@@ -37,7 +38,12 @@ class Source:
         return self.target.startswith("rrsim.") and self.bundle is None
 
     def load(self) -> Any:
-        """The function or class itself."""
+        """The function or class itself, or the method that an estimator makes."""
+        found = self.find()
+        return Estimator(found) if is_estimator(found) else found
+
+    def find(self) -> Any:
+        """What the user has named."""
         if self.live is not None:
             return self.live
         if self.frozen is not None:
@@ -46,7 +52,7 @@ class Source:
             return RFunction(self.bundle, self.target.rpartition(":")[2])
         home, _, name = self.target.replace(":", ".").rpartition(".")
         module = modules_of(self.bundle).main if self.bundle else importlib.import_module(home)
-        if not callable(getattr(module, name, None)):
+        if not is_function(getattr(module, name, None)):
             defined = [key for key, value in vars(module).items() if inspect.isfunction(value)]
             where = self.bundle.main if self.bundle else home
             raise InputError(f"{where} has no function {name!r}{suggestion(name, defined)}")
@@ -79,7 +85,7 @@ def default_label(item: Any) -> str:
 
 def find_source(target: Any, folders: Sequence[Path]) -> Source:
     """The source of a callable, `FILE:NAME` or `module.name`, looked for in `folders` first."""
-    if callable(target):
+    if is_function(target):
         return Source(LIVE, live=target)
     if target == LIVE:
         raise InputError(
@@ -117,7 +123,7 @@ def _locate(target: str, folders: Sequence[Path]) -> Source:
             return Source(recorded, digest(bundle.digest, name), bundle)
     if colon:
         raise InputError(f"there is no file {file}")
-    home = str(getattr(Source(target).load(), "__module__", module))
+    home = str(getattr(Source(target).find(), "__module__", module))
     if not is_local(sys.modules[home]):
         return Source(target, str(getattr(sys.modules[home.partition(".")[0]], "__version__", "")))
     path = Path(inspect.getfile(sys.modules[module])).resolve()

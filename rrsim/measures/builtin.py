@@ -5,6 +5,7 @@ trials at once. One that asks for a value that a trial lacks is empty for that t
 """
 
 from collections.abc import Callable
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from rrsim.measures.reducers import quantile, root_mean_square, standard_deviati
 Score = Callable[[Any], Any]
 BUILTIN: dict[str, Measure] = {}
 _OF_TESTS: dict[str, Any] = {"is_rate": True, "nominal": lambda level: 1 - level, "is_paired": True}
+_OF_ALL_COLUMNS: dict[str, Any] = {"is_per_trial": True, "is_paired": True, "gives_way": True}
 
 
 def measure(label: str, name: str = "", **traits: Any) -> Callable[[Score], Score]:
@@ -86,21 +88,73 @@ measure("Mean length", "mean_length", is_paired=True)(length)
 @measure("Rejection rate", **_OF_TESTS)
 def rejection(trial: Any) -> Any:
     """By the adjusted p-value, or else the p-value, or else the interval."""
-    rejects = power(trial) if hasattr(trial, "lower") else False
+    has_p_values = hasattr(trial, "p_value") or hasattr(trial, "p_adjusted")
+    rejects = False if has_p_values and not hasattr(trial, "lower") else power(trial)
     for p_value in (getattr(trial, name, np.nan) for name in ("p_value", "p_adjusted")):
         rejects = np.where(np.isnan(p_value), rejects, p_value <= round(1 - trial.level, 12))
     return rejects
 
 
+def _discoveries(trial: Any) -> tuple[Any, Any, Any]:
+    """How many are true and false, and how many effects are missed: of the support, or else of
+    the rejections."""
+    if hasattr(trial, "missed"):
+        return trial.true_discoveries[..., 0], trial.false_discoveries[..., 0], trial.missed[..., 0]
+    rejects, is_null = rejection(trial), trial.truth == 0
+    kinds = rejects & ~is_null, rejects & is_null, ~rejects & ~is_null
+    true, false, missed = (one.sum(axis=-1) for one in kinds)
+    return true, false, missed
+
+
+def _among_all_columns(trial: Any) -> tuple[Any, Any, Any]:
+    """Rejections count only if every column is a target."""
+    is_whole = hasattr(trial, "missed") or trial.position.shape[-1] == trial.p
+    return _discoveries(trial) if is_whole else (np.nan * trial.truth[..., 0],) * 3
+
+
 @measure("Family-wise error", is_per_trial=True, **_OF_TESTS)
 def fwer(trial: Any) -> Any:
-    return (rejection(trial) & (trial.truth == 0)).any(axis=-1)
+    return _discoveries(trial)[1] > 0
 
 
 @measure("False discovery rate", is_per_trial=True, **_OF_TESTS)
 def fdr(trial: Any) -> Any:
-    rejects = rejection(trial)
-    return (rejects & (trial.truth == 0)).sum(axis=-1) / np.maximum(rejects.sum(axis=-1), 1)
+    true, false, _ = _discoveries(trial)
+    return false / np.maximum(true + false, 1)
+
+
+@measure("True positive rate", is_rate=True, **_OF_ALL_COLUMNS)
+def tpr(trial: Any) -> Any:
+    true, _, missed = _among_all_columns(trial)
+    return true / (true + missed)
+
+
+@measure("Columns discovered", **_OF_ALL_COLUMNS)
+def support_size(trial: Any) -> Any:
+    true, false, _ = _among_all_columns(trial)
+    return true + false
+
+
+@measure("Exact recovery", is_rate=True, **_OF_ALL_COLUMNS)
+def exact_recovery(trial: Any) -> Any:
+    _, false, missed = _among_all_columns(trial)
+    return 1 - np.minimum(false + missed, 1)
+
+
+# These two need X and β, so the worker has scored them.
+measure("ℓ₂ error", "l2_error", **_OF_ALL_COLUMNS)(attrgetter("l2_error"))
+measure("Prediction error", "prediction_error", **_OF_ALL_COLUMNS)(attrgetter("prediction_error"))
+
+
+@measure(
+    "Ratio of standard error to spread",
+    reduce=root_mean_square,
+    divided_by="empirical_sd",
+    nominal=lambda level: level**0,
+    gives_way=True,
+)
+def se_ratio(trial: Any) -> Any:
+    return trial.se
 
 
 @measure("Seconds per trial", is_per_trial=True, is_optional=True, is_paired=True)

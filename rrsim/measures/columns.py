@@ -67,6 +67,28 @@ def with_intervals(summary: pd.DataFrame) -> pd.DataFrame:
     return summary[summary.coverage.notna() | (summary.failures == summary.replicates)]
 
 
+def available(rows: pd.DataFrame, measures: Iterable[str]) -> list[str]:
+    """Those of the measures that some row has."""
+    return [name for name in measures if name in rows and rows[name].notna().any()]
+
+
+def selection_measures(summary: pd.DataFrame) -> list[str]:
+    """The chief measures of the methods that select or estimate, and give no intervals."""
+    rows = summary[summary.coverage.isna()]
+    chief = ["tpr", "fdr"] * bool(available(rows, ["support_size"]))
+    return available(rows, chief) + available(rows, ["prediction_error", "rmse"])[:1]
+
+
+def chief_measures(summary: pd.DataFrame) -> list[str]:
+    """What to show unless the reader chooses: as far as the methods have them."""
+    has_intervals = bool(available(summary, ["coverage"]))
+    chief = ["coverage", "length"] * has_intervals + selection_measures(summary)
+    tests = available(summary[summary.coverage.isna()], ["rejection"])
+    if "tpr" not in chief:
+        chief += tests or ["power"] * has_intervals
+    return chief or ["rejection"]
+
+
 def split(rows: pd.DataFrame, columns: Sequence[str]) -> list[tuple[dict[str, Any], pd.DataFrame]]:
     """The rows for each combination of the columns' values."""
     if not columns:

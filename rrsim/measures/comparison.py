@@ -1,6 +1,6 @@
 """Paired comparison of methods with a baseline, on the replicates where both succeeded."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,17 +25,25 @@ class _Pairs:
     ) -> None:
         self.level, self.truth = level, own.values["truth"]
         self.adjusted = ["p_adjusted" in one.values for one in (own, base)]
-        self.scores = {
-            measure.name: [measure.scores(one, level) for one in (own, base)]
-            for measure in measures
-        }
+        self._selects = any("missed" in one.values for one in (own, base))
+        self._sides = own, base
+        self.scores: dict[str, list[Scores]] = {}
+        for measure in measures:
+            mine, other = (_scores(measure, one, level) for one in (own, base))
+            none = Scores(np.full((len(self.truth), 1), np.nan), True)
+            self.scores |= {
+                name: [mine.get(name, none), other.get(name, none)] for name in other | mine
+            }
         sides = zip(TARGET_GROUPS, (~own.is_inactive, own.is_inactive), strict=True)
         self.groups = {name: targets for name, targets in sides if targets.any()}
         self._units = own.units if own.series.designs > 1 else None
 
     def means(self, measure: str, targets: Bools) -> Pair:
         """Each replicate's or design's mean over some targets, where both methods have one."""
-        mine, other = (_mean_over(one, targets) for one in self.scores[measure])
+        return self._paired(self.scores[measure], targets)
+
+    def _paired(self, scores: Sequence[Scores], targets: Bools) -> Pair:
+        mine, other = (_mean_over(one, targets) for one in scores)
         both = ~(np.isnan(mine) | np.isnan(other))
         kept = both if both.any() else ~both
         return self._by_unit(mine, kept, "mean"), self._by_unit(other, kept, "mean")
@@ -59,6 +67,34 @@ class _Pairs:
         has_both = ~np.isnan(own_mean + other_mean)
         return self._by_unit(np.exp(np.where(np.isnan(logs), np.inf, logs)), has_both, "median")
 
+    def _have_both(self, measure: str) -> bool:
+        return not any(np.isnan(one.values).all() for one in self.scores[measure])
+
+    def _is_shown(self, measure: str) -> bool:
+        has_any = not all(np.isnan(one.values).all() for one in self.scores[measure])
+        return has_any or not measure_of(measure).gives_way
+
+    def _losses(self) -> dict[str, Pair]:
+        """What both methods have of selection and estimation. Lower is better in each."""
+        everywhere, losses = np.ones(self.truth.shape[1], bool), {}
+
+        def builtin(name: str) -> list[Scores]:
+            return [measure_of(name).scores(one, self.level)[name] for one in self._sides]
+
+        def add(words: str, scores: list[Scores], loss: Callable[[Floats], Floats]) -> None:
+            if not any(np.isnan(one.values).all() for one in scores):
+                own = [one._replace(values=loss(one.values)) for one in scores]
+                losses[words] = self._paired(own, everywhere)
+
+        add("missed effects", builtin("tpr"), np.negative)
+        if not any(np.isnan(one.values).all() for one in builtin("support_size")):
+            add("false discoveries", builtin("fdr"), np.positive)
+        if all("l2_error" in one.values and "estimate" in one.values for one in self._sides):
+            add("prediction error", builtin("prediction_error"), np.positive)
+        else:
+            add("error of the estimates", builtin("bias"), np.square)
+        return losses
+
     def verdict(self, failures: Floats, error: float) -> tuple[str, str]:
         """The cell's verdict and its reason. `failures` is the paired difference in failing."""
         if mean_interval(failures, error)[1] > 0:
@@ -70,6 +106,8 @@ class _Pairs:
             hits = [self.means("coverage", targets) for targets in self.groups.values()]
             scores = [self.means("score", targets) for targets in self.groups.values()]
             verdict, reason = verdicts.judge_intervals(hits, ratios, scores, rules)
+        elif self._selects or not self._have_both("rejection"):
+            verdict, reason = verdicts.judge_losses(self._losses(), error)
         elif any(self.adjusted) and not all(self.adjusted):
             return "ties", "only one of the two is adjusted for many tests"
         else:
@@ -84,7 +122,7 @@ class _Pairs:
     def figures(self, targets: Bools, have_failed: Sequence[Any]) -> dict[str, float]:
         """The paired figures for one set of targets, with pointwise 95% Monte Carlo intervals."""
         row: dict[str, float] = {}
-        for name in self.scores:
+        for name in (one for one in self.scores if self._is_shown(one)):
             worst = measure_of(name).of_a_failure
             mine, other = (
                 values + worst if has_failed and worst else values
@@ -95,6 +133,13 @@ class _Pairs:
             row |= _with_limits(f"{name}_difference", mean_interval(mine - other, 0.05))
         ratio = verdicts.median_interval(self.length_ratios(targets), 0.05)
         return row | _with_limits("length_ratio", ratio)
+
+
+def _scores(measure: Measure, trials: Outcomes, level: float) -> dict[str, Scores]:
+    """An extra that has the name of a built-in measure stands in its place, as in the summary."""
+    if measure.gives_way and measure.name in trials.values:
+        return {measure.name: Scores(trials.values[measure.name], False)}
+    return measure.scores(trials, level)
 
 
 def _mean_over(scores: Scores, targets: Bools) -> Floats:

@@ -6,10 +6,17 @@ from typing import Any
 
 from rrsim.interface.checks import listed, refuse
 from rrsim.interface.errors import InputError
+from rrsim.loading.options import REQUIRED, options_of
 from rrsim.loading.source import default_label, find_source
 from rrsim.measures.builtin import BUILTIN
 from rrsim.measures.measure import Measure
 from rrsim.measures.names import is_taken
+
+
+def _takes_data(function: Any) -> bool:
+    """A parameter `data` that has been given a value is the user's own."""
+    default = options_of(function, 1).defaults.get("data", False)
+    return default is REQUIRED or default is None or (isinstance(default, dict) and not default)
 
 
 def load_measures(given: Any, folders: Sequence[Path] = ()) -> list[Measure]:
@@ -28,6 +35,13 @@ def load_measures(given: Any, folders: Sequence[Path] = ()) -> list[Measure]:
                 f"a measure cannot be called {label!r}: it needs a plain name that no other column "
                 "has. Rename it, or from Python pass measures={name: function}"
             )
-        function = find_source(item, [Path.cwd(), *folders]).build({}, 1)
-        measures.append(Measure(label, function, label, is_paired=True, is_vectorised=False))
+        source = find_source(item, [Path.cwd(), *folders])
+        takes_data = _takes_data(source.load())
+        function = source.build({"data": None} if takes_data else {}, 1)
+        traits: dict[str, Any] = {
+            "is_paired": True,
+            "is_vectorised": False,
+            "takes_data": takes_data,
+        }
+        measures.append(Measure(label, function, label, **traits))
     return measures

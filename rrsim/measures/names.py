@@ -6,7 +6,7 @@ from functools import cache
 
 from rrsim.interface.answers import OF_THE_TARGET, RESULTS
 from rrsim.measures.builtin import BUILTIN
-from rrsim.storage.records import CHECKSUMS, Cell
+from rrsim.storage.records import CHECKSUMS, LISTS, Cell
 
 #: The columns that say whose a row is, besides its cell.
 IDENTITY = ("method", "target", "targets", "group", "replicate")
@@ -38,7 +38,8 @@ _OTHERS = (
     "key",
     "slot",
 )
-_TAKEN = {*Cell._fields, *IDENTITY, *OUTCOMES, *_OTHERS, *CHECKSUMS, *BUILTIN}
+_TAKEN = {*Cell._fields, *IDENTITY, *OUTCOMES, *_OTHERS, *CHECKSUMS, *LISTS}
+_TAKEN |= {name for name, one in BUILTIN.items() if not one.gives_way}
 
 
 @cache

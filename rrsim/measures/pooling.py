@@ -35,14 +35,13 @@ class Pairing:
     def add(
         self, series: Series, rows: Iterable[tuple[str, str]], measure: str, deviations: Floats
     ) -> None:
-        """Keep what a reducer has returned for these targets and groups, if it is wanted."""
-        if measure in self.measures:
-            units = (deviations / np.linalg.norm(deviations, axis=0)).T.astype("f4")
-            units[~np.isfinite(units)] = 0  # a figure without an error has no direction
-            point = [value_text(value) for key, value in self.point.items() if key not in CELL]
-            cell = list(map(value_text, series.cell))
-            for row, unit in zip(rows, itertools.cycle(units), strict=False):
-                self.directions[measure, *cell, series.method, *row, *point] = unit
+        """Keep what a reducer has returned for these targets and groups."""
+        units = (deviations / np.linalg.norm(deviations, axis=0)).T.astype("f4")
+        units[~np.isfinite(units)] = 0  # a figure without an error has no direction
+        point = [value_text(value) for key, value in self.point.items() if key not in CELL]
+        cell = list(map(value_text, series.cell))
+        for row, unit in zip(rows, itertools.cycle(units), strict=False):
+            self.directions[measure, *cell, series.method, *row, *point] = unit
 
     def errors(self, rows: pd.DataFrame, measure: str, terms: Floats, sums: Ints) -> Floats:
         """The length of each sum of the rows' directions, or NaN if a row is unknown."""

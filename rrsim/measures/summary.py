@@ -1,7 +1,7 @@
 """The summary: each measure for each cell, method and target, with its Monte Carlo error."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from operator import attrgetter
 from typing import Any
 
@@ -14,6 +14,7 @@ from rrsim.interface.types import Floats
 from rrsim.measures.builtin import BUILTIN
 from rrsim.measures.layout import Layout
 from rrsim.measures.measure import Measure, Scores
+from rrsim.measures.names import is_taken
 from rrsim.measures.pooling import Pairing
 from rrsim.measures.reducers import mean
 from rrsim.storage.outcomes import Outcomes
@@ -25,17 +26,44 @@ def with_builtin(measures: Sequence[Measure]) -> list[Measure]:
     return list((usual | {one.name: one for one in measures}).values())
 
 
-def _extras(trials: Outcomes, asked: Sequence[Measure]) -> list[Measure]:
-    """A measure for each extra: its mean. One number for a trial is stored with every target."""
+def with_extras(trials: Outcomes, asked: Sequence[Measure]) -> list[Measure]:
+    """All the measures of some trials. That of an extra is its mean."""
     extras = {
         name: one for name, one in trials.values.items() if name not in (*OF_THE_TARGET, *RESULTS)
     }
-    if both := {one.name for one in asked}.intersection(extras):
+    own = {one.name for one in asked}.intersection(extras)
+    if both := own - BUILTIN.keys():
         raise InputError(f"{min(both)} is both a measure and an extra of {trials.series.method}")
-    return [
+    means = [  # one number for a trial is stored with every target
         Measure(name, attrgetter(name), name, is_per_trial=not (np.ptp(values, axis=1) > 0).any())
         for name, values in extras.items()
+        if name not in own
     ]
+    return with_builtin([*asked, *means])
+
+
+def _scored(
+    trials: Outcomes, level: float, asked: Sequence[Measure]
+) -> Iterator[tuple[Measure, str, Scores]]:
+    """Each column's measure, name and scores. Built-in measures share their scores."""
+    shared: dict[object, Scores] = {}
+    measures = with_extras(trials, asked)
+    for measure in measures:
+        if measure.is_vectorised:
+            if measure.score not in shared:
+                shared[measure.score] = measure.scores(trials, level)[measure.name]
+            yield measure, measure.name, shared[measure.score]
+            continue
+        for name, scores in measure.scores(trials, level).items():
+            others = [
+                one for one in measures if one is not measure and one is not BUILTIN.get(name)
+            ]
+            taken = [column for one in others if not one.gives_way for column in one.columns]
+            if measure.parts and (name in taken or is_taken(name, [*taken, *measure.parts])):
+                raise InputError(
+                    f"the measure {measure.name} gives {name}, which is a column already"
+                )
+            yield measure, name, scores
 
 
 def _rows(
@@ -52,24 +80,33 @@ def _rows(
         "signal": mean(layout.by_unit(layout.by_row(sizes, slice(None)), slice(None)))[0],
     }
     of_groups, succeeded = layout.sizes(), ~outcomes.failed
-    scored: dict[object, tuple[Scores, Floats, Any]] = {}
-    for measure in (*with_builtin(asked), *_extras(trials, asked)):
-        # Built-in measures share scores. Each of a user's is scored itself, to note what it lacks.
-        source = measure.score if measure.is_vectorised else measure
-        if source not in scored:
-            by_row = layout.by_row(own := measure.scores(trials, level), succeeded)
+    arranged: dict[int, tuple[Scores, Floats, Any]] = {}
+    spread: dict[str, Any] = {}
+    for measure, name, own in _scored(trials, level, asked):
+        if id(own) not in arranged:
+            by_row = layout.by_row(own, succeeded)
             counts = np.count_nonzero(~np.isnan(by_row).all(axis=2), axis=0)
-            scored[source] = own, layout.by_unit(by_row, succeeded), counts
-        name, (own, scores, counts) = measure.name, scored[source]
+            arranged[id(own)] = own, layout.by_unit(by_row, succeeded), counts
+        _, scores, counts = arranged[id(own)]
+        if not counts.any():
+            row[name] = row[f"{name}_se"] = spread[name] = np.nan
+            of_groups |= {} if own.is_per_trial else {f"group_{name}_se": np.nan}
+            continue
         row[name], deviations, row[f"{name}_se"] = _reduced(measure, scores, counts)
-        if measure.of_a_failure is not None and row["failures"] and counts.any():
+        if base := measure.divided_by:
+            row[name] = row[name] / row[base]
+            deviations = (deviations - row[name] * spread[base]) / row[base]
+            row[f"{name}_se"] = np.linalg.norm(deviations, axis=0)
+        spread[name] = deviations
+        if measure.of_a_failure is not None and row["failures"]:
             row[name], row[f"{name}_se"] = measure.of_a_failure, np.nan
         possible = succeeded.sum() if own.is_per_trial else layout.trial_counts(succeeded)
         if (is_short := (counts > 0) & (counts < possible)).any():
             row[f"{name}_count"] = np.where(is_short, counts, np.nan)
         if not own.is_per_trial:
             of_groups[f"group_{name}_se"] = layout.errors_of_groups(deviations)
-        pairing.add(series, zip(layout.targets, layout.groups, strict=True), name, deviations)
+        if measure.name in pairing.measures or name in pairing.measures:
+            pairing.add(series, zip(layout.targets, layout.groups, strict=True), name, deviations)
     row["warnings"] = np.count_nonzero(outcomes.records["warning"] != "")
     return row | of_groups
 

@@ -141,6 +141,23 @@ def judge_tests(errors: Pair, power: Pair, rules: Rules) -> tuple[str, str]:
     return _win("more power" if lowest > 0 else "errs less", [mine], rules)
 
 
+def judge_losses(losses: dict[str, Pair], error: float) -> tuple[str, str]:
+    """With no level to hold, a win is to be clearly better in some loss and worse in none."""
+    if not losses:
+        return "ties", "no measure in common"
+    limits = {
+        name: mean_interval(mine - other, error / len(losses))[1:]
+        for name, (mine, other) in losses.items()
+    }
+    better = " and ".join(name for name, (_, highest) in limits.items() if highest < 0)
+    worse = " and ".join(name for name, (lowest, _) in limits.items() if lowest > 0)
+    if better and worse:
+        return "ties", f"better in {better} but worse in {worse}"
+    if better or worse:
+        return ("beats", f"better in {better}") if better else ("loses", f"worse in {worse}")
+    return "ties", "no clear difference"
+
+
 def _win(advantage: str, hits: list[Floats], rules: Rules) -> tuple[str, str]:
     if all(_holds_level(one, rules.level, rules.pairs) for one in hits):
         return "beats", advantage

@@ -9,7 +9,13 @@ import pandas as pd
 from rrsim.interface.checks import choice
 from rrsim.interface.errors import InputError
 from rrsim.measures.builtin import BUILTIN
-from rrsim.measures.columns import CELL, measure_columns, with_intervals
+from rrsim.measures.columns import (
+    CELL,
+    available,
+    measure_columns,
+    selection_measures,
+    with_intervals,
+)
 from rrsim.measures.measure import Measure
 from rrsim.report import findings, overviews, ranking
 from rrsim.report.figures.catalogue import Plot, default_kinds, plots
@@ -68,18 +74,40 @@ def assemble(results: Results, look: Look | None = None) -> Report:
     if summary.empty:
         return report
     add, errors = report.tables.append, overviews.errors_note(pairing)
-    has_tests = manifest.config["adjust"] or len(with_intervals(summary)) < len(summary)
+    rivals = summary[~summary.is_oracle]
+    selects = bool(available(rivals, ["support_size", "l2_error", "prediction_error"]))
+    has_intervals = len(with_intervals(rivals)) > 0
     rows = overviews.method_table(summary, pairing, comparison, is_sweep=bool(manifest.points))
     notes = [overviews.CAPTION, errors, *overviews.further_notes(summary, ["coverage"])]
     notes += [overviews.UNEVEN_NOTE] * bool((summary.failures == summary.replicates).any())
-    add(Section("methods", "Coverage and length", " ".join(notes), rows))
+    has_fits = bool(available(summary, ["support_size", "l2_error", "prediction_error"]))
+    is_folded = selects and not has_intervals
+    if available(summary, ["coverage"]):
+        add(Section("methods", "Coverage and length", " ".join(notes), rows, is_folded))
+    else:
+        add(Section("methods", "Replicates and failures", errors, rows, is_folded))
+    if has_fits:
+        rows, caption = overviews.selection_table(summary, pairing), overviews.SELECTION_CAPTION
+        add(
+            Section(
+                "selection", "Selection and estimation", f"{caption} {errors}", rows, not selects
+            )
+        )
     extras = [one for one in measure_columns(summary) if one not in BUILTIN]
-    shown = dict.fromkeys(["rejection", "fwer", "fdr", "mean_length", *results.measures, *extras])
+    others = summary[summary.coverage.isna()]
+    estimates = ["bias", "rmse"] * bool(
+        available(others, ["rmse"]) or available(summary, ["se_ratio"])
+    )
+    usual = ["rejection", "fwer", "fdr", "mean_length", *estimates, "se_ratio"]
+    shown = dict.fromkeys([*usual, *results.measures, *extras])
     rows = overviews.measure_table(summary, pairing, list(shown))
     notes = [overviews.MEASURES_CAPTION, errors, *overviews.further_notes(summary, list(shown))]
-    caption, folded = " ".join(notes), not (has_tests or results.measures)
-    add(Section("measures", "Tests and further measures", caption, rows, folded))
-    if (len(results.oracle) or "source" in summary) and len(with_intervals(summary)):
+    is_wanted = manifest.config["adjust"] or results.measures or available(summary, ["se_ratio"])
+    is_wanted = (
+        is_wanted or available(others, ["rejection"]) or "rmse" in selection_measures(others)
+    )
+    add(Section("measures", "Tests and further measures", " ".join(notes), rows, not is_wanted))
+    if (len(results.oracle) or "source" in summary) and has_intervals:
         rows = ranking.ranking(summary, results.oracle, pairing)
         caption = ranking.caption(summary, pairing, rows, manifest.config["shuffle"])
         report.tables.insert(0, Section("ranking", "Ranking", caption, rows))
@@ -88,7 +116,8 @@ def assemble(results: Results, look: Look | None = None) -> Report:
             **{key: comparison[key].map(name) for key in ("method", "baseline")}
         )
         report.findings = findings.verdict_lines(named, results.comparisons)
-        further = [one for one in results.measures if f"{one}_difference" in comparison]
+        wanted = dict.fromkeys([*selection_measures(rivals), *results.measures])
+        further = [one for one in wanted if f"{one}_difference" in comparison]
         rows = findings.comparison_table(comparison, further)
         title = f"Comparison with {' or '.join(named.baseline.unique())}, cell by cell"
         add(Section("comparison", title, findings.CAPTION, rows, len(rows) > 12))
@@ -102,7 +131,7 @@ def assemble(results: Results, look: Look | None = None) -> Report:
     caption = (
         "Means over the targets and the trials that succeeded, ± a Monte Carlo standard error."
     )
-    title = "Coverage and length, cell by cell"
+    title = "Coverage and length, cell by cell" if available(summary, ["coverage"]) else "Cells"
     add(Section("cells", title, caption, overviews.cell_table(summary), folded=True))
     return report
 

@@ -6,10 +6,20 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from rrsim.measures.columns import CELL, settings, short_name, swept_columns, value_text, varying
+from rrsim.measures.builtin import measure_of
+from rrsim.measures.columns import (
+    CELL,
+    available,
+    settings,
+    short_name,
+    swept_columns,
+    value_text,
+    varying,
+)
 from rrsim.measures.pooling import pooled, rate_error
 from rrsim.measures.verdicts import DOUBTFUL_BASELINE, FAMILY_ERROR, VERDICTS
 from rrsim.report.formats import with_error
+from rrsim.report.overviews import without_empty_columns
 from rrsim.storage.records import Cell
 
 CAPTION = (
@@ -19,6 +29,7 @@ CAPTION = (
     "and the baseline's. Times count shared work in full."
 )
 _NAMED_CELLS = 4
+_OVERALL = ("coverage", "rejection", "tpr", "fdr", "prediction_error")
 
 
 def _in_prose(overall: pd.DataFrame) -> pd.DataFrame:
@@ -56,6 +67,13 @@ def _where(cells: pd.DataFrame, everywhere: pd.DataFrame) -> str:
     return f": {'; '.join(names)}{more}"
 
 
+def _against(cells: pd.DataFrame, measure: str) -> str:
+    means = [pooled(cells, name) for name in (measure, f"baseline_{measure}")]
+    if measure_of(measure).is_rate:
+        means = [(mean, float(rate_error(mean, error, cells.pairs.min()))) for mean, error in means]
+    return f"{measure} {with_error(*means[0])} against {with_error(*means[1])}, "
+
+
 def verdict_lines(comparison: pd.DataFrame, comparisons: int) -> list[str]:
     """A few lines for each method on where it beats, ties with or loses to the baseline.
 
@@ -76,14 +94,17 @@ def verdict_lines(comparison: pd.DataFrame, comparisons: int) -> list[str]:
         )
         for (verdict, reason), some in cells.groupby(["verdict", "reason"]):
             lines.append(f"  {verdict.capitalize()} in {len(some)}, {reason}{_where(some, cells)}.")
-        shown = "coverage" if cells.length_ratio.notna().any() else "rejection"
-        means = [pooled(cells, name) for name in (shown, f"baseline_{shown}")]
-        own, other = (with_error(x, float(rate_error(x, se, cells.pairs.min()))) for x, se in means)
+        shared = [name for name in _OVERALL if available(cells, [f"{name}_difference"])]
+        shown = shared[:1] if {"coverage", "rejection"} & {*shared[:1]} else shared
+        shown = [
+            name for name in shown if name != "fdr" or available(cells, ["support_size_difference"])
+        ]
+        figures = "".join(_against(cells, name) for name in shown)
         with np.errstate(divide="ignore"):
             ratio = np.exp(np.log(cells.length_ratio).mean())
         length = "" if np.isnan(ratio) else f"{ratio:.2f} times the length, "
         lines.append(
-            f"  Overall: {shown} {own} against {other}, {length}"
+            f"  Overall: {figures}{length}"
             f"{cells.seconds.sum() / cells.baseline_seconds.sum():.2g} times the time, "
             f"{cells.failures.sum():,} failures against {cells.baseline_failures.sum():,}."
         )
@@ -112,7 +133,7 @@ def comparison_table(comparison: pd.DataFrame, measures: Sequence[str] = ()) -> 
         values = rows[[name, f"baseline_{name}"]].to_numpy() * factor
         return [f"{own:{form}} / {other:{form}}" for own, other in values]
 
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             **{key: rows[key].map(value_text).to_numpy() for key in swept},
             "cell": [str(Cell._make(row)) for row in rows[CELL].itertuples(index=False)],
@@ -137,3 +158,4 @@ def comparison_table(comparison: pd.DataFrame, measures: Sequence[str] = ()) -> 
             "ms per trial": pairs("seconds", 1000, ".1f"),
         }
     )
+    return without_empty_columns(table)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from rrsim.interface.errors import InputError, StudyError
 from rrsim.measures.builtin import BUILTIN
-from rrsim.measures.columns import CELL, LABELS, measure_columns
+from rrsim.measures.columns import CELL, LABELS, available, measure_columns
 from rrsim.measures.comparison import compare_design
 from rrsim.measures.measure import Measure
 from rrsim.measures.names import stem
@@ -23,14 +23,25 @@ from rrsim.report import overviews
 from rrsim.report.formats import read_csv
 from rrsim.report.selection import Selection
 from rrsim.results import shipped_folders
+from rrsim.simulate.redraw import redrawing
 from rrsim.storage.manifest import Manifest
 from rrsim.storage.outcomes import read_outcomes
+from rrsim.storage.records import CHECKSUMS, LISTS
 from rrsim.storage.store import Inventory, trial_files
 from rrsim.storage.sweep import Member, Studies
 from rrsim.system.digest import digest
 
 #: The built-in measures that a report pools over cells.
-_POOLED = ("coverage", "length_q50", "score", "mean_length", "rejection", "fwer", "fdr")
+_POOLED: tuple[str, ...] = (
+    "coverage",
+    "length_q50",
+    "score",
+    "mean_length",
+    "rejection",
+    "fwer",
+    "fdr",
+)
+_POOLED += tuple(name for name, one in BUILTIN.items() if one.gives_way)
 
 
 @dataclass(frozen=True)
@@ -63,21 +74,30 @@ class Results:
         if not ((folder := self.studies.path) / "summary.csv").exists():
             return self
         stored, summary, comparison = read_summary(folder), self.summary, self.comparison
-        if not (names := [name for name in measure_columns(stored) if name not in summary]):
+
+        def are_same(*columns: str) -> bool:
+            sides = stored[list(columns)], summary[list(columns)]
+            return len(stored) == len(summary) and np.allclose(*sides, equal_nan=True)
+
+        names = [name for name in measure_columns(stored) if name not in summary]
+        is_current = are_same("replicates", "failures", "bias", "rejection", "signal")
+        # Other values under one of these names were those of a user's measure.
+        free = [
+            name for name, one in BUILTIN.items() if one.gives_way and name not in self.measures
+        ]
+        names += [name for name in available(stored, free) if is_current and not are_same(name)]
+        if not names:
             return self
-        same = ["replicates", "failures", "bias", "rejection", "signal"]
-        if len(stored) != len(summary) or not np.allclose(
-            stored[same], summary[same], equal_nan=True
-        ):
+        if not is_current:
             notice = (
                 f"The trials have changed, so {', '.join(names)} must be named as measures again."
             )
             return replace(self, notices=[*self.notices, notice])
-        summary = summary.join(stored[[one for one in stored if {one, stem(one)} & {*names}]])
+        summary = summary.assign(**stored[[one for one in stored if {one, stem(one)} & {*names}]])
         if comparison is not None and (folder / "comparison.csv").exists():
             stored = read_csv(folder / "comparison.csv", LABELS)
-            added = [one for one in stored if {one, stem(one)} & {*names} and one not in comparison]
-            comparison = comparison.join(stored[added])
+            added = [one for one in stored if {one, stem(one)} & {*names}]
+            comparison = comparison.assign(**stored[added])
         measures, summary.attrs = [*self.measures, *names], self.summary.attrs
         return replace(self, summary=summary, comparison=comparison, measures=measures)
 
@@ -162,8 +182,7 @@ def gather(
     comparisons, origin = sum(map(_comparisons, members)), origin_of(studies)
     builtin = [BUILTIN[name] for name in manifest.config["measures"] if name in BUILTIN]
     measures = list({one.name: one for one in (*builtin, *measures)}.values())
-    names = [one.name for one in measures]
-    pairing = Pairing([*pooled, *names], members[0].values)
+    pairing = Pairing([*pooled, *(one.name for one in measures)], members[0].values)
     parts = [
         _from_trials(one, comparisons, measures, replace(pairing, point=one.values))
         if trial_files(one.path) or not (one.path / "summary.csv").exists()
@@ -175,7 +194,12 @@ def gather(
         found = [(one, getattr(part, name)) for one, part in zip(members, parts, strict=True)]
         frames = [one.label(rows) for one, rows in found if rows is not None]
         tables[name] = studies.combine(frames) if frames else None
+    names = [name for one in measures for name in one.columns]
+    pairing = replace(pairing, measures=[*pooled, *names])
     summary = tables.pop("summary")
+    # A measure that gives a dict has stood under its own name until it first applied.
+    unused = {one.name for one in measures} - set(names)
+    summary = summary[[name for name in summary if stem(name) not in unused]]
     if manifest.config["against"] and not manifest.points:
         summary = _with_shipped(summary, manifest)
     return Results(
@@ -214,7 +238,10 @@ def _from_trials(
     level, baseline = manifest.config["level"], manifest.config["baseline"]
     summaries, compared, unadjusted = [], [], set()
     messages: list[object] = []
-    for outcomes in read_outcomes(manifest.series, inventory, checksums=False):
+    redraw = redrawing(manifest, member.recipes)
+    measures = [replace(one, redraw=redraw) if one.takes_data else one for one in measures]
+    unread = CHECKSUMS + LISTS * all(one.is_vectorised for one in measures)
+    for outcomes in read_outcomes(manifest.series, inventory, without=unread):
         summaries.append(summarise(outcomes, level, measures, pairing))
         messages += overviews.message_rows(outcomes)
         unadjusted |= {

@@ -9,7 +9,15 @@ import numpy as np
 import pandas as pd
 
 from rrsim.measures.builtin import measure_of
-from rrsim.measures.columns import CELL, DESIGN, SIZES, settings, swept_columns, value_text
+from rrsim.measures.columns import (
+    CELL,
+    DESIGN,
+    SIZES,
+    available,
+    settings,
+    swept_columns,
+    value_text,
+)
 from rrsim.measures.pooling import Pairing, by_group, numbered, pool, pooled
 from rrsim.measures.verdicts import VERDICTS
 from rrsim.report.formats import with_error
@@ -24,6 +32,11 @@ MEASURES_CAPTION = (
     "for targets that are zero, and the power for others. fwer and fdr are over all of a trial's "
     "targets."
 )
+SELECTION_CAPTION = (
+    "Means over the trials that succeeded, and over all p columns. A method's discoveries are its "
+    "support, or else its rejections, or else its non-zero coefficients. tpr is the share of the "
+    "non-zero coefficients that it discovers, and fdr the share of its discoveries that are false."
+)
 COUNT_NOTE = "In brackets: the number of trials, where a measure does not apply to all."
 TIME_NOTE = (
     "Seconds are processor time. Work that trials share counts in full in each one that uses it."
@@ -32,7 +45,7 @@ UNEVEN_NOTE = (
     "An entry is empty if its method has no result in some of the settings that are pooled for "
     "the others."
 )
-_WITHHELD = "it gave no estimate or no interval, although it did in other trials"
+_WITHHELD = "it gave no estimate, no interval or no support, although it did in other trials"
 _LISTED = 6
 
 
@@ -110,6 +123,7 @@ def method_table(
     table["lowest"], table["length"] = texts(lowest, "coverage"), texts(lengths, "length")
     for name, group in (("size", "inactive"), ("power", "active")) if is_sweep else ():
         table[name] = texts_of_group(summary, keys, "rejection", group, pairing)
+    table = without_empty_columns(table)
     table["replicates"] = series.replicates.agg(count_range)
     table["failures"] = series.failures.sum().map("{:,}".format)
     if is_sweep and comparison is not None:
@@ -123,12 +137,33 @@ def method_table(
     return table
 
 
+def without_empty_columns(table: pd.DataFrame) -> pd.DataFrame:
+    """A table of texts, without the measures that no method has."""
+    return table.loc[:, ~table.map(lambda text: set(str(text)) <= set("–[], ")).all()].copy()
+
+
+def selection_table(summary: pd.DataFrame, pairing: Pairing | None) -> pd.DataFrame:
+    """A row for each point of a sweep, size, sparsity and method."""
+    swept, rows = (
+        swept_columns(summary),
+        summary.assign(fdr=summary.fdr.where(summary.support_size >= 0)),
+    )
+    shown = ["tpr", "fdr", "support_size", "exact_recovery", "l2_error", "prediction_error"]
+    keys, shown = [*swept, *SIZES, "method"], available(rows, shown)
+    means = pool(rows, keys, shown, pairing)
+    return _labels(means, swept).assign(
+        **{name: texts(means, name) for name in shown},
+        replicates=summary.replicates.groupby(numbered(summary, keys)).agg(count_range),
+        failures=means.failures.map("{:,}".format),
+    )
+
+
 def measure_table(
     summary: pd.DataFrame, pairing: Pairing | None, measures: Sequence[str]
 ) -> pd.DataFrame:
     """A row for each point of a sweep, size, sparsity, method and group of targets."""
     swept = swept_columns(summary)
-    measures = [one for one in measures if summary[one].notna().any()]
+    measures = available(summary, measures)
     rows = pool(summary, [*swept, *SIZES, "method", "group"], measures, pairing)
     columns = {name: texts(rows, name) for name in measures}
     return _labels(rows, swept).assign(group=rows.group, **columns)
@@ -138,13 +173,14 @@ def cell_table(summary: pd.DataFrame) -> pd.DataFrame:
     """A row for each cell, method and group of targets."""
     swept = swept_columns(summary)
     rows = by_group(summary, swept)
-    return rows[[*swept, *CELL, "method", "group"]].assign(
+    table = rows[[*swept, *CELL, "method", "group"]].assign(
         **{key: rows[key].map(value_text) for key in (*swept, "s") if key != "replicates"},
         coverage=texts(rows, "coverage"),
         length=texts(rows, "length"),
         replicates=rows.replicates,
         failures=rows.failures,
     )
+    return table if available(rows, ["coverage"]) else table.drop(columns=["coverage", "length"])
 
 
 def message_rows(outcomes: Iterable[Outcomes]) -> Iterator[dict[str, Any]]:

@@ -9,7 +9,14 @@ import pandas as pd
 from rrsim.interface.checks import choice, flag, listed, refuse, suggestion, whole_number
 from rrsim.interface.errors import InputError
 from rrsim.measures.builtin import measure_of
-from rrsim.measures.columns import CELL, extra_columns, settings, value_text
+from rrsim.measures.columns import (
+    CELL,
+    available,
+    chief_measures,
+    extra_columns,
+    settings,
+    value_text,
+)
 from rrsim.measures.pooling import Pairing, numbered, pool
 from rrsim.report.gather import pairing_of
 from rrsim.report.overviews import UNEVEN_NOTE, count_range, further_notes
@@ -18,6 +25,7 @@ from rrsim.report.typeset import ERROR_STYLES, Table
 
 #: The measures by which a method can be the shortest.
 _LENGTHS = ("length", "mean_length", "length_q25", "length_q50", "length_q75", "length_q99")
+_USUAL = ("coverage", "mean_length")
 _WORDS = {"group": "the active and the inactive targets", "target": "targets", "method": "methods"}
 
 
@@ -25,7 +33,7 @@ def table(
     summary: pd.DataFrame,
     rows: str | Sequence[str] = "method",
     columns: str | Sequence[str] = (),
-    values: str | Sequence[str] = ("coverage", "mean_length"),
+    values: str | Sequence[str] = _USUAL,
     *,
     methods: Sequence[str] | None = None,
     labels: Mapping[Any, str] | None = None,
@@ -44,7 +52,8 @@ def table(
     rows, columns : list of str
         Settings, swept keys, "method", "group" or "target". Whatever is in neither is pooled.
     values : list of str
-        Measures. "length" is the geometric mean of the median lengths.
+        Measures. "length" is the geometric mean of the median lengths. If no method has intervals,
+        the default is the chief measures that they do have.
     methods : list of str, optional
         The methods to show, in this order.
     labels : dict, optional
@@ -80,6 +89,8 @@ def table(
     columns = [choice("columns", one, known) for one in listed("columns", columns, empty=True)]
     if both := set(rows) & set(columns):
         raise InputError(f"{min(both)} cannot be in both the rows and the columns")
+    if values is _USUAL and not available(summary, ["coverage"]):
+        values = chief_measures(summary)
     values, keys = checked_measures("values", values, summary), [*rows, *columns]
     if empty := [one for one in values if summary[measure_of(one).name].isna().all()]:
         raise InputError(f"these rows have no {empty[0]}: it does not apply, or was not stored")
@@ -170,12 +181,13 @@ def _notes(
 ) -> list[str]:
     """What is pooled, and what the entries rest on."""
     told, pooled = list(keys), []
-    for name in (*settings(summary), *CELL, "method", "group", "target"):
+    of_targets = ["group", "target"] * (not all(measure_of(one).is_per_trial for one in values))
+    for name in (*settings(summary), *CELL, "method", *of_targets):
         if numbered(summary, [*told, name]).max() > numbered(summary, told).max():
             told.append(name)
             word = "model" if name == "covariates" and "model" in summary else name
             pooled.append(names.get(word, _WORDS.get(word, word)))
-    if "group" not in told and "target" not in told and "target_count" in summary:
+    if of_targets and "group" not in told and "target" not in told and "target_count" in summary:
         pooled.append("targets")
     elif "group" in told[len(keys) :] and "target" in told[len(keys) :]:
         pooled.pop()
@@ -188,7 +200,8 @@ def _notes(
     if series.failures.any():
         notes.append(f"The {series.failures.sum():,} trials that failed are left out.")
     if pooled:
-        notes.append(f"Pooled over {', '.join(pooled)}, with every target weighted alike.")
+        weights = ", with every target weighted alike" if of_targets else ""
+        notes.append(f"Pooled over {', '.join(pooled)}{weights}.")
     is_bounded = pairing is None or not set(values) - {"length"} <= set(pairing.measures)
     if is_bounded and set(told[len(keys) :]) - {"target"}:
         notes.append("The errors of pooled entries are upper bounds.")

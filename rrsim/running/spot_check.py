@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrsim.interface.answers import OF_THE_TARGET, RESULTS
+from rrsim.interface.answers import OF_ALL_COLUMNS, OF_THE_TARGET, RESULTS
 from rrsim.interface.errors import StudyError
 from rrsim.interface.streams import stream
 from rrsim.migration.trials import may_have_other_extras
@@ -73,16 +73,33 @@ def _is_inconclusive(trial: Trial) -> bool:
 
 def agree(first: Trial, second: Trial, *, extras: bool = False) -> bool:
     """Whether the second has the first's results, to rounding. Extras may be timings."""
-    names = [name for name in first.values if name in ("truth", "se", *RESULTS)]
+    names = [name for name in first.values if name in ("truth", "se", *RESULTS, *OF_ALL_COLUMNS)]
     names += [name for name in first.values if extras and name not in (*names, *OF_THE_TARGET)]
     absent = np.nan * second.values["truth"]
-    stored = np.array([first.values[name] for name in names])
-    now = np.array([second.values.get(name, absent) for name in names])
+    pairs = [(first.values[name], second.values.get(name, absent)) for name in names]
+    vectors = [
+        (one, second.lists.get(name, np.full(1, np.nan))) for name, one in first.lists.items()
+    ]
+    # A trial that has kept its `se` has kept all that follows from it.
+    has, now = (
+        {name for name in RESULTS if not np.isnan(one.values.get(name, np.nan)).all()}
+        for one in (first, second)
+    )
+    return (
+        _are_close(pairs)
+        and all(_are_close([pair]) for pair in vectors)
+        and (has == now or "se" not in first.values)
+        and bool(first.error) == bool(second.error)
+        and np.array_equal(first.values["truth"] == 0, second.values["truth"] == 0)
+    )
+
+
+def _are_close(pairs: Sequence[tuple[np.ndarray, np.ndarray]]) -> bool:
+    """Whether the second of each pair has what the first has."""
+    stored, now = (np.concatenate(side) for side in zip(*pairs, strict=True))
     tolerance = _TOLERANCE * np.abs(stored[np.isfinite(stored)]).max(initial=0)
     return stored.shape == now.shape and bool(
         (np.isclose(stored, now, rtol=0, atol=tolerance) | np.isnan(stored)).all()
-        and bool(first.error) == bool(second.error)
-        and np.array_equal(first.values["truth"] == 0, second.values["truth"] == 0)
     )
 
 

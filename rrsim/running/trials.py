@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from rrsim.interface.answers import IN_UNITS_OF_BETA, RESULTS, checked_answer
+from rrsim.interface.answers import checked_answer
 from rrsim.interface.clock import processor_seconds
 from rrsim.interface.corrections import (
     DEFAULT_DRAWS,
@@ -30,7 +30,7 @@ from rrsim.interface.streams import seed_global_state
 from rrsim.interface.types import Floats
 from rrsim.loading.component import Component, built
 from rrsim.loading.inputs import inputs_of, watched
-from rrsim.measures.names import is_taken
+from rrsim.running.stored_form import stored_form
 from rrsim.running.tasks import Step, Task
 from rrsim.simulate.samples import Replicate, Sample
 from rrsim.storage.records import ORACLE, Trial
@@ -109,12 +109,12 @@ def _run_method(step: Step, replicate: Replicate) -> Trial:
     if not recipe.method.source.is_builtin:
         seed_global_state(recipe.seed, *recipe.cell, step.replicate, recipe.method.label)
         method = partial(call_guarded, method, identity=(recipe.method.label, recipe.method.digest))
-    labels = sample.targets if sample.contrasts is None else np.arange(len(sample.contrasts))
     started = processor_seconds()
     try:
         with _own_settings() as caught, watched(recipe.method.source):
-            values = _values(_adjusted(checked_answer(method(problem), labels), step), sample)
-        trial = Trial(step.key, step.replicate, {"truth": sample.truth} | values, 0.0)
+            answer = _adjusted(checked_answer(method(problem), problem, sample.contrasts), step)
+        values, lists = stored_form(answer, sample, replicate)
+        trial = Trial(step.key, step.replicate, values, 0.0, lists=lists)
     except NotInstalledError:
         raise
     except (Exception, SystemExit) as error:
@@ -138,19 +138,6 @@ def _adjusted(answer: Intervals, step: Step) -> Intervals:
     p_value = np.asarray(final.p_value)
     p_adjusted = p_value if is_family_wise(answer) else adjusted(p_value, recipe.adjust)
     return replace(final, diagnostics=final.diagnostics | {"p_adjusted": p_adjusted})
-
-
-def _values(answer: Intervals, sample: Sample) -> dict[str, Floats]:
-    """What is stored. An extra whose name is that of a column gets another."""
-    values = dict(zip(RESULTS, answer, strict=False))
-    if answer.p_value is not None:
-        values["p_value"] = answer.p_value
-    for name, extra in answer.diagnostics.items():
-        taken = name != "p_adjusted" and is_taken(name, answer.diagnostics)
-        values[f"{name}_diagnostic" if taken else name] = extra
-    values = {name: one[sample.places] for name, one in values.items()}
-    values |= {name: values[name] / sample.scale for name in IN_UNITS_OF_BETA if name in values}
-    return values if sample.positions is None else values | {"position": sample.positions}
 
 
 @contextlib.contextmanager

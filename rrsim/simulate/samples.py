@@ -62,6 +62,7 @@ class Sample:
     places: Ints  #: where each is in a method's answer
     scale: Floats  #: what that answer is divided by
     checksums: tuple[float, ...]  #: of X, the errors and β
+    beta: Floats  #: for the raw X
     noise: Floats  #: y − Xβ, or ε as its law drew it
 
 
@@ -75,14 +76,14 @@ class Replicate:
         self.raw = self._modelled.X if self._modelled else draw_covariates(recipe, draw)
         key, (n, p) = (recipe.seed, *recipe.cell.design, draw), self.raw.shape
         #: For each column that methods see, its position in the raw X.
-        self._columns = np.arange(p)
+        self.columns = np.arange(p)
         if recipe.sampling.shuffle:
-            self._columns = stream(*key, "shuffle").permutation(p)
+            self.columns = stream(*key, "shuffle").permutation(p)
         sizes = np.sqrt(np.sum(self.raw**2, axis=0) / (n - 1))
         self._sizes = np.where(sizes > 0, sizes, 1.0)
         #: Methods see their columns divided by this. So are their intervals, before scoring.
-        self.scale: Floats = np.ones(p) if self._modelled else self._sizes[self._columns]
-        self.shared = SharedWork(self.raw[:, self._columns] / self.scale, key)
+        self.scale: Floats = np.ones(p) if self._modelled else self._sizes[self.columns]
+        self.shared = SharedWork(self.raw[:, self.columns] / self.scale, key)
         self.X, self._checksum = self.shared.X, _checksum(self.raw)
 
     def move_to(self, index: int) -> None:
@@ -125,7 +126,7 @@ class Replicate:
         checksums = self._checksum, _checksum(noise), _checksum(data.beta)
         noise = data.y - data.X @ data.beta if self._modelled else noise
         data = data._replace(beta=self._with_exact_zeros(data))
-        seen, contrasts = np.argsort(self._columns), None
+        seen, contrasts = np.argsort(self.columns), None
         if asked.ndim == 1:
             truth, positions = data.beta[asked], seen[asked]
             scale = self.scale[positions]
@@ -134,7 +135,7 @@ class Replicate:
             truth = np.where(
                 abs(terms.sum(axis=1)) > _ROUNDING * abs(terms).sum(axis=1), terms.sum(axis=1), 0.0
             )
-            contrasts, scale = asked[:, self._columns] / self.scale, np.ones(len(asked))
+            contrasts, scale = asked[:, self.columns] / self.scale, np.ones(len(asked))
             positions = (contrasts != 0).argmax(axis=1)
         # The columns are in random order, so sorting by them puts the targets in random order too.
         order = np.argsort(positions) if recipe.sampling.shuffle else np.arange(len(positions))
@@ -151,6 +152,7 @@ class Replicate:
             np.argsort(order),
             scale,
             checksums,
+            data.beta,
             noise,
         )
 

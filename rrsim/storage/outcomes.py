@@ -16,7 +16,16 @@ import pyarrow as pa
 from rrsim.interface.answers import RESULTS
 from rrsim.interface.errors import StudyError
 from rrsim.interface.types import Bools, Floats, Ints
-from rrsim.storage.records import CHECKSUMS, TARGET_GROUPS, Cell, Series, Trial, target_group
+from rrsim.storage.records import (
+    CHECKSUMS,
+    LISTS,
+    TARGET_GROUPS,
+    Cell,
+    Series,
+    Trial,
+    as_vectors,
+    target_group,
+)
 from rrsim.storage.store import LABELS, OF_THE_TRIAL, Inventory, codes
 from rrsim.storage.sweep import Member, Studies
 
@@ -28,7 +37,7 @@ class Outcomes:
     series: Series
     replicates: Ints
     values: dict[str, Floats]  #: each with a column per target, and NaN where a trial has none
-    records: dict[str, np.ndarray]  #: each trial's seconds, error, warning and checksums
+    records: dict[str, np.ndarray]  #: each trial's seconds, error, warning, checksums and lists
 
     @property
     def failed(self) -> Bools:
@@ -37,8 +46,10 @@ class Outcomes:
 
     @cached_property
     def withheld(self) -> Bools:
-        """In which it returned, but without an estimate or an interval that it has in others."""
-        given = [self.values[name] for name in ("estimate", "lower") if name in self.values]
+        """In which it returned, but without an estimate, an interval or a support as in others."""
+        given = [
+            self.values[name] for name in ("estimate", "lower", "missed") if name in self.values
+        ]
         lacks = np.any([np.isnan(one[:, 0]) for one in given], axis=0)
         return np.asarray(lacks & ~self.failed)
 
@@ -86,6 +97,11 @@ class Outcomes:
         """The replicates in which the method did not fail."""
         return self.select(~self.failed) if self.failed.any() else self
 
+    def lists(self, row: int) -> dict[str, np.ndarray]:
+        """Those of one trial, if they have been read."""
+        found = {name: self.records[name][row] for name in LISTS if name in self.records}
+        return {name: one for name, one in found.items() if one is not None}
+
     def trials(self) -> list[Trial]:
         """The replicates one by one, as a worker would have returned them."""
         return [
@@ -96,21 +112,21 @@ class Outcomes:
                 **{name: self.records[name][i] for name in OF_THE_TRIAL[:3]},
                 spent=(self.records["wall_seconds"][i], 0.0),
                 checksums=tuple(self.records[name][i] for name in CHECKSUMS),
+                lists=self.lists(i),
             )
             for i, replicate in enumerate(self.replicates.tolist())
         ]
 
 
 def read_outcomes(
-    series: Sequence[Series], inventory: Inventory, *, checksums: bool = True
+    series: Sequence[Series], inventory: Inventory, *, without: Sequence[str] = ()
 ) -> Iterator[list[Outcomes]]:
     """For each design, the outcomes of its series. A trial that is stored twice counts once."""
     by_design = defaultdict(list)
     for one in series:
         by_design[one.cell.design].append(one)
     for design, members in by_design.items():
-        tables = inventory.read(design, without=() if checksums else CHECKSUMS)
-        yield _gathered(tables, members, inventory)
+        yield _gathered(inventory.read(design, without), members, inventory)
 
 
 def _gathered(
@@ -135,7 +151,11 @@ def _gathered(
         leading = kept & (slot == 0)
         trials = (first_trial[owner] + replicate)[leading]
         for name in set(table.column_names) - set(LABELS):
-            if name not in records:
+            if name in LISTS:
+                if table[name].null_count < len(table):
+                    flat = records.setdefault(name, np.full(first_trial[-1], None))
+                    flat[trials] = table[name].filter(pa.array(leading)).to_numpy()
+            elif name not in records:
                 values[name][rows] = table[name].to_numpy()[kept]
             elif records[name].dtype == object:
                 indexes, messages = codes(table, name)
@@ -159,6 +179,12 @@ def _gathered(
     return outcomes
 
 
+def _vectors(outcomes: Outcomes) -> dict[str, np.ndarray]:
+    p, rows = outcomes.series.cell.p, range(len(outcomes.replicates))
+    table = pd.DataFrame([as_vectors(outcomes.lists(row), p) for row in rows], rows)
+    return {name: table[[name]].to_numpy() for name in table}
+
+
 def _frame(outcomes: Sequence[Outcomes], timing: bool) -> pd.DataFrame:
     shapes = [one.values["truth"].shape for one in outcomes]
     labels = [(*one.series.cell.row.values(), one.series.method) for one in outcomes]
@@ -172,6 +198,7 @@ def _frame(outcomes: Sequence[Outcomes], timing: bool) -> pd.DataFrame:
         | ({"design": one.replicates[:, None] % one.series.designs} if one.series.designs else {})
         | dict.fromkeys(RESULTS[3:], np.nan)
         | one.values
+        | _vectors(one)
         for one in outcomes
     ]
     for name in dict.fromkeys(name for own in columns for name in own):
@@ -182,7 +209,9 @@ def _frame(outcomes: Sequence[Outcomes], timing: bool) -> pd.DataFrame:
     return frame
 
 
-def load_trials(folder: str | PathLike[str], *, timing: bool = False) -> pd.DataFrame:
+def load_trials(
+    folder: str | PathLike[str], *, timing: bool = False, vectors: bool = False
+) -> pd.DataFrame:
     """A study's trials, with a row per cell, method, replicate and target.
 
     Parameters
@@ -191,6 +220,8 @@ def load_trials(folder: str | PathLike[str], *, timing: bool = False) -> pd.Data
         The folder of a study or a sweep. Trials that it keeps for other settings are left out.
     timing : bool
         Add each trial's `seconds`, the one column that differs between two runs.
+    vectors : bool
+        Add each trial's `beta`, `coefficients` and `support`, as an array in each of its rows.
 
     Returns
     -------
@@ -208,7 +239,7 @@ def load_trials(folder: str | PathLike[str], *, timing: bool = False) -> pd.Data
     60
     """
     studies = Studies.read(Path(folder))
-    frames = [member_trials(member, timing=timing) for member in studies.members]
+    frames = [member_trials(member, timing=timing, vectors=vectors) for member in studies.members]
     trials = studies.combine(frames)
     trials.attrs["results"] = sorted({name for one in frames for name in one.attrs["results"]})
     if len({one.attrs["level"] for one in frames}) == 1:
@@ -216,14 +247,15 @@ def load_trials(folder: str | PathLike[str], *, timing: bool = False) -> pd.Data
     return trials
 
 
-def member_trials(member: Member, *, timing: bool = False) -> pd.DataFrame:
+def member_trials(member: Member, *, timing: bool = False, vectors: bool = False) -> pd.DataFrame:
     """`load_trials` for one study."""
     inventory = Inventory.scan(member.path)
     if inventory.damaged:
         raise StudyError(
             f"{inventory.damaged[0]} is damaged; run the study's command again to mend that"
         )
-    frames = [_frame(one, timing) for one in read_outcomes(member.manifest.series, inventory)]
+    designs = read_outcomes(member.manifest.series, inventory, without=() if vectors else LISTS)
+    frames = [_frame(one, timing) for one in designs]
     trials = pd.concat(frames, ignore_index=True)
     # Figures need the level, and must not take an extra for a setting.
     trials.attrs = {

@@ -1,7 +1,7 @@
 """The things that a study folder holds: cells, series and trials."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib import resources
 from typing import Any, NamedTuple
@@ -18,6 +18,11 @@ TARGET_GROUPS = ("active", "inactive")
 ORACLE = "rrsim.methods.Oracle"
 #: The columns that hold a trial's `checksums`.
 CHECKSUMS = ("covariates_checksum", "errors_checksum", "pattern_checksum")
+#: The columns that hold a trial's vectors over all p columns, without their zeros.
+LISTS = (
+    *("beta_positions", "beta_values", "coefficients_positions", "coefficients_values"),
+    "support_positions",
+)
 
 
 @cache
@@ -121,6 +126,24 @@ class Trial(NamedTuple):
     checksums: tuple[float, ...] = (np.nan,) * 3
     #: The data files that a user's code has read: its place in the config, a name and a hash.
     inputs: frozenset[tuple[str, ...]] = frozenset()
+    lists: Mapping[str, np.ndarray] = {}  #: those of `LISTS` that it has
+
+
+def as_lists(name: str, vector: Floats) -> dict[str, np.ndarray]:
+    """A vector as it is stored."""
+    return {f"{name}_positions": np.flatnonzero(vector), f"{name}_values": vector[vector != 0]}
+
+
+def as_vectors(lists: Mapping[str, Any], p: int) -> dict[str, np.ndarray]:
+    """Whichever a trial has of `beta` and `coefficients` in full, and `support` as positions."""
+    found = {}
+    for name in ("beta", "coefficients", "support"):
+        if (positions := lists.get(f"{name}_positions")) is not None:
+            values = lists.get(f"{name}_values")
+            found[name] = (
+                positions.copy() if values is None else 1.0 * np.bincount(positions, values, p)
+            )
+    return found
 
 
 def in_shard(design: Design, replicates: Ints, shard: Sequence[int]) -> Bools:

@@ -22,7 +22,7 @@ import pyarrow.parquet as pq
 from rrsim.interface.errors import StudyError
 from rrsim.interface.types import Bools, Ints
 from rrsim.migration.formats import upgraded_trials
-from rrsim.storage.records import CHECKSUMS, Cell, Design, Series, Trial, in_shard
+from rrsim.storage.records import CHECKSUMS, LISTS, Cell, Design, Series, Trial, in_shard
 from rrsim.system.files import write_atomically
 
 #: The columns that say whose a row is, and those that hold for a whole trial. Any other is a value.
@@ -71,6 +71,10 @@ def _table(trials: Sequence[Trial], series: Mapping[str, Series], names: list[st
     checksums = np.array([trial.checksums for trial in trials])
     columns.update(zip(CHECKSUMS, checksums[rows].T, strict=True))
     columns["slot"] = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+    first_rows = pa.array(rows, mask=columns["slot"] > 0)
+    for name in LISTS:
+        kind = pa.list_(pa.int64() if name.endswith("positions") else pa.float64())
+        columns[name] = pa.array([one.lists.get(name) for one in trials], kind).take(first_rows)
     return pa.table(columns)
 
 
@@ -217,7 +221,8 @@ class Inventory:
         """The row groups of one design, without the labels that follow from the key and slot."""
         for path, group in self.groups.get(design, []):
             head = self.heads[path]
-            columns = [name for name in head.schema.names if name not in (*LABELS[:-3], *without)]
+            names = head.schema.to_arrow_schema().names
+            columns = [name for name in names if name not in (*LABELS[:-3], *without)]
             with path.open("rb") as opened:  # Arrow itself cannot open every name
                 file = _parquet_file(opened, head)
                 table = file.read_row_group(group, columns, use_threads=False)

@@ -19,6 +19,7 @@ class Member(NamedTuple):
     path: Path
     manifest: Manifest
     values: Mapping[str, Any]
+    recipes: Any = None  #: by key, if the command that is running has loaded the study's code
 
     @property
     def alone(self) -> "Studies":
@@ -65,7 +66,8 @@ class Studies(NamedTuple):
         rows = pd.concat(frames, ignore_index=True)
         # Points that list different laws can share a cell, with no column to tell them apart.
         overlap = not self.members[0].values.keys().isdisjoint(("covariates", "errors", "models"))
-        return rows.drop_duplicates(ignore_index=True) if overlap else rows
+        plain = rows.columns.difference(["beta", "coefficients", "support"])
+        return rows.drop_duplicates(plain, ignore_index=True) if overlap else rows
 
 
 def as_text(value: Any) -> str:

@@ -14,6 +14,7 @@ from rrsim.config.members import is_own, labelled
 from rrsim.config.overrides import limited_nesting
 from rrsim.config.request import Request
 from rrsim.interface.errors import InputError
+from rrsim.loading.estimators import is_function
 from rrsim.measures.load import load_measures
 from rrsim.report.page import Report
 from rrsim.storage.sweep import as_text
@@ -42,8 +43,9 @@ def run(
     *arguments : str, callable, or lists of them
         Overrides in Hydra's grammar, and methods of your own to compare with `rr`.
     methods : list or dict, optional
-        Exactly the methods to run: built-in names, callables, "FILE.py:NAME" and "FILE.R:NAME".
-        The keys of a dict are labels. If `rr` is among them, your own are compared with it.
+        Exactly the methods to run: built-in names, callables, scikit-learn's estimators,
+        "FILE.py:NAME" and "FILE.R:NAME". The keys of a dict are labels. If `rr` is among them,
+        your own are compared with it.
     overrides : list of str
         Further overrides.
     config_dir : path, optional
@@ -104,7 +106,7 @@ def compare(
 
 
 def _flatten(items: Any) -> list[Any]:
-    if isinstance(items, str) or callable(items):
+    if isinstance(items, str) or is_function(items):
         return [items]
     if not isinstance(items, list | tuple):
         raise InputError(f"expected an override, a method or a list of them, not {items!r}")

@@ -31,7 +31,7 @@ def carry_out(
     measures = [*load_measures(plan.studies[0].config["measures"], plan.folders), *measures]
     with terminal.progress("Trials") as progress:
         run = Run(plan.studies, progress)
-        subjects = _subjects(plan, run, command)
+        subjects = _subjects(plan, run, command, any(one.takes_data for one in measures))
         for studies in subjects:
             require_own_files(studies)
         mention_compilation(terminal.notice)
@@ -70,11 +70,13 @@ def _update(studies: Studies, measures: Sequence[Measure]) -> None:
     update_report(studies, measures)  # which is too large to be sent back
 
 
-def _subjects(plan: Plan, run: Run, command: str) -> list[Studies]:
+def _subjects(plan: Plan, run: Run, command: str, with_laws: bool) -> list[Studies]:
     """What each report is about: every study, and then the whole sweep."""
     values = [point.values for point in plan.points] or [{}]
     members = [
-        Member(folder.path, folder.manifest(command), own)
+        Member(
+            folder.path, folder.manifest(command), own, folder.study.recipes if with_laws else None
+        )
         for folder, own in zip(run.folders, values, strict=True)
     ]
     subjects = [one.alone for one in members]
@@ -91,7 +93,7 @@ def show(report: Report, terminal: Terminal) -> None:
     overall = "ranking" if any(table.name == "ranking" for table in report.tables) else "methods"
     for table in report.tables:
         if (
-            table.name in (overall, "measures", "failures", "warnings", "verdicts")
+            table.name in (overall, "selection", "measures", "failures", "warnings", "verdicts")
             and not table.folded
         ):
             terminal.table(table.rows)

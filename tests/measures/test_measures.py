@@ -91,7 +91,7 @@ def test_a_sweep_of_tests_alone_has_its_report(cli):
 @pytest.mark.parametrize(
     ("answer", "message"),
     [
-        ({"estimate": 0.0, "lower": 0.0}, "both lower and upper, or a p_value"),
+        ({"estimate": 0.0, "lower": 0.0}, "both lower and upper, or neither"),
         ({"p_value": np.nan}, "p_value contains NaN"),
         ({"p_adjusted": 2.0}, "from 0 to 1"),
         ({"p_value": 0.5, "fit": "lasso"}, "fit must be real numbers"),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rrsim.storage.outcomes import read_outcomes
-from rrsim.storage.records import Cell, Series, Trial
+from rrsim.storage.records import CHECKSUMS, Cell, Series, Trial
 from rrsim.storage.store import Inventory, write_trials
 
 SERIES = {
@@ -45,7 +45,9 @@ def test_the_inventory_knows_which_trials_are_stored_and_which_failed(written, t
 
 @pytest.mark.parametrize("checksums", [True, False])
 def test_each_trial_is_read_back_once_with_its_own_values(written, tmp_path, checksums):
-    designs = read_outcomes(list(SERIES.values()), Inventory.scan(tmp_path), checksums=checksums)
+    designs = read_outcomes(
+        list(SERIES.values()), Inventory.scan(tmp_path), without=() if checksums else CHECKSUMS
+    )
     read = [trial for design in designs for outcomes in design for trial in outcomes.trials()]
     expected = [one if checksums else one._replace(checksums=(np.nan,) * 3) for one in written]
     np.testing.assert_equal(read, expected)

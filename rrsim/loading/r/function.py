@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rrsim.interface.answers import RESULTS
+from rrsim.interface.answers import OF_ALL_COLUMNS, RESULTS, checked_support
 from rrsim.interface.checks import suggestion
 from rrsim.interface.clock import correct_clock
 from rrsim.interface.errors import InputError
@@ -20,6 +20,8 @@ from rrsim.loading.r.process import RError, RProcess
 
 #: A `source` that loading the file may not reach, as one inside a function.
 _SOURCED = re.compile(r"""source\s*\(\s*(?:file\s*=\s*)?["']([^"'\n]+)["']""")
+#: These count from 1 in R.
+_POSITIONS = ("position", "support")
 
 
 class RWarning(UserWarning):
@@ -142,7 +144,7 @@ class RFunction:
         if sizes:
             return self._model(given, sizes, options)
         if not isinstance(given, Problem):
-            return self._measure(given)
+            return self._measure(given, options)
         names = ("X", "y", "level", "invariance", "column_scale")
         fields = {name: getattr(given, name) for name in names}
         fields["targets"] = given.targets + 1
@@ -154,10 +156,12 @@ class RFunction:
             options["contrasts"] if np.ndim(options.get("contrasts", 0)) == 2 else given.targets
         )
         # The list may hold anything besides its results, such as the fitted model.
-        for name in [name for name in answer if name not in RESULTS]:
+        for name in [name for name in answer if name not in (*RESULTS, *OF_ALL_COLUMNS)]:
             if isinstance(answer[name], list) or len(answer[name]) not in (1, count):
                 warnings.warn(f"{name} is not kept: it is no number for each target", stacklevel=1)
                 del answer[name]
+        if "support" in answer:
+            answer["support"] = checked_support(answer["support"], given.X.shape[1], first=1)
         return answer
 
     def _model(self, rng: np.random.Generator, sizes: Any, options: Any) -> Any:
@@ -175,15 +179,11 @@ class RFunction:
             data["targets"] = _named(names, positions) if names else positions
         return data
 
-    def _measure(self, trial: Any) -> Any:
+    def _measure(self, trial: Any, options: Any) -> Any:
+        counted = {name: one + 1 for name, one in vars(trial).items() if name in _POSITIONS}
+        seed = np.random.randint(2**31 - 1)  # noqa: NPY002 (it is seeded for the trial)
         try:
-            own = (
-                vars(trial) | {"position": trial.position + 1}
-                if "position" in vars(trial)
-                else vars(trial)
-            )
-            seed = np.random.randint(2**31 - 1)  # noqa: NPY002 (it is seeded for the trial)
-            return self._call("measure", {"trial": own}, {}, seed)
+            return self._call("measure", {"trial": vars(trial) | counted}, options, seed)
         except RError as error:
             if lacking := re.fullmatch(r"the trial has no (\S+)", str(error)):
                 getattr(trial, lacking[1])

@@ -60,12 +60,14 @@ local(envir = new.env(parent = baseenv()), {
 
   dense <- function(x) if (isS4(x) && inherits(x, c("Matrix", "sparseVector"))) `dim<-`(as.vector(x), dim(x)) else x
 
-  # Numbers as doubles, named lists as they are, and anything else as the name of its class.
+  # Numbers as doubles, flags and named lists as they are, and anything else as the name of its class.
   sendable <- function(x, top = TRUE) {
     x <- dense(x)
     if (top && is.matrix(x) && !is.null(colnames(x))) x <- as.data.frame(x)
+    if (!top && is.logical(x) && !anyNA(x)) return(as.vector(x))
     if (is.numeric(x) || is.logical(x)) return(as.double(x))
     if (!top || !is.list(x) || is.null(names(x))) return(class(x)[1])
+    if ("support" %in% names(x) && is.null(x[["support"]])) x[["support"]] <- integer()
     x <- Filter(Negate(is.null), as.list(x)[names(x) != ""])
     lapply(`names<-`(x, gsub(".", "_", names(x), fixed = TRUE)), sendable, top = FALSE)
   }

@@ -10,6 +10,7 @@ import pandas as pd
 from rrsim.measures.columns import (
     CELL,
     common_words,
+    selection_measures,
     settings,
     short_name,
     value_text,
@@ -57,8 +58,9 @@ def plots(results: Results, kinds: Iterable[str]) -> Iterator[Plot]:
     _, manifest, members = results.studies
     summary = results.summary[results.summary.replicates > 0]
     compared = [] if results.comparison is None else ["tradeoff"]
+    selecting = ["selection"] * ("tpr" in selection_measures(summary))
     differing = varying(summary, ["group", *settings(summary), *CELL])
-    for name in dict.fromkeys(["curves", "heatmap", *compared, *kinds]):
+    for name in dict.fromkeys(["curves", "heatmap", *compared, *selecting, *kinds]):
         kind = figure_kinds()[name]
         rows = with_intervals(summary) if kind.needs_intervals else summary
         if kind.source == "comparison" and len(rows):

@@ -165,6 +165,10 @@ class Look:
             found = {label: fixed.get(label) or next(spare) for label in everywhere}
         return {label: found[label] for label in labels}
 
+    def shapes(self, shown: Iterable[str]) -> dict[str, str]:
+        """A marker for each line."""
+        return dict(zip(dict.fromkeys(shown), itertools.cycle("osD^vPX<>")))
+
     def name(self, method: str) -> str:
         """What a method is called. A label for `mine` applies to `mine[k=1]` too."""
         base, bracket, variant = method.partition("[")

@@ -45,7 +45,7 @@ def plot(
         "coefficients" need those of `load_trials`.
     kind : str
         "intervals", "overview", "curves", "heatmap", "tradeoff", "zip", "qq", "coefficients",
-        "simultaneous" or "power".
+        "simultaneous", "power" or "selection".
     x, y : str, optional
         The column that curves are drawn against, or the two of a heat map. By default they are the
         first swept keys, or n, p or s if it has three values or more.
@@ -59,7 +59,7 @@ def plot(
         In place of the generated ones. An empty title leaves no gap.
     measures : list of str, optional
         For curves: any measures of the summary, or "length" for the median length. By default
-        coverage, length and power.
+        the chief ones that the methods have.
     pool : list of str, optional
         Columns to average over, which would otherwise get a panel for each value.
     comparison : DataFrame, optional
@@ -108,6 +108,7 @@ def plot(
     if rows.empty:
         raise InputError("there is nothing to draw: no method is left besides the baseline")
     axes = {name: options.get(name) for name in ("x", "y") if name in own.options}
+    axes = {name: key for name, key in axes.items() if key is not None or kind != "selection"}
     options |= dict(zip(axes, checked_axes(rows, **axes), strict=True)) if axes else {}
     with look.styled():
         figure = look.fitted(partial(own.draw, rows, **options))

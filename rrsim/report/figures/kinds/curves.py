@@ -15,6 +15,7 @@ from rrsim.measures.builtin import BUILTIN, measure_of
 from rrsim.measures.columns import (
     CELL,
     SIZES,
+    chief_measures,
     goes_with,
     in_words,
     is_numeric,
@@ -24,7 +25,6 @@ from rrsim.measures.columns import (
     swept_columns,
     value_text,
     varying,
-    with_intervals,
 )
 from rrsim.report.figures import style
 from rrsim.report.figures.kind import Files, figure_kind
@@ -75,8 +75,9 @@ class _Axis(NamedTuple):
 def _files(summary: pd.DataFrame, manifest: Manifest) -> Files:
     """Curves against each axis, for each group of targets."""
     axes = curve_axes(summary, manifest.swept)
-    for (values, rows), x in itertools.product(split(summary, ["group"]), axes):
-        shown = rows_for_axes(rows, [x])
+    groups = split(summary, [] if _is_of_whole_trials(chief_measures(summary)) else ["group"])
+    for (values, rows), x in itertools.product(groups, axes):
+        shown = rows_for_axes(rows if values else rows.assign(group=""), [x])
         most = _PER_FIGURE if x in CELL and not manifest.points else _MOST_CELLS
         columns, pool = panel_columns(shown, [x, "method"], (), most)
         panels = [block for _, block in split(shown, columns)]
@@ -85,14 +86,13 @@ def _files(summary: pd.DataFrame, manifest: Manifest) -> Files:
             cells = pd.concat(panels[first : first + _PER_FIGURE])
             keys = [key for key in columns if rows[key].notna().all()]
             own = rows.merge(cells[keys].drop_duplicates()) if keys else rows
-            name = file_name("curves", x, values["group"], *[page] * (page > 1), keeping=".")
+            name = file_name("curves", x, *values.values(), *[page] * (page > 1), keeping=".")
             yield name, own, {"x": x, "pool": pool}
 
 
-def _default_measures(rows: pd.DataFrame) -> list[str]:
-    """Coverage, length and power, as far as the methods have them."""
-    count = len(with_intervals(rows))
-    return [*["coverage", "length"] * (count > 0), "power" if count == len(rows) else "rejection"]
+def _is_of_whole_trials(measures: Sequence[str]) -> bool:
+    """Whether they are the same for the active and the inactive targets."""
+    return all(measure_of(one).is_per_trial for one in measures)
 
 
 @figure_kind("curves", "Curves", CAPTION, files=_files, needs_intervals=False)
@@ -109,8 +109,9 @@ def curves(
     xlabel: str | None = None,
 ) -> style.Figure:
     """A line for each value of `lines` against `x`, with a panel for whatever else varies."""
-    usual = [*_default_measures(summary), *further]
+    usual = [*chief_measures(summary), *further]
     measures = usual if measures is None else checked_measures("measures", measures, summary)
+    summary = summary.assign(group="") if _is_of_whole_trials(measures) else summary
     rows = rows_for_axes(summary, [x])
     columns, pooled_over = panel_columns(rows, [x, lines], pool, _MOST_PANELS)
     panels, palette = split(rows, columns), look.colours(rows[lines])
@@ -145,7 +146,7 @@ def curves(
                 grid[0, row] if side_by_side else grid[line * len(measures) + row, column]
             )
             drawn[measure].append(axes)
-            _draw(axes, points, axis, lines, palette, measure)
+            _draw(axes, points, axis, lines, palette, measure, block.rejection.notna().any())
             if row == 0 and headings[position]:
                 axes.set_title(headings[position])
             if measure == "coverage" and verdicts is not None:
@@ -201,7 +202,13 @@ def _entries(
 
 
 def _draw(
-    axes: Axes, points: pd.DataFrame, axis: _Axis, lines: str, palette: dict[str, str], measure: str
+    axes: Axes,
+    points: pd.DataFrame,
+    axis: _Axis,
+    lines: str,
+    palette: dict[str, str],
+    measure: str,
+    has_tests: bool,
 ) -> None:
     name, traits = "log_length" if measure == "length" else measure, measure_of(measure)
     for line, (label, colour) in enumerate(palette.items()):
@@ -233,7 +240,7 @@ def _draw(
                 transform=top,
                 clip_on=False,
             )
-    if traits.nominal:
+    if traits.nominal and (measure not in ("fdr", "fwer") or has_tests):
         _nominal(axes, points.assign(level=traits.nominal(points.level)), axis)
 
 
