@@ -10,6 +10,8 @@ defaults:
 # What to simulate.
 sizes: [[50, 100]]  # pairs [n, p]
 sparsity: [4]
+family: gaussian  # or binomial, for a response of 0 or 1
+intercept: 0.0  # of the log odds, in the binomial family
 invariances: [exchangeable, sign]
 misspecified: false  # also run invariances that the error law does not have
 fixed: []  # or [X] or [X, beta]: what stays the same from one replicate to the next

@@ -19,6 +19,7 @@ from .dlasso import DebiasedLasso
 from .double_selection import DoubleSelection
 from .hdi import HDI
 from .lasso_proj import LassoProjection
+from .logistic_refit import LogisticRefit
 from .multi_split import MultiSplit
 from .oracle import Oracle
 from .ridge_proj import RidgeProjection
@@ -47,6 +48,7 @@ __all__ = [
     "DebiasedLasso",
     "DoubleSelection",
     "LassoProjection",
+    "LogisticRefit",
     "MultiSplit",
     "Oracle",
     "RRAveraged",

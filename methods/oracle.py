@@ -1,7 +1,7 @@
 """The yardstick of a study: least squares on the true support."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
@@ -9,6 +9,8 @@ from scipy.special import stdtr, stdtrit
 from rrsim.interface import DegenerateFitError, Floats, InputError, Intervals, Ints, Problem
 
 from .steps.contrasts import TakesContrasts
+from .steps.lasso import lasso_design
+from .steps.logistic import logistic_fits, wald_intervals, with_intercept
 from .steps.units import divided, standardized
 
 
@@ -17,12 +19,15 @@ class Oracle(TakesContrasts):
     """Least squares on the true support and the target, with no intercept, and its t interval.
 
     It is exact for normal errors. A study gives it the support, which no other method ever sees.
+    In the binomial family it is maximum likelihood with an intercept, and its Wald interval.
 
     Examples
     --------
     >>> rrsim.methods.Oracle().given_support(problem, [0]).p_value < 0.001
     array([ True, False])
     """
+
+    families: ClassVar[tuple[str, ...]] = ("gaussian", "binomial")
 
     def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
         raise InputError("the oracle needs the true coefficients, so it runs only in a study")
@@ -45,6 +50,8 @@ class Oracle(TakesContrasts):
         """
         standard, units = standardized(problem)
         X, y, support = standard.X, problem.y, np.asarray(support, dtype=int)
+        if problem.family == "binomial":
+            return _logistic(problem, support, contrasts)
         inverse, coefficients = np.linalg.pinv(X[:, support]), np.zeros(X.shape[1])
         coefficients[support] = inverse @ y / units[support]
         if contrasts is not None:
@@ -71,6 +78,16 @@ class Oracle(TakesContrasts):
         standard_error = np.sqrt(variance * squares / freedom)
         answer = _t_intervals(estimate, standard_error, freedom, problem.level)
         return replace(divided(answer, units[problem.targets]), coefficients=coefficients)
+
+
+def _logistic(problem: Problem, support: Ints, contrasts: Floats | None) -> Intervals:
+    contrasts = None if contrasts is None else np.atleast_2d(contrasts)
+    others = [support] * len(problem.targets if contrasts is None else contrasts)
+    design, coefficients = lasso_design(problem, intercept=True), np.zeros(problem.X.shape[1])
+    fit = logistic_fits(with_intercept(design.X, [support]), problem.y, firth=False)
+    coefficients[support] = fit.coefficients[0, 1:] / design.scale[support]
+    answer = wald_intervals(problem, contrasts, others, firth=False)
+    return replace(answer, coefficients=coefficients)
 
 
 def _contrast(X: Floats, y: Floats, support: Ints, contrast: Floats) -> tuple[float, float, int]:

@@ -56,6 +56,7 @@ EXPERIMENTS = {
     "rr_plus_designs": "rr_plus_designs",
     "rr_averaged": "rr_averaged",
     "dezeure2015": "dezeure2015",
+    "logistic": "logistic",
 }
 #: The methods of `scale` that have fewer replicates at the larger sizes.
 _SLOW = ("rr_whole_path", "silm")

@@ -4,3 +4,4 @@ _target_: rrsim.methods.LassoProjection
 folds: 10
 nodewise_folds: 10
 nodewise_columns: null
+logistic_folds: 10

@@ -4,7 +4,16 @@ import inspect
 from functools import partial
 from typing import Annotated, Any, ClassVar, get_args
 
-from rrsim.interface import Intervals, Problem, flag, number, typical_bytes, whole_number
+from rrsim.interface import (
+    Floats,
+    InputError,
+    Intervals,
+    Problem,
+    flag,
+    number,
+    typical_bytes,
+    whole_number,
+)
 
 from .units import divided, standardized
 
@@ -19,9 +28,16 @@ Several = Annotated[int, partial(whole_number, minimum=2)]
 class BuiltInMethod:
     """A dataclass whose options are checked as it is made, but for any that a user's class adds."""
 
+    families: ClassVar[tuple[str, ...]] = ("gaussian",)
+
     def __call__(self, problem: Problem) -> Intervals:
-        standard, units = standardized(problem)
+        standard, units = self._standardized(problem)
         return divided(self._answer(standard), units[problem.targets])
+
+    def _standardized(self, problem: Problem) -> tuple[Problem, Floats]:
+        if problem.family not in self.families:
+            raise InputError(f"{type(self).__name__} has no form for the {problem.family} family")
+        return standardized(problem)
 
     def _answer(self, problem: Problem) -> Intervals:
         """For a problem in standard units."""

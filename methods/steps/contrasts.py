@@ -7,7 +7,7 @@ import numpy as np
 from rrsim.interface import Floats, Intervals, Problem, finite_array, refuse
 
 from .base import BuiltInMethod
-from .units import divided, standardized
+from .units import divided
 
 
 class TakesContrasts(BuiltInMethod):
@@ -35,7 +35,7 @@ class TakesContrasts(BuiltInMethod):
         >>> rrsim.methods.RR().for_contrasts(problem, [difference]).p_value < 0.05
         array([ True])
         """
-        standard, units = standardized(problem)
+        standard, units = self._standardized(problem)
         if contrasts is None:
             return divided(self._intervals(standard, None), units[problem.targets])
         return self._intervals(standard, checked_contrasts(problem, contrasts) / units)

@@ -24,20 +24,26 @@ def checked_folds(name: str, folds: Any) -> int | tuple[int, ...]:
 Folds = Annotated[int | tuple[int, ...], checked_folds]
 
 
+def held_out_rows(problem: Problem, folds: Folds, purpose: str) -> list[Ints]:
+    """Those of each fold."""
+    n = len(problem.X)
+    if isinstance(folds, int):
+        labels = problem.shared_rng(purpose).permutation(np.arange(n) % folds)
+    elif len(folds) == n:
+        labels = np.array(folds)
+    else:
+        raise InputError(f"{purpose} has {len(folds)} labels, but X has {n} rows")
+    held_out = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    if n - max(map(len, held_out)) < 2:
+        raise InputError(f"{purpose} leaves fewer than two rows to fit on")
+    return held_out
+
+
 def fold_designs(problem: Problem, folds: Folds, purpose: str) -> list[LassoDesign]:
     """One design per fold, each centred and scaled on its own training rows."""
 
     def prepare() -> list[LassoDesign]:
-        n = len(problem.X)
-        if isinstance(folds, int):
-            labels = problem.shared_rng(purpose).permutation(np.arange(n) % folds)
-        elif len(folds) == n:
-            labels = np.array(folds)
-        else:
-            raise InputError(f"{purpose} has {len(folds)} labels, but X has {n} rows")
-        held_out = [np.flatnonzero(labels == label) for label in np.unique(labels)]
-        if n - max(map(len, held_out)) < 2:
-            raise InputError(f"{purpose} leaves fewer than two rows to fit on")
+        held_out = held_out_rows(problem, folds, purpose)
         return [LassoDesign(problem.X, intercept=True, held_out=rows) for rows in held_out]
 
     return problem.shared((purpose, folds), prepare)

@@ -14,7 +14,7 @@ from rrsim.inference.infer import analyse
 from rrsim.inference.prepare import Question, assumed_invariance
 from rrsim.interface.checks import number, whole_number
 from rrsim.interface.errors import InputError
-from rrsim.loading.methods import load_method
+from rrsim.loading.methods import DEFAULT_METHODS, load_method
 from rrsim.report.formats import write_csv
 from rrsim.solvers.jit import mention_compilation
 from rrsim.system.files import write_atomically
@@ -32,14 +32,16 @@ def execute(arguments: argparse.Namespace) -> int:
     whole_number("--top", arguments.top, 1)
     _check_destinations(arguments)
     options = _options(arguments.option)
-    method = load_method(arguments.method, options)
+    name = arguments.method or DEFAULT_METHODS[arguments.family]
+    method = load_method(name, options)
     data = read_data(arguments, method, lambda text: terminal.notice(f"Note: {text}."))
     mention_compilation(terminal.notice)
     invariance = assumed_invariance(arguments.invariance, method, data.groups)
     question = Question(
         targets=data.targets,
         level=arguments.level,
-        invariance=invariance,
+        invariance=arguments.invariance,
+        family=arguments.family,
         intercept=arguments.intercept,
         standardize=arguments.standardize,
         seed=arguments.seed,
@@ -53,8 +55,10 @@ def execute(arguments: argparse.Namespace) -> int:
     strongest = _strongest(results).head(arguments.top)
     n, p = data.X.shape
     kind = "simultaneous " if getattr(method, "simultaneous", False) else ""
-    title = f"{kind}{100 * arguments.level:g}% intervals by {arguments.method}"
-    title += f", {invariance} errors, n = {n}, p = {p}"
+    title = f"{kind}{100 * arguments.level:g}% intervals by {name}"
+    is_logistic = arguments.family == "binomial"
+    title += ", logistic model in log odds" if is_logistic else f", {invariance} errors"
+    title += f", n = {n}, p = {p}"
     if len(strongest) < len(results):
         title += f": the {len(strongest)} strongest of {len(results):,}"
     if arguments.output:
@@ -68,7 +72,12 @@ def execute(arguments: argparse.Namespace) -> int:
     elif not kind and len(results) > 1:
         terminal.say("Intervals and p-values hold for each target alone, not for all at once.")
     if arguments.plot:
-        _plot(arguments.plot, strongest.head(_MOST_PLOTTED), title)
+        _plot(
+            arguments.plot,
+            strongest.head(_MOST_PLOTTED),
+            title,
+            "Log odds ratio" if is_logistic else None,
+        )
     for path in filter(None, (arguments.output, arguments.plot)):
         terminal.say(f"Wrote {path}")
     return 0
@@ -111,10 +120,11 @@ def _strongest(results: pd.DataFrame) -> pd.DataFrame:
     return results.iloc[np.lexsort((-distance.fillna(0), p_value))]
 
 
-def _plot(path: Path, results: pd.DataFrame, title: str) -> None:
+def _plot(path: Path, results: pd.DataFrame, title: str, label: str | None) -> None:
     from rrsim.report.figures import style
     from rrsim.report.figures.forest import forest_plot
     from rrsim.report.figures.look import Look
 
     with (look := Look(title=title)).styled():
-        write_atomically(path, style.render(forest_plot(results, look), path.suffix[1:].lower()))
+        (figure := forest_plot(results, look)).relabel(label, None)
+        write_atomically(path, style.render(figure, path.suffix[1:].lower()))

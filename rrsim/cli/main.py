@@ -15,7 +15,7 @@ from typing import Any, NoReturn
 
 from rrsim.interface.errors import InputError, RRSimError, RRSimNotice, RRSimWarning
 from rrsim.interface.messages import ignore_false_warnings
-from rrsim.interface.problem import INVARIANCES
+from rrsim.interface.problem import FAMILIES, INVARIANCES
 from rrsim.system.terminal import Terminal, printable
 
 _OVERRIDES_HELP = """\
@@ -127,10 +127,10 @@ def _add_infer_arguments(parser: argparse.ArgumentParser) -> None:
     add("--response", required=True, metavar="COLUMN", help="the column y")
     add(
         "--method",
-        default="rr_averaged",
         metavar="M",
-        help="a built-in method (default rr_averaged), FILE.py:NAME or FILE.R:NAME",
+        help="a name, FILE.py:NAME or FILE.R:NAME; rr_averaged or logistic_refit by default",
     )
+    add("--family", choices=FAMILIES, default=FAMILIES[0], help="binomial for the logistic model")
     add("--targets", action="append", metavar="A,B", help="the columns to report; all by default")
     add("--exclude", action="append", metavar="A,B", help="columns that are not covariates")
     add("--controls", action="append", metavar="A,B", help="columns that are never penalised")

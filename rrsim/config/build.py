@@ -10,6 +10,7 @@ from typing import Any
 
 from rrsim.config.against import require_shipped_data
 from rrsim.config.compose import available
+from rrsim.config.family import require_family, settle_family
 from rrsim.config.sampling import MAX_REPLICATES, check_sampling
 from rrsim.config.study import Execution, Study
 from rrsim.interface.checks import choice, flag, listed, number, refuse, suggestion, whole_number
@@ -29,7 +30,7 @@ from rrsim.system.threads import worker_count
 
 _SETTINGS = (
     *GROUPS,
-    *("sizes", "sparsity", "invariances", "misspecified", *Sampling._fields),
+    *("sizes", "sparsity", "invariances", "misspecified", "intercept", *Sampling._fields),
     *("replicates", "replicate_limits", "level", "adjust", "seed"),
     *("name", "output", "measures", "figures", "baseline", "against"),
     *("jobs", "backend", "scheduler", "shard", "dry_run", "timeout", "recompute", "retry_failures"),
@@ -65,6 +66,7 @@ def build_study(
         choice("adjust", config["adjust"], RULES)
     whole_number("seed", config["seed"], 0)
     number("level", config["level"], 0, 1)
+    settle_family(config)
     components = load_components(config, folder, sources)
     check_sampling(config, components["methods"])
     if config["baseline"] is not None:
@@ -73,10 +75,17 @@ def build_study(
             raise InputError("the oracle knows the truth, so it cannot be the baseline")
     if config["against"] is not None:
         require_shipped_data(config, components)
+    notes: dict[str, str] = {}
     with trial_environment():
-        planned = list(_series(config, components))
+        planned = list(_series(config, components, notes))
     recipes = {series.key: recipe for series, recipe in planned}
-    return Study(tuple(series for series, _ in planned), recipes, _execution(config), config)
+    return Study(
+        tuple(series for series, _ in planned),
+        recipes,
+        _execution(config),
+        config,
+        tuple(notes.values()),
+    )
 
 
 def load_components(
@@ -138,7 +147,9 @@ def _sizes(value: Any, methods: Sequence[object]) -> list[tuple[int, int]]:
     return sizes
 
 
-def _cells(config: Mapping[str, Any], components: Components) -> dict[Cell, Any]:
+def _cells(
+    config: Mapping[str, Any], components: Components, notes: dict[str, str]
+) -> dict[Cell, Any]:
     """Each valid cell with its targets' names and grouping. One draw of each tries out its laws."""
     sparsity = [whole_number("sparsity", s, 0) for s in listed("sparsity", config["sparsity"])]
     wanted = [
@@ -169,16 +180,20 @@ def _cells(config: Mapping[str, Any], components: Components) -> dict[Cell, Any]
             if recipe.matrix not in replicates:
                 replicates[recipe.matrix] = Replicate(recipe, 0)
             targets = describe_targets(recipe, replicates[recipe.matrix])
+            sample = replicates[recipe.matrix].sample(recipe)
+            require_family(methods, sample.family)
+            if sample.family == "gaussian" and len(set(sample.y)) == 2:
+                notes[errors or covariates] = (
+                    f"Under {errors or covariates}, y has only two values, and the methods fit a "
+                    'linear model. For a logistic one, a model returns "family": "binomial".'
+                )
             for method in methods.values() if not cells else ():
                 _try_estimator(method, replicates[recipe.matrix].problem(recipe))
             if (errors or covariates) not in tried and config["replicates"] > 1:
                 tried.add(errors or covariates)
                 require_fresh_noise(recipe)
             for invariance in wanted:
-                lacks_groups = (
-                    invariance == "cluster"
-                    and replicates[recipe.matrix].sample(recipe).groups is None
-                )
+                lacks_groups = invariance == "cluster" and sample.groups is None
                 if invariance in held[errors] and lacks_groups:
                     how = (
                         f"errors.{errors} must return (errors, groups)"
@@ -225,7 +240,9 @@ def _replicate_limits(limits: Any, methods: Iterable[str]) -> dict[tuple[str, st
     return result
 
 
-def _series(config: Mapping[str, Any], components: Components) -> Iterator[tuple[Series, Recipe]]:
+def _series(
+    config: Mapping[str, Any], components: Components, notes: dict[str, str]
+) -> Iterator[tuple[Series, Recipe]]:
     replicates = whole_number("replicates", config["replicates"], 1, MAX_REPLICATES)
     limits = _replicate_limits(config["replicate_limits"], components["methods"])
     for group in ("methods",) if config["models"] else set(GROUPS) - {"models"}:
@@ -233,7 +250,7 @@ def _series(config: Mapping[str, Any], components: Components) -> Iterator[tuple
             refuse(group, "a list with at least one entry", [])
     designs = config["designs"] if config["fixed"] else 0
     found = False
-    for cell, (targets, grouping) in _cells(config, components).items():
+    for cell, (targets, grouping) in _cells(config, components, notes).items():
         for label in components["methods"]:
             limit = limits.get(
                 (label, f"n{cell.n}_p{cell.p}"), limits.get((label, None), replicates)

@@ -22,6 +22,7 @@ from hydra.plugins.config_source import ConfigResult
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
+from rrsim.config.family import LOGISTIC_METHODS
 from rrsim.config.overrides import parse, quoted
 from rrsim.interface.checks import suggestion
 from rrsim.interface.errors import InputError
@@ -100,18 +101,17 @@ def available(group: str, folders: Sequence[Path] = ()) -> list[str]:
 
 
 @contextlib.contextmanager
-def _own_hydra(search: Sequence[str], entries: Mapping[str, Any], modelled: bool) -> Iterator[None]:
+def _own_hydra(
+    search: Sequence[str], entries: Mapping[str, Any], defaults: Mapping[str, Any]
+) -> Iterator[None]:
     """Hydra on rrsim's configs, leaving intact the state of a caller that uses Hydra itself.
 
     Hydra takes a name from the first place that has it, and starts with the primary config's. So
     that config is put in its store, which leaves the user's folders free to come before rrsim's.
     """
     primary = yaml.safe_load((resources.files("rrsim.conf") / "config.yaml").read_bytes())
-    if modelled:  # a model takes the place of the default laws, and is run under one invariance
-        laws = [one for one in primary["defaults"] if isinstance(one, dict) and one.keys() & LAWS]
-        for one in laws:
-            one.update({group: [] for group in one})
-        primary["invariances"] = ["exchangeable"]
+    for node in (primary, *(one for one in primary["defaults"] if isinstance(one, dict))):
+        node.update({key: defaults[key] for key in node if key in defaults})
     primary["hydra"] = {"searchpath": [*search, "pkg://rrsim.conf"]}
     state, store = GlobalHydra.instance(), ConfigStore.instance()
     previous, state.hydra = state.hydra, None
@@ -192,12 +192,12 @@ def compose(
     folder: Path | None = None,
     entries: Mapping[str, Any] | None = None,
     values: Mapping[str, Any] | None = None,
-    modelled: bool = False,
+    defaults: Mapping[str, Any] | None = None,
 ) -> Composed:
     """The config that `overrides` ask for, with the groups in `folder` before rrsim's own.
 
     `entries` are added to their groups. `values` are set last, by their dotted keys. A mapping
-    among them is merged, and may add keys.
+    among them is merged, and may add keys. `defaults` replace those of the main config.
     """
     parsed = [parse(override) for override in overrides]
     search = _search_path(parsed, folder)
@@ -209,7 +209,7 @@ def compose(
     others = [
         item for item in parsed if item.key_or_group not in (*CONFIG_GROUPS, "hydra.searchpath")
     ]
-    with _own_hydra(search, entries or {}, modelled):
+    with _own_hydra(search, entries or {}, defaults or {}):
         try:
             lines = [*choices, *(str(item.input_line) for item in others)]
             config = hydra.compose(_PRIMARY, lines, return_hydra_config=True)
@@ -230,9 +230,19 @@ def compose(
         except _ERRORS as error:
             keys = [*(item.get_key_element() for item in others), *(values or {})]
             raise InputError(_explain(error, choices, keys)) from error
-    if own.get("models") and not modelled:
-        return compose(overrides, folder, entries, values, modelled=True)
+    if defaults is None and (implied := _implied_defaults(own)):
+        return compose(overrides, folder, entries, values, implied)
     return Composed(own, settings)
+
+
+def _implied_defaults(config: DictConfig) -> dict[str, Any]:
+    """A model takes the place of the default laws, and a binomial response of the errors."""
+    implied: dict[str, Any] = {}
+    if config.get("models"):
+        implied |= {group: [] for group in LAWS} | {"invariances": ["exchangeable"]}
+    if config.get("family") == "binomial":
+        implied |= {"errors": [], "invariances": [], "methods": LOGISTIC_METHODS}
+    return implied
 
 
 def _drop_leftover_options(

@@ -4,7 +4,7 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +13,7 @@ from rrsim.config.against import implied_by_against
 from rrsim.config.axes import Choice, choices_of, combinations, from_override, from_values
 from rrsim.config.build import build_study, output_folder
 from rrsim.config.compose import Composed, available, compose, plain
+from rrsim.config.family import LOGISTIC_METHODS, FamilyError
 from rrsim.config.members import UNCHANGED, built_in_entry, entry_for
 from rrsim.config.overrides import limited_nesting, parse, quoted, with_paths_apart
 from rrsim.config.study import Study
@@ -72,6 +73,12 @@ class Request:
             try:
                 studies.append(build_study(config, self.folder, self._sources))
             except InputError as error:
+                named = [one for one in self.overrides if one.lstrip("+").startswith("methods")]
+                if isinstance(error, FamilyError) and config["models"] and not (named or self.own):
+                    usual = (
+                        f"methods=[{','.join(LOGISTIC_METHODS)}]"  # for a model that is binomial
+                    )
+                    return replace(self, overrides=[*self.overrides, usual]).plan()
                 raise _at(choices, error) from error
         folders = [study.execution.output for study in studies]
         if not configs[0][1]:
@@ -195,7 +202,9 @@ class Request:
         # Beside the shipped results of another experiment than the paper's, rr need not run again.
         adds_rr = self.comparing and given.get("against") in (None, "shipped")
         has_rr = adds_rr or "rr" in listed("methods", given.get("methods"), empty=True)
-        baseline = given.get("baseline", "rr" if has_rr else None)
+        is_binomial = given.get("family") == "binomial" or given.get("experiment") == "logistic"
+        usual = LOGISTIC_METHODS[0] if is_binomial else "rr"
+        baseline = given.get("baseline", usual if has_rr else None)
         if not self.comparing:
             return methods, {"baseline": baseline}
         if baseline in available("methods", self._folders):

@@ -40,6 +40,7 @@ class Study:
     recipes: Mapping[str, Recipe]  #: by the key of their series
     execution: Execution
     config: Mapping[str, Any]  #: resolved, for the manifest
+    notes: tuple[str, ...] = ()  #: on its data, for the report
 
     @property
     def components(self) -> dict[str, Component]:
@@ -53,4 +54,4 @@ class Study:
         versions = {"python": platform.python_version(), "results": str(RESULTS_VERSION)}
         versions |= {name: _version(name) for name in _PACKAGES}
         digests = {name: component.digest for name, component in self.components.items()}
-        return Manifest(command, self.config, versions, digests, self.series)
+        return Manifest(command, self.config, versions, digests, self.series, notes=self.notes)

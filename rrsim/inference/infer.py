@@ -6,16 +6,25 @@ from typing import Any
 import pandas as pd
 
 from rrsim.inference.answer import result_table, run_method
+from rrsim.inference.binary import ODDS_RATIOS, with_odds_ratios
 from rrsim.inference.prepare import Question, prepare
 from rrsim.interface.answers import RESULTS
-from rrsim.loading.methods import load_method, option_names
+from rrsim.interface.checks import choice
+from rrsim.loading.methods import DEFAULT_METHODS, load_method, option_names
 from rrsim.system.threads import worker_count
+
+
+class _Default(str):
+    """A method's name that the user has not given."""
+
+
+_DEFAULT = _Default(DEFAULT_METHODS["gaussian"])
 
 
 def infer(
     X: Any,
     y: Any,
-    method: str | Callable[..., Any] = "rr_averaged",
+    method: str | Callable[..., Any] = _DEFAULT,
     targets: Any = None,
     level: float = 0.95,
     invariance: str | None = None,
@@ -27,6 +36,7 @@ def infer(
     controls: Any = None,
     categorical: Any = None,
     adjust: str | None = None,
+    family: str | None = None,
     jobs: int = 1,
     progress: bool = False,
     diagnostics: bool = False,
@@ -60,6 +70,9 @@ def infer(
         Numeric columns whose values are codes for levels.
     adjust : {"bh", "by", "holm"}, optional
         Add the column `p_adjusted`, with as many further draws as it needs.
+    family : {"gaussian", "binomial"}, optional
+        The linear model by default. "binomial" is the logistic model, for a y with two values. Its
+        default method is `logistic_refit`, and it adds odds ratios to the log odds.
     jobs : int
         Threads; −1 for one per core. The answer does not depend on it.
     progress : bool
@@ -81,8 +94,10 @@ def infer(
     >>> rrsim.infer(X, y, targets=[0, 1]).eval("lower > 0").tolist()
     [True, False]
     """
+    if method is _DEFAULT:
+        method = DEFAULT_METHODS[choice("family", family or "gaussian", DEFAULT_METHODS)]
     # A method that has an option of one of these names gets the value, and does that job itself.
-    ours = {"controls": controls, "categorical": categorical, "adjust": adjust}
+    ours = {"controls": controls, "categorical": categorical, "adjust": adjust, "family": family}
     for name in [name for name, value in ours.items() if value is not None]:
         if name in option_names(method):
             options[name] = ours.pop(name)
@@ -99,10 +114,11 @@ def infer(
         **ours,
     )
     table = analyse(X, y, groups, load_method(method, options), question)
-    return table if diagnostics else table.filter(RESULTS)
+    return table if diagnostics else table.filter([*RESULTS, *ODDS_RATIOS.values()])
 
 
 def analyse(X: Any, y: Any, groups: Any, method: Any, question: Question) -> pd.DataFrame:
     """`infer` with its diagnostics, for a method that has been built."""
     prepared = prepare(X, y, groups, method, question)
-    return result_table(prepared, run_method(prepared, method), question.adjust)
+    table = result_table(prepared, run_method(prepared, method), question.adjust)
+    return with_odds_ratios(table) if question.family == "binomial" else table

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import orth
 
+from rrsim.inference.binary import tell_of_linear_fit, tell_of_separation, zero_or_one
 from rrsim.inference.inputs import (
     Columns,
     aligned,
@@ -20,7 +21,7 @@ from rrsim.interface.checks import choice, flag, listing, number, whole_number
 from rrsim.interface.corrections import DEFAULT_DRAWS, RULES
 from rrsim.interface.errors import InputError
 from rrsim.interface.messages import caution
-from rrsim.interface.problem import INVARIANCES, Problem
+from rrsim.interface.problem import FAMILIES, INVARIANCES, Problem
 from rrsim.interface.shared import SharedWork
 from rrsim.interface.streams import stream
 from rrsim.interface.types import Bools, Floats, Ints
@@ -46,6 +47,7 @@ class Question:
     controls: Any = None
     categorical: Any = None
     adjust: str | None = None
+    family: str | None = None
     fixed_draws: bool = False  #: whether the user has chosen the method's number of draws
     jobs: int = 1
     progress: bool = False
@@ -57,6 +59,7 @@ class Question:
         flag("intercept", self.intercept)
         flag("standardize", self.standardize)
         whole_number("seed", self.seed, 0)
+        choice("family", self.family or "gaussian", FAMILIES)
         if self.adjust is not None:
             choice("adjust", self.adjust, RULES)
 
@@ -212,6 +215,19 @@ def _standardized(X: Floats, y: Floats, method: Any) -> tuple[Floats, Floats, Fl
     return X, y, scale
 
 
+def _checked_family(question: Question, method: Any, groups: Any) -> str:
+    family = question.family or "gaussian"
+    if family not in getattr(method, "families", FAMILIES):
+        raise InputError(
+            f"{type(method).__name__} has no logistic form; logistic_refit and lasso_proj have one"
+            if family == "binomial"
+            else f'{type(method).__name__} needs --family binomial, or in Python family="binomial"'
+        )
+    if family == "binomial" and (groups is not None or question.invariance is not None):
+        raise InputError("groups and invariances have no meaning in the binomial family")
+    return family
+
+
 def assumed_invariance(named: str | None, method: Any, groups: Any) -> str:
     """The one that the user has named, or else that which the groups or the method imply."""
     own = getattr(method, "default_invariance", "exchangeable")
@@ -223,22 +239,29 @@ def prepare(X: Any, y: Any, groups: Any, method: Any, question: Question) -> Pre
     invariance = assumed_invariance(question.invariance, method, groups)
     X, clustered = as_pandas(X), invariance == "cluster"
     y, groups = aligned("y", y, X), aligned("groups", groups, X)
+    name, family = getattr(y, "name", None) or "y", _checked_family(question, method, groups)
+    is_linear = family == "gaussian"
+    y = y if is_linear else zero_or_one(y, name)
     given, response, columns = checked_data(X, y, question.categorical, method)
     requested, controls = _chosen(columns, question)
     groups = _checked_groups(groups, len(given), method, clustered)
     clusters = groups if clustered else None
     rows = X.index if isinstance(X, pd.DataFrame) else pd.RangeIndex(len(given))
     named = controls if question.targets is None else np.r_[controls, requested]
-    name = getattr(y, "name", None) or "y"
     _warn_of_odd_values(given, response, name, columns.names, rows, named)
 
     centred = _centred(given, response, clusters, question)
-    data = _without_controls(centred, controls, clusters) if len(controls) else centred
+    if is_linear:
+        tell_of_linear_fit(response, name)
+        data = _without_controls(centred, controls, clusters) if len(controls) else centred
+    else:
+        tell_of_separation(given, response, columns.names)
+        data = centred._replace(y=response)
     kept = _useful_columns(data, columns.names, requested, controls)
     X, y = data.X if data.useful.all() else data.X[:, kept], data.y
     scale: Floats = np.ones(len(kept))
     if question.standardize:
-        X, y, scale = _standardized(X, y, method)
+        X, y, scale = _standardized(X, y, method if is_linear else None)
 
     targets = np.searchsorted(kept, pd.unique(requested[data.useful[requested]]))
     relations = _relations(X, clusters, targets, data.dimensions)
@@ -259,6 +282,8 @@ def prepare(X: Any, y: Any, groups: Any, method: Any, question: Question) -> Pre
         SharedWork(X, (seed,), mapper),
         absorbed=centred.dimensions - data.dimensions + int(question.intercept and not clustered),
         column_scale=scale,
+        family=family,
+        controls=np.flatnonzero(np.isin(kept, controls)),
     )
     widening = float(np.sqrt(centred.dimensions / data.dimensions))
     return Prepared(

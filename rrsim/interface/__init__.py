@@ -7,6 +7,8 @@ A method is a callable from a `Problem` to `Intervals`. It may also have these a
 ``default_invariance`` : str
     What `rrsim.infer` assumes if it is given neither an invariance nor groups. It is
     "exchangeable" if absent.
+``families`` : tuple of str
+    The families of response that it has a form for. Any other is refused. It takes all if absent.
 ``uses_groups`` : bool
     Whether it uses the groups under the cluster invariance. If it says so either way, `rrsim.infer`
     warns of groups that will be ignored.

@@ -17,6 +17,10 @@ class DegenerateFitError(RRSimError, ValueError):
     """A method has no meaningful answer on these data."""
 
 
+class OneClassError(DegenerateFitError):
+    """A response of yes or no has only one of them."""
+
+
 class OverwrittenError(RRSimError):
     """A method has written to an array that is read-only, so the work on its X is lost."""
 

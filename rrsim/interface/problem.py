@@ -10,7 +10,7 @@ import numpy as np
 
 from rrsim.interface.arrays import finite_array, read_only
 from rrsim.interface.checks import choice, number, refuse
-from rrsim.interface.errors import OverwrittenError
+from rrsim.interface.errors import InputError, OverwrittenError
 from rrsim.interface.guard import Seal
 from rrsim.interface.shared import SharedWork
 from rrsim.interface.streams import stream
@@ -20,6 +20,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 INVARIANCES = ("exchangeable", "sign", "cluster", "independent")
+FAMILIES = ("gaussian", "binomial")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,11 @@ class Problem:
     column_scale : ndarray of shape (p,), read-only
         What each column has been divided by. It is 1 under a model. rrsim divides an estimate, its
         standard error and its interval by the same, and leaves any other result as it is.
+    family : {"gaussian", "binomial"}
+        The model is linear, or y is 0 or 1 and β is on the scale of the log odds.
+    controls : ndarray of int, read-only
+        Columns that `rrsim.infer` wants unpenalised in a binomial model. A linear one has had them
+        removed, so there it is empty.
 
     Examples
     --------
@@ -71,6 +77,8 @@ class Problem:
     _shared: SharedWork = field(default=cast(SharedWork, None), repr=False)
     absorbed: int = field(default=0, kw_only=True)
     column_scale: Floats = field(default=cast(Floats, None), kw_only=True)
+    family: str = field(default="gaussian", kw_only=True)
+    controls: Ints = field(default=cast(Ints, ()), kw_only=True)
 
     def __post_init__(self) -> None:
         number("level", self.level, 0, 1)
@@ -83,6 +91,9 @@ class Problem:
         checked: dict[str, Any] = {"_shared": shared, "X": shared.X.view()}
         checked["y"] = finite_array("y", self.y, (n,))
         checked["targets"] = _positions("targets", self.targets, p)
+        checked["controls"] = _positions("controls", self.controls, p)
+        if choice("family", self.family, FAMILIES) == "binomial" and not {*checked["y"]} <= {0, 1}:
+            raise InputError("y must be 0 or 1 in the binomial family")
         is_kept = np.shape(self.column_scale) == (p,)  # and not that of an X with other columns
         checked["column_scale"] = read_only(self.column_scale if is_kept else np.ones(p), float)
         if self.groups is not None:

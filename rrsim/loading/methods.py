@@ -15,6 +15,9 @@ from rrsim.loading.estimators import is_function
 from rrsim.loading.options import options_of
 from rrsim.loading.source import find_source
 
+#: Those of `rrsim.infer`, for each family.
+DEFAULT_METHODS = {"gaussian": "rr_averaged", "binomial": "logistic_refit"}
+
 
 @cache
 def _builtin_methods() -> dict[str, dict[str, Any]]:

@@ -27,7 +27,7 @@ _ADDED_OPTIONS: dict[str, dict[str, Any]] = {
     "RRPlus": {"simultaneous": False},
     "DebiasedLasso": {"penalty": 1.0},
     "HDI": {"patience": None, "nodewise_columns": None},
-    "LassoProjection": {"nodewise_columns": None},
+    "LassoProjection": {"nodewise_columns": None, "logistic_folds": 10},
     "SILM": {"nodewise_columns": None},
 }
 #: Formats 2 and 3 hashed a callable with these names for the modules that it uses.
@@ -88,6 +88,8 @@ def is_same(name: str, component: Component, manifest: "Manifest") -> bool:
     target, code = "" if source.bundle else source.target, source.digest
     if entry["_target_"] == LIVE and source.is_builtin:  # it was passed as an object
         instance = copy.copy(built(component))
+        if vars(instance).get("logistic_folds") == 10:
+            del vars(instance)["logistic_folds"]
         if manifest.format_version == 2 and vars(instance).get("nodewise_columns", 0) is None:
             del vars(instance)["nodewise_columns"]
         target, code, options = LIVE, hashed(instance, _EarlierPickler), {}

@@ -61,6 +61,9 @@ def assemble(results: Results, look: Look | None = None) -> Report:
     """The tables and notices that follow from a study's results."""
     manifest, comparison, name = results.studies.manifest, results.comparison, (look or Look()).name
     report = Report(_title(manifest), results, list(results.notices))
+    report.notices += dict.fromkeys(
+        note for one in results.studies.members for note in one.manifest.notes
+    )
     if missing := overviews.describe_missing(results.summary):
         report.notices.append(missing)
     if fixed := " and ".join(manifest.config["fixed"]):

@@ -1,6 +1,7 @@
 """The short tables that people read, made from a summary."""
 
 import itertools
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -190,7 +191,9 @@ def message_rows(outcomes: Iterable[Outcomes]) -> Iterator[dict[str, Any]]:
         said = np.where(one.withheld & (kind == "error"), _WITHHELD, one.records[kind])
         for row in np.flatnonzero(said != ""):
             text = said[row]
-            for message in text.splitlines() if kind == "warning" else [text]:
+            # Warnings that differ only in figures such as a solver's 1.2e-03 count as one.
+            lines = dict.fromkeys(re.sub(r"\d+\.\d+e[-+]\d+", "…", text).splitlines())
+            for message in lines if kind == "warning" else [text]:
                 cases[message].append(one.replicates[row])
         for message in sorted(cases, key=lambda text: -len(cases[text]))[:_LISTED]:
             yield {

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from rrsim.config.study import Study
-from rrsim.interface.errors import StudyError
+from rrsim.interface.errors import OneClassError, StudyError
 from rrsim.interface.types import Bools
 from rrsim.running.backends import Backend, UnreachableError, open_backend
 from rrsim.running.folder import Folder
@@ -91,8 +91,12 @@ class _Probation:
         for trial in trials:
             recipe = self._recipes[trial.key]
             label = recipe.method.label
-            self._held[label].append(trial)
             self._untried[label].discard((recipe.matrix, recipe.method.digest))
+            if trial.error.startswith(OneClassError.__name__):  # which is no fault of the method
+                released.append(trial)
+                self._planned[label] -= 1
+                continue
+            self._held[label].append(trial)
             if not trial.error:
                 self._passed.add(label)
             if label in self._passed:

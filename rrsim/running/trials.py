@@ -22,7 +22,7 @@ from rrsim.interface.corrections import (
     precision_for,
     refined,
 )
-from rrsim.interface.errors import NotInstalledError, OverwrittenError
+from rrsim.interface.errors import NotInstalledError, OneClassError, OverwrittenError
 from rrsim.interface.intervals import Intervals
 from rrsim.interface.messages import ignore_false_warnings
 from rrsim.interface.problem import Method, call_guarded
@@ -112,6 +112,8 @@ def _run_method(step: Step, replicate: Replicate) -> Trial:
     started = processor_seconds()
     try:
         with _own_settings() as caught, watched(recipe.method.source):
+            if sample.family == "binomial" and np.ptp(sample.y) == 0:
+                raise OneClassError(f"y has only one class: it is {sample.y[0]:.0f} in every row")
             answer = _adjusted(checked_answer(method(problem), problem, sample.contrasts), step)
         values, lists = stored_form(answer, sample, replicate)
         trial = Trial(step.key, step.replicate, values, 0.0, lists=lists)

@@ -10,15 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rrsim.interface.arrays import finite_array, read_only
-from rrsim.interface.checks import suggestion
+from rrsim.interface.checks import choice, suggestion
 from rrsim.interface.errors import InputError, NotInstalledError
+from rrsim.interface.problem import FAMILIES
 from rrsim.interface.streams import global_state_kept, seed_global_state, stream
 from rrsim.interface.types import Floats, Ints
 from rrsim.loading.component import built
 from rrsim.loading.inputs import watched
 from rrsim.simulate.recipe import Recipe
 
-_OF_A_MODEL = ("X", "y", "beta", "targets", "groups")
+_OF_A_MODEL = ("X", "y", "beta", "targets", "groups", "family")
 
 
 class Data(NamedTuple):
@@ -30,6 +31,7 @@ class Data(NamedTuple):
     #: Positions by name, or a list of them without names. None if all coefficients are targets.
     targets: Mapping[str, int] | list[int] | None
     groups: Ints | None
+    family: str
 
 
 @contextlib.contextmanager
@@ -145,12 +147,18 @@ def draw_model(recipe: Recipe, index: int) -> Data:
         if lacking := [name for name in _OF_A_MODEL[:3] if name not in result]:
             raise InputError(f"it did not return {lacking[0]}")
         targets = result.get("targets")
+        family = choice("family", result.get("family", recipe.sampling.family), FAMILIES)
+        if family == "binomial" and not np.isin(y := _vector("y", result["y"], n), (0, 1)).all():
+            raise InputError(
+                f"in the binomial family, y must be 0 or 1, not {y[~np.isin(y, (0, 1))][0]:g}"
+            )
         return Data(
             finite_array("X", result["X"], (n, p)),
             _vector("y", result["y"], n),
             _vector("beta", result["beta"], p),
             None if targets is None else _checked_targets(targets, p),
             _checked_groups(result.get("groups"), n),
+            family,
         )
 
     sizes = (n, p, s)[: recipe.laws["models"].arguments - 1]

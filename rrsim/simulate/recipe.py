@@ -22,6 +22,7 @@ class Sampling(NamedTuple):
     shuffle: bool = False
     #: Each one's name, and its pairs of a position and a weight.
     contrasts: tuple[tuple[str, tuple[tuple[int, float], ...]], ...] = ()
+    family: str = "gaussian"
 
     @classmethod
     def of(cls, config: Mapping[str, Any]) -> "Sampling":
@@ -31,7 +32,8 @@ class Sampling(NamedTuple):
             for name, weights in config["contrasts"].items()
         )
         fixed, snr = tuple(sorted(config["fixed"])), config["snr"] and float(config["snr"])
-        return cls(fixed, config["designs"], snr, config["targets"], config["shuffle"], contrasts)
+        asked = config["targets"], config["shuffle"], contrasts, config["family"]
+        return cls(fixed, config["designs"], snr, *asked)
 
     def draw(self, what: str, replicate: int) -> int:
         """Which draw of "X" or "beta" a replicate has. Replicates are dealt among the designs."""

@@ -16,7 +16,8 @@ from rrsim.storage.manifest import Manifest
 from rrsim.storage.records import Series
 
 #: A folder is not trusted to name any other code.
-_OURS = tuple(f"rrsim.simulate.{one}." for one in ("covariates", "errors", "patterns", "table"))
+_MODULES = ("covariates", "errors", "patterns", "responses", "table")
+_OURS = tuple(f"rrsim.simulate.{one}." for one in _MODULES)
 
 #: From a series, a replicate and its stored truth to X and y as they were drawn.
 Redraw = Callable[[Series, int, Floats], dict[str, Floats]]

@@ -54,6 +54,7 @@ class Sample:
     targets: Ints  #: with contrasts, the columns that those involve
     contrasts: Floats | None
     support: Ints
+    family: str
     # In the order in which the targets are stored.
     names: tuple[str, ...]
     grouping: str  #: see `Series`
@@ -106,19 +107,29 @@ class Replicate:
         sample, cell = self.sample(recipe), recipe.cell
         rng = stream(recipe.seed, *cell.design, self.index, "method", *cell, recipe.method.label)
         question = sample.targets, recipe.level, cell.invariance, sample.groups
-        return Problem(self.X, sample.y, *question, rng, self.shared, column_scale=self.scale)
+        return Problem(
+            self.X,
+            sample.y,
+            *question,
+            rng,
+            self.shared,
+            column_scale=self.scale,
+            family=sample.family,
+        )
 
     def _linear(self, recipe: Recipe) -> tuple[Data, Floats]:
         """y = Xβ + ε, and ε as its law drew it."""
         X, snr = self.raw, recipe.sampling.snr
         beta, targets = draw_pattern(recipe, recipe.sampling.draw("beta", self.index), X)
         errors, groups = draw_errors(recipe, self.index, X, beta)
+        if (family := recipe.sampling.family) != "gaussian":  # its law has drawn y itself
+            return Data(X, errors, beta, targets, groups, family), errors
         signal, factor = X @ beta, 1.0
         if snr is not None:
             if not (np.var(signal) > 0 and _noise_variance(recipe) > 0):
                 raise InputError(f"snr has no meaning in {recipe.cell}: Xβ or ε does not vary")
             factor = np.sqrt(np.var(signal) / (snr * _noise_variance(recipe)))
-        return Data(X, signal + factor * errors, beta, targets, groups), errors
+        return Data(X, signal + factor * errors, beta, targets, groups, family), errors
 
     def _posed(self, recipe: Recipe, data: Data, noise: Floats) -> Sample:
         """The data with their targets, in the columns that methods see."""
@@ -145,6 +156,7 @@ class Replicate:
             positions[order] if contrasts is None else np.flatnonzero(contrasts.any(axis=0)),
             None if contrasts is None else contrasts[order],
             np.sort(seen[data.beta != 0]),
+            data.family,
             names,
             grouping,
             truth,

@@ -42,6 +42,7 @@ class Manifest:
     series: tuple[Series, ...]
     format_version: int = FORMAT_VERSION
     points: tuple[Point, ...] = ()  #: a sweep has these, and leaves the series to its points
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def read(cls, folder: Path) -> "Manifest":
@@ -80,6 +81,7 @@ class Manifest:
                 series=series,
                 format_version=version,
                 points=points,
+                notes=tuple(content.get("notes", ())),
             )
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise DamagedManifestError(
@@ -108,6 +110,8 @@ class Manifest:
                 entry["methods"][one.method]["aliases"] = one.aliases
         head: dict[str, Any] = {"format_version": self.format_version}
         head |= {name: getattr(self, name) for name in _HEAD}
+        if self.notes:
+            head["notes"] = self.notes
         if self.points:
             head["points"] = [point._asdict() for point in self.points]
         lines = ",\n".join(f"  {json.dumps(entry)}" for entry in cells.values())

@@ -199,12 +199,11 @@ class Table:
     def _zero_or_one(self, column: int, text: Bools) -> Floats:
         levels = self._factor(column)
         if len(levels.categories) != 2 or (pd.notna(levels) & ~text).any():
-            self._refuse_text(column, text, "correct the cell, or give --missing")
+            count = f"a response of text needs two values, and it has {len(levels.categories)}"
+            remedy = "correct the cell, or give --missing"
+            self._refuse_text(column, text, count if text.mean() > 0.5 else remedy)
         zero, one = levels.categories
-        self.notices.append(
-            f"{self.names[column]} is coded as 1 for {one!r} and 0 for {zero!r}. The model is "
-            f"linear, so a coefficient is a change in the probability of {one!r}"
-        )
+        self.notices.append(f"{self.names[column]} is coded as 1 for {one!r} and 0 for {zero!r}")
         return np.where(levels.codes < 0, np.nan, levels.codes)
 
     def _is_factor(self, column: int, text: Bools) -> bool:

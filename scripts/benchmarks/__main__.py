@@ -16,7 +16,7 @@ from rrsim.report.formats import to_markdown, write_csv
 from rrsim.report.paper.tables import timing_table
 from rrsim.system.files import write_atomically
 
-from . import single, studies, waits
+from . import logistic, single, studies, waits
 
 
 def main() -> None:
@@ -43,6 +43,7 @@ def main() -> None:
         "report": studies.large_report,
         "riboflavin": lambda: single.riboflavin(arguments.riboflavin),
         "sampled_columns": single.sampled_columns,
+        "logistic": logistic.beside_r,
         "hidimstat": single.beside_hidimstat,
         **{name: partial(beside, name) for name in waits.SECTIONS},
     }
@@ -68,7 +69,7 @@ def main() -> None:
     if not find_spec("hidimstat"):
         del sections["hidimstat"]
     if not shutil.which("Rscript"):
-        del sections["r"]
+        del sections["r"], sections["logistic"]
     if not arguments.riboflavin:
         del sections["riboflavin"]
     if unknown := set(arguments.sections) - set(sections):

@@ -11,7 +11,7 @@ from rrsim.config.compose import available
 from rrsim.loading.methods import option_names
 from rrsim.solvers import gram
 
-METHODS = [name for name in available("methods") if name != "oracle"]
+METHODS = [name for name in available("methods") if name not in ("oracle", "logistic_refit")]
 WITH_INTERVALS = [name for name in METHODS if name != "multi_split"]
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::rrsim.RRSimWarning")
 

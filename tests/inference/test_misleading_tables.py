@@ -69,7 +69,7 @@ def no_warning():
         yield
 
 
-@pytest.mark.parametrize("method", [name for name in available("methods") if name != "oracle"])
+@pytest.mark.parametrize("method", sorted({*available("methods")} - {"oracle", "logistic_refit"}))
 def test_a_total_and_its_parts_are_not_identified(run, method):
     result, output = run("sum_of_parts.csv", "--method", method)
     assert "{part1, part2, part3, total}" in output

@@ -21,7 +21,7 @@ def linear(rng, n, p, s, spread=0):
 
 
 def test_a_model_in_other_units_gives_the_same_coverage_and_p_values():
-    names = available("methods")
+    names = [name for name in available("methods") if name != "logistic_refit"]
     fewer = [f"methods.{one}.draws=60" for one in names if "draws" in option_names(one)]
     settings = {"sizes": [[24, 33], [40, 9]], "replicates": 2, "figures": [], "adjust": "holm"}
     sweep = {"models.linear.spread": [0, 1]}

@@ -145,9 +145,10 @@ class RFunction:
             return self._model(given, sizes, options)
         if not isinstance(given, Problem):
             return self._measure(given, options)
-        names = ("X", "y", "level", "invariance", "column_scale")
+        names = ("X", "y", "level", "invariance", "column_scale", "family")
         fields = {name: getattr(given, name) for name in names}
         fields["targets"] = given.targets + 1
+        fields["controls"] = given.controls + 1
         fields["groups"] = None if given.groups is None else given.groups + 1
         answer = self._call("method", {"problem": fields}, options, given.rng.integers(2**31 - 1))
         if not isinstance(answer, dict):
@@ -169,6 +170,8 @@ class RFunction:
         data = self._call("model", arguments, options, rng.integers(2**31 - 1))
         if not isinstance(data, dict):
             return data
+        if family := data.pop("_family", None):
+            data["family"] = family[0]
         shape, names = data.pop("_shape", None), data.pop("_names", None)
         if shape is not None and not isinstance(data["X"], list):
             data["X"] = data["X"].reshape(shape.astype(int), order="F")

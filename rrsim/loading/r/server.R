@@ -77,8 +77,9 @@ local(envir = new.env(parent = baseenv()), {
     if (is.data.frame(x[["X"]])) x[["X"]] <- as.matrix(x[["X"]])
     if (!is.null(x[["groups"]])) x[["groups"]] <- as.integer(factor(x[["groups"]]))
     targets <- x[["targets"]] <- unlist(x[["targets"]])
+    if (inherits(x[["family"]], "family")) x[["family"]] <- x[["family"]]$family
     labels <- replace(names(targets), is.na(names(targets)), "")
-    c(sendable(x), list(`_shape` = dim(x[["X"]]), `_names` = labels))
+    c(sendable(x), list(`_shape` = dim(x[["X"]]), `_names` = labels, `_family` = as.character(x[["family"]])))
   }
 
   # A measure that asks for what its trial lacks does not apply to it.
