@@ -21,6 +21,7 @@ targets: null  # all, to make every coefficient a target
 contrasts: {}  # targets that are linear combinations: {difference: {0: 1, 1: -1}}
 shuffle: false  # hide the order of the columns and of the targets from the methods
 replicates: 1000
+precision: null  # the largest Monte Carlo error of coverage, or of each measure: {fdr: 0.01}
 replicate_limits: {}  # fewer for some methods: {hdi: 200}, or {hdi: {n50_p100: 200}}
 level: 0.95
 adjust: null  # holm, bh or by, to give each trial p-values that are adjusted over its targets

@@ -47,6 +47,7 @@ class LassoProjection(CrossValidating, TakesContrasts):
 
     def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
         problem, mix = involved(problem, contrasts)
+        residuals: Floats
         if problem.family == "binomial":
             problem, scale = _working_data(problem, self.logistic_folds)
             coefficients, noise = cross_validated_lasso(problem, self.folds), 1.0

@@ -4,7 +4,7 @@ Usage: python scripts/logistic.py. It rewrites results/own_data/logistic.md, in 
 """
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import joblib
 import numpy as np
@@ -43,7 +43,7 @@ SETTINGS = (
 )
 
 
-def trial(setting: Setting, seed: object, index: int) -> list[float]:
+def trial(setting: Setting, seed: str, index: int) -> list[Any]:
     """The share of cases, the coverage of each group, the relative length, and any false find."""
     rng, (n, p, correlation, effects, intercept) = stream(seed, *map(str, setting), index), setting
     X, beta, s = covariates.normal(rng, n, p, correlation), np.zeros(p), len(effects)
@@ -59,7 +59,7 @@ def trial(setting: Setting, seed: object, index: int) -> list[float]:
     return [y.mean(), covers[:3].mean(), covers[3:].mean(), ratio, errs]
 
 
-def row(setting: Setting, seed: object = "logistic", count: int = DATA_SETS) -> dict[str, str]:
+def row(setting: Setting, seed: str = "logistic", count: int = DATA_SETS) -> dict[str, str]:
     """One setting's figures."""
     task = partial(joblib.delayed(quietly), trial, setting, seed)
     trials = pd.DataFrame(joblib.Parallel(-1)(map(task, range(count))), dtype=float)

@@ -33,7 +33,7 @@ def held_out_rows(problem: Problem, folds: Folds, purpose: str) -> list[Ints]:
         labels = np.array(folds)
     else:
         raise InputError(f"{purpose} has {len(folds)} labels, but X has {n} rows")
-    held_out = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    held_out: list[Ints] = [np.flatnonzero(labels == label) for label in np.unique(labels)]
     if n - max(map(len, held_out)) < 2:
         raise InputError(f"{purpose} leaves fewer than two rows to fit on")
     return held_out

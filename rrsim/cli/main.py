@@ -80,7 +80,7 @@ def _add_view_arguments(parser: argparse.ArgumentParser) -> None:
     add_list("--methods", metavar="A,B", help="show only these, in this order")
     add_list("--where", metavar="KEY=A,B", help="show only rows with one of these values")
     add_list("--measures", metavar="FILE:NAME", help="compute these from the stored trials too")
-    add_list("--label", metavar="METHOD=TEXT", help="show a method under another name")
+    add_list("--label", metavar="NAME=TEXT", help="rename a method, law, setting or measure")
     add("--math", action="store_true", help="let $...$ in your texts be mathematics")
 
 
@@ -90,6 +90,7 @@ def _add_report_arguments(parser: argparse.ArgumentParser) -> None:
     add("--output", type=Path, metavar="OUT", help="DIR by default")
     add_list("--figures", metavar="KINDS", help="in place of the config's, such as zip,overview")
     add_list("--format", metavar="KINDS", help="of png, pdf and svg; png,pdf by default")
+    add_list("--color", metavar="LABEL=VALUE", help="a method's colour, as Matplotlib names it")
     add("--width", type=float, metavar="INCHES", help="of the figures as printed, such as 3.25")
     add("--style", metavar="FILE", help="a Matplotlib style")
     for name in ("title", "xlabel", "ylabel"):
@@ -112,13 +113,20 @@ def _add_table_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _add_replay_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("folder", type=Path, metavar="DIR", help="of the study")
+    add("folder", type=Path, metavar="DIR", help="of a study or a sweep")
     for name in ("method", "model", "covariates", "errors", "pattern", "invariance"):
         add(f"--{name}", metavar="LABEL", help=f"the trial's {name}")
     for name in ("n", "p", "s", "replicate"):
         add(f"--{name}", type=int, metavar="N", help=f"the trial's {name}")
     add("--save", type=Path, metavar="FILE", help="write the trial's X and y as .csv or .npz")
     add("--config-dir", type=Path, metavar="DIR", help="where the study's own modules are")
+
+
+def _add_pack_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", type=Path, metavar="DIR", help="of a study or a sweep")
+    add("--output", type=Path, metavar="FILE.zip", help="named after DIR by default")
+    add("--no-data", dest="data", action="store_false", help="leave out the data files")
 
 
 def _add_infer_arguments(parser: argparse.ArgumentParser) -> None:
@@ -186,7 +194,13 @@ def make_parsers() -> dict[str, argparse.ArgumentParser]:
         added.set_defaults(command=name, module=module)
         return added
 
-    _add_study_arguments(command("run", "run", "Run a study, then report it."))
+    _add_study_arguments(
+        command(
+            "run",
+            "run",
+            "Run a study, then report it. Start with a study's folder to run that again.",
+        )
+    )
     compare = command("compare", "run", "Run your method beside rr and say who wins where.")
     about = "a function in a .py or .R file, or a class; further ones may follow"
     compare.add_argument("method", metavar="FILE:NAME", help=about)
@@ -196,6 +210,9 @@ def make_parsers() -> dict[str, argparse.ArgumentParser]:
     _add_table_arguments(command("table", "table", "Make a table of a study for a manuscript."))
     about = "Recompute one trial: the one you name, or the first failure among those that match."
     _add_replay_arguments(command("replay", "replay", about))
+    _add_pack_arguments(
+        command("pack", "pack", "Make a zip file from which others can rerun a study.")
+    )
     _add_infer_arguments(command("infer", "infer", "Intervals and p-values on your own table."))
     return {"": parser, **commands.choices}
 

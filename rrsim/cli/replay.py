@@ -1,6 +1,7 @@
 """`rrsim replay`."""
 
 import argparse
+import contextlib
 import io
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from rrsim.report.formats import write_csv
 from rrsim.running.replay import Replay
 from rrsim.running.spot_check import agree
 from rrsim.simulate.samples import Replicate, Sample
+from rrsim.storage.places import working_folder
 from rrsim.storage.records import Cell
 from rrsim.system.files import write_atomically
 from rrsim.system.terminal import Terminal
@@ -26,14 +28,15 @@ def execute(arguments: argparse.Namespace) -> int:
     wanted = {name: value for name, value in given.items() if value is not None}
     replay, terminal = Replay.find(arguments.folder, wanted, arguments.replicate), Terminal()
     terminal.say(f"{replay.series.method} in replicate {replay.index} of {replay.series.cell}")
-    if arguments.save:
-        _save(arguments.save, *replay.data(replay.recipe(arguments.config_dir, with_method=False)))
-        terminal.say(f"Wrote X and y, as the method sees them, to {arguments.save}")
-
-    recipe = replay.recipe(arguments.config_dir, with_method=True)
-    if changes := replay.changes(recipe):
-        terminal.notice(f"Changed since the study ran: {', '.join(changes)}.")
-    trial = replay.compute(recipe)
+    own, save = (one and one.resolve() for one in (arguments.config_dir, arguments.save))
+    with contextlib.chdir(working_folder(replay.folder, replay.manifest)):
+        if save:
+            _save(save, *replay.data(replay.recipe(own, with_method=False)))
+            terminal.say(f"Wrote X and y, as the method sees them, to {arguments.save}")
+        recipe = replay.recipe(own, with_method=True)
+        if changes := replay.changes(recipe):
+            terminal.notice(f"Changed since the study ran: {', '.join(changes)}.")
+        trial = replay.compute(recipe)
     if trial.error:
         terminal.notice(trial.traceback.rstrip())
         return 1

@@ -28,6 +28,7 @@ def execute(arguments: argparse.Namespace) -> int:
         look=Look(
             arguments.width,
             parse_labels(arguments.label),
+            colors=parse_labels(arguments.color),
             rc=read_style(arguments.style) if arguments.style else {},
             formats=_choices("--format", arguments.format, FORMATS) or Look.formats,
             **{name: getattr(arguments, name) for name in ("math", "title", "xlabel", "ylabel")},
@@ -50,7 +51,9 @@ def parse_labels(texts: list[str]) -> dict[str, str]:
     """Each NAME=TEXT, where both may hold a "=": the name only within brackets."""
     matches = [re.fullmatch(r"([^=\[]+(?:\[.*?\])?)=(.*\S.*)", text, re.DOTALL) for text in texts]
     if None in matches:
-        raise InputError(f"write a label as METHOD=TEXT, not {texts[matches.index(None)]!r}")
+        raise InputError(
+            f"write a label or a colour as NAME=TEXT, not {texts[matches.index(None)]!r}"
+        )
     return {match[1]: match[2] for match in filter(None, matches)}
 
 

@@ -2,18 +2,33 @@
 
 import argparse
 from dataclasses import replace
+from pathlib import Path
 
 from rrsim.config.compose import to_yaml
 from rrsim.config.members import is_own, labelled
 from rrsim.config.request import Request
 from rrsim.interface.errors import InputError
 from rrsim.system.terminal import Terminal
+from rrsim.workflow.again import run_again
 from rrsim.workflow.execute import carry_out
 
 
 def execute(arguments: argparse.Namespace) -> int:
     """Check every study that the command asks for, and then run them together."""
     terminal = Terminal()
+    first, *rest = arguments.overrides or [""]
+    if (
+        arguments.command == "run"
+        and first
+        and (Path(first).is_dir() or not {"=", "~"} & {*first})
+        and not is_own(first)
+    ):
+        if not Path(first).is_dir():
+            raise InputError(f"{first} is neither a study's folder nor an override like KEY=VALUE")
+        if arguments.cfg:
+            raise InputError(f"the config of {first} is in its manifest.json")
+        run_again(Path(first), rest, arguments.config_dir, arguments.command_line, terminal)
+        return 0
     request = Request(arguments.overrides, arguments.config_dir, multirun=arguments.multirun)
     if arguments.command == "compare":
         if "=" in arguments.method or "." not in arguments.method:

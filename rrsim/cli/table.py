@@ -4,6 +4,8 @@ import argparse
 
 from rrsim.cli.report import parse_labels, words
 from rrsim.interface.errors import InputError
+from rrsim.loading.source import default_label
+from rrsim.measures.builtin import measure_of
 from rrsim.measures.columns import available, chief_measures
 from rrsim.report.load import load_summary
 from rrsim.report.output import RECORD
@@ -27,10 +29,12 @@ def execute(arguments: argparse.Namespace) -> int:
             raise InputError(f"--output must end in {', '.join(_WRITERS)}, not {path.name!r}")
         if path.name in ("summary.csv", "comparison.csv") and path.with_name(RECORD).exists():
             raise InputError(f"{path} belongs to a study, and would be overwritten")
-    summary = load_summary(arguments.folder, measures=words(arguments.measures))
+    asked = [one for one in words(arguments.values) if ":" in one or measure_of(one).is_optional]
+    measures = list(dict.fromkeys([*words(arguments.measures), *asked]))
+    summary = load_summary(arguments.folder, measures=measures)
     rows = Selection.of(summary, arguments.methods, arguments.where)(summary)
     usual = ["coverage", "length"] if available(rows, ["coverage"]) else chief_measures(rows)
-    values = words(arguments.values) or usual
+    values = [default_label(one) if ":" in one else one for one in words(arguments.values)] or usual
     digits = words(arguments.digits) or ["3"]
     if len(digits) not in (1, len(values)) or not all(map(str.isdecimal, digits)):
         raise InputError("--digits must be one whole number, or one for each of --values")

@@ -31,7 +31,7 @@ from rrsim.system.threads import worker_count
 _SETTINGS = (
     *GROUPS,
     *("sizes", "sparsity", "invariances", "misspecified", "intercept", *Sampling._fields),
-    *("replicates", "replicate_limits", "level", "adjust", "seed"),
+    *("replicates", "precision", "replicate_limits", "level", "adjust", "seed"),
     *("name", "output", "measures", "figures", "baseline", "against"),
     *("jobs", "backend", "scheduler", "shard", "dry_run", "timeout", "recompute", "retry_failures"),
 )

@@ -1,5 +1,6 @@
 """From what a user typed or passed to a checked study, with the user's own methods added."""
 
+import copy
 import os
 import re
 from collections import defaultdict
@@ -26,6 +27,8 @@ from rrsim.storage.sweep import points_of
 
 #: The values of each key that has several.
 Axes = dict[str, list[Choice]]
+#: The replicates of a study that has a `precision`, unless the user gives them.
+_MOST_FOR_PRECISION = 10_000
 
 
 class Plan(NamedTuple):
@@ -56,6 +59,8 @@ class Request:
     #: Whether an override may have several values, and the values that Python gave to sweep over.
     multirun: bool = False
     sweep: Mapping[str, Any] = field(default_factory=dict)
+    #: A folder's own config, to which the overrides apply in place of the defaults.
+    stored: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
     _sources: dict[tuple[str, str], Source] = field(default_factory=dict, init=False)
 
     def study(self) -> Study:
@@ -74,7 +79,11 @@ class Request:
                 studies.append(build_study(config, self.folder, self._sources))
             except InputError as error:
                 named = [one for one in self.overrides if one.lstrip("+").startswith("methods")]
-                if isinstance(error, FamilyError) and config["models"] and not (named or self.own):
+                if (
+                    isinstance(error, FamilyError)
+                    and config["models"]
+                    and not (named or self.own or self.stored)
+                ):
                     usual = (
                         f"methods=[{','.join(LOGISTIC_METHODS)}]"  # for a model that is binomial
                     )
@@ -169,6 +178,10 @@ class Request:
         groups = {one.key: one.members for one in choices if one.members is not None}
         lines = [one.text for one in choices if one.is_override and one.members is None]
         values = {one.key: one.value for one in choices if not one.is_override}
+        entries: dict[str, Any] = defaultdict(dict, self._stored_settings())
+        if self.stored:
+            groups = {group: {one: one for one in entries[group]} for group in GROUPS} | groups
+            given.setdefault("baseline", self.stored["baseline"])
         methods = dict(self.own)
         for label, item in groups.get("methods", {}).items():
             methods.setdefault(label, item)
@@ -177,16 +190,31 @@ class Request:
         if _own_labels(methods):
             groups["methods"], implied = self._with_baseline(methods, given)
             values |= {key: value for key, value in implied.items() if key not in given}
-        entries: dict[str, dict[str, Any]] = defaultdict(dict)
         for group, members in groups.items():
             own = _own_labels(members)
-            names = [quoted(label) for label in members if label not in own]
+            entries[group] = {
+                key: one for key, one in entries[group].items() if members.get(key) == key
+            }
+            names = [quoted(label) for label in members if label not in (*own, *entries[group])]
             lines.append(f"{group}=[{','.join(names)}]")
             for label in own:
                 entries[group][label] = plain(built_in_entry(members[label])) or entry_for(
                     group, label, self._source(group, label, members)
                 )
-        return compose(lines, self.folder, entries, values)
+        composed = compose(
+            lines, self.folder, {key: one for key, one in entries.items() if one != {}}, values
+        )
+        is_limited = "replicates" in given or self.stored.get("precision")
+        if composed.unresolved.get("precision") is not None and not is_limited:
+            return composed.updated({"replicates": _MOST_FOR_PRECISION})
+        return composed
+
+    def _stored_settings(self) -> dict[str, Any]:
+        """Without those that follow from the family, so that an override of `intercept` holds."""
+        implied: dict[str, Any] = (
+            {"errors": {}, "invariances": []} if self.stored.get("family") == "binomial" else {}
+        )
+        return copy.deepcopy({**self.stored, **implied})
 
     def _source(self, group: str, label: str, members: Mapping[str, Any]) -> Source:
         """Where a function of the user's is. It is looked for once, however many points use it."""

@@ -9,6 +9,15 @@ from rrsim.loading.component import Component
 from rrsim.storage.records import LAWS
 
 MAX_REPLICATES = 10**7
+_STUDENT = "rrsim.simulate.errors.student"
+
+
+def wanted_precision(config: Mapping[str, Any]) -> dict[str, float]:
+    """The largest Monte Carlo error that each of some measures may have."""
+    given = config["precision"]
+    if isinstance(given, Mapping):
+        return {str(name): number(f"precision.{name}", one, 0) for name, one in given.items()}
+    return {} if given is None else {"coverage": number("precision", given, 0)}
 
 
 def check_sampling(config: dict[str, Any], methods: Mapping[str, Component]) -> None:
@@ -20,6 +29,21 @@ def check_sampling(config: dict[str, Any], methods: Mapping[str, Component]) -> 
         raise InputError("designs counts the draws of what is fixed, so it needs 'fixed=[X]'")
     if config["snr"] is not None:
         number("snr", config["snr"], 0)
+        for label, entry in config["errors"].items():
+            if entry["_target_"] == _STUDENT and number("df", entry.get("df", 3)) <= 2:
+                raise InputError(
+                    f"snr has no meaning with errors.{label}, whose variance is infinite"
+                )
+    if wanted_precision(config):
+        if config["shard"] is not None:
+            raise InputError(
+                "precision decides from all of a cell's trials, so it cannot have a shard"
+            )
+        if config["designs"] > 1:
+            raise InputError(
+                "precision cannot go with several fixed designs: their number limits the error, "
+                "however many replicates there are"
+            )
     if config["targets"] is not None:
         choice("targets", config["targets"], ["all"])
     flag("shuffle", config["shuffle"])

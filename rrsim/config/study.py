@@ -54,4 +54,12 @@ class Study:
         versions = {"python": platform.python_version(), "results": str(RESULTS_VERSION)}
         versions |= {name: _version(name) for name in _PACKAGES}
         digests = {name: component.digest for name, component in self.components.items()}
-        return Manifest(command, self.config, versions, digests, self.series, notes=self.notes)
+        return Manifest(
+            command,
+            self.config,
+            versions,
+            digests,
+            self.series,
+            notes=self.notes,
+            home=str(Path.cwd()),
+        )

@@ -20,7 +20,7 @@ from rrsim.system.caches import cache_folder, caching_in
 from rrsim.system.digest import digest
 
 
-def _imported_names(source: bytes, path: Path) -> Iterator[str]:
+def imported_names(source: bytes, path: Path) -> Iterator[str]:
     """Everything that an import statement anywhere in a file might name."""
     package = ".".join(path.parts[:-1])
     for node in ast.walk(ast.parse(source, path)):
@@ -50,7 +50,7 @@ class Bundle:
             if file.as_posix() in files or not (folder / file).is_file():
                 continue
             files[file.as_posix()] = content = (folder / file).read_bytes()
-            for parts in (name.split(".") for name in _imported_names(content, file)):
+            for parts in (name.split(".") for name in imported_names(content, file)):
                 for depth in range(len(parts) if parts[0] != "rrsim" else 0):
                     stem = Path(*parts[: depth + 1])
                     pending += [stem.with_suffix(".py"), stem / "__init__.py"]

@@ -51,8 +51,12 @@ def inputs_of(source: Source) -> set[tuple[str, str]]:
     It may have kept the content, and shared it with the other functions in its file.
     """
     found = [one for one in _read.get(_owner(source), ()) if one[0] not in _written]
-    folder = os.path.join(_folder(source), "")  # noqa: PTH118
-    return {(path.removeprefix(folder).replace(os.sep, "/"), content) for path, content in found}
+    return {(_name(path, _folder(source)), content) for path, content in found}
+
+
+def _name(path: str, folder: Path) -> str:
+    is_near = Path(path).is_relative_to(folder.parent)
+    return (os.path.relpath(path, folder) if is_near else path).replace(os.sep, "/")
 
 
 def has_changed(source: Source, name: str, content: str) -> bool:
@@ -65,7 +69,7 @@ def _owner(source: Source) -> object:
 
 
 def _folder(source: Source) -> Path:
-    """Files in this are named relative to it, so that a project can be moved."""
+    """Files in and beside this are named relative to it, so that a project can be moved."""
     return Path(source.bundle.folder) if source.bundle else Path.cwd()
 
 

@@ -1,7 +1,9 @@
 """Which columns of a table say what was run, as opposed to how it came out."""
 
+import contextlib
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from typing import Any
 
 import pandas as pd
@@ -24,6 +26,7 @@ LABELS = [
     "reason",
 ]
 _WORDS = {"sign": "sign-symmetric", "cluster": "clustered"}
+_labels: ContextVar[Mapping[str, str]] = ContextVar("labels")
 
 
 def measure_columns(rows: pd.DataFrame) -> list[str]:
@@ -115,30 +118,48 @@ def value_text(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
+@contextlib.contextmanager
+def calling(labels: Mapping[str, str]) -> Iterator[None]:
+    """Inside this, laws, settings and measures are `called` what a reader has chosen."""
+    token = _labels.set(labels)
+    try:
+        yield
+    finally:
+        _labels.reset(token)
+
+
+def called(value: Any, usual: str | None = None) -> str:
+    """The reader's text for a name or a setting's value, or else its usual one."""
+    return _labels.get({}).get(text := value_text(value), text if usual is None else usual)
+
+
 def short_name(key: str) -> str:
     """A dotted key without its group, such as "NT.correlation"."""
-    return re.sub(r"^(covariates|errors|patterns|models|methods)\.", "", str(key))
+    return called(key, re.sub(r"^(covariates|errors|patterns|models|methods)\.", "", str(key)))
 
 
 def in_words(values: Mapping[str, Any]) -> str:
     """Some of a row's settings, as in "Active targets, n = 50, NT-N1, sign-symmetric errors"."""
-    rest, parts = {key: value_text(value) for key, value in values.items() if value != ""}, []
+    rest, parts = {key: called(value) for key, value in values.items() if value != ""}, []
     if pd.isna(values.get("s", 0)):  # a model that has none
         del rest["s"]
     if "group" in rest:
-        parts.append(f"{rest.pop('group').capitalize()} targets")
-    parts += [f"{key} = {rest.pop(key)}" for key in SIZES if key in rest]
+        group = rest.pop("group")
+        parts.append(f"{group[:1].upper()}{group[1:]} targets")
+    parts += [f"{called(key)} = {rest.pop(key)}" for key in SIZES if key in rest]
+    if values.get("errors") == "binomial":  # which is the law of y itself
+        rest.pop("invariance", None)
     if {"covariates", "errors"} <= rest.keys():
         parts.append(f"{rest.pop('covariates')}-{rest.pop('errors')}")
     elif values.get("errors") == "" and "covariates" in rest:
         parts.append(rest.pop("covariates"))
-    parts += [f"{rest.pop(key)} {key}" for key in ("covariates", "errors") if key in rest]
+    parts += [f"{rest.pop(key)} {called(key)}" for key in ("covariates", "errors") if key in rest]
     if "invariance" in rest:
         invariance = rest.pop("invariance")
         plain = "errors" in values and "covariates" not in values
         parts.append(invariance if plain else f"{_WORDS.get(invariance, invariance)} errors")
     if "pattern" in rest:
-        parts.append(f"pattern {rest.pop('pattern')}")
+        parts.append(f"{called('pattern')} {rest.pop('pattern')}")
     return ", ".join(parts + [f"{short_name(key)} = {text}" for key, text in rest.items()])
 
 

@@ -14,6 +14,7 @@ IDENTITY = ("method", "target", "targets", "group", "replicate")
 OUTCOMES = (
     *(*OF_THE_TARGET, *RESULTS, "error", "warning", "planned", "failures", "warnings", "is_oracle"),
     *(
+        "reached_limit",
         "signal",
         "group_size",
         "target_count",

@@ -1,7 +1,7 @@
 """The summary: each measure for each cell, method and target, with its Monte Carlo error."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from operator import attrgetter
 from typing import Any
 
@@ -43,12 +43,14 @@ def with_extras(trials: Outcomes, asked: Sequence[Measure]) -> list[Measure]:
 
 
 def _scored(
-    trials: Outcomes, level: float, asked: Sequence[Measure]
+    trials: Outcomes, level: float, asked: Sequence[Measure], only: Collection[str]
 ) -> Iterator[tuple[Measure, str, Scores]]:
     """Each column's measure, name and scores. Built-in measures share their scores."""
     shared: dict[object, Scores] = {}
     measures = with_extras(trials, asked)
     for measure in measures:
+        if measure.is_vectorised and only and measure.name not in only:
+            continue
         if measure.is_vectorised:
             if measure.score not in shared:
                 shared[measure.score] = measure.scores(trials, level)[measure.name]
@@ -67,7 +69,11 @@ def _scored(
 
 
 def _rows(
-    outcomes: Outcomes, level: float, asked: Sequence[Measure], pairing: Pairing
+    outcomes: Outcomes,
+    level: float,
+    asked: Sequence[Measure],
+    pairing: Pairing,
+    only: Collection[str],
 ) -> dict[str, Any]:
     series, trials, layout = outcomes.series, outcomes.successes(), Layout(outcomes)
     sizes = Scores(np.abs(outcomes.values["truth"]), is_per_trial=False)
@@ -76,13 +82,14 @@ def _rows(
         **{"method": series.method, "target": layout.targets, "group": layout.groups},
         **{"level": level, "planned": series.replicates, "replicates": len(outcomes.replicates)},
         **({"designs": layout.designs} if series.designs else {}),
+        **({"reached_limit": True} if series.reached_limit else {}),
         "failures": np.count_nonzero(outcomes.unanswered),
         "signal": mean(layout.by_unit(layout.by_row(sizes, slice(None)), slice(None)))[0],
     }
     of_groups, succeeded = layout.sizes(), ~outcomes.failed
     arranged: dict[int, tuple[Scores, Floats, Any]] = {}
     spread: dict[str, Any] = {}
-    for measure, name, own in _scored(trials, level, asked):
+    for measure, name, own in _scored(trials, level, asked, only):
         if id(own) not in arranged:
             by_row = layout.by_row(own, succeeded)
             counts = np.count_nonzero(~np.isnan(by_row).all(axis=2), axis=0)
@@ -126,10 +133,14 @@ def summarise(
     level: float,
     measures: Sequence[Measure] = (),
     pairing: Pairing | None = None,
+    only: Collection[str] = (),
 ) -> pd.DataFrame:
-    """The rows of summary.csv, over the trials that succeeded. `pairing` is filled on the way."""
+    """The rows of summary.csv, over the trials that succeeded. `pairing` is filled on the way.
+
+    `only` spares the work on other built-in measures than these.
+    """
     with np.errstate(all="ignore"):
-        blocks = [_rows(one, level, measures, pairing or Pairing(())) for one in outcomes]
+        blocks = [_rows(one, level, measures, pairing or Pairing(()), only) for one in outcomes]
     sizes = [len(block["group"]) for block in blocks]
     return pd.DataFrame(
         {

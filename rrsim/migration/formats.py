@@ -20,7 +20,7 @@ _ADDED_SETTINGS: dict[int, dict[str, Any]] = {
     2: {"against": None, "timeout": None},
     3: dict.fromkeys(("adjust", "snr", "targets"))
     | {"measures": [], "models": {}, "fixed": [], "designs": 1, "contrasts": {}, "shuffle": False},
-    4: {"family": "gaussian", "intercept": 0.0},
+    4: {"family": "gaussian", "intercept": 0.0, "precision": None},
 }
 
 

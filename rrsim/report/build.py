@@ -25,7 +25,7 @@ from rrsim.report.gather import Results, gather
 from rrsim.report.output import Output
 from rrsim.report.page import Report, Section, publish
 from rrsim.report.paper.figures import paper_plots
-from rrsim.report.selection import Selection, require_methods
+from rrsim.report.selection import Selection, checked_labels, require_methods
 from rrsim.storage.manifest import Manifest
 from rrsim.storage.records import target_group
 from rrsim.storage.sweep import Studies
@@ -45,7 +45,8 @@ class View:
 
     def applied_to(self, summary: pd.DataFrame) -> tuple[Selection, Look]:
         """The rows to show, and how."""
-        require_methods(summary, list(self.look.labels))
+        checked_labels(self.look.labels, summary)
+        require_methods(summary, list(self.look.colors))
         look = replace(self.look, methods=summary.method.unique().tolist())
         return Selection.of(summary, self.methods, self.where), look
 
@@ -66,6 +67,7 @@ def assemble(results: Results, look: Look | None = None) -> Report:
     )
     if missing := overviews.describe_missing(results.summary):
         report.notices.append(missing)
+    report.notices += overviews.describe_limited(results.summary)
     if fixed := " and ".join(manifest.config["fixed"]):
         count = min(manifest.config["designs"], int(results.summary.replicates.max()))
         report.notices.append(

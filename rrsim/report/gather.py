@@ -139,6 +139,13 @@ def remembering_trials(
     return summary
 
 
+def methods_of_study(summary: pd.DataFrame) -> list[str]:
+    """Those of the whole study that some rows come from, if they remember it."""
+    origin = summary.attrs.get("folder")
+    members = origin.studies.members if isinstance(origin, _Origin) else []
+    return [label for one in members for label in one.manifest.config["methods"]]
+
+
 def pairing_of(summary: pd.DataFrame, measures: Sequence[str]) -> Pairing | None:
     """For those of the measures that the summary's trials still give, if it has any."""
     origin = summary.attrs.get("folder")

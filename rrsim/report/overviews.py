@@ -15,9 +15,12 @@ from rrsim.measures.columns import (
     DESIGN,
     SIZES,
     available,
+    in_words,
     settings,
+    split,
     swept_columns,
     value_text,
+    varying,
 )
 from rrsim.measures.pooling import Pairing, by_group, numbered, pool, pooled
 from rrsim.measures.verdicts import VERDICTS
@@ -210,6 +213,18 @@ def message_table(rows: pd.DataFrame) -> pd.DataFrame:
         {"trials": "sum", "example": "first"}
     )
     return merged.sort_values("trials", ascending=False, kind="stable").groupby("method").head(20)
+
+
+def describe_limited(summary: pd.DataFrame) -> list[str]:
+    """Which cells have reached the limit of replicates before their `precision`, if any."""
+    cells = summary[summary.get("reached_limit", summary.n * 0).eq(1)]
+    keys = varying(summary, [*settings(summary), *CELL]) or CELL
+    names = [in_words(values) for values, _ in split(cells, keys)]
+    more = f"; and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
+    limit, named = count_range(cells.replicates), "; ".join(names[:_LISTED])
+    return [
+        f"The limit of {limit} replicates came before the precision for: {named}{more}."
+    ] * bool(names)
 
 
 def describe_missing(summary: pd.DataFrame) -> str:

@@ -13,6 +13,7 @@ import pandas as pd
 import yaml
 
 from rrsim.interface.errors import InputError
+from rrsim.measures.columns import CELL
 from rrsim.report.figures import style
 from rrsim.report.figures.catalogue import Plot
 from rrsim.report.figures.look import Look
@@ -111,7 +112,10 @@ def publish(
 
 
 def _relabelled(rows: pd.DataFrame, look: Look) -> pd.DataFrame:
-    return rows.assign(method=rows.method.map(look.name)) if "method" in rows else rows
+    named = [key for key in ("method", "model", *CELL[3:]) if key in rows and look.labels]
+    return rows.assign(**{key: rows[key].map(look.name) for key in named}).rename(
+        columns=look.labels
+    )
 
 
 @cache

@@ -10,7 +10,8 @@ import pandas as pd
 
 from rrsim.interface.checks import choice, listed, refuse, suggestion
 from rrsim.interface.errors import InputError
-from rrsim.measures.columns import CELL, extra_columns, settings, value_text, with_intervals
+from rrsim.measures.builtin import BUILTIN
+from rrsim.measures.columns import CELL, LABELS, extra_columns, settings, value_text, with_intervals
 
 _LISTED = 20
 #: The function that gives each table, and the columns by which it is known.
@@ -39,6 +40,19 @@ def checked_measures(what: str, names: Any, summary: pd.DataFrame) -> list[str]:
     """Some of the summary's columns of numbers, or "length"."""
     numeric = [name for name in summary.select_dtypes("number") if not name.endswith("_se")]
     return [choice(what, one, ["length", *numeric]) for one in listed(what, names)]
+
+
+def checked_labels(labels: Any, rows: pd.DataFrame) -> dict[str, str]:
+    """Texts for some of the rows' methods, settings, values of settings, and measures."""
+    if not isinstance(labels, Mapping | None):
+        refuse("labels", "a dict from names to texts", labels)
+    names = {value_text(name): str(text) for name, text in (labels or {}).items()}
+    keys = [key for key in (*LABELS, *CELL, *extra_columns(rows)) if key in rows and names]
+    shown = [value_text(one) for key in keys for one in rows[key].unique()]
+    known = {*rows, *BUILTIN, "length", *shown, *(one.partition("[")[0] for one in shown)}
+    if unknown := names.keys() - known:
+        raise InputError(f"there is no {min(unknown)!r} to label{suggestion(min(unknown), known)}")
+    return names
 
 
 def only_methods(rows: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:

@@ -1,17 +1,19 @@
 """`rrsim.table`: from a summary to the numbers of a table, and the notes that explain them."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rrsim.interface.checks import choice, flag, listed, refuse, suggestion, whole_number
+from rrsim.interface.checks import choice, flag, listed, whole_number
 from rrsim.interface.errors import InputError
 from rrsim.measures.builtin import measure_of
 from rrsim.measures.columns import (
     CELL,
     available,
+    calling,
     chief_measures,
     extra_columns,
     settings,
@@ -19,8 +21,14 @@ from rrsim.measures.columns import (
 )
 from rrsim.measures.pooling import Pairing, numbered, pool
 from rrsim.report.gather import pairing_of
-from rrsim.report.overviews import UNEVEN_NOTE, count_range, further_notes
-from rrsim.report.selection import checked_measures, checked_rows, only_methods, require_methods
+from rrsim.report.overviews import UNEVEN_NOTE, count_range, describe_limited, further_notes
+from rrsim.report.selection import (
+    checked_labels,
+    checked_measures,
+    checked_rows,
+    only_methods,
+    require_methods,
+)
 from rrsim.report.typeset import ERROR_STYLES, Table
 
 #: The measures by which a method can be the shortest.
@@ -94,10 +102,10 @@ def table(
     values, keys = checked_measures("values", values, summary), [*rows, *columns]
     if empty := [one for one in values if summary[measure_of(one).name].isna().all()]:
         raise InputError(f"these rows have no {empty[0]}: it does not apply, or was not stored")
-    names = _checked_labels(labels, summary, keys, values)
+    names = checked_labels(labels, summary)
     pooled = list(dict.fromkeys([*values, "coverage"]))
     pairing = pairing_of(whole, [measure_of(one).name for one in pooled])
-    entries = pool(summary, keys, pooled, pairing)
+    entries = _with_variants_joined(pool(summary, keys, pooled, pairing), keys)
 
     def arranged(found: Mapping[str, Any]) -> pd.DataFrame:
         return _pivoted(entries[keys], found, rows, columns, names)
@@ -125,17 +133,25 @@ def table(
     )
 
 
-def _checked_labels(
-    labels: Any, summary: pd.DataFrame, keys: list[str], values: list[str]
-) -> dict[str, str]:
-    if not isinstance(labels, Mapping | None):
-        refuse("labels", "a dict from names to texts", labels)
-    names = {value_text(name): str(text) for name, text in (labels or {}).items()}
-    shown = [value_text(one) for key in (*keys, *CELL, "method") for one in summary[key].unique()]
-    known = {*summary, *values, *shown, *(one.partition("[")[0] for one in shown)}
-    if unknown := names.keys() - known:
-        raise InputError(f"there is no {min(unknown)!r} to label{suggestion(min(unknown), known)}")
-    return names
+def _with_variants_joined(entries: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """An option that has a row or a column of its own need not be in its method's label too."""
+    for key in (one for one in keys if one.startswith("methods.") and "method" in keys):
+        _, method, option = key.split(".", 2)
+        is_own, unaffected = entries.method.str.startswith(f"{method}["), entries[key].isna()
+        labels = entries.method.str.replace(
+            rf"(?<=[\[,]){re.escape(option)}=[^,]*?(,|(?=\]$))", "", regex=True
+        )
+        labels = labels.str.replace(r",\]$", "]", regex=True).str.removesuffix("[]")
+        entries = entries.assign(method=labels.where(is_own, entries.method))
+        copies = [
+            entries[unaffected].assign(**{key: one}) for one in entries[key].dropna().unique()
+        ]
+        entries = (
+            pd.concat([*copies, entries[~unaffected]]).sort_index(kind="stable")
+            if copies
+            else entries
+        )
+    return entries.reset_index(drop=True)
 
 
 def _pivoted(
@@ -197,6 +213,8 @@ def _notes(
         notes[0] = (
             f"{notes[0][:-1]}, on {count_range(series.designs.dropna().astype(int))} fixed designs."
         )
+    with calling(names):
+        notes += describe_limited(summary)
     if series.failures.any():
         notes.append(f"The {series.failures.sum():,} trials that failed are left out.")
     if pooled:

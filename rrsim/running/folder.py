@@ -82,6 +82,10 @@ class Folder:
             aliases = {key for one in self.series if one.key in stale for key in one.aliases}
             self._retire(stale | aliases, f"changed: {names}")
 
+    def rescan(self) -> None:
+        """Take in the trials that have been stored since."""
+        self.inventory = Inventory.scan(self.path, self._retired)
+
     def planned(self, series: Series) -> Bools:
         """Which of a series' replicates belong to this run's shard."""
         replicates = np.arange(series.replicates)
@@ -122,7 +126,7 @@ class Folder:
     ) -> None:
         if keys := keys & self.inventory.stored.keys():
             self._retired.append(self.inventory.retirement(keys, reason, shard, only_failures))
-            self.inventory = Inventory.scan(self.path, self._retired)
+            self.rescan()
 
     def describe(self) -> None:
         """Tell the user of stored trials that this study does not use."""

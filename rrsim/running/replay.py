@@ -1,9 +1,9 @@
 """Recomputing one stored trial."""
 
 import contextlib
-import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -20,14 +20,17 @@ from rrsim.simulate.recipe import Recipe
 from rrsim.simulate.samples import Replicate, Sample
 from rrsim.storage.manifest import Manifest
 from rrsim.storage.outcomes import Outcomes, read_outcomes
+from rrsim.storage.places import located_config
 from rrsim.storage.records import Series, Trial
 from rrsim.storage.store import Inventory
+from rrsim.storage.sweep import Studies
 
 
 @dataclass(frozen=True)
 class Replay:
     """One trial of a study's folder, ready to be computed again."""
 
+    folder: Path
     manifest: Manifest
     series: Series
     index: int
@@ -39,8 +42,10 @@ class Replay:
 
         If several match, it is the first of them that failed.
         """
-        manifest = Manifest.read(folder)
-        matches = list(manifest.series)
+        members = Studies.read(folder).members
+        # A trial that several points of a sweep share is one trial.
+        owners = {one.key: (one, member) for member in members for one in member.manifest.series}
+        matches = [series for series, _ in owners.values()]
         for name, value in wanted.items():
             known = list(dict.fromkeys(_field(series, name) for series in matches))
             if value not in known:
@@ -51,23 +56,30 @@ class Replay:
         most = max(series.replicates for series in matches)
         if index is not None and not 0 <= index < most:
             raise InputError(f"replicate must be from 0 to {most - 1}, not {index}")
-        for outcomes in read_outcomes(matches, Inventory.scan(folder)):
-            for one in outcomes:
+        points = [one for one in members if any(owners[x.key][1] is one for x in matches)]
+        for point in points:
+            own = [series for series in matches if owners[series.key][1] is point]
+            for one in chain.from_iterable(read_outcomes(own, Inventory.scan(point.path))):
+                place = point.path.resolve(), point.manifest, one.series
                 if index is not None:
                     one = one.select(one.replicates == index)
                     if len(matches) == 1:
-                        return cls(manifest, one.series, index, one)
+                        return cls(*place, index, one)
                 failed = one.select(np.flatnonzero(one.failed)[:1])
                 if len(failed.replicates):
-                    return cls(manifest, one.series, int(failed.replicates[0]), failed)
+                    return cls(*place, int(failed.replicates[0]), failed)
         fields = (*matches[0].cell._fields, "method")
         open_fields = [name for name in fields if len({_field(one, name) for one in matches}) > 1]
-        options = ", ".join(f"--{name}" for name in open_fields + ["replicate"] * (index is None))
-        raise InputError(f"several trials match and none of them failed; choose one with {options}")
+        options = [f"--{name}" for name in open_fields + ["replicate"] * (index is None)]
+        if len({(one.cell, one.method) for one in matches}) < len(matches):
+            options.append(f"the folder of one point, such as {points[0].path}")
+        raise InputError(
+            f"several trials match and none of them failed; choose one with {', '.join(options)}"
+        )
 
     def recipe(self, folder: Path | None, *, with_method: bool) -> Recipe:
         """The laws of this trial, and its method, from the files as they are now."""
-        config, (cell, method, *_) = copy.deepcopy(dict(self.manifest.config)), self.series
+        config, (cell, method, *_) = located_config(self.folder, self.manifest), self.series
         if not with_method:  # the data of a method that cannot be loaded can still be drawn
             config["methods"][method] = {"_target_": "rrsim.methods.RR"}
         for group, label in (cell.laws | {"methods": method}).items():

@@ -123,6 +123,7 @@ class Run:
     def __init__(self, studies: Sequence[Study], progress: Progress) -> None:
         self.execution, self._progress = studies[0].execution, progress
         self.folders = [Folder(study, self._notifier(study, len(studies) > 1)) for study in studies]
+        self.computed = 0  #: how many trials, with those that are under way
         self.changed: set[str] = set()  #: the laws and methods that failed the spot check
         self.recipes: dict[str, Recipe] = {
             key: recipe for study in studies for key, recipe in study.recipes.items()
@@ -181,17 +182,20 @@ class Run:
                 found[one.key].append(flags(folder, one))
         return {key: union(parts, max(map(len, parts))) for key, parts in found.items()}
 
-    def compute(self, backend: Backend | None) -> None:
-        """Bring every folder up to date."""
+    def compute(self, backend: Backend | None, later: int = 0, *, is_first: bool = True) -> None:
+        """Bring every folder up to date. About so many trials will be wanted `later`."""
         writer, missing = _Writer(self.folders), self.missing()
         probation, forecast = _Probation(self, missing), Forecast(missing, self.recipes)
         done, total = 0, sum(int(lacking.sum()) for lacking in missing.values())
-        self._announce(total)
+        if is_first:
+            self._announce(total)
+        before = self.computed
+        self.computed += total
         try:
             for trials in self._held_elsewhere():
                 writer.add(trials)
             while backend and done < total:  # a task out of time leaves trials for the next round
-                self._progress(done, total)
+                self._progress(before + done, self.computed + later)
                 tasks = make_tasks(missing, self.recipes, self.execution.jobs)
                 with contextlib.closing(backend.dispatch(tasks)) as results:
                     for trials in results:
@@ -200,9 +204,14 @@ class Run:
                         writer.add(probation.release(trials))
                         probation.review()
                         done += len(trials)
-                        self._progress(
-                            done, total, forecast.seconds_left(trials, self.execution.jobs)
-                        )
+                        left = forecast.seconds_left(trials, self.execution.jobs)
+                        if later:
+                            left = (
+                                left * (1 + later / (total - done))
+                                if left and done < total
+                                else None
+                            )
+                        self._progress(before + done, self.computed + later, left)
         except MethodFailedError:
             raise
         except StudyError as error:

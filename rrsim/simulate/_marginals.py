@@ -27,5 +27,5 @@ def two_points(rng: np.random.Generator, size: Size, shift: float) -> Floats:
 
 
 def student(rng: np.random.Generator, size: Size, df: float) -> Floats:
-    """Student's t, scaled to variance 1."""
-    return rng.standard_t(number("df", df, 2), size) * math.sqrt((df - 2) / df)
+    """Student's t, scaled to variance 1 if it has a variance."""
+    return rng.standard_t(number("df", df, 0), size) * (math.sqrt((df - 2) / df) if df > 2 else 1)

@@ -17,6 +17,7 @@ from rrsim.simulate import _marginals
 __all__ = [
     "cluster_effect",
     "cluster_scale",
+    "contaminated",
     "gamma",
     "heteroskedastic",
     "mixture",
@@ -55,8 +56,16 @@ def weibull(
 
 
 def student(rng: Rng, X: Floats, df: float = 3.0, scale: float = 1.0) -> Floats:
-    """Student's t with variance 1."""
+    """Student's t with variance 1. With `df` up to 2 it has no variance, and is not scaled."""
     return _scaled(_marginals.student(rng, len(X), df), scale)
+
+
+def contaminated(
+    rng: Rng, X: Floats, share: float = 0.1, spread: float = 5.0, scale: float = 1.0
+) -> Floats:
+    """N(0, spread²) with the chance `share`, and otherwise N(0, 1)."""
+    errors, is_wide = normal(rng, X), rng.random(len(X)) < number("share", share, 0, 1, closed=True)
+    return _scaled(np.where(is_wide, number("spread", spread, 0), 1) * errors, scale)
 
 
 def heteroskedastic(rng: Rng, X: Floats, shift: float = 0.0, scale: float = 1.0) -> Floats:

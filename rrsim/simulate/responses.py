@@ -9,4 +9,5 @@ from rrsim.interface.types import Floats
 
 def binomial(rng: np.random.Generator, X: Floats, beta: Floats, intercept: float = 0.0) -> Floats:
     """1 with the probability 1/(1 + exp(−intercept − Xβ)), and otherwise 0."""
-    return 1.0 * (rng.random(len(X)) < expit(number("intercept", intercept) + X @ beta))
+    chances = expit(number("intercept", intercept) + X @ beta)
+    return np.asarray(rng.random(len(X)) < chances, float)

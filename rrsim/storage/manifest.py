@@ -17,7 +17,7 @@ from rrsim.system.files import write_atomically
 
 _HEAD = ("command", "versions", "config", "digests")
 #: What a cell's entry has only if it is not this.
-_USUAL = {"grouping": "name", "designs": 0}
+_USUAL = {"grouping": "name", "designs": 0, "reached_limit": False}
 
 
 class DamagedManifestError(StudyError):
@@ -43,6 +43,7 @@ class Manifest:
     format_version: int = FORMAT_VERSION
     points: tuple[Point, ...] = ()  #: a sweep has these, and leaves the series to its points
     notes: tuple[str, ...] = ()
+    home: str = ""  #: the working folder that it ran in. A relative path starts from its own
 
     @classmethod
     def read(cls, folder: Path) -> "Manifest":
@@ -82,6 +83,7 @@ class Manifest:
                 format_version=version,
                 points=points,
                 notes=tuple(content.get("notes", ())),
+                home=content.get("home", ""),
             )
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise DamagedManifestError(
@@ -110,8 +112,7 @@ class Manifest:
                 entry["methods"][one.method]["aliases"] = one.aliases
         head: dict[str, Any] = {"format_version": self.format_version}
         head |= {name: getattr(self, name) for name in _HEAD}
-        if self.notes:
-            head["notes"] = self.notes
+        head |= {name: getattr(self, name) for name in ("home", "notes") if getattr(self, name)}
         if self.points:
             head["points"] = [point._asdict() for point in self.points]
         lines = ",\n".join(f"  {json.dumps(entry)}" for entry in cells.values())

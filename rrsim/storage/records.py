@@ -103,6 +103,7 @@ class Series(NamedTuple):
     #: zero only at times. "pooled" ones go by their truth, and have one row for each group.
     grouping: str = "name"
     designs: int = 0  #: among how many fixed designs the replicates are dealt; 0 if none is fixed
+    reached_limit: bool = False  #: whether its cell ran out of replicates before its `precision`
 
     @property
     def keys(self) -> tuple[str, ...]:

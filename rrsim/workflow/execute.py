@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rrsim.config.request import Plan
+from rrsim.config.sampling import wanted_precision
 from rrsim.measures.load import load_measures
 from rrsim.measures.measure import Measure
 from rrsim.report.build import require_own_files
@@ -22,6 +23,7 @@ from rrsim.storage.records import Cell
 from rrsim.storage.sweep import Member, Studies
 from rrsim.system.processes import in_parallel
 from rrsim.system.terminal import Terminal, duration
+from rrsim.workflow.rounds import Rounds, compute_in_rounds
 
 
 def carry_out(
@@ -31,29 +33,42 @@ def carry_out(
     measures = [*load_measures(plan.studies[0].config["measures"], plan.folders), *measures]
     with terminal.progress("Trials") as progress:
         run = Run(plan.studies, progress)
-        subjects = _subjects(plan, run, command, any(one.takes_data for one in measures))
-        for studies in subjects:
+        rounds = [
+            Rounds(one, measures) for one in run.folders if wanted_precision(one.study.config)
+        ]
+        subjects = partial(_subjects, plan, run, command, any(one.takes_data for one in measures))
+        for studies in subjects():
             require_own_files(studies)
+
+        def commit() -> None:
+            found = subjects()
+            for folder, subject in zip(run.folders, found, strict=False):
+                folder.commit(subject.manifest)
+            if plan.points:
+                found[-1].manifest.write(plan.output)
+
         mention_compilation(terminal.notice)
         with run.backend() as backend:
             if run.execution.dry_run:
                 _dry_run(run, backend, terminal)
+                if rounds:
+                    terminal.say("That is the first round. Its errors decide how many more follow.")
                 return None
-            for folder, subject in zip(run.folders, subjects, strict=False):
-                folder.commit(subject.manifest)
-            if plan.points:
-                subjects[-1].manifest.write(plan.output)
+            commit()
+            if plan.points and run.changed:
                 points = {path.parent for path in plan.output.glob("*=*/manifest.json")}
-                for path in points - {one.path for one in run.folders} if run.changed else ():
+                for path in points - {one.path for one in run.folders}:
                     retire_elsewhere(run.changed, plan.studies[0], path)
-            run.compute(backend)
+            compute_in_rounds(run, backend, rounds, commit)
+    if rounds:
+        terminal.notice(f"All the rounds have computed {run.computed:,} trials.")
     if run.execution.shard != (1, 1):
         index, count = run.execution.shard
         terminal.say(
             f"Shard {index}/{count} is done. For the study so far: rrsim report {plan.output}"
         )
         return None
-    *parts, whole = subjects
+    *parts, whole = subjects()
     with terminal.progress("Figures") as progress:
         report = update_report(whole, measures, run.execution.jobs, progress)
     show(report, terminal)

@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import warnings
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,29 +13,52 @@ import matplotlib
 import matplotlib.style
 import pandas as pd
 from matplotlib.cbook import is_math_text
-from matplotlib.colors import to_hex
+from matplotlib.colors import is_color_like, to_hex
 from matplotlib.lines import Line2D
+from matplotlib.markers import MarkerStyle
 from matplotlib.mathtext import MathTextParser
 
-from rrsim.interface.checks import number, suggestion
+from rrsim.interface.checks import number, refuse, suggestion
 from rrsim.interface.errors import InputError
-from rrsim.measures.columns import CELL, settings
+from rrsim.measures.builtin import measure_of
+from rrsim.measures.columns import CELL, calling, settings
 from rrsim.report.figures.style import Figure, Legend, line_height, shorten, wrapped
 from rrsim.report.overviews import count_range
 
 # Okabe and Ito's palette, extended with Paul Tol's. Both are made for colour-blind readers.
-_COLOURS = {
-    "rr": "#D55E00",
-    "rr_published": "#000000",
-    "rr_tuning_free": "#CC79A7",
-    "dlasso": "#0072B2",
-    "silm": "#009E73",
-    "hdi_shortcut": "#56B4E9",
-    "hdi": "#332288",
-    "blpr": "#E69F00",
-    "oracle": "#777777",
+_BUILT_IN = {
+    "rr": ("#D55E00", "o"),
+    "rr_published": ("#000000", "s"),
+    "rr_tuning_free": ("#CC79A7", "D"),
+    "rr_plus": ("#882255", "s"),
+    "rr_averaged": ("#AA4499", "P"),
+    "dlasso": ("#0072B2", "^"),
+    "silm": ("#009E73", "D"),
+    "hdi_shortcut": ("#56B4E9", "<"),
+    "hdi": ("#332288", ">"),
+    "blpr": ("#E69F00", "v"),
+    "lasso_proj": ("#999933", "v"),
+    "ridge_proj": ("#44AA99", "X"),
+    "double_selection": ("#CC6677", "^"),
+    "multi_split": ("#117733", "p"),
+    "logistic_refit": ("#CC3311", "o"),
+    "oracle": ("#777777", "X"),
 }
-_SPARE = ("#332288", "#E69F00", "#882255", "#56B4E9", "#999933", "#000000", "#CC79A7", "#777777")
+_COLOURS, _MARKERS = ({name: one[i] for name, one in _BUILT_IN.items()} for i in (0, 1))
+_SPARE_COLOURS = (
+    "#004488",
+    "#DDAA33",
+    "#EE3377",
+    "#228833",
+    "#33BBEE",
+    "#663333",
+    "#7B3FC4",
+    "#EE7733",
+    "#225555",
+    "#99AA00",
+    "#BBBBBB",
+)
+_SPARE_MARKERS = tuple("osD^vPX<>ph")
 
 #: These give way to the user's settings.
 _HOUSE = {
@@ -67,6 +91,12 @@ _PAGE, _SHEET = 9.0, 11.0
 _HEIGHTS = (1.0, 0.75, 0.55)
 
 
+def _headings(measure: str) -> list[str]:
+    """What the axes of a built-in measure say, in the figures that have fixed ones."""
+    label = measure_of(measure).label
+    return [label, "Length"] if measure == "length" else [label] * (label != measure)
+
+
 class _TooTallError(Exception):
     """A figure would take this many pages."""
 
@@ -84,12 +114,26 @@ class Look:
     xlabel: str | None = None
     ylabel: str | None = None
     formats: Sequence[str] = ("png", "pdf")  #: the kinds of file that a report saves them as
+    colors: Mapping[str, Any] = field(default_factory=dict)  #: by method
+    markers: Mapping[str, str] = field(default_factory=dict)
     height: float = 1.0  #: the share of their usual height that panels get
     must_fit: bool = False  #: whether a figure that is taller than a page is of no use
 
     def __post_init__(self) -> None:
         if self.width is not None:
             number("width", self.width, 2.5, 100, closed=True)
+        for label, colour in self.colors.items():
+            if not is_color_like(colour):
+                refuse(
+                    f"the colour of {label}", "one that Matplotlib knows, such as #0072B2", colour
+                )
+        for label, marker in self.markers.items():
+            if marker not in MarkerStyle.filled_markers and marker not in ("x", "+"):
+                refuse(
+                    f"the marker of {label}",
+                    f"one of {' '.join(MarkerStyle.filled_markers)} x +",
+                    marker,
+                )
         names = [self.labels.get(method, method) for method in dict.fromkeys(self.methods)]
         if repeated := [name for name in names if names.count(name) > 1]:
             raise InputError(f"two methods would both be called {repeated[0]!r}")
@@ -136,6 +180,9 @@ class Look:
                 if divisible and error.args[0] > 2.5:
                     break
             else:
+                figure.rename(
+                    {usual: text for name, text in self.labels.items() for usual in _headings(name)}
+                )
                 figure.relabel(self.xlabel, self.ylabel)
                 return figure
         return None
@@ -145,29 +192,39 @@ class Look:
         """Draw and save figures inside this."""
         printed = {} if self.width is None else {"font.size": _PRINTED_POINTS}
         chosen: Any = {**_HOUSE, **printed, **self.rc, **_FIXED, "text.parse_math": self.math}
-        with matplotlib.rc_context(), warnings.catch_warnings():
+        with matplotlib.rc_context(), warnings.catch_warnings(), calling(self.labels):
             matplotlib.rcdefaults()
             matplotlib.rcParams.update(chosen)
             warnings.filterwarnings("ignore", "Glyph .* missing")
             yield
 
     def colours(self, shown: Iterable[str]) -> dict[str, str]:
-        """A colour for each line. Built-in methods keep theirs, unless the user has a cycle."""
-        labels = list(dict.fromkeys(shown))
-        everywhere = [*dict.fromkeys(self.methods)] if set(labels) <= set(self.methods) else labels
-        cycle = self.rc.get("axes.prop_cycle")
+        """A colour for each line, which follows from its label unless the user has a cycle."""
+        labels, cycle = list(dict.fromkeys(shown)), self.rc.get("axes.prop_cycle")
+        found = self._assigned(labels, _COLOURS, _SPARE_COLOURS)
         if own := cycle and cycle.by_key().get("color"):
-            found = dict(zip(everywhere, itertools.cycle(map(to_hex, own)), strict=False))
-        else:
-            fixed = {label: _COLOURS[label] for label in everywhere if label in _COLOURS}
-            pool = dict.fromkeys([*_SPARE, *_COLOURS.values()])
-            spare = itertools.cycle([colour for colour in pool if colour not in fixed.values()])
-            found = {label: fixed.get(label) or next(spare) for label in everywhere}
-        return {label: found[label] for label in labels}
+            found = dict(zip(found, itertools.cycle(map(to_hex, own)), strict=False))
+        return {
+            label: to_hex(self.colors[label]) if label in self.colors else found[label]
+            for label in labels
+        }
 
     def shapes(self, shown: Iterable[str]) -> dict[str, str]:
-        """A marker for each line."""
-        return dict(zip(dict.fromkeys(shown), itertools.cycle("osD^vPX<>")))
+        """A marker for each line, likewise."""
+        return self._assigned(list(shown), _MARKERS, _SPARE_MARKERS) | dict(self.markers)
+
+    def _assigned(
+        self, labels: list[str], fixed: Mapping[str, str], spare: Sequence[str]
+    ) -> dict[str, str]:
+        """Each label picks by its hash, and moves on only if another in the study has that."""
+        everywhere = dict.fromkeys(self.methods if set(labels) <= set(self.methods) else labels)
+        found = {label: fixed[label] for label in everywhere if label in fixed}
+        picked: list[str] = []
+        for label in sorted(everywhere.keys() - found.keys(), key=str):
+            first = zlib.crc32(str(label).encode(errors="replace")) % len(spare)
+            found[label] = min([*spare[first:], *spare[:first]], key=picked.count)
+            picked.append(found[label])
+        return {label: found[label] for label in everywhere}
 
     def name(self, method: str) -> str:
         """What a method is called. A label for `mine` applies to `mine[k=1]` too."""
@@ -187,7 +244,9 @@ class Look:
         series = series.drop_duplicates([*settings(series), *CELL])
         notes = [f"{series.failures.sum():,} failed"] if series.failures.any() else []
         name = self.name(method)
-        if not self.labels:
+        if self.labels.keys().isdisjoint(
+            [one for label in self.methods for one in (label, label.partition("[")[0])]
+        ):
             name, notes = shorten(method), [f"R = {count_range(series.replicates)}", *notes]
         return f"{name} ({', '.join(notes)})" if notes else name
 

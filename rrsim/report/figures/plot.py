@@ -14,7 +14,8 @@ from rrsim.report.figures.kind import figure_kinds
 from rrsim.report.figures.kinds.tradeoff import unpaired_comparison
 from rrsim.report.figures.look import Look, users_settings
 from rrsim.report.figures.panels import checked_axes
-from rrsim.report.selection import checked_rows, only_methods, require_methods
+from rrsim.report.gather import methods_of_study
+from rrsim.report.selection import checked_labels, checked_rows, only_methods, require_methods
 
 
 def plot(
@@ -35,6 +36,8 @@ def plot(
     level: float | None = None,
     ylabel: str | None = None,
     math: bool = False,
+    colors: Mapping[str, Any] | None = None,
+    markers: Mapping[str, str] | None = None,
 ) -> Figure:
     """Draw a figure, and write nothing. Matplotlib's `rcParams` apply.
 
@@ -52,7 +55,7 @@ def plot(
     methods : list of str, optional
         The methods to draw, in this order.
     labels : dict, optional
-        A name to show for each of some methods.
+        A text to show for each of some methods, laws, models, settings and measures.
     width : float, optional
         In inches, with type of 8 points unless `rcParams` has another size.
     title, xlabel, ylabel : str, optional
@@ -71,6 +74,8 @@ def plot(
     math : bool
         Let `$…$` in your texts be mathematics. Otherwise they are shown as typed. Either way, text
         that you later set on the figure follows Matplotlib's own rules.
+    colors, markers : dict, optional
+        For each of some methods, as Matplotlib names them. The others follow from their labels.
 
     Returns
     -------
@@ -91,15 +96,28 @@ def plot(
     if unused := options.keys() - {*own.options, *["baseline"] * (own.source == "comparison")}:
         raise InputError(f"{min(unused)} does not apply to the kind {kind!r}")
     rows = checked_rows(summary, own.source, needs_intervals=own.needs_intervals)
-    if not isinstance(labels, Mapping | None):
-        refuse("labels", "a dict from methods to names", labels)
+    labels = checked_labels(labels, rows)
+    for name, chosen in (("colors", colors), ("markers", markers)):
+        if not isinstance(chosen, Mapping | None):
+            refuse(name, "a dict by method", chosen)
     names = None if methods is None else listed("methods", methods)
-    require_methods(rows, [*(names or ()), *(labels or ())])
+    require_methods(rows, names or ())
     rc = users_settings()
     if width is None and "figure.figsize" in rc:
         width, rc = max(rc["figure.figsize"][0], 2.5), {"font.size": 10} | rc
-    labels = {name: str(text) for name, text in (labels or {}).items()}
-    look = Look(width, labels, rows.method.tolist(), rc, flag("math", math), title, xlabel, ylabel)
+    everyone = [*methods_of_study(summary), *rows.method.unique()]
+    look = Look(
+        width,
+        labels,
+        everyone,
+        rc,
+        flag("math", math),
+        title,
+        xlabel,
+        ylabel,
+        colors=colors or {},
+        markers=markers or {},
+    )
     if own.source == "comparison" and "verdict" not in rows:
         rows = unpaired_comparison(rows, options.pop("baseline", "rr"))
     elif baseline is not None:

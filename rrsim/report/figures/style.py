@@ -3,7 +3,7 @@
 import io
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache, partial
 from typing import Any
 
@@ -20,6 +20,8 @@ from matplotlib.text import Text
 from matplotlib.textpath import TextToPath
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 from PIL import Image
+
+from rrsim.measures.columns import called
 
 FORMATS = ("png", "pdf", "svg")
 #: No type is made smaller than this, in points.
@@ -46,6 +48,11 @@ class Figure(matplotlib.figure.Figure):
             for label in labels if new is not None else ():
                 if label.get_text() == old:
                     label.set_text(new)
+
+    def rename(self, texts: Mapping[str, str]) -> None:
+        """Replace the labels of axes that say just one of these."""
+        for label in (axis.label for axes in self.axes for axis in (axes.xaxis, axes.yaxis)):
+            label.set_text(texts.get(" ".join(label.get_text().split()), label.get_text()))
 
     def released(self) -> "Figure":
         """The figure, on which any text that is set from now on follows the caller's settings."""
@@ -149,13 +156,13 @@ def law_label(label: str) -> str:
 def law_labels(rows: pd.DataFrame) -> tuple[dict[str, str], str]:
     """Each law's name on an axis, and a footnote on those that are abbreviated."""
     laws = list(dict.fromkeys([*rows.covariates, *rows.errors]))
-    short = [law_label(law) for law in laws]
+    short = [law if called(law) != law else law_label(law) for law in laws]
     names = {
         law: one if short.count(one) == 1 else law for law, one in zip(laws, short, strict=True)
     }
     notes = [f"{name} is {law}" for law, name in names.items() if name != law]
     footnote = f" ({'; '.join(notes)})" if notes else ""
-    return {law: shorten(name, 14) for law, name in names.items()}, footnote
+    return {law: called(law, shorten(name, 14)) for law, name in names.items()}, footnote
 
 
 def swatch(colour: str, label: str, marker: str = "", **style: Any) -> Line2D:

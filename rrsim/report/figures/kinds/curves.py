@@ -15,6 +15,7 @@ from rrsim.measures.builtin import BUILTIN, measure_of
 from rrsim.measures.columns import (
     CELL,
     SIZES,
+    called,
     chief_measures,
     goes_with,
     in_words,
@@ -50,7 +51,6 @@ _MOST_PANELS, _MOST_ACROSS = 24, 4
 #: A report has at most this many cells in one figure, and in all of them before pooling. The
 #: curves of a study that is no sweep are pooled into one, since other figures show each cell.
 _PER_FIGURE, _MOST_CELLS = 8, 48
-_MARKERS = "osD^vPX<>"
 _VERDICT_MARKERS = {"beats": "^", "ties": "_", "loses": "v"}
 # Sizes in inches, for type of 10 points.
 _PANEL_WIDTH, _NARROWEST, _PANEL_HEIGHT = 3.0, 1.9, 1.7
@@ -146,7 +146,16 @@ def curves(
                 grid[0, row] if side_by_side else grid[line * len(measures) + row, column]
             )
             drawn[measure].append(axes)
-            _draw(axes, points, axis, lines, palette, measure, block.rejection.notna().any())
+            _draw(
+                axes,
+                points,
+                axis,
+                lines,
+                palette,
+                look.shapes(palette),
+                measure,
+                block.rejection.notna().any(),
+            )
             if row == 0 and headings[position]:
                 axes.set_title(headings[position])
             if measure == "coverage" and verdicts is not None:
@@ -154,10 +163,12 @@ def curves(
             _frame(axes, axis, panel_width, labelled=side_by_side or row == len(measures) - 1)
             if side_by_side or column == 0:
                 axes.set_ylabel(_measure_label(measure, rows))
-            elif measure_of(measure).is_rate:
+            else:
                 axes.tick_params(labelleft=False)
     strips = 0 if verdicts is None else verdicts.method.nunique()
     for measure, members in drawn.items():
+        for first in range(0, len(members), across):
+            _share_scale(members[first : first + across])
         _scale(members, measure, strips)
     figure.align_ylabels()
     return figure
@@ -171,8 +182,8 @@ def _axis_label(rows: pd.DataFrame, x: str) -> str:
 
 def _measure_label(measure: str, rows: pd.DataFrame) -> str:
     if measure in ("power", "rejection"):
-        return "Power" if (rows.group == "active").all() else "Rejection rate"
-    return style.wrapped(measure_of(measure).label, _PANEL_HEIGHT * style.unit())
+        return called(measure, "Power" if (rows.group == "active").all() else "Rejection rate")
+    return style.wrapped(called(measure, measure_of(measure).label), _PANEL_HEIGHT * style.unit())
 
 
 def _entries(
@@ -184,11 +195,16 @@ def _entries(
     verdicts: pd.DataFrame | None,
 ) -> list[Any]:
     entries = []
-    for (name, colour), marker in zip(palette.items(), itertools.cycle(_MARKERS), strict=False):
+    markers = look.shapes(palette)
+    for name, colour in palette.items():
         # The rows of a method that no variant affects are repeated, and must be counted once.
         counted = summary if name in set(summary.method) and len(rows) > len(summary) else rows
-        label = look.described(name, counted) if lines == "method" else style.shorten(name)
-        entries.append(style.swatch(colour, label, marker, linestyle="-", markersize=None))
+        label = (
+            look.described(name, counted)
+            if lines == "method"
+            else called(name, style.shorten(name))
+        )
+        entries.append(style.swatch(colour, label, markers[name], linestyle="-", markersize=None))
     if lines != "method":
         series = rows.drop_duplicates([*settings(rows), *CELL, "method"])
         counts = f"R = {count_range(series.replicates)}, {series.failures.sum():,} failed"
@@ -207,6 +223,7 @@ def _draw(
     axis: _Axis,
     lines: str,
     palette: dict[str, str],
+    markers: dict[str, str],
     measure: str,
     has_tests: bool,
 ) -> None:
@@ -225,7 +242,7 @@ def _draw(
             values[1:] = pooling.wilson(centre, reach / 1.96)
         y, low, high = np.where(np.isfinite(values), values, np.nan)
         joined: dict[str, Any] = {} if axis.numeric else {"linestyle": ""}
-        axes.plot(x, y, color=colour, marker=_MARKERS[line % len(_MARKERS)], label=label, **joined)
+        axes.plot(x, y, color=colour, marker=markers[label], label=label, **joined)
         if axis.numeric:
             axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
         else:
@@ -301,7 +318,9 @@ def _is_logarithmic(values: Floats) -> bool:
 
 def _tick_lines(axis: _Axis, width: float) -> float:
     """How many lines of height the names of values need beyond one: none unless they are turned."""
-    longest = max(style.inches(style.shorten(value_text(value), 24)) for value in axis.values)
+    longest = max(
+        style.inches(called(value, style.shorten(value_text(value), 24))) for value in axis.values
+    )
     turned = not axis.numeric and (longest + 0.05) * len(axis.values) > width
     return longest / style.line_height() if turned else 0
 
@@ -327,7 +346,7 @@ def _frame(axes: Axes, axis: _Axis, width: float, *, labelled: bool) -> None:
             most = max(int(width / (1.3 * needed)), 2)
             style.log_ticks(axes.xaxis, values[values > 0][0], values[-1], most)
     else:
-        names = [style.shorten(value_text(value), 24) for value in axis.values]
+        names = [called(value, style.shorten(value_text(value), 24)) for value in axis.values]
         axes.set_xticks(range(len(names)), names, rotation=90 if _tick_lines(axis, width) else 0)
         axes.set_xlim(-0.5, len(names) - 0.5)
     axes.grid(True, axis="both" if axis.numeric else "y")
@@ -336,8 +355,16 @@ def _frame(axes: Axes, axis: _Axis, width: float, *, labelled: bool) -> None:
         axes.set_xlabel(style.wrapped(axis.label, width + 0.3))
 
 
+def _share_scale(row: Sequence[Axes]) -> None:
+    """Give each panel of a row the range of all."""
+    ends = [end for axes in row for end in axes.dataLim.intervaly if np.isfinite(end)]
+    for axes in row if ends else ():
+        axes.update_datalim([(0, min(ends)), (0, max(ends))], updatex=False)
+        axes.autoscale_view(scalex=False)
+
+
 def _scale(members: Sequence[Axes], measure: str, strips: int) -> None:
-    """Rates have one scale in all panels. Other measures have units, and get a scale each."""
+    """Rates have one scale in all panels. Other measures have one for each row."""
     limits = [axes.dataLim for axes in members if np.isfinite(axes.dataLim.y0)]
     low = min((limit.y0 for limit in limits), default=0.0)
     logarithmic = low > 0 and any(limit.y1 > 10 * limit.y0 for limit in limits)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from rrsim.measures import pooling
 from rrsim.measures.columns import (
+    called,
     in_words,
     short_name,
     split,
@@ -51,7 +52,9 @@ def heatmap(
     panels = split(rows, [*columns, "method"])
     maps = [pooling.pool(own, [x, y], ["coverage"]) for _, own in panels]
     xs, ys = ordered_values(rows[x]), ordered_values(rows[y])
-    xnames, ynames = ([style.shorten(value_text(one), 20) for one in values] for values in (xs, ys))
+    xnames, ynames = (
+        [called(one, style.shorten(value_text(one), 20)) for one in values] for values in (xs, ys)
+    )
     largest = max(points.coverage_se.fillna(0).max() for points in maps)
     title = f"{pooled_title(rows, pooled_over)} (standard errors up to {largest:.3f})"
 

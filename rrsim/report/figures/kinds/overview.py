@@ -10,7 +10,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from rrsim.interface.types import Floats
-from rrsim.measures.columns import SIZES, in_words, settings, split, varying
+from rrsim.measures.columns import SIZES, called, in_words, settings, split, varying
 from rrsim.measures.pooling import by_group
 from rrsim.report.figures import style
 from rrsim.report.figures.kind import figure_kind
@@ -79,7 +79,8 @@ class CoverageScale:
         )
         ticks = (1 - self._limits) / (1 - self._level) if self._mixed else self._limits
         bar.set_ticks(self._limits - 1e-9, labels=[f"{tick:.3g}" for tick in ticks])
-        label = f"Coverage of nominal {100 * self._level:g}% intervals, mean over the targets"
+        name = called("coverage", "Coverage")
+        label = f"{name} of nominal {100 * self._level:g}% intervals, mean over the targets"
         label = "Misses, as a multiple of those allowed" if self._mixed else label
         bar.set_label(style.wrapped(label, 0.6 * width, weight="bold"), fontweight="bold")
 

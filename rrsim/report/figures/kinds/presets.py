@@ -3,22 +3,37 @@
 import pandas as pd
 
 from rrsim.interface.errors import InputError
-from rrsim.measures.columns import SIZES, settings, with_intervals
+from rrsim.measures.columns import CELL, SIZES, is_numeric, settings, with_intervals
 from rrsim.report.figures import style
 from rrsim.report.figures.kind import Files, figure_kind, one_for_each
 from rrsim.report.figures.kinds.curves import CAPTION, curves
 from rrsim.report.figures.look import Look
+from rrsim.report.figures.panels import curve_axes
 from rrsim.storage.manifest import Manifest
 
 
+def _swept_signal(rows: pd.DataFrame) -> str | None:
+    """The swept key that power is drawn against: one that sets the signal, or else the first."""
+    keys = [key for key in curve_axes(rows) if key not in CELL and is_numeric(rows[key])]
+    signals = [key for key in keys if rows.groupby(key).signal.mean().round(9).nunique() > 1]
+    has_own = rows.groupby("pattern").signal.mean().round(9).nunique() > 1
+    return next(iter(signals or keys * (not has_own)), None)
+
+
 def _power_files(summary: pd.DataFrame, _: Manifest) -> Files:
-    return one_for_each("power", SIZES, summary[summary.group == "active"])
+    rows = summary[summary.group == "active"]
+    if "signal" in rows and _swept_signal(rows):
+        return iter([("power", rows, {})])
+    return one_for_each("power", SIZES, rows)
 
 
 @figure_kind("power", "Power", CAPTION, files=_power_files, needs_intervals=False)
 def power(rows: pd.DataFrame, look: Look) -> style.Figure:
-    """Power against the size of the coefficient, which differs between the patterns."""
+    """Power against a swept signal, or the size of the coefficient that each pattern has."""
+    rows = rows[rows.group == "active"] if (rows.group == "active").any() else rows
     measures = ["power" if len(with_intervals(rows)) == len(rows) else "rejection"]
+    if key := _swept_signal(rows):
+        return curves(rows, look, x=key, measures=measures)
     label = "Size of the coefficient"
     return curves(rows, look, x="signal", measures=measures, pool=["pattern"], xlabel=label)
 

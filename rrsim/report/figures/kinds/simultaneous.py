@@ -45,7 +45,11 @@ def simultaneous(rows: pd.DataFrame, look: Look) -> style.Figure:
         for i, (method, colour) in enumerate(palette.items()):
             own = block[block.method == method]
             y = own.label.map(labels.index) + (i - (len(palette) - 1) / 2) * 0.5 / len(palette)
-            dots: dict[str, Any] = {"color": colour, "marker": "o", "linestyle": ""}
+            dots: dict[str, Any] = {
+                "color": colour,
+                "marker": look.shapes(palette)[method],
+                "linestyle": "",
+            }
             errors = rate_error(own.joint_coverage, own.joint_coverage_se, own.replicates)
             left.hlines(y, *wilson(own.joint_coverage, errors), colour)
             left.plot(own.joint_coverage, y, **dots)
