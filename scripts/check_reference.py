@@ -72,7 +72,7 @@ def path_ends_agree(case: Case) -> bool:
         case.expected["clime_path_end"],
     )
     # On R's own X, which has been rounded since it was scaled, and so must not be scaled again.
-    paths = clime_design(problem).paths(case.expected["targets"], "auto")
+    paths = [clime_design(problem).paths([target])[0] for target in case.expected["targets"]]
     return (
         [len(path.levels) for path in paths] == expected["breakpoints"]
         and np.allclose([path.levels[-1] for path in paths], expected["lambda"], rtol=1e-7, atol=0)

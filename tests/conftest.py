@@ -62,5 +62,6 @@ def _shared_workers(request, monkeypatch):
             worker.has_run_users_code = False
         close(supervisor)
 
-    if request.path.parent.name not in ("running", "loading"):
+    is_apart = request.path.stem in ("test_isolation", "test_reuse", "test_resume")
+    if not is_apart and not request.node.get_closest_marker("own_workers"):
         monkeypatch.setattr(Supervisor, "close", keeping)

@@ -52,7 +52,7 @@ def parse_labels(texts: list[str]) -> dict[str, str]:
     matches = [re.fullmatch(r"([^=\[]+(?:\[.*?\])?)=(.*\S.*)", text, re.DOTALL) for text in texts]
     if None in matches:
         raise InputError(
-            f"write a label or a colour as NAME=TEXT, not {texts[matches.index(None)]!r}"
+            f"write a label or a colour like METHOD=TEXT, not {texts[matches.index(None)]!r}"
         )
     return {match[1]: match[2] for match in filter(None, matches)}
 

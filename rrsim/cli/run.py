@@ -1,6 +1,7 @@
 """`rrsim run` and `rrsim compare`."""
 
 import argparse
+import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,13 +17,9 @@ from rrsim.workflow.execute import carry_out
 def execute(arguments: argparse.Namespace) -> int:
     """Check every study that the command asks for, and then run them together."""
     terminal = Terminal()
-    first, *rest = arguments.overrides or [""]
-    if (
-        arguments.command == "run"
-        and first
-        and (Path(first).is_dir() or not {"=", "~"} & {*first})
-        and not is_own(first)
-    ):
+    first, *rest = arguments.overrides or ["="]
+    # Any override has one of these signs. A folder may have one too, as a sweep's points do.
+    if arguments.command == "run" and (os.path.exists(first) or not {"=", "~"} & {*first}):  # noqa: PTH110
         if not Path(first).is_dir():
             raise InputError(f"{first} is neither a study's folder nor an override like KEY=VALUE")
         if arguments.cfg:

@@ -51,7 +51,10 @@ def checked_labels(labels: Any, rows: pd.DataFrame) -> dict[str, str]:
     shown = [value_text(one) for key in keys for one in rows[key].unique()]
     known = {*rows, *BUILTIN, "length", *shown, *(one.partition("[")[0] for one in shown)}
     if unknown := names.keys() - known:
-        raise InputError(f"there is no {min(unknown)!r} to label{suggestion(min(unknown), known)}")
+        raise InputError(
+            f"there is no method {min(unknown)!r} to label, nor any law, setting or measure "
+            f"of that name{suggestion(min(unknown), known)}"
+        )
     return names
 
 

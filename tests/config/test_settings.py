@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from helpers import TINY, write
+from helpers import TINY, only_in_full, write
 
 import rrsim
 from rrsim.config.compose import available
@@ -283,6 +283,7 @@ def test_a_faulty_experiment_is_refused_in_one_line(cli, content, message):
     assert (status, output.count("\n"), message in output) == (2, 1, True)
 
 
+@only_in_full
 def test_an_experiment_with_accents_runs_under_an_ascii_locale():
     write("mine/experiment/e.yaml", "").write_bytes("# @package _global_\nname: étude".encode())
     locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}

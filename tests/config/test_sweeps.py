@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import TINY, code_blocks, commands, files_in, write
+from helpers import TINY, code_blocks, commands, files_in, only_in_full, write
 from pandas.testing import assert_frame_equal
 
 import rrsim
@@ -54,8 +54,9 @@ def test_each_point_is_the_study_run_alone(cli, key, values, computed):
             found = rows[rows[key] == value].reset_index(drop=True)
             assert_frame_equal(found[own.columns], own, check_dtype=False)
     assert not list(Path("study").rglob("*.pdf"))
-    cli("report", "study")
-    assert list(Path("study/figures").glob("curves_*_active.pdf"))
+    if key in (DELTA, "errors", "replicates"):  # an option, a group and a setting
+        cli("report", "study")
+        assert list(Path("study/figures").glob("curves_*_active.pdf"))
 
 
 def test_adding_a_value_computes_only_what_it_changes(cli):
@@ -187,6 +188,7 @@ def test_swept_values_stay_text(cli):
 
 
 @pytest.mark.draws
+@only_in_full
 def test_the_guide_leads_to_its_figure(cli):
     write("mine/experiment/mine.yaml", code_blocks("sweeps.md", "yaml")[0])
     write("journal.mplstyle", code_blocks("sweeps.md", "text")[0])

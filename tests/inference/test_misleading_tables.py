@@ -391,7 +391,8 @@ def test_the_reference_level_is_explained_and_can_be_chosen(run):
 
 def test_a_response_of_two_texts_is_coded(run):
     result, output = run("text_response.csv", response="ill")
-    assert "1 for 'yes' and 0 for 'no'. The model is linear" in output
+    assert "1 for 'yes' and 0 for 'no'" in output
+    assert "the model is linear" in output
     frame = pd.read_csv(CASES / "text_response.csv")
     assert_frame_equal(result, run(frame.assign(ill=1 * (frame.ill == "yes")), response="ill")[0])
     frame.loc[3, "ill"] = "maybe"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import DATA, TINY, code_blocks, commands, design, require, write
+from helpers import DATA, TINY, code_blocks, commands, design, only_in_full, require, write
 from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 
@@ -163,6 +163,7 @@ def test_without_r_one_line_says_what_to_install(cli, monkeypatch):
 
 
 @with_r
+@only_in_full
 def test_the_tutorial_in_r(cli):
     require(
         not subprocess.run(["Rscript", "-e", "library(glmnet)"], capture_output=True).returncode,

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import TINY, code_blocks, commands, require, write
+from helpers import TINY, code_blocks, commands, only_in_full, require, write
 from scipy import stats
 
 import rrsim
@@ -143,6 +143,7 @@ def test_python_callables_run_on_workers_and_changes_to_them_are_noticed():
     np.testing.assert_allclose(lengths(2.0), 2 * lengths(1.0))
 
 
+@only_in_full
 def test_the_tutorial_leads_to_its_figure(cli, monkeypatch, tmp_path):
     blocks = code_blocks("tutorial.md", "python")
     write("my.py", blocks[0] + blocks[1])

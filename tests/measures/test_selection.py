@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import TINY, assert_legible, code_blocks, design, require, write
+from helpers import TINY, assert_legible, code_blocks, design, only_in_full, require, write
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 from scipy import sparse, stats
@@ -269,6 +269,7 @@ def test_in_r_positions_count_from_one(cli):
     assert "whole number from 1 to 24" in cli("run", *ONE_CELL, "methods=[my.R:zero]")[1]
 
 
+@only_in_full
 def test_the_guide_ends_in_a_table_and_a_figure():
     require(find_spec("skglm") and shutil.which("Rscript"), "skglm and R")
     write("lasso.R", code_blocks("selection.md", "r")[0])

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 import reference
-from helpers import code_blocks, commands, require, write
+from helpers import code_blocks, commands, only_in_full, require, write
 
 
 def test_the_readmes_command_prints_its_table(cli):
@@ -17,6 +17,7 @@ def test_the_readmes_command_prints_its_table(cli):
         assert " ".join(line.split()) in printed
 
 
+@only_in_full
 def test_the_guide_ends_in_a_pdf_without_complaints(cli):
     require(shutil.which("Rscript") and shutil.which("pdflatex"), "R and pdflatex")
     model, figures = code_blocks("guide.md", "python")

@@ -48,7 +48,7 @@ def test_labels_rename_laws_settings_and_measures(summary, kind):
     assert all(text in texts for text in labels.values()), texts
     assert "N1" not in texts
     assert "signal" not in texts
-    with pytest.raises(rrsim.InputError, match="no 'N7' to label"):
+    with pytest.raises(rrsim.InputError, match="'N7' to label"):
         rrsim.plot(summary, kind, labels={"N7": "x"})
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from helpers import TINY, wait_until, write
+from helpers import TINY, only_in_full, wait_until, write
 from pandas.testing import assert_frame_equal
 
 import rrsim
@@ -62,6 +62,7 @@ def expected(tmp_path_factory):
         ("strict", [], "strict"),
     ],
 )
+@only_in_full
 def test_a_trial_fails_alone_and_can_be_replayed(cli, expected, fault, settings, message):
     write("unruly.py", UNRULY)
     status, output = cli(*COMMAND, f"methods.unruly.fault={fault}", *settings)
@@ -294,6 +295,7 @@ def is_running(pid):
 
 
 @pytest.mark.parametrize("ending", ["killed", "finished", "timeout"])
+@only_in_full
 def test_a_methods_processes_end_with_its_worker(ending):
     write(
         "parallel.py",

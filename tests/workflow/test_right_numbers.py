@@ -187,6 +187,7 @@ def test_a_measure_of_few_trials_has_their_error_and_count(cli):
         assert "−∞" in text
 
 
+@pytest.mark.own_workers
 def test_trials_are_computed_again_when_a_data_file_changes(capsys):
     text = """
         import functools
