@@ -78,7 +78,8 @@ class Part(NamedTuple):
     @property
     def manifest(self) -> Manifest:
         """Of the whole experiment."""
-        return self.study.manifest(f"rrsim run experiment={self.study.config['name']}")
+        command = f"rrsim run experiment={self.study.config['name']}"
+        return replace(self.study.manifest(command), home="")
 
 
 def _part_name(experiment: str, series: Series) -> str:

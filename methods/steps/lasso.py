@@ -4,7 +4,6 @@ import copy
 from functools import cache, cached_property
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import ndtri
 
 from rrsim.interface import DegenerateFitError, Floats, Ints, Problem, finite_array, refuse
@@ -177,6 +176,7 @@ def lasso_design(problem: Problem, *, intercept: bool) -> LassoDesign:
 @cache
 def quantile_level(n: int, p: int) -> float:
     """Sun and Zhang's λ₀ = L√(2/n), where L = Φ⁻¹(1 − (L⁴ + 2L²)/p)."""
+    from scipy.optimize import brentq  # which is slow to import
 
     def excess(root: float) -> float:
         return float(root + ndtri(min((root**4 + 2 * root**2) / p, 0.99)))

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from rrsim.cli.data import read_data
-from rrsim.config.overrides import parse
 from rrsim.inference.infer import analyse
 from rrsim.inference.prepare import Question, assumed_invariance
 from rrsim.interface.checks import number, whole_number
@@ -110,6 +109,10 @@ def _check_destinations(arguments: argparse.Namespace) -> None:
 
 
 def _options(texts: list[str]) -> dict[str, Any]:
+    if not texts:
+        return {}
+    from rrsim.config.overrides import parse  # Hydra is slow to import
+
     return {override.key_or_group: override.value() for override in map(parse, texts)}
 
 

@@ -5,13 +5,12 @@ import itertools
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.mathtext import get_unicode_index
 
 from rrsim.system.files import write_atomically
 
@@ -40,10 +39,8 @@ _SYMBOLS = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "–": "--",
     "√": r"$\surd$",
     "*": "{*}",  # at the start of a row, it would belong to the line break before it
-    **{chr(get_unicode_index(f"\\{name}")): f"$\\{name}$" for name in _MATHEMATICS.split()},
     **{chr(0x2080 + digit): f"$_{digit}$" for digit in range(10)},
 }
-_LATEX = str.maketrans(_SYMBOLS)
 #: What pdflatex has no glyph for. XeLaTeX and LuaLaTeX may, and pdflatex shows its number.
 _FOREIGN = re.compile(
     "[^\x00-\x7e\xa0-\xaa\xac-\xba\xbc-\xcf\xd1-\xdd\xdf-\xef\xf1-\xfd\xffĀ-ăĆ-ďĒ-ėĚ-ĥĨ-ĭİıĹ-ľŁ-ňŌ-ťŨ-űŴ-ž—‘’“”†‡•…‰€\u2007]"
@@ -118,11 +115,19 @@ def escape_latex(text: object, *, math: bool = False) -> str:
     return "".join(part if i % 2 else _escaped(part) for i, part in enumerate(parts))
 
 
+@cache
+def _latex() -> dict[int, str]:
+    from matplotlib.mathtext import get_unicode_index  # which is slow to import
+
+    signs = {get_unicode_index(f"\\{name}"): f"$\\{name}$" for name in _MATHEMATICS.split()}
+    return {ord(char): text for char, text in _SYMBOLS.items()} | signs
+
+
 def _escaped(text: str) -> str:
     def either(match: re.Match[str]) -> str:
         return rf"\ifdefined\Umathcode {match[0]}\else{{[}}U+{ord(match[0]):04X}{{]}}\fi{{}}"
 
-    return _FOREIGN.sub(either, unicodedata.normalize("NFC", text).translate(_LATEX))
+    return _FOREIGN.sub(either, unicodedata.normalize("NFC", text).translate(_latex()))
 
 
 @contextlib.contextmanager

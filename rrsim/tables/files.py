@@ -66,13 +66,18 @@ def _is_data(row: list[Any], below: list[list[Any]], delimiter: str | None) -> b
     return bool(len(own)) and not (text[0, numeric].any() or unnamed or labels)
 
 
+def _has_name(row: list[Any], name: str) -> bool:
+    """A look at the row as one text rules most out, at a tenth of the cost."""
+    return name in folded(" ".join(map(str, row))) and name in map(folded, row)
+
+
 def _header_position(grid: Grid, response: str | None) -> int:
     """The header is a row that is mostly filled: one that names the response, or the first."""
     top = [row for _, row in grid.rows[:_HEADER_ROWS]]
     filled = [sum(not is_blank(cell) for cell in row) for row in top]
     usual = Counter(filled[len(filled) // 2 :]).most_common(1)[0][0]
     candidates = [i for i, count in enumerate(filled) if count > usual / 2]
-    naming = [i for i in candidates if response and folded(response) in map(folded, top[i])]
+    naming = [i for i in candidates if response and _has_name(top[i], folded(response))]
     naming = [i for i in naming if not _is_data(top[i], top[i + 1 :], grid.delimiter)]
     return max(naming, key=filled.__getitem__) if naming else candidates[0]
 

@@ -212,6 +212,16 @@ def test_shards_combine_and_a_changed_support_is_noticed(cli, monkeypatch):
     assert "0 stored, 4 to compute" in cli(*command)[1]
 
 
+@only_in_full
+def test_dask_stores_the_same_vectors():
+    methods = {"lasso": Lasso(0.2), "screen": screen}
+    for backend in ("loky", "dask"):
+        rrsim.run(
+            *ONE_CELL, "shuffle=true", methods=methods, backend=backend, output=backend, quiet=True
+        )
+    assert_frame_equal(*(rrsim.load_trials(one, vectors=True) for one in ("loky", "dask")))
+
+
 def test_sparse_coefficients_take_little_room():
     def few(problem):
         fit = np.zeros(5000)

@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from helpers import DATA, TINY, write
 from pandas.testing import assert_frame_equal
@@ -25,6 +26,17 @@ def test_a_folder_of_format_2_opens_whole(cli):
     assert len(rrsim.load_trials("study")) == stored.replicates.sum() == 2 * 2 * 3 * 6
     assert cli("report", "study", "--output", "redrawn", "--format", "svg")[0] == 0
     assert_frame_equal(rrsim.load_summary("redrawn")[stored.columns], stored)
+
+
+def test_a_folder_of_format_4_opens_whole_and_runs_again(cli):
+    shutil.copytree(DATA / "study_v4", "study")
+    stored, trials = pd.read_csv("study/summary.csv"), rrsim.load_trials("study", vectors=True)
+    assert len(trials) == stored.replicates.sum() == 2 * 3 * 6
+    oracle = trials[trials.method == "oracle"].iloc[0]
+    assert oracle.l2_error == pytest.approx(sum((oracle.coefficients - oracle.beta) ** 2) ** 0.5)
+    assert "6 stored, 0 to compute" in cli("run", "study", "jobs=1")[1]
+    numbers = stored.select_dtypes("number")
+    assert_frame_equal(rrsim.load_summary("study")[numbers.columns], numbers, check_dtype=False)
 
 
 @pytest.mark.parametrize(
