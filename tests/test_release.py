@@ -12,7 +12,7 @@ from types import ModuleType
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, assert_holds, require, write
+from helpers import DATA, assert_holds, only_in_full, require, write
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy import stats
@@ -146,6 +146,7 @@ def test_a_released_folder_opens_whole(cli, release, folder):
     ("release", "name"),
     of_each_release(lambda one: [x for x in pinned(one, "folders").NAMES if "shard" not in x]),
 )
+@only_in_full
 def test_a_released_command_computes_nothing_again_and_can_be_extended(release, name, capsys):
     """This also guards `results_version`: raise that of a law or method whose results change."""
     require(name != "in_r" or shutil.which("Rscript"), "R")

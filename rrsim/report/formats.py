@@ -35,6 +35,7 @@ _SYMBOLS = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "[": "{[}",
     "]": "{]}",
     "\n": " ",
+    "\u2007": r"\phantom{0}",  # a space as wide as a digit
     "−": "$-$",
     "–": "--",
     "√": r"$\surd$",
@@ -43,7 +44,7 @@ _SYMBOLS = {char: f"\\{char}" for char in "&%$#_{}"} | {
 }
 #: What pdflatex has no glyph for. XeLaTeX and LuaLaTeX may, and pdflatex shows its number.
 _FOREIGN = re.compile(
-    "[^\x00-\x7e\xa0-\xaa\xac-\xba\xbc-\xcf\xd1-\xdd\xdf-\xef\xf1-\xfd\xffĀ-ăĆ-ďĒ-ėĚ-ĥĨ-ĭİıĹ-ľŁ-ňŌ-ťŨ-űŴ-ž—‘’“”†‡•…‰€\u2007]"
+    "[^\x00-\x7e\xa0-\xaa\xac-\xba\xbc-\xcf\xd1-\xdd\xdf-\xef\xf1-\xfd\xffĀ-ăĆ-ďĒ-ėĚ-ĥĨ-ĭİıĹ-ľŁ-ňŌ-ťŨ-űŴ-ž—‘’“”†‡•…‰€]"
 )
 
 

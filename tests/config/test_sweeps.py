@@ -40,6 +40,7 @@ def swept(*overrides, **options):
         ("methods.rr.norm_draws", ["null", "5"], 12),
     ],
 )
+@only_in_full
 def test_each_point_is_the_study_run_alone(cli, key, values, computed):
     status, output = cli("run", "-m", *BASE, f"{key}={','.join(map(str, values))}")
     assert status == 0
@@ -84,6 +85,7 @@ def test_a_sweep_over_delta_walks_each_clime_path_once(monkeypatch):
     assert len(walks) == 6
 
 
+@only_in_full
 def test_shards_dask_and_python_give_the_same_sweep(cli):
     command = ("run", "-m", *BASE, f"{DELTA}=1,10", "errors=N1,HN")
     cli(*command, "shard=1/2")

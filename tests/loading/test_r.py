@@ -40,6 +40,7 @@ with_r = pytest.mark.usefixtures("_r")
 
 
 @with_r
+@only_in_full
 def test_least_squares_has_its_level_and_the_same_trials_on_any_workers(cli):
     command = ("compare", "my.R:ols", *TALL, "replicates=300")
     assert cli(*command)[0] == 0

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, TINY, code_blocks, commands, require, write
+from helpers import DATA, TINY, code_blocks, commands, only_in_full, require, write
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
@@ -254,6 +254,7 @@ def test_the_error_of_the_rankings_length_is_that_of_the_bootstrap():
     )
 
 
+@only_in_full
 def test_shards_and_dask_keep_extras_and_warnings(cli):
     command = ["run", *ONE_CELL, "methods=[rr,my.py:t_test]", "adjust=holm", "replicates=6"]
     cli(*command, "output=whole")

@@ -59,6 +59,7 @@ def test_the_paper_is_shipped_and_timed_in_full():
 
 
 @pytest.mark.draws
+@only_in_full
 def test_the_papers_figures_have_hdi_and_not_its_shortcut(cli):
     where = ("n=100", "group=active", "invariance=sign", "errors=HN")
     options = [word for condition in where for word in ("--where", condition)]

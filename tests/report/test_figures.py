@@ -8,7 +8,7 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import TINY, assert_legible, drawn_texts, files_in, write
+from helpers import TINY, assert_legible, drawn_texts, files_in, only_in_full, write
 from numpy.testing import assert_allclose
 
 import rrsim
@@ -159,6 +159,7 @@ def test_the_zip_plot_ranks_the_worst_cells_intervals_and_marks_the_misses(folde
 
 @pytest.mark.parametrize("width", [None, 3.25, 6.75])
 @pytest.mark.parametrize("kind", ["intervals", "overview", "curves", "heatmap", "tradeoff", "zip"])
+@only_in_full
 def test_every_kind_is_legible_at_a_journals_widths(folder, kind, width):
     rows = (rrsim.load_trials if kind == "zip" else rrsim.load_summary)(folder)
     if kind in ("intervals", "overview", "tradeoff"):

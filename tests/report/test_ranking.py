@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import TINY, design, write
+from helpers import TINY, design, only_in_full, write
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -86,6 +86,7 @@ def test_a_method_that_undercovers_never_ranks_above_one_that_holds():
 
 
 @pytest.mark.draws
+@only_in_full
 def test_a_method_is_ranked_among_the_shipped_results(cli):
     write("my.py", MINE)
     command = ("compare", "my.py:double_selection", "against=shipped", *CELLS, "output=study")

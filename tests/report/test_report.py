@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT, TINY, assert_legible
+from helpers import ROOT, TINY, assert_legible, only_in_full
 from numpy.testing import assert_allclose
 
 import rrsim
@@ -92,6 +92,7 @@ def test_a_group_that_has_lost_targets_does_not_keep_its_smaller_error(folder):
         "s == 9 or method == 'rr'",
     ],
 )
+@only_in_full
 def test_figures_fit_for_any_subset(folder, subset):
     rows = rrsim.load_summary(folder).query(
         f"invariance == 'sign' and pattern == 'paper' and ({subset})"

@@ -16,6 +16,7 @@ from pandas.testing import assert_frame_equal
 import rrsim
 from rrsim.system.terminal import Terminal
 
+pytestmark = only_in_full
 UNRULY = """
     import os, random, time, warnings
     import numpy as np
@@ -62,7 +63,6 @@ def expected(tmp_path_factory):
         ("strict", [], "strict"),
     ],
 )
-@only_in_full
 def test_a_trial_fails_alone_and_can_be_replayed(cli, expected, fault, settings, message):
     write("unruly.py", UNRULY)
     status, output = cli(*COMMAND, f"methods.unruly.fault={fault}", *settings)
@@ -295,7 +295,6 @@ def is_running(pid):
 
 
 @pytest.mark.parametrize("ending", ["killed", "finished", "timeout"])
-@only_in_full
 def test_a_methods_processes_end_with_its_worker(ending):
     write(
         "parallel.py",

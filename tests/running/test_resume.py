@@ -17,6 +17,7 @@ from pandas.testing import assert_frame_equal
 import rrsim
 from rrsim.running import tasks
 
+pytestmark = only_in_full
 STUDY = (*TINY, "covariates=[N1,NT]", "errors=[N1,HN]", "sparsity=[4,6]", "replicates=6")
 SLOW = """
     import os, time
@@ -115,7 +116,6 @@ def test_sharded_and_copied_together(cli, expected):
 
 
 @pytest.mark.parametrize("stop", ["kill", pytest.param("Ctrl-C", marks=needs_signals)])
-@only_in_full
 def test_stopped_and_resumed(cli, start, slow_expected, stop):
     process = start(
         "rrsim", *COMPARE, "jobs=2", stderr=subprocess.PIPE, text=True, start_new_session=True
@@ -132,7 +132,6 @@ def test_stopped_and_resumed(cli, start, slow_expected, stop):
     assert_same(slow_expected)
 
 
-@only_in_full
 def test_two_runs_at_once(start, slow_expected):
     processes = [start("rrsim", *COMPARE, "replicates=30") for _ in range(2)]
     assert [process.wait(120) for process in processes] == [0, 0]
@@ -140,7 +139,6 @@ def test_two_runs_at_once(start, slow_expected):
     assert (rrsim.load_summary("study").replicates == 30).all()
 
 
-@only_in_full
 def test_dask_cluster_that_fills_up_loses_a_worker_and_cannot_see_the_files(start, slow_expected):
     options = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     start(

@@ -14,6 +14,7 @@ from rrsim.config.request import Request
 from rrsim.methods import RR
 from rrsim.simulate.recipe import Sampling
 
+pytestmark = only_in_full
 READER = """
     from pathlib import Path
     import numpy as np
@@ -177,7 +178,6 @@ def test_a_method_that_no_longer_runs_loses_no_trials(cli):
 
 
 @pytest.mark.parametrize("name", ["unseeded", "stateful"])
-@only_in_full
 def test_a_method_that_is_not_reproducible_is_named_and_can_still_be_resumed(cli, name):
     cli("compare", f"reader.py:{name}", *TINY)
     output = cli("compare", f"reader.py:{name}", *TINY, "replicates=5")[1]
@@ -196,7 +196,6 @@ def test_recompute_replaces_a_methods_trials_shard_by_shard(cli):
     assert "recompute must be one of rr, unseeded" in cli(*command, "recompute=[silm]")[1]
 
 
-@only_in_full
 def test_failures_are_tried_again_only_on_request(cli):
     command = ("compare", "reader.py:hungry", *TINY)
     marker = write("small machine", "")

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, TINY, commands, require, write
+from helpers import ROOT, TINY, commands, only_in_full, require, write
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
@@ -49,6 +49,7 @@ def test_the_oracle_covers(name):
     assert set(summary.group) == {"active", "inactive"}
 
 
+@only_in_full
 def test_a_trial_is_the_same_however_the_study_is_run(cli):
     settings = [
         "fixed=[X]",
@@ -239,6 +240,7 @@ def test_the_new_laws_have_their_moments():
 
 
 @pytest.mark.draws
+@only_in_full
 def test_a_model_can_be_swept_sharded_and_replayed(cli):
     command = ["run", "-m", *BARE, CUBIC, "models.cubic.strength=0,1", "methods=[rr,oracle]"]
     cli(*command, "shard=1/2", "backend=dask")
@@ -287,6 +289,7 @@ def test_an_error_laws_own_option_called_beta_stays_its_own(cli):
     assert cli("run", "-cd", "mine", *TINY, "errors=[G]", "methods=[oracle]")[0] == 0
 
 
+@only_in_full
 def test_the_guide_runs(cli):
     require(shutil.which("Rscript"), "R")
     shutil.copytree(ROOT / "docs/examples", "docs/examples")
