@@ -56,7 +56,7 @@ _SPARE_COLOURS = (
     "#EE7733",
     "#225555",
     "#99AA00",
-    "#BBBBBB",
+    "#997700",
 )
 _SPARE_MARKERS = tuple("osD^vPX<>ph")
 
