@@ -67,9 +67,6 @@ class _Pairs:
         has_both = ~np.isnan(own_mean + other_mean)
         return self._by_unit(np.exp(np.where(np.isnan(logs), np.inf, logs)), has_both, "median")
 
-    def _have_both(self, measure: str) -> bool:
-        return not any(np.isnan(one.values).all() for one in self.scores[measure])
-
     def _is_shown(self, measure: str) -> bool:
         has_any = not all(np.isnan(one.values).all() for one in self.scores[measure])
         return has_any or not measure_of(measure).gives_way
@@ -82,12 +79,12 @@ class _Pairs:
             return [measure_of(name).scores(one, self.level)[name] for one in self._sides]
 
         def add(words: str, scores: list[Scores], loss: Callable[[Floats], Floats]) -> None:
-            if not any(np.isnan(one.values).all() for one in scores):
+            if _both_have(scores):
                 own = [one._replace(values=loss(one.values)) for one in scores]
                 losses[words] = self._paired(own, everywhere)
 
         add("missed effects", builtin("tpr"), np.negative)
-        if not any(np.isnan(one.values).all() for one in builtin("support_size")):
+        if _both_have(builtin("support_size")):
             add("false discoveries", builtin("fdr"), np.positive)
         if all("l2_error" in one.values and "estimate" in one.values for one in self._sides):
             add("prediction error", builtin("prediction_error"), np.positive)
@@ -106,7 +103,7 @@ class _Pairs:
             hits = [self.means("coverage", targets) for targets in self.groups.values()]
             scores = [self.means("score", targets) for targets in self.groups.values()]
             verdict, reason = verdicts.judge_intervals(hits, ratios, scores, rules)
-        elif self._selects or not self._have_both("rejection"):
+        elif self._selects or not _both_have(self.scores["rejection"]):
             verdict, reason = verdicts.judge_losses(self._losses(), error)
         elif any(self.adjusted) and not all(self.adjusted):
             return "ties", "only one of the two is adjusted for many tests"
@@ -140,6 +137,10 @@ def _scores(measure: Measure, trials: Outcomes, level: float) -> dict[str, Score
     if measure.gives_way and measure.name in trials.values:
         return {measure.name: Scores(trials.values[measure.name], False)}
     return measure.scores(trials, level)
+
+
+def _both_have(scores: Sequence[Scores]) -> bool:
+    return not any(np.isnan(one.values).all() for one in scores)
 
 
 def _mean_over(scores: Scores, targets: Bools) -> Floats:

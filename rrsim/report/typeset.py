@@ -68,9 +68,9 @@ class Table:
         def write(value: str, error: str, mark: str) -> str:
             value = rf"{{\fontseries{{b}}\selectfont {value}}}" if mark == "best" else value
             text = self._joined(value, error) + r"\rlap{$^\dagger$}" * (mark == "low")
-            for sign in "−–±∞":
+            for sign in "−–±∞\u2007":
                 text = text.replace(sign, escape(sign))
-            return text.replace("\u2007", r"\phantom{0}")
+            return text
 
         cells, labels = self._cells(write, escape), self.frame.index.nlevels
         figures = cells.shape[1] - labels

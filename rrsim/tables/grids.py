@@ -69,10 +69,12 @@ def read_bytes(path: Path) -> bytes:
 
 def _decode(content: bytes, given: str | None) -> tuple[str, list[str]]:
     """The text, and a notice if its encoding is only a guess."""
-    found = chardet.detect(
-        content, max_bytes=_MAX_BYTES, include_encodings=_ENCODINGS, compat_names=False
+    encoding = given or (
+        chardet.detect(
+            content, max_bytes=_MAX_BYTES, include_encodings=_ENCODINGS, compat_names=False
+        )["encoding"]
+        or "utf-8"
     )
-    encoding = given or found["encoding"] or "utf-8"
     notice = (
         "the file is not UTF-8, and was read as Windows-1252; if names look wrong, give --encoding"
     )

@@ -95,11 +95,13 @@ class _Places:
         return re.sub(pattern, lambda found: self._texts[found[0]], value)
 
 
-def _inputs(member: Member, config: dict[str, Any], home: Path) -> dict[tuple[str, str], Path]:
+def _inputs(
+    member: Member, inventory: Inventory, config: dict[str, Any], home: Path
+) -> dict[tuple[str, str], Path]:
     """The files that its trials have opened, by their reader's place and their recorded name."""
-    recorded, found = Inventory.scan(member.path).inputs, {}
+    found = {}
     for series in member.manifest.series:
-        for place, name, _ in recorded.get(series.key, ()):
+        for place, name, _ in inventory.inputs.get(series.key, ()):
             group, _, label = place.partition(".")
             file, colon, _ = config[group][label]["_target_"].rpartition(":")
             found[place, name] = ((Path(file).parent if colon else home) / name).resolve()
@@ -107,9 +109,14 @@ def _inputs(member: Member, config: dict[str, Any], home: Path) -> dict[tuple[st
 
 
 def _copy_trials(
-    member: Member, destination: Path, places: _Places, config: dict[str, Any], home: Path
+    member: Member,
+    inventory: Inventory,
+    destination: Path,
+    places: _Places,
+    config: dict[str, Any],
+    home: Path,
 ) -> None:
-    inventory, opened = Inventory.scan(member.path), _inputs(member, config, home)
+    opened = _inputs(member, inventory, config, home)
     if inventory.damaged:
         raise InputError(f"{inventory.damaged[0]} is damaged; run the study again to mend that")
     series = {one.key: one for one in member.manifest.series}
@@ -178,8 +185,11 @@ def pack(folder: Path, output: Path, *, with_data: bool = True) -> Packed:
     configs = [located_config(one.path, one.manifest) for one in members]
     code = list(dict.fromkeys(file for one in configs for file in contents.code_files(one)))
     data = [file for one in configs for file in contents.data_files(one, code, home)]
-    for member, config in zip(members, configs, strict=True):
-        data += [file for file in _inputs(member, config, home).values() if file.is_file()]
+    inventories = [Inventory.scan(one.path) for one in members]
+    for member, inventory, config in zip(members, inventories, configs, strict=True):
+        data += [
+            file for file in _inputs(member, inventory, config, home).values() if file.is_file()
+        ]
     data = [one for one in dict.fromkeys(data) if one not in (*code, output.resolve())]
     places = _Places(home, [*code, *data], studies.path)
     notes = _notes(configs, code, places)
@@ -194,10 +204,10 @@ def pack(folder: Path, output: Path, *, with_data: bool = True) -> Packed:
         (stage / places.home).mkdir(parents=True)
         for file in (*code, *data):
             write_atomically(stage / places.names[file], file.read_bytes())
-        for member, config in zip(members, configs, strict=True):
+        for member, inventory, config in zip(members, inventories, configs, strict=True):
             within = member.path.relative_to(studies.path)
             _portable(member.manifest, config, places, len(within.parts)).write(stage / within)
-            _copy_trials(member, stage / within, places, config, home)
+            _copy_trials(member, inventory, stage / within, places, config, home)
         if studies.manifest.points:
             _portable(studies.manifest, configs[0], places, 0).write(stage)
         for name in ("summary.csv", "comparison.csv"):  # for the columns of the user's measures
