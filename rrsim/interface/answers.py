@@ -47,6 +47,8 @@ def _per_target(name: str, values: Any, targets: Ints, *, or_one: bool = False) 
 
 
 def _entries(answer: Any) -> dict[str, Any]:
+    if {*RESULTS, "se"} >= set(getattr(answer, "_fields", [""])):  # a named tuple, in any order
+        answer = answer._asdict()
     if isinstance(answer, Mapping) or hasattr(answer, "columns"):
         entries = {name: answer[name] for name in answer if answer[name] is not None}
         if len({"lower", "upper"} & entries.keys()) == 1:

@@ -174,4 +174,6 @@ def common_words(rows: pd.DataFrame, names: Iterable[str]) -> str:
     names = list(names)
     constant = [name for name in names if name not in varying(rows, names)]
     values = {name: rows[name].iloc[0] for name in constant}
+    if (rows.errors == "binomial").all():
+        values.pop("invariance", None)
     return in_words(worth_saying(values))

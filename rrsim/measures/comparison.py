@@ -43,10 +43,18 @@ class _Pairs:
         return self._paired(self.scores[measure], targets)
 
     def _paired(self, scores: Sequence[Scores], targets: Bools) -> Pair:
-        mine, other = (_mean_over(one, targets) for one in scores)
-        both = ~(np.isnan(mine) | np.isnan(other))
+        mine, other = (_totals(one, targets) for one in scores)
+        both = (mine[1] > 0) & (other[1] > 0)
         kept = both if both.any() else ~both
-        return self._by_unit(mine, kept, "mean"), self._by_unit(other, kept, "mean")
+        return self._weighted(*mine, kept), self._weighted(*other, kept)
+
+    def _weighted(self, sums: Floats, counts: Floats, kept: Bools) -> Floats:
+        """A unit with more targets lies further out, so that all weigh alike, as in the summary."""
+        sums, counts = (self._by_unit(one, kept, "sum") for one in (sums, counts))
+        pull = (counts * len(counts) / counts.sum() - 1) * (
+            sums / counts - sums.sum() / counts.sum()
+        )
+        return sums / counts + np.where(np.isfinite(pull), pull, 0.0)
 
     def _by_unit(self, values: Floats, kept: Bools, rule: str) -> Floats:
         if self._units is None:
@@ -60,7 +68,9 @@ class _Pairs:
         """
         mine, other = (one.values for one in self.scores["mean_length"])
         each = np.where(targets, np.where(mine == other, 0.0, np.log(mine / other)), 0.0)
-        own_mean, other_mean = (_mean_over(one, targets) for one in self.scores["mean_length"])
+        own_mean, other_mean = (
+            np.divide(*_totals(one, targets)) for one in self.scores["mean_length"]
+        )
         whole = np.log(own_mean / other_mean)
         is_lopsided = (targets & (np.abs(each - whole[:, None]) > -np.log(NO_LENGTH))).any(axis=1)
         logs = np.where(is_lopsided, whole, each.sum(axis=1) / np.sum(targets, axis=-1))
@@ -84,7 +94,9 @@ class _Pairs:
                 losses[words] = self._paired(own, everywhere)
 
         add("missed effects", builtin("tpr"), np.negative)
-        if _both_have(builtin("support_size")):
+        # To discover nothing avoids every false discovery, which is no merit if there are effects.
+        sizes = builtin("support_size")
+        if _both_have(sizes) and (sizes[0].values.any() or not losses):
             add("false discoveries", builtin("fdr"), np.positive)
         if all("l2_error" in one.values and "estimate" in one.values for one in self._sides):
             add("prediction error", builtin("prediction_error"), np.positive)
@@ -143,9 +155,10 @@ def _both_have(scores: Sequence[Scores]) -> bool:
     return not any(np.isnan(one.values).all() for one in scores)
 
 
-def _mean_over(scores: Scores, targets: Bools) -> Floats:
+def _totals(scores: Scores, targets: Bools) -> Pair:
+    """Each replicate's sum of scores over some targets, and their number."""
     counted = ~np.isnan(scores.values) & (scores.is_per_trial or targets)
-    return np.asarray(np.where(counted, scores.values, 0.0).sum(axis=1) / counted.sum(axis=1))
+    return np.where(counted, scores.values, 0.0).sum(axis=1), counted.sum(axis=1)
 
 
 def _with_limits(name: str, interval: Sequence[float]) -> dict[str, float]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from rrsim.interface.types import Bools, Floats
 from rrsim.measures.measure import Scores
+from rrsim.measures.reducers import mean
 from rrsim.storage.outcomes import Outcomes
 from rrsim.storage.records import TARGET_GROUPS, target_group
 
@@ -44,8 +45,13 @@ class Layout:
             if len(sides) > len(occurs):
                 self._members = (is_inactive[:, self._columns] == sides)[..., None]
         self._counts: Floats = np.ones(len(sides))
+        #: Those of the rows' numbers of targets, where these vary. They are the weights of a mean.
+        self.count_deviations: Floats | None = None
         if self._members is not None:
-            self._counts = self._members.sum(axis=(0, 2)) / max(len(is_inactive), 1)
+            counts = self._members.sum(axis=2, keepdims=True, dtype=float)
+            self._counts = counts.sum(axis=(0, 2)) / max(len(counts), 1)
+            if (counts != counts[:1]).any():
+                self.count_deviations = mean(self.by_unit(counts, slice(None)))[1]
 
     def by_row(self, scores: Scores, trials: Bools | slice) -> Floats:
         """Some trials' scores, (trials, rows, scores). One about a whole trial is in every row."""
@@ -77,10 +83,14 @@ class Layout:
             return {"group_size": sizes.astype(int)}
         return {"group_size": sizes, "target_count": self._counts}
 
-    def errors_of_groups(self, deviations: Floats) -> Floats:
+    def errors_of_groups(self, figures: Floats, deviations: Floats) -> Floats:
         """For each row, the error of the mean over its group's targets."""
-        weights = (np.array(TARGET_GROUPS)[:, None] == self.groups) * self._counts
-        errors = [
-            np.linalg.norm(deviations[:, one > 0] @ one[one > 0]) / one.sum() for one in weights
-        ]
-        return np.asarray(np.where(self.groups == TARGET_GROUPS[0], *errors))
+        errors = np.empty(len(self.groups))
+        for rows in (self.groups == one for one in set(self.groups)):
+            counts = self._counts[rows]
+            spread = deviations[:, rows] @ counts
+            if self.count_deviations is not None:
+                centre = figures[rows] @ counts / counts.sum()
+                spread += self.count_deviations[:, rows] @ (figures[rows] - centre)
+            errors[rows] = np.linalg.norm(spread) / counts.sum()
+        return errors

@@ -131,6 +131,7 @@ class Measure:
         seed_global_state(series.key, replicate, "measure")
         try:
             answer = self.score(trial, **data)
+            answer = answer._asdict() if hasattr(answer, "_asdict") else answer
             names: Any = answer.keys() if isinstance(answer, Mapping | pd.Series) else [0]
             if not all(isinstance(name, str) for name in names):
                 return {self.name: _as_scores(answer, trial.truth.shape)}

@@ -26,33 +26,46 @@ NO_LENGTH = 1e-3
 
 @dataclass(frozen=True)
 class Pairing:
-    """For some measures, how each row's error is spread over the replicates: a unit vector."""
+    """For some measures, how each row's error is spread over the replicates: a unit vector.
+
+    Under "target_count" are the deviations of a row's number of targets, if that varies.
+    """
 
     measures: Sequence[str]
     point: Mapping[str, Any] = field(default_factory=dict)  #: of a sweep, for the rows to be added
     directions: dict[tuple[Any, ...], Floats] = field(default_factory=dict)
 
     def add(
-        self, series: Series, rows: Iterable[tuple[str, str]], measure: str, deviations: Floats
+        self, series: Series, rows: Iterable[tuple[str, str]], measure: str, directions: Floats
     ) -> None:
-        """Keep what a reducer has returned for these targets and groups."""
-        units = (deviations / np.linalg.norm(deviations, axis=0)).T.astype("f4")
+        """Keep a column for each of these targets and groups."""
+        units = directions.T.astype("f4")
         units[~np.isfinite(units)] = 0  # a figure without an error has no direction
         point = [value_text(value) for key, value in self.point.items() if key not in CELL]
         cell = list(map(value_text, series.cell))
         for row, unit in zip(rows, itertools.cycle(units), strict=False):
             self.directions[measure, *cell, series.method, *row, *point] = unit
 
-    def errors(self, rows: pd.DataFrame, measure: str, terms: Floats, sums: Ints) -> Floats:
+    def errors(
+        self, rows: pd.DataFrame, measure: str, terms: Floats, sums: Ints, per_target: Floats
+    ) -> Floats:
         """The length of each sum of the rows' directions, or NaN if a row is unknown."""
-        keys = [*CELL, "method", "target", "group", *(key for key in self.point if key not in CELL)]
-        labels = (map(value_text, rows.get(key, rows.n).tolist()) for key in keys)
-        found = [self.directions.get((measure, *key)) for key in zip(*labels, strict=True)]
-        longest = max((len(one) for one in found if one is not None), default=1)
-        totals: dict[int, Floats] = defaultdict(lambda: np.zeros(longest))
-        for direction, term, index in zip(found, terms, sums, strict=True):
-            direction = np.full(1, np.nan) if direction is None else direction
-            totals[index][: len(direction)] += term * direction
+        names = [
+            *CELL,
+            "method",
+            "target",
+            "group",
+            *(key for key in self.point if key not in CELL),
+        ]
+        labels = (map(value_text, rows.get(name, rows.n).tolist()) for name in names)
+        totals: dict[int, Floats] = defaultdict(lambda: np.zeros(0))
+        for *key, term, pull, index in zip(*labels, terms, per_target, sums, strict=True):
+            own = term * self.directions.get((measure, *key), np.full(1, np.nan))
+            if (of_count := self.directions.get(("target_count", *key))) is not None:
+                own = own + pull * of_count
+            longer, shorter = sorted((totals[index], own.astype(float)), key=len, reverse=True)
+            longer[: len(shorter)] += shorter
+            totals[index] = longer
         return np.array([np.linalg.norm(totals[index]) for index in range(sums.max() + 1)])
 
 
@@ -67,9 +80,17 @@ def numbered(rows: pd.DataFrame, keys: Iterable[str]) -> Ints:
 
 
 def errors_of_sums(
-    rows: pd.DataFrame, measure: str, weights: Floats, sums: Ints, pairing: Pairing | None = None
+    rows: pd.DataFrame,
+    measure: str,
+    weights: Floats,
+    sums: Ints,
+    pairing: Pairing | None = None,
+    per_target: Floats | float = 0.0,
 ) -> Floats:
-    """The standard error of the weighted sum of a measure, for the rows with each number."""
+    """The standard error of the weighted sum of a measure, for the rows with each number.
+
+    `per_target` is how a sum moves with a row's number of targets, which may be random too.
+    """
     errors = np.asarray(rows.get(f"{measure}_se", np.nan * weights), dtype=float)
     terms, count = np.where(weights == 0, 0.0, weights * errors), sums.max() + 1
     # Targets of one trial go together only as far as the error of their whole group shows.
@@ -85,7 +106,7 @@ def errors_of_sums(
     is_exact = is_whole.all() and group.max() < count
     if is_exact or pairing is None or measure not in pairing.measures:
         return bound
-    exact = pairing.errors(rows, measure, terms, sums)
+    exact = pairing.errors(rows, measure, terms, sums, np.broadcast_to(per_target, len(rows)))
     return np.where(np.isnan(exact), bound, exact)
 
 
@@ -130,7 +151,7 @@ def pool(
         with np.errstate(all="ignore"):
             means, errors = _means(rows, wanted, np.where(is_uneven[sums], np.nan, values), pairing)
         result |= {name: means, f"{name}_se": errors, f"{wanted}_is_uneven": is_uneven}
-        counts = _total(_trial_counts(summary, column), series, sums)
+        counts = _total(_trial_counts(summary, column) * ~np.isnan(values), series, sums)
         is_short = np.bincount(sums, pd.notna(summary.get(f"{column}_count", np.nan * sums))) > 0
         result[f"{wanted}_count"] = np.where(is_short & ~np.isnan(means), counts, np.nan)
     if "length" in measures:
@@ -190,7 +211,8 @@ def _means(
     if wanted == "length":
         values, slopes = np.log(values), np.where(weights > 0, weights / values, 0.0)
     means = np.bincount(sums, np.where(np.isnan(values), 0.0, sizes * values)) / counts
-    errors = errors_of_sums(rows, measure.name, slopes, sums, pairing)
+    per_target = np.where(weights > 0, (values - means[sums]) / counts[sums], 0.0)
+    errors = errors_of_sums(rows, measure.name, slopes, sums, pairing, per_target)
     # A user's measure that is always 0, or always 1, may be a rate too.
     is_binary = np.isin(means, (0, 1)) & (errors == 0)
     is_rate = measure.is_rate or (measure.name not in BUILTIN and is_binary)

@@ -35,11 +35,15 @@ def with_extras(trials: Outcomes, asked: Sequence[Measure]) -> list[Measure]:
     if both := own - BUILTIN.keys():
         raise InputError(f"{min(both)} is both a measure and an extra of {trials.series.method}")
     means = [  # one number for a trial is stored with every target
-        Measure(name, attrgetter(name), name, is_per_trial=not (np.ptp(values, axis=1) > 0).any())
+        Measure(name, attrgetter(name), name, is_per_trial=_is_one_number(values))
         for name, values in extras.items()
         if name not in own
     ]
     return with_builtin([*asked, *means])
+
+
+def _is_one_number(values: Floats) -> bool:
+    return np.array_equal(values[:, 1:], values[:, :-1], equal_nan=True)
 
 
 def _scored(
@@ -87,6 +91,7 @@ def _rows(
         "signal": mean(layout.by_unit(layout.by_row(sizes, slice(None)), slice(None)))[0],
     }
     of_groups, succeeded = layout.sizes(), ~outcomes.failed
+    labels = list(zip(layout.targets, layout.groups, strict=True))
     arranged: dict[int, tuple[Scores, Floats, Any]] = {}
     spread: dict[str, Any] = {}
     for measure, name, own in _scored(trials, level, asked, only):
@@ -111,9 +116,13 @@ def _rows(
         if (is_short := (counts > 0) & (counts < possible)).any():
             row[f"{name}_count"] = np.where(is_short, counts, np.nan)
         if not own.is_per_trial:
-            of_groups[f"group_{name}_se"] = layout.errors_of_groups(deviations)
+            of_groups[f"group_{name}_se"] = layout.errors_of_groups(
+                np.broadcast_to(row[name], layout.groups.shape), deviations
+            )
         if measure.name in pairing.measures or name in pairing.measures:
-            pairing.add(series, zip(layout.targets, layout.groups, strict=True), name, deviations)
+            pairing.add(series, labels, name, deviations / np.linalg.norm(deviations, axis=0))
+    if layout.count_deviations is not None and pairing.measures:
+        pairing.add(series, labels, "target_count", layout.count_deviations)
     row["warnings"] = np.count_nonzero(outcomes.records["warning"] != "")
     return row | of_groups
 

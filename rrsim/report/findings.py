@@ -29,7 +29,6 @@ CAPTION = (
     "and the baseline's. Times count shared work in full."
 )
 _NAMED_CELLS = 4
-_OVERALL = ("coverage", "rejection", "tpr", "fdr", "prediction_error")
 
 
 def _in_prose(overall: pd.DataFrame) -> pd.DataFrame:
@@ -67,11 +66,22 @@ def _where(cells: pd.DataFrame, everywhere: pd.DataFrame) -> str:
     return f": {'; '.join(names)}{more}"
 
 
-def _against(cells: pd.DataFrame, measure: str) -> str:
+def _against(cells: pd.DataFrame, measure: str, words: str = "") -> str:
+    if not available(cells, [f"{measure}_difference"]):
+        return ""
     means = [pooled(cells, name) for name in (measure, f"baseline_{measure}")]
     if measure_of(measure).is_rate:
         means = [(mean, float(rate_error(mean, error, cells.pairs.min()))) for mean, error in means]
-    return f"{measure} {with_error(*means[0])} against {with_error(*means[1])}, "
+    return f"{words or measure} {with_error(*means[0])} against {with_error(*means[1])}, "
+
+
+def _overall_figures(rows: pd.DataFrame) -> str:
+    """The chief measures that both methods have. A size is never mixed with a power."""
+    whole, active, inactive = (rows[rows.targets == one] for one in ("all", "active", "inactive"))
+    tests = _against(inactive, "rejection", "size") + _against(active, "rejection", "power")
+    selection = ["tpr", "fdr"] if available(whole, ["support_size_difference"]) else []
+    fits = "".join(_against(whole, name) for name in (*selection, "prediction_error"))
+    return _against(whole, "coverage") or tests or fits
 
 
 def verdict_lines(comparison: pd.DataFrame, comparisons: int) -> list[str]:
@@ -94,12 +104,9 @@ def verdict_lines(comparison: pd.DataFrame, comparisons: int) -> list[str]:
         )
         for (verdict, reason), some in cells.groupby(["verdict", "reason"]):
             lines.append(f"  {verdict.capitalize()} in {len(some)}, {reason}{_where(some, cells)}.")
-        shared = [name for name in _OVERALL if available(cells, [f"{name}_difference"])]
-        shown = shared[:1] if {"coverage", "rejection"} & {*shared[:1]} else shared
-        shown = [
-            name for name in shown if name != "fdr" or available(cells, ["support_size_difference"])
-        ]
-        figures = "".join(_against(cells, name) for name in shown)
+        figures = _overall_figures(
+            comparison[(comparison.method == method) & (comparison.baseline == baseline)]
+        )
         with np.errstate(divide="ignore"):
             ratio = np.exp(np.log(cells.length_ratio).mean())
         length = "" if np.isnan(ratio) else f"{ratio:.2f} times the length, "

@@ -49,7 +49,7 @@ UNEVEN_NOTE = (
     "An entry is empty if its method has no result in some of the settings that are pooled for "
     "the others."
 )
-_WITHHELD = "it gave no estimate, no interval or no support, although it did in other trials"
+_WITHHELD = "it left out a part of the answer that it gave in other trials"
 _LISTED = 6
 
 

@@ -32,6 +32,8 @@ class Data(NamedTuple):
     targets: Mapping[str, int] | list[int] | None
     groups: Ints | None
     family: str
+    #: A coefficient, and its part in y, are rounding error below this share of their neighbours.
+    rounding: float = 1e-10
 
 
 @contextlib.contextmanager
@@ -103,6 +105,12 @@ def _vector(name: str, values: Any, size: int) -> Floats:
     return finite_array(name, values, (size, 1) if is_column else (size,)).ravel()
 
 
+def _aligned(values: Any, labels: Any) -> Any:
+    """A Series that has a DataFrame's labels, in the order of those, as pandas would pair them."""
+    is_labelled = hasattr(values, "loc") and hasattr(labels, "is_unique") and labels.is_unique
+    return values.loc[labels] if is_labelled and set(values.index) == set(labels) else values
+
+
 def draw_covariates(recipe: Recipe, index: int | str) -> Floats:
     """X, before any scaling."""
     shape = recipe.cell.n, recipe.cell.p
@@ -146,20 +154,25 @@ def draw_model(recipe: Recipe, index: int) -> Data:
             raise InputError(f"it returned {unknown[0]}{hint}, not one of {', '.join(_OF_A_MODEL)}")
         if lacking := [name for name in _OF_A_MODEL[:3] if name not in result]:
             raise InputError(f"it did not return {lacking[0]}")
-        targets = result.get("targets")
+        targets, X = result.get("targets"), result["X"]
+        y, groups = (
+            _aligned(result.get(one), getattr(X, "index", None)) for one in ("y", "groups")
+        )
+        y, beta = _vector("y", y, n), _aligned(result["beta"], getattr(X, "columns", None))
         family = choice("family", result.get("family", recipe.sampling.family), FAMILIES)
-        if family == "binomial" and not np.isin(y := _vector("y", result["y"], n), (0, 1)).all():
+        if family == "binomial" and not np.isin(y, (0, 1)).all():
             raise InputError(
                 f"in the binomial family, y must be 0 or 1, not {y[~np.isin(y, (0, 1))][0]:g}"
             )
-        return Data(
-            finite_array("X", result["X"], (n, p)),
-            _vector("y", result["y"], n),
-            _vector("beta", result["beta"], p),
+        data = Data(
+            finite_array("X", X, (n, p)),
+            y,
+            _vector("beta", beta, p),
             None if targets is None else _checked_targets(targets, p),
-            _checked_groups(result.get("groups"), n),
+            _checked_groups(groups, n),
             family,
         )
+        return data._replace(rounding=1e-5) if np.asarray(beta).dtype == np.float32 else data
 
     sizes = (n, p, s)[: recipe.laws["models"].arguments - 1]
     data: Data = _draw(recipe, "models", index, (), sizes, check, s=s)

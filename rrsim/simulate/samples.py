@@ -16,8 +16,6 @@ from rrsim.simulate.recipe import Recipe
 
 #: The variance of an error law is estimated from about this many errors, on this many matrices.
 _PILOT_ERRORS, _PILOT_MATRICES = 100_000, 20
-#: A coefficient, and its part in y, are rounding error below this share of what they stand beside.
-_ROUNDING = 1e-10
 _noise_variances: dict[tuple[object, ...], float] = {}
 
 
@@ -144,7 +142,9 @@ class Replicate:
         else:
             terms = asked * data.beta  # a sum that is zero but for rounding is a null target
             truth = np.where(
-                abs(terms.sum(axis=1)) > _ROUNDING * abs(terms).sum(axis=1), terms.sum(axis=1), 0.0
+                abs(terms.sum(axis=1)) > data.rounding * abs(terms).sum(axis=1),
+                terms.sum(axis=1),
+                0.0,
             )
             contrasts, scale = asked[:, self.columns] / self.scale, np.ones(len(asked))
             positions = (contrasts != 0).argmax(axis=1)
@@ -171,9 +171,9 @@ class Replicate:
     def _with_exact_zeros(self, data: Data) -> Floats:
         """A β that was worked out has rounding errors where it should be zero."""
         sizes = np.abs(data.beta)
-        is_small = sizes <= _ROUNDING * sizes.max(initial=1)
+        is_small = sizes <= data.rounding * sizes.max(initial=1)
         return np.where(
-            is_small & (sizes * self._sizes <= _ROUNDING * np.std(data.y)), 0, data.beta
+            is_small & (sizes * self._sizes <= data.rounding * np.std(data.y)), 0, data.beta
         )
 
 
@@ -188,7 +188,8 @@ def _targets(recipe: Recipe, data: Data) -> tuple[tuple[str, ...], str, Any]:
     if targets is None or recipe.sampling.targets == "all":
         return recipe.targets or _names_by_position(recipe, range(p)), "pooled", np.arange(p)
     if isinstance(targets, Mapping):
-        names, targets = tuple(targets), list(targets.values())
+        names = recipe.targets if set(recipe.targets) == set(targets) else tuple(targets)
+        targets = [targets[name] for name in names]
     elif recipe.targets[:1] == ("target_1",):
         names = tuple(f"target_{i + 1}" for i in range(len(targets)))
     else:

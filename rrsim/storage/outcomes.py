@@ -46,10 +46,12 @@ class Outcomes:
 
     @cached_property
     def withheld(self) -> Bools:
-        """In which it returned, but without an estimate, an interval or a support as in others."""
-        given = [
-            self.values[name] for name in ("estimate", "lower", "missed") if name in self.values
-        ]
+        """In which it returned, but without something that it gave in others.
+
+        An interval is a test as well, so a trial that has one needs no p-value and no coefficients.
+        """
+        tests = ["lower"] if "lower" in self.values else ["p_value", "p_adjusted", "l2_error"]
+        given = [self.values[one] for one in ("estimate", "missed", *tests) if one in self.values]
         lacks = np.any([np.isnan(one[:, 0]) for one in given], axis=0)
         return np.asarray(lacks & ~self.failed)
 

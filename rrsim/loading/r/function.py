@@ -173,7 +173,9 @@ class RFunction:
         if family := data.pop("_family", None):
             data["family"] = family[0]
         shape, names = data.pop("_shape", None), data.pop("_names", None)
-        if shape is not None and not isinstance(data["X"], list):
+        for name in (one for one in ("X", "y", "beta", "targets") if type(data.get(one)) is list):
+            raise InputError(f"{name} must be numbers, and it has text or factors")
+        if shape is not None:
             data["X"] = data["X"].reshape(shape.astype(int), order="F")
         if isinstance(targets := data.get("targets"), np.ndarray):
             if not np.isin(targets, np.arange(1, sizes[1] + 1)).all():
@@ -188,7 +190,7 @@ class RFunction:
         try:
             return self._call("measure", {"trial": vars(trial) | counted}, options, seed)
         except RError as error:
-            if lacking := re.fullmatch(r"the trial has no (\S+)", str(error)):
+            if lacking := re.search(r"the trial has no (\S+)$", str(error)):
                 getattr(trial, lacking[1])
             raise
 

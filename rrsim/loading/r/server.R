@@ -78,14 +78,29 @@ local(envir = new.env(parent = baseenv()), {
     if (!is.null(x[["groups"]])) x[["groups"]] <- as.integer(factor(x[["groups"]]))
     targets <- x[["targets"]] <- unlist(x[["targets"]])
     if (inherits(x[["family"]], "family")) x[["family"]] <- x[["family"]]$family
+    if (is.factor(x[["y"]]) && nlevels(x[["y"]]) == 2) x[["y"]] <- as.integer(x[["y"]]) - 1 # as in glm
     labels <- replace(names(targets), is.na(names(targets)), "")
     c(sendable(x), list(`_shape` = dim(x[["X"]]), `_names` = labels, `_family` = as.character(x[["family"]])))
   }
 
   # A measure that asks for what its trial lacks does not apply to it.
-  registerS3method("$", "rrsim_trial", function(x, name) {
-    if (name %in% names(x)) x[[name]] else stop("the trial has no ", name, call. = FALSE)
+  entry <- function(x, name, ...) {
+    if (is.character(name) && !name %in% names(x)) stop("the trial has no ", name, call. = FALSE)
+    .subset2(x, name)
+  }
+  for (generic in c("$", "[[")) registerS3method(generic, "rrsim_trial", entry)
+  registerS3method("with", "rrsim_trial", function(data, expr, ...) {
+    scope <- new.env(parent = parent.frame())
+    usual <- c("estimate", "lower", "upper", "se", "p_value", "p_adjusted", "coefficients", "support")
+    for (name in union(names(data), usual)) eval(bquote(delayedAssign(.(name), entry(data, .(name)), assign.env = scope)))
+    eval(substitute(expr), scope)
   })
+
+  # A measure's c(hits = 3, misses = 1) is two measures, also if there are two targets.
+  as_scores <- function(x) {
+    labels <- names(x)
+    sendable(if (length(labels) > 1 && all(nzchar(labels)) && !anyDuplicated(labels)) as.list(x) else x)
+  }
 
   processor_seconds <- function() sum(proc.time()[-3], na.rm = TRUE)
   warned <- character()
@@ -116,7 +131,7 @@ local(envir = new.env(parent = baseenv()), {
       started <- processor_seconds()
       answer <- eval(call, request$arguments, globalenv())
       seconds <- processor_seconds() - started
-      answer <- if (request$kind == "model") as_data(answer) else sendable(answer)
+      answer <- switch(request$kind, model = as_data, measure = as_scores, sendable)(answer)
       list(answer = answer, warnings = warned, seconds = seconds)
     }
   )

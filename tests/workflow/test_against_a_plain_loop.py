@@ -1,0 +1,151 @@
+"""Answers and models that are partly empty, labelled or of varying sparsity."""
+
+import shutil
+from collections import namedtuple
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import require, write
+from numpy.testing import assert_allclose
+
+import rrsim
+
+USUAL = {"sizes": [[20, 3]], "sparsity": [1], "figures": [], "jobs": 1, "quiet": True}
+USUAL |= {"output": "study", "replicates": 60}
+
+
+def sometimes(rng, n, p):
+    """The second coefficient is null half of the time, and its column is in far smaller units."""
+    X, beta = rng.normal(size=(n, p)) * [1, 0.1, 1], np.array([1, rng.integers(2), 0])
+    return {"X": X, "y": X @ beta + rng.normal(size=n), "beta": beta, "targets": [0, 1, 2]}
+
+
+def least_squares(problem):
+    inverse = np.linalg.pinv(problem.X)[problem.targets]
+    return {"estimate": inverse @ problem.y, "se": np.linalg.norm(inverse, axis=1)}
+
+
+def test_an_extra_that_applies_to_some_targets_is_not_spread_to_the_others():
+    def partial(problem):
+        return least_squares(problem) | {"first": [7, np.nan, np.nan], "rest": [np.nan, 2, 3]}
+
+    summary = rrsim.run(models=[sometimes], methods=[partial], **USUAL)
+    assert_allclose(summary["first"], [7, np.nan, np.nan, np.nan])
+    assert_allclose(summary.rest, [np.nan, 2, 2, 3])
+
+
+def test_a_withheld_test_or_fit_is_a_failure_and_an_empty_choice_no_merit():
+    def shy(problem):
+        return {"estimate": np.zeros(3)} | ({"p_value": np.ones(3)} if problem.y[0] > 0 else {})
+
+    def refits(problem):
+        fit = {"coefficients": np.ones(3)} if problem.y[0] > 0 else {}
+        return {"support": [0], "estimate": np.zeros(3), "sign": np.sign(problem.y[0])} | fit
+
+    methods = {"shy": shy, "refits": refits}
+    methods |= {"nothing": lambda _: {"support": []}, "two": lambda _: {"support": [0, 2]}}
+    summary = rrsim.run(models=[sometimes], methods=methods, baseline="two", **USUAL)
+    trials = rrsim.load_trials("study").query("method == 'refits' and target == 'beta_0'")
+    withheld = (trials.sign < 0).sum()
+    failures = summary.groupby("method").failures.first().to_dict()
+    assert failures == {"shy": withheld, "refits": withheld, "nothing": 0, "two": 0}
+    verdicts = pd.read_csv("study/comparison.csv").groupby("method").verdict.first()
+    assert verdicts.to_dict() == dict.fromkeys(["shy", "refits", "nothing"], "loses")
+
+
+def test_errors_and_pairs_allow_for_a_varying_number_of_active_targets():
+    def doubled(problem):
+        return least_squares(problem) | {"se": 2 * least_squares(problem)["se"]}
+
+    def of_few(trial):
+        return np.where((trial.position == 2) & (trial.estimate > 0.2), 1.0, np.nan)
+
+    methods = [least_squares, doubled]
+    summary = rrsim.run(
+        models=[sometimes], methods=methods, measures=[of_few], baseline="doubled", **USUAL
+    )
+    trials = rrsim.load_trials("study").query("method == 'least_squares'")
+    trials["length"] = trials.upper - trials.lower
+
+    def by_loop(rows):
+        sums = [
+            one.length.sum() - len(one) * rows.length.mean() for _, one in rows.groupby("replicate")
+        ]
+        return rows.length.mean(), np.sqrt(60 / 59 * np.sum(np.square(sums))) / len(rows)
+
+    own = summary.query("method == 'least_squares'")
+    table = rrsim.table(own, "group", values="mean_length")
+    comparison = pd.read_csv("study/comparison.csv").set_index("targets")
+    for group, rows in trials.groupby("group"):
+        assert_allclose(
+            comparison.loc[group, ["mean_length", "mean_length_se"]].tolist(), by_loop(rows)
+        )
+        assert table.frame.mean_length[group] == pytest.approx(rows.length.mean())
+        # A row of about 30 replicates has its own degrees of freedom, and not those of all 60.
+        assert table.errors.mean_length[group] == pytest.approx(by_loop(rows)[1], rel=0.01)
+    whole = rrsim.table(own, "method", values="mean_length")
+    assert whole.errors.mean_length.item() == pytest.approx(by_loop(trials)[1], rel=0.02)
+    count = len(trials.query("position == 2 and estimate > 0.2"))
+    assert f"[{count}]" in str(rrsim.table(own, "method", values="of_few"))
+
+
+def test_a_models_labels_and_precision_are_respected():
+    def labelled(rng, n, p):
+        X = pd.DataFrame(rng.normal(size=(n, p)), columns=list("abc"))
+        beta = pd.Series({"c": 3e-8, "b": 0, "a": 2}, dtype="float32")
+        y = (X @ beta + 1e-2 * rng.normal(size=n)).sort_values()
+        targets = [("effect", 0), ("rounded", 2)][:: rng.choice([1, -1])]
+        return {"X": X, "y": y, "beta": beta, "targets": dict(targets)}
+
+    def reordered(problem):
+        estimate = least_squares(problem)["estimate"]
+        return namedtuple("Ends", "lower estimate upper")(estimate - 1, estimate, estimate + 1)
+
+    def both(trial):
+        return namedtuple("Both", "low high")(trial.lower.min(), trial.upper.max())
+
+    summary = rrsim.run(models=[labelled], methods=[reordered], measures=[both], **USUAL)
+    assert dict(zip(summary.target, summary.group, strict=True)) == {
+        "effect": "active",
+        "rounded": "inactive",
+    }
+    assert_allclose(summary[["bias", "low", "high"]], [[0, -1, 3]] * 2, atol=0.01)
+
+
+def test_a_model_in_r_may_have_a_factor_for_its_response_alone():
+    require(shutil.which("Rscript"), "R")
+    write(
+        "my.R",
+        """
+        ill <- function(n, p, X = matrix(rnorm(n * p), n)) list(
+          X = X, y = factor(ifelse(X[, 1] > 0, "yes", "no")), beta = numeric(p), family = binomial())
+        text <- function(n, p) replace(ill(n, p), "X", list(data.frame(1:n, 1:n, gl(2, n / 2))))
+        """,
+    )
+    agrees = {"agrees": lambda x: {"estimate": np.full(3, np.mean(x.y == (x.X[:, 0] > 0)))}}
+    assert rrsim.run(models=["my.R:ill"], methods=agrees, **USUAL).bias.item() == 1
+    with pytest.raises(rrsim.InputError, match="X must be numbers, and it has text or factors"):
+        rrsim.run(models=["my.R:text"], methods=agrees, **USUAL)
+
+
+def test_a_measure_in_r_may_name_its_numbers_and_ask_in_any_way():
+    require(shutil.which("Rscript"), "R")
+    write(
+        "my.R",
+        """
+        upper <- 100
+        named <- function(trial) c(one = 1, two = 2)
+        brackets <- function(trial) sum(trial[["upper"]])
+        attached <- function(trial) with(trial, sum(upper))
+        """,
+    )
+    methods = {"ends": lambda _: ([0, 0], [0, 0], [1, 2]), "test": lambda _: {"p_value": [1, 1]}}
+    summary = rrsim.run(
+        models={"two": lambda rng, n, p: sometimes(rng, n, p) | {"targets": [0, 2]}},
+        methods=methods,
+        measures=["my.R:named", "my.R:brackets", "my.R:attached"],
+        **USUAL | {"replicates": 3},
+    )
+    expected = [[1, 2, 3, 3]] * 2 + [[1, 2, np.nan, np.nan]] * 2
+    assert_allclose(summary[["one", "two", "brackets", "attached"]], expected)
