@@ -43,7 +43,7 @@ def with_extras(trials: Outcomes, asked: Sequence[Measure]) -> list[Measure]:
 
 
 def _is_one_number(values: Floats) -> bool:
-    return np.array_equal(values[:, 1:], values[:, :-1], equal_nan=True)
+    return values.shape[1] > 1 and np.array_equal(values[:, 1:], values[:, :-1], equal_nan=True)
 
 
 def _scored(

@@ -16,7 +16,7 @@ from rrsim.measures.columns import CELL, LABELS, available, measure_columns
 from rrsim.measures.comparison import compare_design
 from rrsim.measures.measure import Measure
 from rrsim.measures.names import stem
-from rrsim.measures.pooling import Pairing
+from rrsim.measures.pooling import Pairing, numbered
 from rrsim.measures.summary import summarise, with_builtin
 from rrsim.migration.formats import upgraded_comparison, upgraded_summary
 from rrsim.report import overviews
@@ -281,7 +281,8 @@ def _from_trials(
 
 def _count_cells_without_intervals(summary: pd.DataFrame, comparison: pd.DataFrame | None) -> None:
     """A method that has intervals in some cells has failed in those where it gave none."""
-    has = summary.coverage.notna()
+    keys = [*CELL, "method"]
+    has = summary.coverage.notna().groupby(numbered(summary, keys)).transform("any")
     lacks = (
         ~has
         & has.groupby(summary.method).transform("any")
@@ -289,7 +290,6 @@ def _count_cells_without_intervals(summary: pd.DataFrame, comparison: pd.DataFra
     )
     summary.loc[lacks, "failures"] = summary.replicates[lacks]
     if comparison is not None and lacks.any():
-        keys = [*CELL, "method"]
         lost = comparison.set_index(keys).index.isin(summary[lacks].set_index(keys).index)
         comparison.loc[lost, "failures"] += comparison.pairs[lost]
         comparison.loc[lost, ["verdict", "reason"]] = "loses", "fails more often"

@@ -35,6 +35,22 @@ def test_an_extra_that_applies_to_some_targets_is_not_spread_to_the_others():
     assert_allclose(summary.rest, [np.nan, 2, 2, 3])
 
 
+def test_each_row_of_a_lone_target_has_its_own_trials():
+    def lone(rng, n, p):
+        data = sometimes(rng, n, p)
+        return data | {"targets": [1], "y": np.full(n, data["beta"][1]) + rng.random(n) / 2}
+
+    def knowing(problem):
+        return {"estimate": [0], "se": [1 + int(problem.y[0])]}
+
+    def fails_if_active(problem):
+        return {"estimate": [0], "se": [1 / (1 - int(problem.y[0]))]}
+
+    summary = rrsim.run(models=[lone], methods=[knowing, fails_if_active], **USUAL)
+    assert_allclose(summary.se, [2, 1, np.nan, 1])
+    assert summary.failures.tolist() == [0, 0, *[round(60 * summary.target_count[0])] * 2]
+
+
 def test_a_withheld_test_or_fit_is_a_failure_and_an_empty_choice_no_merit():
     def shy(problem):
         return {"estimate": np.zeros(3)} | ({"p_value": np.ones(3)} if problem.y[0] > 0 else {})
