@@ -11,7 +11,7 @@ import pandas as pd
 from rrsim.interface.answers import OF_THE_TARGET, RESULTS
 from rrsim.interface.errors import InputError
 from rrsim.interface.types import Floats
-from rrsim.measures.builtin import BUILTIN
+from rrsim.measures.builtin import BUILTIN, measure_of
 from rrsim.measures.layout import Layout
 from rrsim.measures.measure import Measure, Scores
 from rrsim.measures.names import is_taken
@@ -35,15 +35,17 @@ def with_extras(trials: Outcomes, asked: Sequence[Measure]) -> list[Measure]:
     if both := own - BUILTIN.keys():
         raise InputError(f"{min(both)} is both a measure and an extra of {trials.series.method}")
     means = [  # one number for a trial is stored with every target
-        Measure(name, attrgetter(name), name, is_per_trial=_is_one_number(values))
+        Measure(name, attrgetter(name), name, is_per_trial=_is_one_number(name, values))
         for name, values in extras.items()
         if name not in own
     ]
     return with_builtin([*asked, *means])
 
 
-def _is_one_number(values: Floats) -> bool:
-    return values.shape[1] > 1 and np.array_equal(values[:, 1:], values[:, :-1], equal_nan=True)
+def _is_one_number(name: str, values: Floats) -> bool:
+    if values.shape[1] == 1:
+        return measure_of(name).is_per_trial
+    return np.array_equal(values[:, 1:], values[:, :-1], equal_nan=True)
 
 
 def _scored(

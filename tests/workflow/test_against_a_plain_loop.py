@@ -41,13 +41,14 @@ def test_each_row_of_a_lone_target_has_its_own_trials():
         return data | {"targets": [1], "y": np.full(n, data["beta"][1]) + rng.random(n) / 2}
 
     def knowing(problem):
-        return {"estimate": [0], "se": [1 + int(problem.y[0])]}
+        return {"coefficients": np.array([1, 0, 0]), "se": [1 + int(problem.y[0])]}
 
     def fails_if_active(problem):
         return {"estimate": [0], "se": [1 / (1 - int(problem.y[0]))]}
 
     summary = rrsim.run(models=[lone], methods=[knowing, fails_if_active], **USUAL)
     assert_allclose(summary.se, [2, 1, np.nan, 1])
+    assert_allclose(summary.l2_error[:2], summary.target_count[0])  # which is about the whole trial
     assert summary.failures.tolist() == [0, 0, *[round(60 * summary.target_count[0])] * 2]
 
 
