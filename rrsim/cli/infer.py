@@ -15,7 +15,7 @@ from rrsim.interface.checks import number, whole_number
 from rrsim.interface.errors import InputError
 from rrsim.loading.methods import DEFAULT_METHODS, load_method
 from rrsim.report.formats import write_csv
-from rrsim.solvers.jit import mention_compilation
+from rrsim.solvers.cache import mention_compilation
 from rrsim.system.files import write_atomically
 from rrsim.system.terminal import Terminal
 from rrsim.system.threads import worker_count

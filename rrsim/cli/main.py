@@ -1,6 +1,7 @@
 """The `rrsim` command: its arguments, and how it ends."""
 
 import argparse
+import gc
 import io
 import os
 import shlex
@@ -251,6 +252,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     argv = _unquoted(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):  # for what is printed on an old code page
         sys.stdout.reconfigure(errors="backslashreplace")
+    gc.set_threshold(100_000)  # modules and figures are many objects, and few become garbage
     previous = signal.signal(signal.SIGTERM, _interrupt)  # as a batch system sends it
     try:
         arguments = _parse(argv)

@@ -3,13 +3,12 @@
 import contextlib
 import copy
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from rrsim.interface.arrays import real_array
 from rrsim.interface.errors import InputError
@@ -132,7 +131,7 @@ class Measure:
         try:
             answer = self.score(trial, **data)
             answer = answer._asdict() if hasattr(answer, "_asdict") else answer
-            names: Any = answer.keys() if isinstance(answer, Mapping | pd.Series) else [0]
+            names: Any = answer.keys() if hasattr(answer, "keys") else [0]  # a dict or Series
             if not all(isinstance(name, str) for name in names):
                 return {self.name: _as_scores(answer, trial.truth.shape)}
             self.parts.update(dict.fromkeys(names))

@@ -26,6 +26,8 @@ from rrsim.system.processes import in_parallel
 #: A longer table is left to the page and summary.csv, and gets no files of its own.
 _MOST_ROWS = 1000
 _SCREEN_DPI, _PRINT_DPI = 140, 300
+#: Starting processes pays off for this many figures, or for figures of this many rows.
+_MANY_PLOTS, _MANY_ROWS = 8, 2000
 
 
 class Section(NamedTuple):
@@ -97,7 +99,8 @@ def publish(
     if data and data.origin:
         Output(output).seal(data.origin, "summary.csv")
 
-    rendered = in_parallel(partial(_render, look=look), plots, jobs, progress)
+    is_little = len(plots) < _MANY_PLOTS and sum(len(plot.rows) for plot in plots) < _MANY_ROWS
+    rendered = in_parallel(partial(_render, look=look), plots, 1 if is_little else jobs, progress)
     images = []
     for plot, parts in zip(plots, rendered, strict=True):
         if isinstance(parts, str):

@@ -12,11 +12,10 @@ import numpy as np
 from rrsim.interface.types import Floats, Ints
 from rrsim.solvers.gram import Gram, read_row
 from rrsim.solvers.jit import inlined, step
-from rrsim.solvers.lanes import full, like, load, ramp
+from rrsim.solvers.lanes import full, like, load, per_line, ramp
 from rrsim.solvers.vectors import (
     TOGETHER,
-    add_to_six_doubles,
-    add_to_six_singles,
+    add_to_six,
     keep_best,
     padded_empty,
     winner,
@@ -94,9 +93,5 @@ def look_ahead(ahead: Ahead, gram: Gram, history: Floats, reciprocal: Floats, j:
         j = following if promise > 0 else j
     for first in range(0, count, _ROWS_AT_A_TIME):
         stop = min(first + _ROWS_AT_A_TIME, count)
-        if batch.itemsize == 4:
-            for start in range(0, width, 16):
-                add_to_six_singles(batch, start, history, start, width, ahead.weights, first, stop)
-        else:
-            for start in range(0, width, 8):
-                add_to_six_doubles(batch, start, history, start, width, ahead.weights, first, stop)
+        for start in range(0, width, per_line(batch)):
+            add_to_six(batch, start, history, start, width, ahead.weights, first, stop)

@@ -1,22 +1,17 @@
 """The ways in which this package compiles a function."""
 
 import contextlib
-import hashlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-from rrsim.system.caches import cache_folder, caching_in
+from rrsim.solvers.cache import CACHE
+from rrsim.system.caches import caching_in
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-_FOLDER = Path(__file__).parent
-_SOURCES = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(_FOLDER.glob("*.py"))))
-_CACHE = cache_folder(_FOLDER, _SOURCES.hexdigest()[:12])
 
 # The callers own all memory, so reference counting (`_nrt`) would be pure overhead.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -46,16 +41,10 @@ class _StepCompiler(Compiler):  # type: ignore[misc]
 _STEP_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": _StepCompiler}
 
 
-def mention_compilation(tell: Callable[[str], None]) -> None:
-    """Explain the wait, if the first calls to kernels are going to need the compiler."""
-    if _CACHE is None or not any(_CACHE.rglob("*.nbi")):
-        tell("The kernels are compiled on first use, which takes up to a minute.")
-
-
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls: releasing the GIL, and cached on disk if possible."""
-    with caching_in(_CACHE) if _CACHE else contextlib.nullcontext():
-        return cast(Function, numba.njit(cache=bool(_CACHE), nogil=True, **_OPTIONS)(function))
+    with caching_in(CACHE) if CACHE else contextlib.nullcontext():
+        return cast(Function, numba.njit(cache=bool(CACHE), nogil=True, **_OPTIONS)(function))
 
 
 def step(function: Function) -> Function:

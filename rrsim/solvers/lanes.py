@@ -11,7 +11,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 _ELEMENTS = {types.float64: ir.DoubleType(), types.float32: ir.FloatType()}
 _INDEX = ir.IntType(32)
@@ -119,6 +119,13 @@ def ramp(_: Any, width: Any) -> Any:
 
 
 @_primitive
+def per_line(_: Any, array: Any) -> Any:
+    """How many of its numbers fill a cache line. As a constant, it spares compiling other cases."""
+    count = types.IntegerLiteral(512 // array.dtype.bitwidth)
+    return count(array), lambda context, *_: context.get_constant(types.intp, count.literal_value)
+
+
+@_primitive
 def like(_: Any, array: Any, lanes: Any) -> Any:
     """`lanes`, which are in double precision, in that of `array`."""
     result = Lanes(lanes.width, array.dtype)
@@ -166,17 +173,20 @@ largest = _reduction(lambda builder, a, b: builder.select(builder.fcmp_ordered("
 
 
 def _define(symbol: Any, instruction: str) -> None:
+    """An `overload` would be shorter, but is compiled on its own for each width and precision."""
+
     def emit(builder: Any, a: Any, b: Any) -> Any:
         return getattr(builder, instruction)(a, b, flags=("contract",))  # allows fused multiply-add
 
-    apply = _primitive(lambda _, a, b: _elementwise(emit, a, b))
+    def typer(a: Any, b: Any) -> Any:
+        return _elementwise(emit, a, b)[0] if Lanes in (type(a), type(b)) else None
 
-    def implement(a, b):  # type: ignore[no-untyped-def]  # Numba compares the two signatures
-        if isinstance(a, Lanes) or isinstance(b, Lanes):
-            return lambda a, b: apply(a, b)
-        return None
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _elementwise(emit, *signature.args)[1](context, builder, signature, args)
 
-    overload(symbol)(implement)
+    type_callable(symbol)(lambda _: typer)
+    for operands in ((Lanes, Lanes), (Lanes, types.Float), (types.Float, Lanes)):
+        lower_builtin(symbol, *operands)(generate)
 
 
 _define(operator.add, "fadd")

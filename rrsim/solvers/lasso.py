@@ -1,7 +1,7 @@
 """The exact Lasso path, and what is read off it.
 
 The Lasso minimises ‖y − Xb‖²/(2n) + λ Σ penalty_j |b_j|. Its solution is piecewise linear in λ,
-and each kernel here walks down the pieces from b = 0. The columns of X must have mean square 1.
+and the kernel here walks down the pieces from b = 0. The columns of X must have mean square 1.
 """
 
 from typing import NamedTuple
@@ -25,6 +25,8 @@ from rrsim.solvers.tableau import (
     reset,
 )
 
+_AT_THE_ROOT = -np.inf
+
 
 class Responses(NamedTuple):
     """Several responses on one design, as the kernels need them."""
@@ -38,11 +40,6 @@ def require_progress(finished: bool) -> None:
     """Turn a kernel's report that it gave up into an error."""
     if not finished:
         raise DegenerateFitError("the Lasso path cycles: too many columns of X are tied")
-
-
-@inlined
-def _begin(tableau: Tableau, responses: Responses, i: int) -> None:
-    reset(tableau, responses.correlations[i], responses.mean_squares[i])
 
 
 @inlined
@@ -66,29 +63,6 @@ def descend(tableau: Tableau, gram: Gram, level: float) -> tuple[bool, float]:
             return False, knot
 
 
-@kernel
-def _coefficients(
-    tableau: Tableau, gram: Gram, responses: Responses, levels: Floats, out: Floats
-) -> bool:
-    for i in range(len(levels)):
-        penalty = _set_penalty(tableau, responses.excluded[i], np.inf)
-        _begin(tableau, responses, i)
-        for g in range(levels.shape[1]):
-            if not descend(tableau, gram, levels[i, g])[0]:
-                return False
-            read_coefficients(tableau, levels[i, g], out[i, g])
-        _set_penalty(tableau, responses.excluded[i], penalty)
-    return True
-
-
-def lasso_coefficients(gram: Gram, penalty: Floats, responses: Responses, levels: Floats) -> Floats:
-    """The solutions, (count, m, p), at each response's decreasing `levels`, (count, m)."""
-    out = np.empty((*levels.shape, len(penalty)))
-    levels = np.array(levels, order="C")
-    require_progress(_coefficients(make_tableau(gram, penalty), gram, responses, levels, out))
-    return out
-
-
 @inlined
 def held_out_squares(tableau: Tableau, gram: Gram, level: float) -> float:
     p, extra = gram.held_out.shape
@@ -99,29 +73,48 @@ def held_out_squares(tableau: Tableau, gram: Gram, level: float) -> float:
     return squares
 
 
+@inlined
+def _reach(tableau: Tableau, gram: Gram, level: float) -> tuple[bool, float, float]:
+    """`descend`, and the λ that it has reached. `_AT_THE_ROOT` stands for the λ that equals σ̂."""
+    is_root, previous = level == _AT_THE_ROOT, np.inf
+    while True:
+        knot, j = next_knot(tableau)
+        if is_root:  # on this segment, λ² = RSS + λ²·CURVATURE has a closed-form root
+            remaining = 1.0 - tableau.sums[CURVATURE]
+            level = np.sqrt(max(tableau.sums[RSS], 0.0) / remaining) if remaining > 0 else previous
+        if level >= knot:
+            return True, knot, min(level, previous) if is_root else level
+        if not cross_knot(tableau, gram, j):
+            return False, knot, level
+        previous = min(knot, previous)
+
+
 @kernel
-def _profile(
+def _walk(
     tableau: Tableau,
     gram: Gram,
     responses: Responses,
     levels: Floats,
     depths: Ints,
     floors: Floats,
-    out: Floats,
-    refused: Ints,
+    results: tuple[Floats, Floats, Ints],
 ) -> None:
+    """One kernel serves every use of a path, since each would take seconds to compile."""
+    out, coefficients, refused = results
     for i in range(len(levels)):
         penalty = _set_penalty(tableau, responses.excluded[i], np.inf)
-        _begin(tableau, responses, i)
+        reset(tableau, responses.correlations[i], responses.mean_squares[i])
         knot, refitted = np.inf, 0.0
         for g in range(depths[i]):
             level = levels[i, g]
             if level < knot:
-                finished, knot = descend(tableau, gram, level)
+                finished, knot, level = _reach(tableau, gram, level)
                 if not finished:
                     tableau.counts[REFUSED] = -1
                     break
                 refitted = held_out_squares(tableau, gram, 0.0)
+            if coefficients.size:
+                read_coefficients(tableau, level, coefficients[i, g])
             out[0, i, g] = tableau.sums[RSS] + level * level * tableau.sums[CURVATURE]
             out[1, i, g] = tableau.sums[NORM] - level * tableau.sums[CURVATURE]
             out[2, i, g] = held_out_squares(tableau, gram, level)
@@ -153,53 +146,33 @@ def lasso_profile(
     levels: Floats,
     depths: Ints | None = None,
     floors: Floats | None = None,
+    coefficients: Floats | None = None,
 ) -> Profile:
     """Summarise the fits at the first `depths` of the decreasing `levels`; zeros follow.
 
     A path ends once its mean square is sure to stay above its floor. The rest is then infinite.
+    The fits themselves are written to `coefficients`, (count, m, p).
     """
     floors = np.full(len(levels), np.inf) if floors is None else floors
     out = np.zeros((4, *levels.shape))
     levels = np.require(levels, requirements=["C", "W"])
     depths = np.full(len(levels), levels.shape[1]) if depths is None else depths
     refused = np.zeros(len(levels), dtype=np.int64)  # −1 for a path that cycles
-    _profile(make_tableau(gram, penalty), gram, responses, levels, depths, floors, out, refused)
+    results = out, np.empty((0, 0, 0)) if coefficients is None else coefficients, refused
+    _walk(make_tableau(gram, penalty), gram, responses, levels, depths, floors, results)
     is_single = gram.dense.itemsize == 4
     require_progress(is_single or not (refused < 0).any())
     return Profile(out[0], out[1], out[2], out[3], doubtful=is_single & (refused != 0))
 
 
-@inlined
-def _square_root_level(tableau: Tableau, gram: Gram) -> float:
-    """Walk to the segment on which λ equals σ̂, and return that λ; NaN if the path cycles."""
-    previous = np.inf
-    while True:
-        knot, j = next_knot(tableau)
-        # On this segment λ² = RSS + λ²·CURVATURE has a closed-form root.
-        remaining = 1.0 - tableau.sums[CURVATURE]
-        level = np.sqrt(max(tableau.sums[RSS], 0.0) / remaining) if remaining > 0 else previous
-        if level >= knot:
-            return min(level, previous)
-        if not cross_knot(tableau, gram, j):
-            return np.nan
-        previous = min(knot, previous)
-
-
-@kernel
-def _square_root(tableau: Tableau, gram: Gram, responses: Responses, out: Floats) -> bool:
-    for i in range(len(out)):
-        penalty = _set_penalty(tableau, responses.excluded[i], np.inf)
-        _begin(tableau, responses, i)
-        level = _square_root_level(tableau, gram)
-        if np.isnan(level):
-            return False
-        read_coefficients(tableau, level, out[i])
-        _set_penalty(tableau, responses.excluded[i], penalty)
-    return True
+def lasso_coefficients(gram: Gram, penalty: Floats, responses: Responses, levels: Floats) -> Floats:
+    """The solutions, (count, m, p), at each response's decreasing `levels`, (count, m)."""
+    out = np.empty((*levels.shape, len(penalty)))
+    lasso_profile(gram, penalty, responses, levels, coefficients=out)
+    return out
 
 
 def square_root_lasso(gram: Gram, penalty: Floats, responses: Responses) -> Floats:
     """Minimise ‖y − Xb‖/√n + Σ penalty_j |b_j| for each response: the path's point where λ = σ̂."""
-    out = np.empty((len(responses.excluded), len(penalty)))
-    require_progress(_square_root(make_tableau(gram, penalty), gram, responses, out))
-    return out
+    levels = np.full((len(responses.excluded), 1), _AT_THE_ROOT)
+    return lasso_coefficients(gram, penalty, responses, levels)[:, 0]

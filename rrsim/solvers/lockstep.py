@@ -19,7 +19,7 @@ from rrsim.solvers.simplex import (
     move_multipliers,
     record,
 )
-from rrsim.solvers.vectors import PAD, TOGETHER, add_to_six_doubles, clear
+from rrsim.solvers.vectors import PAD, TOGETHER, add_to_six, clear
 
 # Each path's entries in `progress`: breakpoints recorded, whether it has ended, and its pivot.
 RECORDED, ENDED, _VANISHED, _ENTRIES = range(4)
@@ -33,7 +33,7 @@ def _stream_six(gram: Gram, weights: Floats, out: Floats) -> None:
         clear(out[k])
     for start in range(0, panels * PAD, 8):
         offset = start // PAD * n * PAD + start % PAD
-        add_to_six_doubles(out, start, gram.panels, offset, PAD, weights, 0, n)
+        add_to_six(out, start, gram.panels, offset, PAD, weights, 0, n)
 
 
 @step

@@ -3,7 +3,7 @@
 With M = X_SᵀX_S + rI and H = X_S M⁻¹X_Sᵀ, the data have a probability that is proportional to
 r^(|S|/2) det(M)^(−1/2) (yᵀ(I − H)y)^(−n/2). The sizes of S are equally likely, and so are the
 subsets of one size. A few products with I − H are kept for every column, so an offer costs O(1) and
-an accepted one O(np). y is treated as column p.
+an accepted one O(|S|p), or O(np) if XᵀX is too large to be stored. y is treated as column p.
 """
 
 import itertools
@@ -11,10 +11,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from rrsim.interface.types import Floats, Ints
+from rrsim.solvers.gram import Gram, gram_scratch, make_gram, multiply
 from rrsim.solvers.jit import inlined, kernel, step
-from rrsim.solvers.vectors import add, add_rows, assign, clear, padded, padded_zeros
+from rrsim.solvers.vectors import add, assign, clear, padded, padded_zeros
 
 #: How many members are dropped and drawn anew after each sweep.
 _SWAPS = 3
@@ -40,36 +42,35 @@ class Position(NamedTuple):
 class _State(NamedTuple):
     """The arrays of a chain. `size`, the number of members, goes with them."""
 
-    rows: Floats  #: [X y], (n, p + 1)
-    columns: Floats  #: its transpose
+    gram: Gram  #: [X y]ᵀ[X y]
+    initial: Floats  #: `kept` for an empty S
     partners: Ints  #: for each column, the one that it may enter or leave together with
     members: Ints
     places: Ints  #: each column's place among the members, or −1
     inverse: Floats  #: M⁻¹
     slopes: Floats  #: M⁻¹X_Sᵀ[X y]
-    squares: Floats  #: xⱼᵀ(I − H)xⱼ
-    with_y: Floats  #: xⱼᵀ(I − H)y
-    with_partner: Floats
+    kept: Floats  #: xⱼᵀ(I − H) times xⱼ, times y, and times the partner of xⱼ, in a row each
     # Work space:
-    every_row: Ints
-    residual: Floats
+    scratch: Floats
     products: Floats
     weights: Floats
     before: Floats
-    kept: Floats
+    shares: Floats
+
+
+_SQUARES, _WITH_Y, _WITH_PARTNER = range(3)
 
 
 @step
 def _remove_direction(state: _State, products: Floats, factor: float) -> None:
     """Update the kept products, when I − H loses `factor` times uuᵀ and `products` is [X y]ᵀu."""
-    p = len(state.partners)
-    of_y = products[p]
+    p, kept = len(state.partners), state.kept
+    add(kept[_WITH_Y], -factor * products[p], products, p)
     for j in range(p):
         scaled = factor * products[j]
-        state.squares[j] -= scaled * products[j]
-        state.with_y[j] -= scaled * of_y
-        state.with_partner[j] -= scaled * products[state.partners[j]]
-    state.squares[p] -= factor * of_y * of_y
+        kept[_SQUARES, j] -= scaled * products[j]
+        kept[_WITH_PARTNER, j] -= scaled * products[np.uintp(state.partners[j])]
+    kept[_SQUARES, p] -= factor * products[p] ** 2
 
 
 @step
@@ -77,22 +78,28 @@ def _enter(state: _State, size: int, column: int, ridge: float) -> None:
     weights, inverse, slopes, products = state.weights, state.inverse, state.slopes, state.products
     for i in range(size):
         weights[i] = -slopes[i, column]
-    assign(state.residual, 1.0, state.columns[column])
-    add_rows(state.residual, state.columns, state.members, weights, size, 0, len(state.residual))
-    clear(products)
-    n = len(state.every_row)
-    add_rows(products, state.rows, state.every_row, state.residual, n, 0, len(products))
+    weights[size], state.members[size], state.places[column] = 1.0, column, size
+    multiply(state.gram, state.members, weights, size + 1, state.scratch, products)
     factor = 1 / (max(products[column], 0.0) + ridge)
     _remove_direction(state, products, factor)
     assign(slopes[size], factor, products)
-    weights[size] = 1.0
     for i in range(size):
         add(slopes[i], weights[i], slopes[size], len(products))
         inverse[i, size] = 0.0
     clear(inverse[size])
     for i in range(size + 1):
         add(inverse[i], factor * weights[i], weights, size + 1)
-    state.members[size], state.places[column] = column, size
+
+
+@inlined
+def _start(state: _State, size: int, ridge: float) -> None:
+    """Compute the state anew for its first members, which also rids it of rounding errors."""
+    for row in range(len(state.kept)):
+        assign(state.kept[row], 1.0, state.initial[row])
+    for j in range(len(state.places)):
+        state.places[j] = -1
+    for place in range(size):
+        _enter(state, place, state.members[place], ridge)
 
 
 @step
@@ -126,20 +133,21 @@ def _is_in(gain: float, total: float, volume: float, threshold: float, rows: flo
     return rows * math.log(total / rest) - math.log(volume) > 2 * threshold
 
 
-@step
+@inlined
 def _offer_one(
     state: _State, size: int, j: int, ridge: float, rows: float, prior: Floats, chance: float
 ) -> int:
     p, place = len(state.partners), state.places[j]
+    squares, with_y = state.kept[_SQUARES], state.kept[_WITH_Y]
     if place < 0:
-        pivot, threshold = max(state.squares[j], 0.0) + ridge, chance - prior[size]
-        if _is_in(state.with_y[j] ** 2 / pivot, state.squares[p], pivot / ridge, threshold, rows):
+        pivot, threshold = max(squares[j], 0.0) + ridge, chance - prior[size]
+        if _is_in(with_y[j] ** 2 / pivot, squares[p], pivot / ridge, threshold, rows):
             _enter(state, size, j, ridge)
             return size + 1
         return size
     pivot, threshold = 1 / state.inverse[place, place], chance - prior[size - 1]
     gain = state.slopes[place, p] ** 2 * pivot
-    if _is_in(gain, state.squares[p] + gain, pivot / ridge, threshold, rows):
+    if _is_in(gain, squares[p] + gain, pivot / ridge, threshold, rows):
         return size
     _leave(state, size, j)
     return size - 1
@@ -152,23 +160,19 @@ def _quadratic(a: float, b: float, c: float, u: float, v: float) -> tuple[float,
     return (b * u * u - 2 * c * u * v + a * v * v) / determinant, determinant
 
 
-@step
+@inlined
 def _offer_pair(
     state: _State, size: int, j: int, ridge: float, rows: float, prior: Floats, chance: float
 ) -> int:
     """Two columns whose effects cancel explain nothing alone, so single offers never find them."""
-    p, other, squares, inverse = (
-        len(state.partners),
-        state.partners[j],
-        state.squares,
-        state.inverse,
-    )
+    p, other, inverse = len(state.partners), state.partners[j], state.inverse
+    squares, with_y = state.kept[_SQUARES], state.kept[_WITH_Y]
     first, second = state.places[j], state.places[other]
     if other == j or (first < 0) != (second < 0):
         return size
     if first < 0:
         a, b = max(squares[j], 0.0) + ridge, max(squares[other], 0.0) + ridge
-        gain, volume = _quadratic(a, b, state.with_partner[j], state.with_y[j], state.with_y[other])
+        gain, volume = _quadratic(a, b, state.kept[_WITH_PARTNER, j], with_y[j], with_y[other])
         threshold = chance - prior[size] - prior[size + 1]
         if not _is_in(gain, squares[p], volume / ridge**2, threshold, rows):
             return size
@@ -188,21 +192,30 @@ def _offer_pair(
 @step
 def _replacement(state: _State, ridge: float, rows: float, uniform: float) -> int:
     """A column outside S, drawn by the probability of S with it."""
-    p, weights = len(state.partners), state.products
-    least, total = np.inf, 0.0
+    p, ratios, powers = len(state.partners), state.before, state.shares
+    squares, with_y = state.kept[_SQUARES], state.kept[_WITH_Y]
+    left, least, total = squares[p], np.inf, 0.0
     for j in range(p):
-        gain = state.with_y[j] ** 2 / (max(state.squares[j], 0.0) + ridge)
-        rest = max(state.squares[p] - gain, 1e-12 * state.squares[p])
-        weights[j] = rest if state.places[j] < 0 else np.inf
-        least = min(least, weights[j])
+        rest = max(left - with_y[j] ** 2 / (max(squares[j], 0.0) + ridge), 1e-12 * left)
+        ratios[j] = rest if state.places[j] < 0 else np.inf
+    for j in range(p):
+        least = min(least, ratios[j])
     most = least * math.exp(2 * _NEGLIGIBLE / rows)
     for j in range(p):
-        if weights[j] <= most:
-            pivot = max(state.squares[j], 0.0) + ridge
-            total += math.exp(rows / 2 * math.log(least / weights[j])) / math.sqrt(pivot)
-        weights[j] = total
+        ratios[j] = least / ratios[j] if ratios[j] <= most else 0.0
+        powers[j] = 1 / (max(squares[j], 0.0) + ridge)
+    exponent = int(rows)
+    while exponent:  # repeated squaring works on many columns at once, and a logarithm does not
+        for j in range(p):
+            powers[j] *= ratios[j] if exponent % 2 else 1.0
+            ratios[j] *= ratios[j]
+        exponent //= 2
     for j in range(p):
-        if weights[j] > uniform * total:
+        powers[j] = math.sqrt(powers[j])
+    for j in range(p):
+        powers[j] = total = total + powers[j]
+    for j in range(p):
+        if powers[j] > uniform * total:
             return j
     return p - 1
 
@@ -217,6 +230,7 @@ def _sweep(
     chances: Floats,
     picks: Floats,
 ) -> int:
+    _start(state, size, ridge)
     for sweep in range(len(chances)):
         for j in range(len(state.partners)):
             size = _offer_one(state, size, j, ridge, rows, prior, chances[sweep, j, 0])
@@ -234,17 +248,19 @@ def _grow(state: _State, column: int, ridge: float, weight: int, left: Floats) -
     The next one has the least product of two shares: that of y which it would leave, to the power
     `weight`, and the least of itself that any member has left on entering.
     """
-    p, before, kept = len(state.partners), state.before, state.kept
+    _start(state, 0, ridge)
+    p, before, shares = len(state.partners), state.before, state.shares
+    squares, with_y = state.kept[_SQUARES], state.kept[_WITH_Y]
     for j in range(p):
-        before[j], kept[j] = state.squares[j] + ridge, 1.0
+        before[j], shares[j] = squares[j] + ridge, 1.0
     for size in range(len(left)):
         _enter(state, size, column, ridge)
-        left[size] = total = max(state.squares[p], 1e-12)
+        left[size] = total = max(squares[p], 1e-12)
         least = np.inf
         for j in range(p):
-            pivot = max(state.squares[j], 0.0) + ridge
-            before[j], kept[j] = pivot, min(kept[j], pivot / before[j])
-            rest = max(1 - state.with_y[j] ** 2 / (pivot * total), 0.0) ** weight * kept[j]
+            pivot = max(squares[j], 0.0) + ridge
+            before[j], shares[j] = pivot, min(shares[j], pivot / before[j])
+            rest = max(1 - with_y[j] ** 2 / (pivot * total), 0.0) ** weight * shares[j]
             if rest < least and state.places[j] < 0:
                 least, column = rest, j
 
@@ -256,25 +272,23 @@ class SubsetSampler:
         """S has at most `most` members."""
         n, p = X.shape
         self._data, self._rows = np.column_stack([X, y / np.sqrt(np.mean(y**2))]), float(rows)
-        self._squares = np.einsum("ij,ij->j", self._data, self._data)
-        self._with_partner = np.einsum("ij,ij->j", X, X[:, partners])
+        gram = make_gram(np.sqrt(n) * self._data)
+        others = self._data, self._data[:, [p]], self._data[:, [*partners, p]]
+        initial = padded(np.array([np.sum(self._data * one, axis=0) for one in others]))
         sizes = np.arange(most)
         #: The logarithm of the prior odds for one more member, at each size.
         self._prior = np.r_[np.log((sizes + 1) / (p - sizes)), -np.inf, -np.inf]
         self._state = _State(
-            padded(self._data),
-            padded(self._data.T),
+            gram,
+            initial,
             np.array(partners),
             np.zeros(most + 1, int),
             np.zeros(p, int),
             padded_zeros(most + 1, most + 1),
-            padded_zeros(most + 1, p + 1),
-            np.zeros(p + 1),
-            np.zeros(p + 1),
-            np.zeros(p),
-            np.arange(n),
-            padded_zeros(n),
-            padded_zeros(p + 1),
+            padded_zeros(most + 1, gram.dense.shape[1]),
+            padded(initial),
+            gram_scratch(gram),
+            padded_zeros(gram.dense.shape[1]),
             padded_zeros(most + 1),
             np.zeros(p),
             np.zeros(p),
@@ -283,14 +297,14 @@ class SubsetSampler:
     def advanced(self, rng: np.random.Generator, position: Position, sweeps: int) -> Position:
         """S after some sweeps, and then a new r, whose prior is exponential with mean 2."""
         state, p, (members, ridge, _) = self._state, len(self._state.partners), position
-        self._start(members, ridge)
+        state.members[: len(members)] = members
         chances, picks = rng.logistic(size=(sweeps, p, 2)), rng.random((sweeps, _SWAPS, 2))
         size = _sweep(state, len(members), ridge, self._rows, self._prior, chances, picks)
-        chosen, left = self._data[:, state.members[:size]], max(state.squares[p], 1e-12)
-        root = np.linalg.cholesky(chosen.T @ chosen + ridge * np.eye(size))
+        chosen, left = self._data[:, state.members[:size]], max(state.kept[_SQUARES, p], 1e-12)
+        root = lapack.dpotrf(chosen.T @ chosen + ridge * np.eye(size))[0]
         log_prior = self._prior[:size].sum() + (1 + size / 2) * math.log(ridge) - ridge / 2
         log_posterior = log_prior - np.log(root.diagonal()).sum() - self._rows / 2 * math.log(left)
-        error = np.linalg.solve(root.T, rng.standard_normal(size))
+        error = lapack.dtrtrs(root, rng.standard_normal(size))[0] if size else 0.0
         coefficients = state.slopes[:size, p] / np.sqrt(left / rng.chisquare(self._rows)) + error
         ridge = rng.gamma(1 + size / 2, 2 / (1 + coefficients @ coefficients))
         members = np.sort(state.members[:size])
@@ -306,24 +320,8 @@ class SubsetSampler:
         length = max(int(_GROWN * (len(state.members) - 1)), 1)
         seeds = np.argsort(-np.abs(self._data[:, -1] @ self._data[:, :-1]))[:_SEEDS]
         for seed, weight in itertools.product(seeds, _WEIGHTS):
-            self._start(np.zeros(0, int), ridge)
             left = np.zeros(length)
             _grow(state, seed, ridge, weight, left)
             merits = -self._rows / 2 * np.log(left) - _PRICE * np.arange(length)
             found.append((merits.max(), np.sort(state.members[: merits.argmax() + 1])))
         return Position(max(found, key=lambda one: one[0])[1], ridge)
-
-    def _start(self, members: Ints, ridge: float) -> None:
-        """Compute the state anew, which also rids it of rounding errors."""
-        state, size, p = self._state, len(members), len(self._state.partners)
-        products = self._data[:, members].T @ self._data
-        inverse = np.linalg.inv(products[:, members] + ridge * np.eye(size))
-        slopes = state.slopes[:size, : p + 1] = inverse @ products
-        state.inverse[:], state.places[:] = 0.0, -1
-        state.inverse[:size, :size], state.members[:size] = inverse, members
-        state.places[members] = np.arange(size)
-        state.squares[:] = self._squares - np.einsum("ij,ij->j", products, slopes)
-        state.with_y[:] = self._data[:, p] @ self._data - slopes[:, p] @ products
-        state.with_partner[:] = self._with_partner - np.einsum(
-            "ij,ij->j", products[:, :p], slopes[:, state.partners]
-        )

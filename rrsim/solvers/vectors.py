@@ -10,7 +10,7 @@ import numpy as np
 
 from rrsim.interface.types import Floats, Ints
 from rrsim.solvers.jit import inlined, step
-from rrsim.solvers.lanes import full, largest, like, load, store, total, where_greater
+from rrsim.solvers.lanes import full, largest, like, load, per_line, store, total, where_greater
 
 PAD = 16
 #: Six sums of a cache line each fill twelve of AVX2's sixteen registers.
@@ -105,7 +105,7 @@ def add_rows(
     rows stream past: 48 columns fill twelve of AVX2's sixteen, or 96 in single precision.
     """
     stride = matrix.shape[1]
-    if out.itemsize == 4:
+    if per_line(out) == 16:
         while stop - start >= 96 and stop - start != 128:
             wide, rest = load(out, start, 64), load(out, start + 64, 32)
             for i in range(count):
@@ -145,43 +145,37 @@ def add_long_rows(out: Floats, matrix: Floats, rows: Ints, weights: Floats, coun
         add_rows(out, matrix, rows[first:], weights[first:], min(group, count - first), 0, len(out))
 
 
-def _six_sums(width: int) -> Any:
-    @inlined
-    def add_to_six(
-        out: Floats,
-        start: int,
-        source: Floats,
-        offset: int,
-        stride: int,
-        weights: Floats,
-        first: int,
-        stop: int,
-    ) -> None:
-        """out[:, start : start + width] += weights[:, first:stop] @ some rows of `source`.
+@inlined
+def add_to_six(
+    out: Floats,
+    start: int,
+    source: Floats,
+    offset: int,
+    stride: int,
+    weights: Floats,
+    first: int,
+    stop: int,
+) -> None:
+    """A cache line of `out` from `start` += weights[:, first:stop] @ some rows of `source`.
 
-        Row i begins at `offset + i·stride`. Each is read once for six uses, so this waits for the
-        arithmetic where `add_rows` waits for memory.
-        """
-        row = out.shape[1]
-        a, b = load(out, start, width), load(out, start + row, width)
-        c, d = load(out, start + 2 * row, width), load(out, start + 3 * row, width)
-        e, f = load(out, start + 4 * row, width), load(out, start + 5 * row, width)
-        for signed in range(first, stop):
-            entries, i = load(source, offset + signed * stride, width), np.uintp(signed)
-            a, b = a + weights[0, i] * entries, b + weights[1, i] * entries
-            c, d = c + weights[2, i] * entries, d + weights[3, i] * entries
-            e, f = e + weights[4, i] * entries, f + weights[5, i] * entries
-        store(out, start, a)
-        store(out, start + row, b)
-        store(out, start + 2 * row, c)
-        store(out, start + 3 * row, d)
-        store(out, start + 4 * row, e)
-        store(out, start + 5 * row, f)
-
-    return add_to_six
-
-
-add_to_six_doubles, add_to_six_singles = _six_sums(8), _six_sums(16)
+    Row i begins at `offset + i·stride`. Each is read once for six uses, so this waits for the
+    arithmetic where `add_rows` waits for memory.
+    """
+    row, width = out.shape[1], per_line(out)
+    a, b = load(out, start, width), load(out, start + row, width)
+    c, d = load(out, start + 2 * row, width), load(out, start + 3 * row, width)
+    e, f = load(out, start + 4 * row, width), load(out, start + 5 * row, width)
+    for signed in range(first, stop):
+        entries, i = load(source, offset + signed * stride, width), np.uintp(signed)
+        a, b = a + weights[0, i] * entries, b + weights[1, i] * entries
+        c, d = c + weights[2, i] * entries, d + weights[3, i] * entries
+        e, f = e + weights[4, i] * entries, f + weights[5, i] * entries
+    store(out, start, a)
+    store(out, start + row, b)
+    store(out, start + 2 * row, c)
+    store(out, start + 3 * row, d)
+    store(out, start + 4 * row, e)
+    store(out, start + 5 * row, f)
 
 
 @inlined

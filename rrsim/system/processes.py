@@ -13,8 +13,8 @@ from typing import Any, TypeVar
 import joblib
 
 Result = TypeVar("Result")
-#: Starting processes pays off from this many items on, and for no more processes than this.
-_MANY_ITEMS, _MOST_JOBS = 8, 4
+#: Starting processes pays off for no more of them than this.
+_MOST_JOBS = 4
 
 
 def _start_worker(parent: int) -> None:
@@ -39,9 +39,9 @@ def in_parallel(
     jobs: int | None,
     progress: Callable[[int, int], None],
 ) -> list[Result]:
-    """The function's results, from up to `jobs` processes. A few items stay in this process."""
+    """The function's results, from up to `jobs` processes."""
     # A child of `multiprocessing` could not end until joblib's idle processes had, minutes later.
-    is_alone = len(items) < _MANY_ITEMS or multiprocessing.parent_process() is not None
+    is_alone = len(items) < 2 or multiprocessing.parent_process() is not None
     jobs = 1 if is_alone else min(jobs or joblib.cpu_count(), _MOST_JOBS)
     workers = {"inner_max_num_threads": 1, "initializer": _start_worker, "initargs": (os.getpid(),)}
     results: list[Result] = []

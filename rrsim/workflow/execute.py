@@ -18,12 +18,15 @@ from rrsim.running.backends import Backend
 from rrsim.running.folder import retire_elsewhere
 from rrsim.running.run import Run
 from rrsim.running.time_estimate import estimate_seconds
-from rrsim.solvers.jit import mention_compilation
+from rrsim.solvers.cache import mention_compilation
 from rrsim.storage.records import Cell
 from rrsim.storage.sweep import Member, Studies
 from rrsim.system.processes import in_parallel
 from rrsim.system.terminal import Terminal, duration
 from rrsim.workflow.rounds import Rounds, compute_in_rounds
+
+#: Starting processes pays off for the reports of this many points.
+_MANY_POINTS = 8
 
 
 def carry_out(
@@ -75,8 +78,8 @@ def carry_out(
     figures = "figures/, " * bool(whole.manifest.config["figures"])
     terminal.say(f"Wrote summary.csv, {figures}tables/ and report.html in {plan.output}")
     with terminal.progress("Reports of the points") as progress:
-        jobs = 1 if has_own_measures(measures) else run.execution.jobs
         stale = [one for one in parts if not is_current(one, measures)]
+        jobs = 1 if has_own_measures(measures) or len(stale) < _MANY_POINTS else run.execution.jobs
         in_parallel(partial(_update, measures=measures), stale, jobs, progress)
     return report
 

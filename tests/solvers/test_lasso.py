@@ -73,15 +73,16 @@ def test_warm_started_bootstrap_fits_are_exact(kind, seed, level):
             assert_optimal(X, response, one, at)
 
 
-def test_a_full_history_is_refactorised_without_changing_the_answer():
+def test_a_full_history_is_refactorised_without_changing_the_answer(monkeypatch):
     X, y = design("toeplitz", 1)
     prepared, levels = LassoDesign(X, intercept=False), np.geomspace(2, 1e-4, 30)[None]
     tableau = make_tableau(prepared.gram, prepared.penalty)
     cramped = tableau._replace(history=tableau.history[: len(X) + 2])
-    out = np.empty((1, 30, X.shape[1]))
-    assert lasso._coefficients(cramped, prepared.gram, prepared.responses(y[None]), levels, out)
+    expected = fit(X, y, levels[0])
+    monkeypatch.setattr(lasso, "make_tableau", lambda *_: cramped)
+    out = prepared.fit(prepared.responses(y[None]), levels)
     assert cramped.counts[-1] > 2 * len(X)  # it did pivot more often than the history holds
-    assert_allclose(out[0], fit(X, y, levels[0]), atol=1e-9)
+    assert_allclose(out[0], expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("walk", [lasso.lasso_coefficients, lasso.lasso_profile])

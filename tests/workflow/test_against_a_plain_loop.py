@@ -136,7 +136,7 @@ def test_a_model_in_r_may_have_a_factor_for_its_response_alone():
         "my.R",
         """
         ill <- function(n, p, X = matrix(rnorm(n * p), n)) list(
-          X = X, y = factor(ifelse(X[, 1] > 0, "yes", "no")), beta = numeric(p), family = binomial())
+          X = X, y = factor(X[, 1] > 0), beta = numeric(p), family = binomial())
         text <- function(n, p) replace(ill(n, p), "X", list(data.frame(1:n, 1:n, gl(2, n / 2))))
         """,
     )
