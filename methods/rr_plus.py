@@ -116,9 +116,10 @@ class RRPlus(TakesContrasts):
         X, (n, p) = problem.X, problem.X.shape
         design = lasso_design(problem, intercept=False)
         penalty = self.nodewise_penalty * np.sqrt(np.log(p) / n) * design.scale
+        prepared = design.for_paths(len(problem.targets))
 
         def residuals(columns: Ints) -> Floats:
-            fits = design.square_root_fit(X[:, columns].T, penalty, excluded=columns)
+            fits = prepared.square_root_fit(X[:, columns].T, penalty, excluded=columns)
             for fit, column in zip(fits, columns, strict=True):
                 selected = fit != 0
                 refit = np.linalg.lstsq(X[:, selected], X[:, column])[0]

@@ -25,7 +25,10 @@ _MOST_DRAWS = 2 * 10**7
 
 def quantile(draws: Floats, probability: float) -> Floats:
     """`np.quantile` along the last axis, several times faster at this size."""
-    ordered = np.sort(draws, axis=-1)
+    return _of_ordered(np.sort(draws, axis=-1), probability)
+
+
+def _of_ordered(ordered: Floats, probability: float) -> Floats:
     last = ordered.shape[-1] - 1
     below, share = divmod(probability * last, 1)
     low, high = ordered[..., int(below)], ordered[..., min(int(below) + 1, last)]
@@ -129,7 +132,7 @@ class DrawnLaw:
     def _statistics(self, draws: Floats, rows: Ints | slice) -> Floats:
         draws = draws if self.offset is None else draws + self.offset[rows, None]
         if not self._is_symmetric:
-            return np.array([draws, -draws])
+            return np.multiply.outer([1.0, -1.0], draws)
         sizes = np.abs(draws)
         if self.standard_error is not None:
             sizes /= self.standard_error[rows, None]
@@ -137,7 +140,12 @@ class DrawnLaw:
 
     @cached_property
     def _first(self) -> Floats:
-        return self._statistics(self.draws, slice(None))
+        """The statistics of the draws at hand, in ascending order."""
+        statistics = self._statistics(self.draws, slice(None))
+        statistics[0].sort()
+        if not self._is_symmetric:
+            np.negative(statistics[0, :, ::-1], out=statistics[1])
+        return statistics
 
     def _further(self, batch: int, rows: Ints) -> Floats:
         assert self.precision and self.precision.streams and self.redraw  # noqa: PT018
@@ -155,7 +163,7 @@ class DrawnLaw:
     def _bounds(self) -> Floats:
         tail, count = self._tail, self.draws.shape[1]
         if not self._looks_far:
-            return quantile(self._first, 1 - tail)
+            return _of_ordered(self._first, 1 - tail)
         is_short = tail * count < _FEWEST_BEYOND - 0.01
         total = self._draws_allowed(_WANTED_BEYOND / tail) if is_short else count
         if tail * total < (1 if total == count else _FEWEST_BEYOND):
@@ -164,9 +172,9 @@ class DrawnLaw:
                 f"takes about {_WANTED_BEYOND / tail:,.0f}"
             ] = True
         if total == count:
-            bounds = quantile(self._first, 1 - tail)
+            bounds = _of_ordered(self._first, 1 - tail)
         else:
-            reached = quantile(self._first, 1 - min(_FEWEST_BEYOND / count, 1))
+            reached = _of_ordered(self._first, 1 - min(_FEWEST_BEYOND / count, 1))
             bounds = np.maximum(reached, self._outermost(total, max(round(tail * total), 1)))
         if self.freedom is None or (tail >= 1 - TRUSTED and not self.simultaneous):
             return bounds
@@ -194,7 +202,7 @@ class DrawnLaw:
         """Each row's own bound at the trusted quantile."""
         if self.simultaneous:
             return np.maximum(quantile(np.abs(self.draws)[None], 2 * TRUSTED - 1), 1e-150)
-        return np.maximum(quantile(self._first, TRUSTED), 1e-150)
+        return np.maximum(_of_ordered(self._first, TRUSTED), 1e-150)
 
     @property
     def _student_scale(self) -> Floats:

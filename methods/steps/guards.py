@@ -1,10 +1,12 @@
 """A target's guard: the part of its column that the other columns explain."""
 
+from functools import partial
+
 import numpy as np
 
 from rrsim.interface import Floats, Ints, Problem
 
-from .lasso import batches, closest_others, lasso_design, quantile_level
+from .lasso import LassoDesign, batches, closest_others, lasso_design, quantile_level
 from .models import partners
 
 _MOST_PAIRS = 3
@@ -23,7 +25,7 @@ def guards(problem: Problem, penalty: float) -> Floats:
     X, (n, p) = design.X, design.X.shape
     levels = penalty * quantile_level(n, p) * design.scale
 
-    def fitted(columns: Ints) -> Floats:
+    def fitted(design: LassoDesign, columns: Ints) -> Floats:
         own = X[:, columns].T
         rest, is_related = own.copy(), closest_others(X, columns)[1] > n * _clear(n, p, _FALSE_FIT)
         if is_related.any():
@@ -32,7 +34,8 @@ def guards(problem: Problem, penalty: float) -> Floats:
         return np.array([rest, own]) - _without_pairs(X, pairs, columns, rest.copy())
 
     def compute() -> Floats:
-        return np.hstack(problem.map(fitted, batches(problem.targets), "nodewise Lasso"))
+        each = partial(fitted, design.for_paths(len(problem.targets)))
+        return np.hstack(problem.map(each, batches(problem.targets), "nodewise Lasso"))
 
     return problem.shared((penalty, problem.targets.tobytes()), compute)
 

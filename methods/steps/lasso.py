@@ -79,9 +79,9 @@ class LassoDesign:
         self._averaging = np.full(len(X), 1 / len(self.X))
         self._averaging[self.held_out] = 0.0
 
-    def for_many_paths(self) -> "LassoDesign":
-        """A copy that has XᵀX stored if memory allows. Forming it takes as long as p pivots."""
-        if len(self.gram.dense):
+    def for_paths(self, count: int) -> "LassoDesign":
+        """A copy that has XᵀX stored, if memory allows and so many paths repay its p pivots."""
+        if len(self.gram.dense) or count <= len(self.scale) / 25:
             return self
         stored, gram = copy.copy(self), self.gram
         vars(stored).pop("in_single_precision", None)
@@ -176,12 +176,11 @@ def lasso_design(problem: Problem, *, intercept: bool) -> LassoDesign:
 @cache
 def quantile_level(n: int, p: int) -> float:
     """Sun and Zhang's λ₀ = L√(2/n), where L = Φ⁻¹(1 − (L⁴ + 2L²)/p)."""
-    from scipy.optimize import brentq  # which is slow to import
-
-    def excess(root: float) -> float:
-        return float(root + ndtri(min((root**4 + 2 * root**2) / p, 0.99)))
-
-    return float((0.5 if p == 1 else brentq(excess, 1e-3, 10.0)) * np.sqrt(2 / n))
+    low, high = 1e-3, 10.0
+    while low < (root := (low + high) / 2) < high:  # SciPy's solvers are slow to import
+        is_above = root + ndtri(min((root**4 + 2 * root**2) / p, 0.99)) > 0
+        low, high = (low, root) if is_above else (root, high)
+    return float((0.5 if p == 1 else root) * np.sqrt(2 / n))
 
 
 def square_root_lasso(problem: Problem, penalty: Floats | float = 1.0) -> Floats:

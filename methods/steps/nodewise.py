@@ -137,8 +137,7 @@ class Nodewise:
         return design.responses(Y, excluded=columns)
 
     def _prepared(self, design: LassoDesign) -> LassoDesign:
-        """With XᵀX, if the paths are enough to repay it."""
-        return design.for_many_paths() if len(self._columns) > len(self._spread) / 25 else design
+        return design.for_paths(len(self._columns))
 
     def _each_batch(self, function: Callable[[Ints], Result], columns: Ints) -> list[Result]:
         return self._problem.map(function, batches(columns), "nodewise Lasso")

@@ -72,8 +72,8 @@ def adjusted(p_values: Floats, rule: str) -> Floats:
     if rule == "holm":
         steps = p_values[order] * np.arange(len(order), 0, -1)
         result[order] = np.minimum(np.maximum.accumulate(steps), 1.0)
-    elif len(order):
-        from scipy.stats import false_discovery_control  # which is slow to import
-
-        result[order] = false_discovery_control(p_values[order], method=rule)
+    else:
+        ranks = np.arange(1, len(order) + 1)
+        steps = p_values[order] * (len(order) / ranks) * (np.sum(1 / ranks) if rule == "by" else 1)
+        result[order] = np.minimum(np.minimum.accumulate(steps[::-1])[::-1], 1.0)
     return result

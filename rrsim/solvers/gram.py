@@ -14,6 +14,7 @@ from rrsim.solvers.vectors import (
     clear,
     dot,
     padded,
+    padded_empty,
     padded_zeros,
     single,
 )
@@ -55,7 +56,9 @@ def make_gram(
         width += PAD
     root = X / np.sqrt(n)
     if p <= max(DENSE_LIMIT * stored, n) or 8 * p * p <= most_bytes:
-        dense = padded(root.T @ root, width)
+        dense = padded_empty(p, width)
+        np.matmul(root.T, root, out=dense[:, :p])
+        dense[:, p:] = 0.0
         dense[:, p : p + extra.shape[1]] = extra
         panels, columns = padded_zeros(0, 0, PAD), padded_zeros(0, 1)
     else:

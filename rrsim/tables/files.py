@@ -68,7 +68,9 @@ def _is_data(row: list[Any], below: list[list[Any]], delimiter: str | None) -> b
 
 def _has_name(row: list[Any], name: str) -> bool:
     """A look at the row as one text rules most out, at a tenth of the cost."""
-    return name in folded(" ".join(map(str, row))) and name in map(folded, row)
+    text = "".join(map(str, row))
+    may_have = not text.isascii() or all(word in text.lower() for word in name.split())
+    return may_have and name in map(folded, row)
 
 
 def _header_position(grid: Grid, response: str | None) -> int:

@@ -104,6 +104,8 @@ def _sample(text: str, delimiter: str | None) -> tuple[bool, int, int]:
 
     The first rows are passed over, since they may be a title or comments.
     """
+    if (delimiter or " ") not in text:
+        return False, -1, 1
     try:
         rows = [row for _, row in islice(_split(text, delimiter), _SAMPLE_LINES)]
     except InputError:

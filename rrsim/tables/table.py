@@ -248,7 +248,7 @@ class Table:
         if absent.all(axis=0).any():
             name = self.names[frame.columns[absent.all(axis=0).argmax()]]
             raise InputError(f"column {name!r} has no values; exclude it")
-        unusable = absent | frame.isin([np.inf, -np.inf]).to_numpy()
+        unusable = absent | (frame.eq(np.inf) | frame.eq(-np.inf)).to_numpy()
         if unusable.any() and (~unusable.any(axis=1)).sum() < min(FEWEST_ROWS, len(frame) / 2):
             self._refuse_gaps(pd.DataFrame(unusable, columns=frame.columns), needed)
         if unusable.any() and not drop_incomplete:
