@@ -121,14 +121,15 @@ class Nodewise:
 
         X is the problem's design, centred or not as the method requires.
         """
+        targets = self._problem.targets
+        design = self._design.for_paths(len(targets))
 
         def residuals(batch: Ints) -> Floats:
-            responses = self._responses(self._design, batch)
-            fits = self._design.fit(responses, level / self._sizes[self._version, batch, None])
+            responses = self._responses(design, batch)
+            fits = design.fit(responses, level / self._sizes[self._version, batch, None])
             slopes = fits[:, 0] / self._design.scale * self._spread[batch, None]
             return np.asarray(X[:, batch].T - slopes @ X.T)
 
-        targets = self._problem.targets
         scores = np.vstack(self._each_batch(residuals, targets))
         return np.asarray(scores / np.einsum("ji,ij->j", scores, X[:, targets])[:, None])
 

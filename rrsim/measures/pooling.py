@@ -6,10 +6,7 @@ targets, and beyond that an upper bound, which takes rows with the same design t
 correlated. Different designs are independent.
 """
 
-import itertools
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,56 +14,11 @@ import pandas as pd
 
 from rrsim.interface.types import Bools, Floats, Ints
 from rrsim.measures.builtin import BUILTIN, measure_of
-from rrsim.measures.columns import CELL, DESIGN, settings, value_text
-from rrsim.storage.records import Series
+from rrsim.measures.columns import CELL, DESIGN, settings
+from rrsim.measures.pairing import Pairing
 
 #: A length below this share of a like one counts as none. It would decide a geometric mean alone.
 NO_LENGTH = 1e-3
-
-
-@dataclass(frozen=True)
-class Pairing:
-    """For some measures, how each row's error is spread over the replicates: a unit vector.
-
-    Under "target_count" are the deviations of a row's number of targets, if that varies.
-    """
-
-    measures: Sequence[str]
-    point: Mapping[str, Any] = field(default_factory=dict)  #: of a sweep, for the rows to be added
-    directions: dict[tuple[Any, ...], Floats] = field(default_factory=dict)
-
-    def add(
-        self, series: Series, rows: Iterable[tuple[str, str]], measure: str, directions: Floats
-    ) -> None:
-        """Keep a column for each of these targets and groups."""
-        units = directions.T.astype("f4")
-        units[~np.isfinite(units)] = 0  # a figure without an error has no direction
-        point = [value_text(value) for key, value in self.point.items() if key not in CELL]
-        cell = list(map(value_text, series.cell))
-        for row, unit in zip(rows, itertools.cycle(units), strict=False):
-            self.directions[measure, *cell, series.method, *row, *point] = unit
-
-    def errors(
-        self, rows: pd.DataFrame, measure: str, terms: Floats, sums: Ints, per_target: Floats
-    ) -> Floats:
-        """The length of each sum of the rows' directions, or NaN if a row is unknown."""
-        names = [
-            *CELL,
-            "method",
-            "target",
-            "group",
-            *(key for key in self.point if key not in CELL),
-        ]
-        labels = (map(value_text, rows.get(name, rows.n).tolist()) for name in names)
-        totals: dict[int, Floats] = defaultdict(lambda: np.zeros(0))
-        for *key, term, pull, index in zip(*labels, terms, per_target, sums, strict=True):
-            own = term * self.directions.get((measure, *key), np.full(1, np.nan))
-            if (of_count := self.directions.get(("target_count", *key))) is not None:
-                own = own + pull * of_count
-            longer, shorter = sorted((totals[index], own.astype(float)), key=len, reverse=True)
-            longer[: len(shorter)] += shorter
-            totals[index] = longer
-        return np.array([np.linalg.norm(totals[index]) for index in range(sums.max() + 1)])
 
 
 def numbered(rows: pd.DataFrame, keys: Iterable[str]) -> Ints:

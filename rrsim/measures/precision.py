@@ -11,7 +11,7 @@ import numpy as np
 
 from rrsim.measures.builtin import measure_of
 from rrsim.measures.measure import Measure
-from rrsim.measures.pooling import Pairing
+from rrsim.measures.pairing import Pairing
 from rrsim.measures.summary import summarise
 from rrsim.storage.outcomes import Outcomes
 
@@ -30,13 +30,12 @@ def needed_replicates(
     only = {*columns.values(), *(measure_of(name).divided_by for name in wanted)}
     summary, count = summarise([outcomes], level, measures, pairing, only), len(outcomes.replicates)
     for name, column in columns.items():
-        directions = [one for key, one in pairing.directions.items() if key[0] == column]
-        for row, direction in enumerate(directions):
-            value, error = summary[column][row], summary[f"{column}_se"][row]
-            if np.isfinite(error):
+        for row, labels in enumerate(zip(summary.target, summary.group, strict=True)):
+            direction = pairing.directions.get(pairing.key(outcomes.series), labels, column)
+            if direction is not None and np.isfinite(error := summary[f"{column}_se"][row]):
                 variance = count * error**2
                 largest = (count * error * np.abs(direction).max()) ** 2
-                if measure_of(name).is_rate or (error == 0 and value in (0, 1)):
+                if measure_of(name).is_rate or (error == 0 and summary[column][row] in (0, 1)):
                     largest = max(largest, 1 - 3 * min(variance, 0.25))
                 # The root of variance/N + imagined·largest/N² = precision².
                 square, margin = wanted[name] ** 2, _IMAGINED * largest

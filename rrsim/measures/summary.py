@@ -15,7 +15,7 @@ from rrsim.measures.builtin import BUILTIN, measure_of
 from rrsim.measures.layout import Layout
 from rrsim.measures.measure import Measure, Scores
 from rrsim.measures.names import is_taken
-from rrsim.measures.pooling import Pairing
+from rrsim.measures.pairing import Pairing
 from rrsim.measures.reducers import mean
 from rrsim.storage.outcomes import Outcomes
 

@@ -16,7 +16,8 @@ from rrsim.measures.columns import CELL, LABELS, available, measure_columns
 from rrsim.measures.comparison import compare_design
 from rrsim.measures.measure import Measure
 from rrsim.measures.names import stem
-from rrsim.measures.pooling import Pairing, numbered
+from rrsim.measures.pairing import Pairing
+from rrsim.measures.pooling import numbered
 from rrsim.measures.summary import summarise, with_builtin
 from rrsim.migration.formats import upgraded_comparison, upgraded_summary
 from rrsim.report import overviews
@@ -261,6 +262,7 @@ def _from_trials(
         if baseline is not None:
             judged = [one for one in outcomes if one.series.method not in manifest.oracles]
             compared += compare_design(judged, baseline, level, comparisons, measures)
+        outcomes.clear()  # before the next design is read
     summary = pd.concat(summaries, ignore_index=True)
     summary["is_oracle"] = summary.method.isin(manifest.oracles)
     comparison = pd.DataFrame(compared) if compared else None

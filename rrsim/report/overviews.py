@@ -22,7 +22,8 @@ from rrsim.measures.columns import (
     value_text,
     varying,
 )
-from rrsim.measures.pooling import Pairing, by_group, numbered, pool, pooled
+from rrsim.measures.pairing import Pairing
+from rrsim.measures.pooling import by_group, numbered, pool, pooled
 from rrsim.measures.verdicts import VERDICTS
 from rrsim.report.formats import with_error
 from rrsim.storage.outcomes import Outcomes

@@ -8,9 +8,9 @@ from scipy.special import ndtr, ndtri
 
 from rrsim.interface.types import Floats
 from rrsim.measures.columns import CELL, with_intervals
+from rrsim.measures.pairing import Pairing
 from rrsim.measures.pooling import (
     NO_LENGTH,
-    Pairing,
     by_group,
     errors_of_sums,
     numbered,

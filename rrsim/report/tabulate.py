@@ -19,7 +19,8 @@ from rrsim.measures.columns import (
     settings,
     value_text,
 )
-from rrsim.measures.pooling import Pairing, numbered, pool
+from rrsim.measures.pairing import Pairing
+from rrsim.measures.pooling import numbered, pool
 from rrsim.report.gather import pairing_of
 from rrsim.report.overviews import UNEVEN_NOTE, count_range, describe_limited, further_notes
 from rrsim.report.selection import (

@@ -149,7 +149,7 @@ def _gathered(
         owner = np.array([place.get(key, -1) for key in keys])[key_codes]
         replicate, slot = table["replicate"].to_numpy(), table["slot"].to_numpy()
         kept = replicate < counts[owner]
-        rows = (first_row[owner] + replicate * widths[owner] + slot)[kept]
+        rows = (first_row[owner] + slot * counts[owner] + replicate)[kept]
         leading = kept & (slot == 0)
         trials = (first_trial[owner] + replicate)[leading]
         for name in set(table.column_names) - set(LABELS):
@@ -170,7 +170,7 @@ def _gathered(
     for i, one in enumerate(series):
         blocks = {name: values[name][first_row[i] : first_row[i + 1]] for name in names}
         own = {
-            name: np.asfortranarray(block.reshape(counts[i], widths[i]))  # for fast sums
+            name: block.reshape(widths[i], counts[i]).T  # in this order, for fast sums
             for name, block in blocks.items()
             if name == "truth" or not np.isnan(block).all()
         }

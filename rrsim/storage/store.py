@@ -97,7 +97,8 @@ def write_trials(folder: Path, trials: Sequence[Trial], series: Mapping[str, Ser
     write_atomically(folder / "trials" / f"{_hash(content)}.parquet", content)
 
 
-def _parquet_file(source: Any, head: pq.FileMetaData) -> pq.ParquetFile:
+def _parquet_file(source: Any) -> pq.ParquetFile:
+    head = pq.read_metadata(source)
     text = set(_TEXT).intersection(head.schema.names)
     return pq.ParquetFile(source, metadata=head, read_dictionary=text, pre_buffer=False)
 
@@ -144,11 +145,13 @@ def union(flags: Sequence[Bools], length: int) -> Bools:
     return result
 
 
-def _flags(keys: Sequence[str], positions: Ints, replicates: Ints) -> dict[str, Bools]:
-    """By key: which replicates occur with it. `positions` has each one's index into `keys`."""
-    order = np.argsort(positions, kind="stable")
-    parts = np.split(replicates[order], np.bincount(positions).cumsum()[:-1])
-    return {key: np.bincount(one) > 0 for key, one in zip(keys, parts, strict=False) if one.size}
+def _flagged(flags: Bools, rows: Ints, columns: Ints) -> Bools:
+    """The matrix with these entries set. It doubles in size if they lie outside it."""
+    needed = np.array([rows.max(initial=-1), columns.max(initial=-1)]) + 1
+    if (needed > flags.shape).any():
+        flags = np.pad(flags, [(0, size) for size in needed * (needed > flags.shape)])
+    flags[rows, columns] = True
+    return flags
 
 
 @dataclass
@@ -162,8 +165,6 @@ class Inventory:
     inputs: dict[str, set[tuple[str, ...]]] = field(default_factory=lambda: defaultdict(set))
     damaged: list[Path] = field(default_factory=list)
     groups: dict[Design, list[tuple[Path, int]]] = field(default_factory=dict)
-    #: Each file's metadata, which takes about as long to parse as a row group to read.
-    heads: dict[Path, pq.FileMetaData] = field(default_factory=dict)
     retirements: list[Retirement] = field(default_factory=list)
 
     @classmethod
@@ -175,22 +176,23 @@ class Inventory:
         for _, content in inventory._intact(_own_files(folder / "retired", ".json")):
             inventory.retirements.append(Retirement(**json.loads(content)))
         numbers: dict[str, int] = defaultdict(itertools.count().__next__)
-        found = [np.empty((3, 0), "i4")]  # each trial's key by number, replicate, and failure
+        stored, failed = np.zeros((2, 0, 0), bool)  # by the number of a key, and by replicate
         for path, content in inventory._intact(files):
-            inventory.heads[path] = pq.read_metadata(pa.BufferReader(content))
-            file = _parquet_file(pa.BufferReader(content), inventory.heads[path])
+            file = _parquet_file(pa.BufferReader(content))
             inputs = json.loads((file.metadata.metadata or {}).get(_INPUTS, "{}"))
             for group in range(file.num_row_groups):
                 if len(table := inventory._add(path, file, group)):
                     key_codes, keys = codes(table, "key")
                     owner = np.array([numbers[key] for key in keys])[key_codes]
-                    rows = np.array([owner, table["replicate"].to_numpy(), _failed(table)], "i4")
-                    found.append(rows[:, table["slot"].to_numpy() == 0])
+                    replicates, has_failed = table["replicate"].to_numpy(), _failed(table)
+                    stored = _flagged(stored, owner, replicates)
+                    failed = _flagged(failed, owner[has_failed], replicates[has_failed])
                     for code in np.unique(key_codes) if inputs else ():
                         inventory.inputs[keys[code]].update(map(tuple, inputs.get(keys[code], ())))
-        trials = np.hstack(found)
-        inventory.stored = _flags(list(numbers), *trials[:2])
-        inventory.failed = _flags(list(numbers), *trials[:2, trials[2] > 0])
+        inventory.stored, inventory.failed = (
+            {key: row for key, row in zip(numbers, flags, strict=False) if row.any()}
+            for flags in (stored, failed)
+        )
         return inventory
 
     def present(self, series: Series) -> Bools:
@@ -219,12 +221,11 @@ class Inventory:
 
     def read(self, design: Design, without: Sequence[str] = ()) -> Iterator[pa.Table]:
         """The row groups of one design, without the labels that follow from the key and slot."""
+        unread = {*LABELS[:-3], *without}
         for path, group in self.groups.get(design, []):
-            head = self.heads[path]
-            names = head.schema.to_arrow_schema().names
-            columns = [name for name in names if name not in (*LABELS[:-3], *without)]
             with path.open("rb") as opened:  # Arrow itself cannot open every name
-                file = _parquet_file(opened, head)
+                file = _parquet_file(opened)
+                columns = [one for one in file.schema_arrow.names if one not in unread]
                 table = file.read_row_group(group, columns, use_threads=False)
             if len(table := self._in_use(table, path, design)):
                 yield upgraded_trials(table)
@@ -250,7 +251,7 @@ class Inventory:
 
     def _add(self, path: Path, file: pq.ParquetFile, group: int) -> pa.Table:
         """Index a row group, and return what identifies its rows that are in use."""
-        table = file.read_row_group(group, ["key", "replicate", "slot", "error"], use_threads=False)
+        table = file.read_row_group(group, ["key", "replicate", "error"], use_threads=False)
         key_codes, keys = codes(table, "key")
         if not self.owners.keys() >= set(keys):
             labels = file.read_row_group(group, [*Cell._fields, "method", "key"], use_threads=False)

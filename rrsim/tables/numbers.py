@@ -86,7 +86,7 @@ def to_numbers(cells: np.ndarray, decimal: str | None, delimiter: str | None) ->
             plain = pa.array(cells.ravel(), pa.large_string()).cast(pa.float64())
             values = plain.to_numpy(zero_copy_only=False, writable=True).reshape(cells.shape)
             return Numbers(values, np.zeros(cells.shape, dtype=bool))
-    is_string = np.frompyfunc(isinstance, 2, 1)(cells, [str]).astype(bool)
+    is_string = np.frompyfunc(lambda cell: isinstance(cell, str), 1, 1)(cells).astype(bool)
     values, text = np.empty(cells.shape), np.zeros(cells.shape, dtype=bool)
     if is_string.any():
         values[is_string], text[is_string] = _parse_strings(cells[is_string], decimal, delimiter)

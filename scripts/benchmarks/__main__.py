@@ -26,7 +26,7 @@ def main() -> None:
             write_csv(arguments.timing, timing, 4)
         return timing_table(timing)
 
-    def beside(section: str) -> pd.DataFrame:
+    def beside(section: Callable[[waits.Each], waits.Rows]) -> pd.DataFrame:
         return waits.measured(section, arguments.against)
 
     sections: dict[str, Callable[[], pd.DataFrame]] = {
@@ -41,11 +41,11 @@ def main() -> None:
         "sweep": studies.sweep_cost,
         "memory": studies.memory,
         "report": studies.large_report,
-        "riboflavin": lambda: single.riboflavin(arguments.riboflavin),
+        "riboflavin": lambda: beside(partial(waits.riboflavin, arguments.riboflavin.resolve())),
         "sampled_columns": single.sampled_columns,
         "logistic": logistic.beside_r,
         "hidimstat": single.beside_hidimstat,
-        **{name: partial(beside, name) for name in waits.SECTIONS},
+        **{name: partial(beside, one) for name, one in waits.SECTIONS.items()},
     }
     parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
     parser.add_argument(
@@ -63,7 +63,7 @@ def main() -> None:
     parser.add_argument(
         "--against",
         metavar="REVISION",
-        help=f"compare {', '.join(waits.SECTIONS)} with a git revision, or a folder that has one",
+        help=f"compare riboflavin, {', '.join(waits.SECTIONS)} with a git revision or its folder",
     )
     arguments = parser.parse_args()
     if not find_spec("hidimstat"):

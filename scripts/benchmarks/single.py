@@ -3,7 +3,6 @@
 import contextlib
 import io
 import tempfile
-import time
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -85,10 +84,12 @@ def _hidimstat(data: Data) -> None:
 def beside_hidimstat() -> pd.DataFrame:
     """`lasso_proj` and hidimstat's version of it, as medians over three data sets."""
     calls: list[Callable[[Data], object]] = [partial(_infer, "lasso_proj"), _hidimstat]
-    times = [[seconds(call, toeplitz_data(seed)) for call in calls] for seed in range(4)]
-    own, peer = np.median(times[1:], axis=0)
-    row = {"lasso_proj: s": own, "hidimstat: s": peer, "faster by": peer / own}
-    return pd.DataFrame([row]).map("{:.3g}".format)
+    rows = []
+    for size in ((50, 100), (100, 300), (100, 500), (100, 1000)):
+        times = [[seconds(call, toeplitz_data(seed, *size)) for call in calls] for seed in range(4)]
+        own, peer = np.median(times[1:], axis=0)
+        rows.append((str(size), *map("{:.3g}".format, (own, peer, peer / own))))
+    return pd.DataFrame(rows, columns=["size", "lasso_proj: s", "hidimstat: s", "faster by"])
 
 
 def sampled_columns() -> pd.DataFrame:
@@ -141,35 +142,3 @@ def widening() -> pd.DataFrame:
     narrow, wide = np.median(times, axis=0)
     row = {"(100, 300): s": narrow, "(100, 3000): s": wide, "ratio": wide / narrow}
     return pd.DataFrame([row]).map("{:.3g}".format)
-
-
-def _command(arguments: list[str]) -> tuple[float, float]:
-    from rrsim.cli.main import main
-
-    with (
-        contextlib.redirect_stdout(io.StringIO()),
-        contextlib.redirect_stderr(io.StringIO()) as log,
-    ):
-        started = time.perf_counter()
-        status = main(arguments)
-    if status:
-        raise RuntimeError(log.getvalue())
-    return time.perf_counter() - started, peak_megabytes()
-
-
-def riboflavin(path: Path) -> pd.DataFrame:
-    """`rrsim infer` with two threads on the riboflavin data, reading the file included."""
-    data = pd.read_csv(path)
-    genes = data.drop(columns="y").corrwith(data.y).abs().nlargest(10).index
-    command = ["infer", str(path), "--response", "y", "--jobs", "2"]
-    corrected = ["--method", "rr_plus", "--adjust", "bh"]
-    _infer("rr", paper_data(20, 1100))  # compiles the kernels if need be
-    cases = {
-        "10 genes": [*command, "--targets", ",".join(genes)],
-        f"all {data.shape[1] - 1:,}, by rr_plus with bh": [*command, *corrected],
-    }
-    rows = [
-        (name, *map(round, in_new_process(_command, arguments)))
-        for name, arguments in cases.items()
-    ]
-    return pd.DataFrame(rows, columns=["targets", "seconds", "peak MB"])

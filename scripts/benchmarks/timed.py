@@ -1,7 +1,5 @@
-"""A process that times what it is sent. It uses released names only, so it suits any revision."""
+"""A process that times what it is sent. It suits any revision from format 3 on."""
 
-import contextlib
-import ctypes
 import os
 import pickle
 import subprocess
@@ -9,14 +7,15 @@ import sys
 import time
 from importlib import resources
 from pathlib import Path
+from subprocess import DEVNULL
 from typing import Any
 
 import pandas as pd
 import yaml
 
 import rrsim
-
-_ADOPT_ORPHANS = 36  # Linux's PR_SET_CHILD_SUBREAPER
+from rrsim.cli.data import read_data
+from rrsim.cli.main import make_parsers
 
 
 def alone(method: str, X: Any, y: Any, targets: Any, options: Any = ()) -> float:
@@ -35,14 +34,21 @@ def write(name: str, text: str) -> None:
 
 
 def command(line: str, environment: Any = ()) -> float:
-    """The processor time of a command and of every process that it starts."""
-    ctypes.CDLL(None).prctl(_ADOPT_ORPHANS, 1, 0, 0, 0)
-    before, arguments = os.times(), [sys.executable, "-P", "-m", "rrsim", *line.split()]
-    subprocess.run(arguments, capture_output=True, check=True, env=os.environ | dict(environment))
-    with contextlib.suppress(ChildProcessError):
-        while True:
-            os.wait()
-    return sum(os.times()[2:4]) - sum(before[2:4])
+    """How long a user waits for a command of rrsim's, or for Python with `-c`."""
+    given = ["-c", line[3:]] if line.startswith("-c") else ["-m", "rrsim", *line.split()]
+    started, settings = time.perf_counter(), os.environ | dict(environment)
+    subprocess.run(
+        [sys.executable, "-P", *given], stdout=DEVNULL, stderr=DEVNULL, check=True, env=settings
+    )
+    return time.perf_counter() - started
+
+
+def reading(path: str, reader: str) -> float:
+    """The time that "pandas" or "rrsim" takes to read a table whose response is y."""
+    arguments = make_parsers()["infer"].parse_args([path, "--response", "y"])
+    started = time.perf_counter()
+    pd.read_csv(path) if reader == "pandas" else read_data(arguments, None, lambda _: None)
+    return time.perf_counter() - started
 
 
 def trials(line: str, folder: str) -> float:

@@ -35,12 +35,12 @@ def paper_data(n: int, p: int, seed: int = 0) -> Data:
     return Data(X / np.sqrt(np.sum(X**2, axis=0) / (n - 1)), y, list(targets.values()))
 
 
-def toeplitz_data(seed: int) -> Data:
-    """All coefficients at (100, 500), with neighbouring columns correlated at 0.8."""
+def toeplitz_data(seed: int, n: int = 100, p: int = 500) -> Data:
+    """All coefficients, with neighbouring columns correlated at 0.8."""
     rng = np.random.default_rng(seed)
-    X = covariates.normal(rng, 100, 500, 0.8)
-    y = X[:, :3].sum(axis=1) + rng.standard_normal(100)
-    return Data(X / X.std(axis=0), y, list(range(500)))
+    X = covariates.normal(rng, n, p, 0.8)
+    y = X[:, :3].sum(axis=1) + rng.standard_normal(n)
+    return Data(X / X.std(axis=0), y, list(range(p)))
 
 
 def seconds(function: Callable[..., object], *arguments: Any, **options: Any) -> float:

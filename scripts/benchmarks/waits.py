@@ -1,4 +1,4 @@
-"""What users wait for, in processor time. A git revision can take turns with this checkout."""
+"""What users wait for. A git revision can take turns with this checkout."""
 
 import contextlib
 import os
@@ -20,7 +20,17 @@ Each = Callable[..., list[Any]]
 Rows = Iterator[tuple[str, Any]]
 #: The columns that are about the revision.
 COMPARED = ["revision: s", "faster by"]
-_METHODS = ("rr", "rr_published", "rr_plus", "dlasso", "silm", "blpr", "hdi_shortcut", "hdi")
+_METHODS = (
+    "rr",
+    "rr_published",
+    "rr_plus",
+    "rr_averaged",
+    "dlasso",
+    "silm",
+    "blpr",
+    "hdi_shortcut",
+    "hdi",
+)
 _ENTRY = "methods=[] +methods.instant._target_=instant.py:instant"
 _SWEEP = f"run -m {_ENTRY} covariates=[NT] errors=[N1] replicates=100"
 _INSTANT = """
@@ -53,7 +63,7 @@ def _processes(revision: str | None) -> Iterator[Each]:
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     cwd=tempfile.mkdtemp(dir=folder),
-                    env=os.environ | threads | {"PYTHONPATH": path},
+                    env=os.environ | threads | {"PYTHONPATH": path, "PYTHONDONTWRITEBYTECODE": ""},
                 )
             )
             for path in ([_installed(revision, folder), ""] if revision else [""])
@@ -75,20 +85,19 @@ def _processes(revision: str | None) -> Iterator[Each]:
         yield each
 
 
+def _median(each: Each, lines: list[str]) -> Any:
+    return np.median([each("command", line) for line in lines], axis=0)
+
+
 def _rerun(each: Each) -> Rows:
     each("write", "instant.py", _INSTANT)
-    ten = f"{_SWEEP} seed=range(10) output=ten"
-    yield "A sweep of 10 points", each("command", ten)
-    yield "The same again, with nothing to compute", each("command", ten)
-
-
-def _long_sweep(each: Each) -> Rows:
-    """The revision draws its figures, as it does by default."""
-    each("write", "instant.py", _INSTANT)
-    hundred = f"{_SWEEP} seed=range(100) output=hundred"
-    before = each("command", hundred, only="revision")
-    now = each("command", f"{hundred} figures=[]", only="here")
-    yield "A sweep of 100 points with figures=[]", before + now
+    ten = f"{_SWEEP} seed=range(10)"
+    yield "A sweep of 10 points", _median(each, [f"{ten} output=ten{i}" for i in range(3)])
+    yield "The same again, with nothing to compute", _median(each, [f"{ten} output=ten0"] * 3)
+    yield (
+        "A new one with figures=[]",
+        _median(each, [f"{ten} figures=[] output=bare{i}" for i in range(3)]),
+    )
 
 
 def _reports(each: Each) -> Rows:
@@ -97,7 +106,10 @@ def _reports(each: Each) -> Rows:
         study = f"run {_ENTRY} sparsity=[{','.join(map(str, sparsity))}] replicates=20"
         for shard in (1, 2):  # shards draw nothing
             each("command", f"{study} shard={shard}/2 output=cells{cells}")
-        yield f"rrsim report on {cells} cells", each("command", f"report cells{cells}")
+        yield (
+            f"rrsim report on {cells} cells",
+            _median(each, [f"report cells{cells} --output report{cells}_{i}" for i in range(3)]),
+        )
 
 
 def _backends(each: Each) -> Rows:
@@ -113,8 +125,9 @@ def _nodewise(each: Each) -> Rows:
     each("alone", "lasso_proj", *paper_data(20, 1100))
     times = [each("alone", "lasso_proj", *toeplitz_data(seed)) for seed in range(3)]
     yield "lasso_proj, all coefficients at (100, 500), Toeplitz 0.8", np.median(times, axis=0)
-    for p in (1000, 1100):
-        yield f"lasso_proj at (100, {p:,})", each("alone", "lasso_proj", *paper_data(100, p))
+    for p in (700, 1400):
+        times = [each("alone", "lasso_proj", *toeplitz_data(seed, 90, p)) for seed in range(5)]
+        yield f"The same at (90, {p:,})", np.median(times, axis=0)
     wide = paper_data(100, 2000)
     yield "lasso_proj at (100, 2,000)", each("alone", "lasso_proj", *wide, only="here")
     for method in ("lasso_proj", "silm"):
@@ -125,10 +138,48 @@ def _nodewise(each: Each) -> Rows:
 
 
 def _first_call(each: Each) -> Rows:
-    X, y, _ = paper_data(50, 100)
-    each("write", "data.csv", pd.DataFrame(X).add_prefix("x").assign(y=y).to_csv(index=False))
-    line = "infer data.csv --response y --method lasso_proj"
-    yield "A first rrsim infer with lasso_proj", each("command", line, {"NUMBA_CACHE_DIR": "empty"})
+    """A first call has no compiled kernels. Python's own bytecode is there already."""
+    each("write", "instant.py", _INSTANT)
+    for name, (X, y, _) in {"small": paper_data(60, 7), "wide": paper_data(50, 100)}.items():
+        each("write", name, pd.DataFrame(X).add_prefix("x").assign(y=y).to_csv(index=False))
+    for line in ("-c import pandas, scipy.stats", "--help"):
+        yield f"python {line}" if "import" in line else f"rrsim {line}", _median(each, [line] * 9)
+    infer = "--response y --method rr_averaged"
+    readme = (
+        "run methods=[rr_plus,silm,instant.py:instant] covariates=[NT] errors=[N1] replicates=200"
+    )
+    for work, line in {
+        "rrsim infer at (60, 7)": f"infer small {infer} --output small{{}}.csv",
+        "rrsim infer at (50, 100)": f"infer wide {infer} --output wide{{}}.csv",
+        "The README's rrsim run": f"{readme} output=readme{{}}",
+    }.items():
+        times = [
+            [
+                each("command", line.format(f"{i}{call}"), {"NUMBA_CACHE_DIR": f"{work}{i}"})
+                for call in "ab"
+            ]
+            for i in range(3)
+        ]
+        yield from zip(
+            (f"{work}, first", "The same, second"), np.median(times, axis=0), strict=True
+        )
+
+
+def riboflavin(path: Path, each: Each) -> Rows:
+    """Commands on both cores, with reading the file included."""
+    for reader in ("pandas", "rrsim"):
+        times = [each("reading", str(path), reader) for _ in range(9)]
+        yield f"Reading it with {reader}", np.median(times, axis=0)
+    command = f"infer {path} --response y --method"
+    yield (
+        "Two genes by rr_averaged",
+        _median(each, [f"{command} rr_averaged --targets YXLD_at,YOAB_at"] * 3),
+    )
+    for method in ("rr_averaged", "rr_plus"):
+        yield (
+            f"All genes by {method}, with bh",
+            _median(each, [f"{command} {method} --adjust bh"] * 3),
+        )
 
 
 def _methods(each: Each) -> Rows:
@@ -142,7 +193,6 @@ def _methods(each: Each) -> Rows:
 #: The sections of the benchmark that this module makes.
 SECTIONS = {
     "rerun": _rerun,
-    "long_sweep": _long_sweep,
     "reports": _reports,
     "backends": _backends,
     "nodewise": _nodewise,
@@ -151,7 +201,7 @@ SECTIONS = {
 }
 
 
-def measured(section: str, revision: str | None) -> pd.DataFrame:
+def measured(section: Callable[[Each], Rows], revision: str | None) -> pd.DataFrame:
     """A section's rows, beside a git revision or a folder in which one is installed."""
     with _processes(revision) as each:
         rows = [
@@ -161,6 +211,6 @@ def measured(section: str, revision: str | None) -> pd.DataFrame:
                 for one in before
                 for name, value in zip(COMPARED, (one, one / now), strict=True)
             }
-            for work, (*before, now) in SECTIONS[section](each)
+            for work, (*before, now) in section(each)
         ]
     return pd.DataFrame(rows).fillna("")
