@@ -17,7 +17,6 @@ import pandas as pd
 import rrsim
 from rrsim.measures.columns import LABELS
 from rrsim.measures.pooling import by_group, pooled
-from rrsim.measures.verdicts import VERDICTS
 from rrsim.report.formats import read_csv, to_markdown, with_error
 from rrsim.report.overviews import count_range, pooled_length
 from rrsim.report.paper.evidence import Estimate, Evidence, extreme, matching
@@ -132,7 +131,6 @@ def _against_rr(folder: str) -> Rows:
             "active coverage: rr": with_error(*pooled(active, "baseline_coverage")),
             "rr_plus": with_error(*pooled(active, "coverage")),
             "length": pooled_length(overall),
-            ", ".join(VERDICTS): ", ".join(str(sum(overall.verdict == one)) for one in VERDICTS),
         }
 
 
@@ -199,8 +197,6 @@ def prose() -> Rows:
     paper, paired = _evidence("paper"), with_paired_errors(_read("rr_plus", "comparison"))
     paired = matching(paired, targets="all")
     longest = paired.nlargest(1, "length_ratio")
-    key = "covariates.NT.correlation"
-    swept = matching(by_group(_read("correlation"), [key]), group="active")
     figures = {
         "paper: rr_published at (100, 300)": paper.coverage("rr_published", n=100),
         "paper: length of rr_tuning_free over rr's at (50, 100)": paper.length_ratio(
@@ -215,10 +211,6 @@ def prose() -> Rows:
         },
         "rr_plus: length over rr's": pooled_length(paired),
         "rr_plus: the same in the longest cell": pooled_length(longest),
-        **{
-            f"correlation: {row['method']} at {row[key]}": with_error(row.coverage, row.coverage_se)
-            for _, row in swept.iterrows()
-        },
     }
     return ({"figure": name, "value": value} for name, value in figures.items())
 

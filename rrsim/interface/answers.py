@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 from rrsim.interface.arrays import real_array
 from rrsim.interface.errors import DegenerateFitError
 from rrsim.interface.intervals import Intervals
+from rrsim.interface.messages import caution
 from rrsim.interface.problem import Problem
 from rrsim.interface.types import Floats, Ints
 
@@ -164,6 +165,10 @@ def checked_answer(answer: Any, problem: Problem, contrasts: Floats | None = Non
         raise DegenerateFitError("the method returned an interval with lower > upper")
     if np.isinf(estimate).any() or (lower == np.inf).any() or (upper == -np.inf).any():
         raise DegenerateFitError("the method returned an infinite estimate, or an empty interval")
+    if type(answer) in (tuple, list, np.ndarray) and not any(
+        (lower <= estimate) & (estimate <= upper)
+    ):
+        caution("no estimate lies in its interval; the answer is read as (estimate, lower, upper)")
     p_value = parts.pop("p_value", None)
     checked = Intervals(
         estimate, lower, upper, p_value, parts, coefficients=coefficients, support=support

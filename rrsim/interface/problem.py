@@ -1,6 +1,7 @@
 """What a method is given."""
 
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from types import FunctionType
@@ -161,7 +162,22 @@ class Problem:
         """
         file = compute.__code__.co_filename if isinstance(compute, FunctionType) else None
         owner = file or (self._shared.guard.method, _described(compute))
-        return self._shared.get((owner, key), compute)
+        return self._shared.get((owner, key, self._responses_in(compute)), compute)
+
+    def _responses_in(self, compute: Any) -> Hashable:
+        """y and the like, if a user's `compute` holds them, so that no other trial gets its fit."""
+        if self._shared.guard.method is None or _is_rrsims(getattr(compute, "func", compute)):
+            return ()
+        if isinstance(compute, partial):
+            held = [*compute.args, *compute.keywords.values()]
+        elif isinstance(compute, FunctionType):
+            held = [self.y] * ("y" in compute.__code__.co_names) + list(compute.__defaults__ or ())
+            with suppress(ValueError):  # a name that has no value yet
+                held += [cell.cell_contents for cell in compute.__closure__ or ()]
+        else:
+            return ()
+        arrays = (one for one in held if isinstance(one, np.ndarray))
+        return tuple(one.tobytes() for one in arrays if one.shape == self.y.shape)
 
     def shared_rng(self, purpose: str) -> np.random.Generator:
         """A fresh generator that is the same for all problems with this X, for use in `shared`.
@@ -220,6 +236,10 @@ def call_guarded(method: Method, problem: Problem, identity: Hashable) -> Any:
         for seal, forget in guard.watched.items():
             if seal.may_have_changed:
                 forget()
+
+
+def _is_rrsims(compute: Any) -> bool:
+    return str(getattr(compute, "__module__", "")).startswith("rrsim.")
 
 
 def _described(compute: Any) -> Hashable:

@@ -2,6 +2,7 @@
 
 import shutil
 from collections import namedtuple
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -27,10 +28,10 @@ def least_squares(problem):
 
 
 def test_an_extra_that_applies_to_some_targets_is_not_spread_to_the_others():
-    def partial(problem):
+    def patchy(problem):
         return least_squares(problem) | {"first": [7, np.nan, np.nan], "rest": [np.nan, 2, 3]}
 
-    summary = rrsim.run(models=[sometimes], methods=[partial], **USUAL)
+    summary = rrsim.run(models=[sometimes], methods=[patchy], **USUAL)
     assert_allclose(summary["first"], [7, np.nan, np.nan, np.nan])
     assert_allclose(summary.rest, [np.nan, 2, 2, 3])
 
@@ -166,3 +167,29 @@ def test_a_measure_in_r_may_name_its_numbers_and_ask_in_any_way():
     )
     expected = [[1, 2, 3, 3]] * 2 + [[1, 2, np.nan, np.nan]] * 2
     assert_allclose(summary[["one", "two", "brackets", "attached"]], expected)
+
+
+@pytest.mark.parametrize("way", ["attribute", "derived", "default", "partial"])
+def test_a_fit_to_y_is_not_shared_with_other_responses(way):
+    def slip(problem):
+        inverse, doubled = np.linalg.pinv(problem.X)[problem.targets], 2 * problem.y
+        compute = {
+            "attribute": lambda: inverse @ problem.y,
+            "derived": lambda: inverse @ doubled / 2,
+            "default": lambda y=problem.y: inverse @ y,
+            "partial": partial(np.matmul, inverse, problem.y),
+        }[way]
+        return {"estimate": problem.shared("fit", compute)}
+
+    laws = {"covariates": ["N1"], "errors": ["HN"], "patterns": ["uniform"], "fixed": ["X", "beta"]}
+    summary = rrsim.run(methods=[slip, least_squares], **laws, **USUAL)
+    assert_allclose(*(rows.rmse for _, rows in summary.groupby("method")))
+
+
+def test_a_tuple_in_another_order_is_pointed_out():
+    def swapped(problem):
+        estimate = least_squares(problem)["estimate"]
+        return estimate - 1, estimate, estimate + 1
+
+    summary = rrsim.run(models=[sometimes], methods=[swapped, least_squares], **USUAL)
+    assert summary.groupby("method").warnings.max().to_dict() == {"swapped": 60, "least_squares": 0}
