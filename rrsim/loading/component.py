@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 from typing import Any
 
 from rrsim.interface.errors import InputError, StudyError
-from rrsim.loading.inputs import watched
+from rrsim.loading.inputs import note_named_files, watched
 from rrsim.loading.options import REQUIRED, options_of
 from rrsim.loading.r.function import RFunction
 from rrsim.loading.source import Source
@@ -124,6 +124,7 @@ def _identifying(function: Any, options: Mapping[str, Any]) -> Any:
 def built(component: Component) -> Any:
     """The component's callable, made once in a process although each task brings a copy."""
     with watched(component.source):
+        note_named_files(component.source)
         if getattr(component.source.load(), "results_version", 1) != component.version:
             raise StudyError(f"a worker has another version of {component.label}; install the same")
         return component.loaded or component.source.build(component.options, component.arguments)

@@ -1,12 +1,13 @@
 """The data files that a user's code opens. Trials are reused only while those stay the same.
 
 Python reports each `open` to an audit hook, which a worker installs. It cannot see what R or a
-reader written in C opens, and there the spot check has to notice a change.
+reader written in C opens. Such a file is known only if a call like `read.csv("x.csv")` names it.
 """
 
 import contextlib
 import hashlib
 import os
+import re
 import sys
 import time
 from collections import defaultdict
@@ -21,6 +22,7 @@ from rrsim.loading.source import Source
 _WRITING = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND
 _CODE = (".py", ".pyc", ".nbi", ".nbc")
 _SYSTEM = ("/proc/", "/sys/", "/etc/", "/usr/share/", "/usr/lib/")
+_READING = re.compile(rb"""(?:read|load|scan)[\w.]*\([^)\n"']*["']([^"'\n]+)["']""")
 
 #: The user's code that is running, and since when.
 _running: list[tuple[Source, int]] = []
@@ -43,6 +45,13 @@ def watched(source: Source) -> Iterator[None]:
         yield
     finally:
         _running.pop()
+
+
+def note_named_files(source: Source) -> None:
+    """Count as read what the source's code names in a call of a reader. It must be `watched`."""
+    for _, code in source.bundle.files if source.bundle else ():
+        for name in map(os.fsdecode, _READING.findall(code)):
+            _hook("open", (name, "r", os.O_RDONLY))
 
 
 def inputs_of(source: Source) -> set[tuple[str, str]]:

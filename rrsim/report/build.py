@@ -183,7 +183,7 @@ def _outline(manifest: Manifest) -> pd.DataFrame:
     rows = [
         (*one.cell.row.values(), one.method, target, target_group(target), one.replicates)
         for one in manifest.series
-        for target in (one.targets if one.grouping == "name" else ("active", "inactive"))
+        for target in (one.targets if one.goes_by_name else ("active", "inactive"))
     ]
     outline = pd.DataFrame(rows, columns=[*CELL, "method", "target", "group", "replicates"])
     return outline.assign(level=manifest.config["level"], failures=0, coverage=0.0)

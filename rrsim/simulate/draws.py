@@ -135,7 +135,8 @@ def draw_errors(recipe: Recipe, index: int | str, X: Floats, beta: Floats) -> An
     cell = recipe.cell
 
     def check(result: Any) -> tuple[Floats, Ints | None]:
-        errors, groups = result if isinstance(result, tuple) else (result, None)
+        has_groups = isinstance(result, tuple) and len(result) == 2
+        errors, groups = result if has_groups else (result, None)
         return finite_array("the errors", errors, (cell.n,)), _checked_groups(groups, cell.n)
 
     X = X if recipe.laws["errors"].source.is_builtin else read_only(X.copy())

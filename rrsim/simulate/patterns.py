@@ -1,7 +1,7 @@
 """Sparsity patterns: functions of (rng, p, s) and their options that return (β, targets).
 
-`targets` maps a name to a position. The names must be the same in every replicate. Figures draw
-those that start with "inactive" apart from the others.
+`targets` maps a name to a position. The names must be the same in every replicate. If each starts
+with "active" or "inactive", that is its group even where the signal is zero.
 
 >>> from rrsim.simulate import patterns
 >>> beta, targets = patterns.paper(np.random.default_rng(0), 100, 4)

@@ -64,7 +64,7 @@ class Outcomes:
     def is_inactive(self) -> Bools:
         """Which targets are reported as inactive, in each replicate."""
         is_null = np.asarray(self.values["truth"] == 0)
-        if self.series.grouping != "name":
+        if not self.series.goes_by_name:
             return is_null
         by_name = [target_group(name) == "inactive" for name in self.series.targets]
         return np.where(is_null.any(axis=0) & ~is_null.all(axis=0), is_null, by_name)

@@ -106,6 +106,13 @@ class Series(NamedTuple):
     reached_limit: bool = False  #: whether its cell ran out of replicates before its `precision`
 
     @property
+    def goes_by_name(self) -> bool:
+        """Names decide the groups only if each of them starts with one."""
+        return self.grouping == "name" and all(
+            name.startswith(TARGET_GROUPS) for name in self.targets
+        )
+
+    @property
     def keys(self) -> tuple[str, ...]:
         """All the keys that its stored trials can have."""
         return (self.key, *self.aliases)

@@ -193,3 +193,39 @@ def test_a_tuple_in_another_order_is_pointed_out():
 
     summary = rrsim.run(models=[sometimes], methods=[swapped, least_squares], **USUAL)
     assert summary.groupby("method").warnings.max().to_dict() == {"swapped": 60, "least_squares": 0}
+
+
+def test_a_patterns_null_target_is_inactive_whatever_it_is_called():
+    def pattern(rng, p, s):
+        return np.r_[1.0, np.zeros(p - 1)], {"effect": 0, "null": 1}
+
+    laws = {"covariates": ["N1"], "errors": ["HN"], "patterns": [pattern]}
+    summary = rrsim.run(methods=[least_squares], **laws, **USUAL)
+    assert summary[["target", "group"]].values.tolist() == [
+        ["effect", "active"],
+        ["null", "inactive"],
+    ]
+
+
+@pytest.mark.own_workers
+@pytest.mark.parametrize("language", ["py", "R"])
+def test_a_file_that_python_does_not_open_is_watched_too(language):
+    require(language == "py" or shutil.which("Rscript"), "R")
+    code = {
+        "py": """
+            import pandas as pd
+            shift = pd.read_parquet("shift.parquet").shift_[0]
+            def method(problem):
+                return {"estimate": 0 * problem.targets, "shift": shift}
+        """,
+        "R": """
+            shift <- read.csv(file = "shift.csv")$shift_
+            method <- function(problem) list(estimate = 0 * problem$targets, shift = shift)
+        """,
+    }
+    write(f"my.{language}", code[language])
+    for shift in (1, 2):  # the spot check does not compare extras
+        table = pd.DataFrame({"shift_": [shift]})
+        table.to_parquet("shift.parquet"), table.to_csv("shift.csv")
+        summary = rrsim.run(models=[sometimes], methods=[f"my.{language}:method"], **USUAL)
+        assert set(summary["shift"]) == {shift}
