@@ -64,8 +64,8 @@ def _entries(answer: Any) -> dict[str, Any]:
         entries = dict(zip(RESULTS[:3], answer, strict=True))
     except (TypeError, ValueError) as error:
         raise DegenerateFitError(
-            f"the method must return (estimate, lower, upper) or a dict (in R, a named list), but "
-            f"returned a {type(answer).__name__} that is neither"
+            f"the method must return (estimate, lower, upper) or a dict, but returned a "
+            f"{type(answer).__name__} that is neither"
         ) from error
     further = {name: getattr(answer, name, None) for name in ("p_value", *OF_ALL_COLUMNS)}
     entries |= {name: values for name, values in further.items() if values is not None}

@@ -114,7 +114,7 @@ def test_values_cross_exactly_and_are_never_code():
         ('stop("no luck")', "RError: no luck"),
         ("tools::pskill(Sys.getpid(), 9)", "R crashed or quit"),
         ("Sys.sleep(60)", "still running after timeout"),
-        ("return(1:3)", "in R, a named list"),
+        ("return(1:3)", "must return a named list"),
     ],
 )
 def test_a_fault_fails_its_trial_alone(cli, fault, message):

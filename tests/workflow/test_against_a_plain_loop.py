@@ -229,3 +229,19 @@ def test_a_file_that_python_does_not_open_is_watched_too(language):
         table.to_parquet("shift.parquet"), table.to_csv("shift.csv")
         summary = rrsim.run(models=[sometimes], methods=[f"my.{language}:method"], **USUAL)
         assert set(summary["shift"]) == {shift}
+
+
+def test_a_model_in_r_may_name_its_coefficients_and_rows_in_any_order():
+    require(shutil.which("Rscript"), "R")
+    write(
+        "my.R",
+        """
+        named <- function(n, p) {
+          X <- matrix(rnorm(n * p), n, dimnames = list(paste0("r", 1:n), c("a", "b", "c")))
+          y <- drop(X %*% 1:3) + rnorm(n, sd = 0.001)
+          list(X = X, y = sort(y), beta = c(c = 3, a = 1, b = 2), targets = 1:3)
+        }
+        """,
+    )
+    summary = rrsim.run(models=["my.R:named"], methods=[least_squares], **USUAL)
+    assert_allclose(summary[["signal", "rmse"]], [[1, 0], [2, 0], [3, 0]], atol=0.001)

@@ -12,7 +12,7 @@ import numpy as np
 from rrsim.interface.answers import OF_ALL_COLUMNS, RESULTS, checked_support
 from rrsim.interface.checks import suggestion
 from rrsim.interface.clock import correct_clock
-from rrsim.interface.errors import InputError
+from rrsim.interface.errors import DegenerateFitError, InputError
 from rrsim.interface.problem import Problem
 from rrsim.loading.bundle import Bundle
 from rrsim.loading.options import Options
@@ -152,7 +152,7 @@ class RFunction:
         fields["groups"] = None if given.groups is None else given.groups + 1
         answer = self._call("method", {"problem": fields}, options, given.rng.integers(2**31 - 1))
         if not isinstance(answer, dict):
-            return None
+            raise DegenerateFitError("the method must return a named list or a data frame")
         count = len(
             options["contrasts"] if np.ndim(options.get("contrasts", 0)) == 2 else given.targets
         )

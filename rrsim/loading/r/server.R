@@ -72,9 +72,16 @@ local(envir = new.env(parent = baseenv()), {
     lapply(`names<-`(x, gsub(".", "_", names(x), fixed = TRUE)), sendable, top = FALSE)
   }
 
+  in_order <- function(values, labels) {
+    is_labelled <- length(labels) && !anyDuplicated(labels) && identical(sort(names(values)), sort(labels))
+    if (is_labelled) values[match(labels, names(values))] else values
+  }
+
   as_data <- function(x) {
     if (!is.list(x)) return(sendable(x))
     if (is.data.frame(x[["X"]])) x[["X"]] <- as.matrix(x[["X"]])
+    x[["beta"]] <- in_order(x[["beta"]], colnames(x[["X"]]))
+    for (name in c("y", "groups")) x[[name]] <- in_order(x[[name]], rownames(x[["X"]]))
     if (!is.null(x[["groups"]])) x[["groups"]] <- as.integer(factor(x[["groups"]]))
     targets <- x[["targets"]] <- unlist(x[["targets"]])
     if (inherits(x[["family"]], "family")) x[["family"]] <- x[["family"]]$family
