@@ -109,7 +109,7 @@ def verdict_lines(comparison: pd.DataFrame, comparisons: int) -> list[str]:
         )
         with np.errstate(divide="ignore"):
             ratio = np.exp(np.log(cells.length_ratio).mean())
-        length = "" if np.isnan(ratio) else f"{ratio:.2f} times the length, "
+        length = "" if np.isnan(ratio) else f"{ratio:.2f} times the length, ".replace("inf", "∞")
         lines.append(
             f"  Overall: {figures}{length}"
             f"{cells.seconds.sum() / cells.baseline_seconds.sum():.2g} times the time, "

@@ -74,7 +74,9 @@ def _draw(axes: Axes, rows: pd.DataFrame, reach: float, level: float | None) -> 
     rows = rows.iloc[np.lexsort((distance, ~rows.hit))]
     ranks = 100 * (np.arange(len(rows)) + 0.5) / max(len(rows), 1)
     thickness = float(np.clip(170 * style.unit() / max(len(rows), 1), 0.3, 2))
-    left, right = (rows[end].clip(-reach, reach).to_numpy() for end in ("left", "right"))
+    least = reach / 50  # a single point, or a miss beyond the edge, is seen too
+    left = rows.left.clip(-reach, reach - least).to_numpy()
+    right = rows.right.clip(left + least, reach).to_numpy()
     for chosen, colour in ((rows.hit.to_numpy(), _COVERS), (~rows.hit.to_numpy(), _MISSES)):
         axes.hlines(ranks[chosen], left[chosen], right[chosen], colour, linewidth=thickness)
     axes.axvline(0, color=style.ink(), linewidth=0.8)
