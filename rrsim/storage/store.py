@@ -99,7 +99,8 @@ def write_trials(folder: Path, trials: Sequence[Trial], series: Mapping[str, Ser
 
 def _parquet_file(source: Any) -> pq.ParquetFile:
     head = pq.read_metadata(source)
-    text = set(_TEXT).intersection(head.schema.names)
+    # `head.schema` would make a cycle, and hundreds of heads would wait for the collector.
+    text = set(_TEXT).intersection(pq.ParquetSchema(head).names)
     return pq.ParquetFile(source, metadata=head, read_dictionary=text, pre_buffer=False)
 
 
