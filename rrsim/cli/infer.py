@@ -2,6 +2,7 @@
 
 import argparse
 import os
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from rrsim.interface.checks import number, whole_number
 from rrsim.interface.errors import InputError
 from rrsim.loading.methods import DEFAULT_METHODS, load_method
 from rrsim.report.formats import write_csv
-from rrsim.solvers.cache import mention_compilation
+from rrsim.solvers.cache import mention_compilation, sampler_compiled_meanwhile
 from rrsim.system.files import write_atomically
 from rrsim.system.terminal import Terminal
 from rrsim.system.threads import worker_count
@@ -34,7 +35,6 @@ def execute(arguments: argparse.Namespace) -> int:
     name = arguments.method or DEFAULT_METHODS[arguments.family]
     method = load_method(name, options)
     data = read_data(arguments, method, lambda text: terminal.notice(f"Note: {text}."))
-    mention_compilation(terminal.notice)
     invariance = assumed_invariance(arguments.invariance, method, data.groups)
     question = Question(
         targets=data.targets,
@@ -50,9 +50,13 @@ def execute(arguments: argparse.Namespace) -> int:
         jobs=worker_count("jobs", arguments.jobs),
         progress=True,
     )
-    results = analyse(data.X, data.y, data.groups, method, question).dropna(how="all")
-    strongest = _strongest(results).head(arguments.top)
     n, p = data.X.shape
+    draws_models = getattr(method, "draws_models", lambda *_: False)(n, p)
+    if draws_models or name != "rr_averaged":
+        mention_compilation(terminal.notice)
+    with sampler_compiled_meanwhile() if draws_models and question.jobs > 1 else nullcontext():
+        results = analyse(data.X, data.y, data.groups, method, question).dropna(how="all")
+    strongest = _strongest(results).head(arguments.top)
     kind = "simultaneous " if getattr(method, "simultaneous", False) else ""
     title = f"{kind}{100 * arguments.level:g}% intervals by {name}"
     is_logistic = arguments.family == "binomial"

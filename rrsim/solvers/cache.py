@@ -1,7 +1,10 @@
 """Where the compiled kernels are kept. Asking that needs no compiler, which is slow to import."""
 
+import contextlib
 import hashlib
-from collections.abc import Callable
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from rrsim.system.caches import cache_folder
@@ -15,3 +18,20 @@ def mention_compilation(tell: Callable[[str], None]) -> None:
     """Explain the wait, if the first calls to kernels are going to need the compiler."""
     if CACHE is None or not any(CACHE.rglob("*.nbi")):
         tell("The kernels are compiled on first use, which takes up to a minute.")
+
+
+@contextlib.contextmanager
+def sampler_compiled_meanwhile() -> Iterator[None]:
+    """Have another process compile the sampler, while this one compiles the Lasso before it.
+
+    Numba compiles one function at a time in a process, and looks in the cache at the first call.
+    """
+    if CACHE is None or any(CACHE.rglob("subsets._sweep*.nbi")):
+        yield
+        return
+    command = [sys.executable, "-P", "-c", "from rrsim.solvers.subsets import warm_up; warm_up()"]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as helper:
+        try:
+            yield
+        finally:
+            helper.kill()

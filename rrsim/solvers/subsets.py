@@ -325,3 +325,10 @@ class SubsetSampler:
             merits = -self._rows / 2 * np.log(left) - _PRICE * np.arange(length)
             found.append((merits.max(), np.sort(state.members[: merits.argmax() + 1])))
         return Position(max(found, key=lambda one: one[0])[1], ridge)
+
+
+def warm_up() -> None:
+    """Call each kernel once, which compiles it."""
+    rng = np.random.default_rng(0)
+    sampler = SubsetSampler(rng.normal(size=(8, 4)), rng.normal(size=8), np.arange(4), 8, 2)
+    sampler.advanced(rng, sampler.grown(), 1)

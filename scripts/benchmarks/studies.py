@@ -20,7 +20,7 @@ from rrsim.storage.records import Trial
 from rrsim.storage.store import write_trials
 from rrsim.system.terminal import Terminal
 
-from .tools import in_new_process, paper_data, peak_megabytes, seconds, unit
+from .tools import in_new_process, paper_data, peak_megabytes, report_cost, unit
 
 
 def _paper(n: int, p: int, *overrides: str) -> Study:
@@ -143,14 +143,6 @@ def memory() -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["process", "peak MB"]).round().astype({"peak MB": int})
 
 
-def _report(folder: Path) -> tuple[float, float]:
-    from rrsim.report.build import View, publish_study
-    from rrsim.storage.sweep import Studies
-
-    taken = seconds(publish_study, Studies.read(folder), folder, View(), lambda *_: None)
-    return taken, peak_megabytes()
-
-
 def large_report() -> pd.DataFrame:
     """`rrsim report` on a folder as large as the paper's, filled with random numbers."""
     study, rng = (
@@ -178,7 +170,7 @@ def large_report() -> pd.DataFrame:
                 ],
                 by_key,
             )
-        taken, peak = in_new_process(_report, folder)
+        taken, peak = in_new_process(report_cost, folder)
     row = (
         f"{6000 * len(by_key):,}",
         round(taken),

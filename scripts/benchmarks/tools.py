@@ -1,5 +1,7 @@
 """Data, clocks and the unit of time that the benchmarks share."""
 
+import contextlib
+import io
 import multiprocessing
 import resource
 import sys
@@ -71,3 +73,11 @@ def in_new_process(function: Callable[..., Result], *arguments: Any) -> Result:
     """Call a function in a process of its own, so that its peak memory is its own."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
+
+
+def report_cost(folder: Path) -> tuple[float, float]:
+    """The seconds and peak megabytes of `rrsim report`. This file imports little besides."""
+    from rrsim.cli.main import main
+
+    with contextlib.redirect_stdout(io.StringIO()):
+        return seconds(main, ["report", str(folder)]), peak_megabytes()

@@ -63,3 +63,13 @@ def test_python_started_in_a_clone_finds_the_packages_beside_the_source():
     rows, file = subprocess.check_output([sys.executable, "-c", program], cwd=ROOT).split(None, 1)
     assert int(rows) == len(rrsim.load_summary())
     assert Path(file.decode().strip()).parents[1] == ROOT
+
+
+@pytest.mark.parametrize("p", [30, 1100])
+def test_the_warm_up_compiles_the_sampler_for_the_types_that_an_analysis_has(p):
+    from rrsim.solvers import subsets
+
+    subsets.warm_up()
+    X = np.random.default_rng(0).normal(size=(20, p))
+    rrsim.infer(X[:, 1:], X[:, 0], targets=[0])
+    assert len(subsets._sweep.signatures) == len(subsets._grow.signatures) == 1
