@@ -1,6 +1,7 @@
 """Writing a report: its figures, its tables, and one self-contained page with all of them."""
 
 import base64
+import gc
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
@@ -55,6 +56,7 @@ def _render(plot: Plot, look: Look) -> list[dict[str, bytes]] | str:
     """For each part of a plot, its file of each kind and a PNG for the page. Or why it has none."""
     dpi = look.rc.get("savefig.dpi", "figure")
     dpi = dpi if dpi != "figure" else _PRINT_DPI if look.width else _SCREEN_DPI
+    gc.collect(1)  # the last figure is a cycle, which holds all its pixels
     with look.styled():
         try:
             figures = [one.laid_out() for one in plot.figures(look)]

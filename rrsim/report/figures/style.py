@@ -257,6 +257,8 @@ def render(figure: Figure, kind: str, dpi: float = 140) -> bytes:
     if kind == "png":
         image: Image.Image = Image.open(buffer)
         if image.getchannel("A").getextrema()[0] == 255:  # nothing is transparent
-            image = image.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
+            image = image.convert("RGB")
+            buffer.close()  # each copy of a large figure takes 20 MB
+            image = image.quantize(method=Image.Quantize.MAXCOVERAGE)
         image.save(buffer := io.BytesIO(), format="png", dpi=(dpi, dpi))
     return buffer.getvalue()
