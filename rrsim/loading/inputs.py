@@ -21,6 +21,7 @@ from rrsim.loading.source import Source
 
 _WRITING = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND
 _CODE = (".py", ".pyc", ".nbi", ".nbc")
+_READ_IN_C = (".parquet", ".feather", ".arrow", ".h5", ".hdf5", ".nc")
 _SYSTEM = ("/proc/", "/sys/", "/etc/", "/usr/share/", "/usr/lib/")
 _READING = re.compile(rb"""(?:read|load|scan)[\w.]*\([^)\n"']*["']([^"'\n]+)["']""")
 
@@ -49,9 +50,11 @@ def watched(source: Source) -> Iterator[None]:
 
 def note_named_files(source: Source) -> None:
     """Count as read what the source's code names in a call of a reader. It must be `watched`."""
-    for _, code in source.bundle.files if source.bundle else ():
+    for file, code in source.bundle.files if source.bundle else ():
         for name in map(os.fsdecode, _READING.findall(code)):
-            _hook("open", (name, "r", os.O_RDONLY))
+            # Python reports its other files itself, and a call in a script may never be reached.
+            if not file.endswith(".py") or name.endswith(_READ_IN_C):
+                _hook("open", (name, "r", os.O_RDONLY))
 
 
 def inputs_of(source: Source) -> set[tuple[str, str]]:
