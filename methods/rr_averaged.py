@@ -36,6 +36,11 @@ _FEWEST_ROWS = 6
 _FORCED = 0.2
 
 
+def is_wide(n: int, p: int) -> bool:
+    """Whether X of this shape has too many columns for least squares on all of them."""
+    return p > _NARROW * n
+
+
 @dataclass(frozen=True, kw_only=True)
 class RRAveraged(TakesContrasts):
     """Residual randomization around least squares, pooled over models that could explain y.
@@ -93,17 +98,13 @@ class RRAveraged(TakesContrasts):
     def bytes_needed(self, n: int, p: int) -> int:
         return typical_bytes(n, p, self.draws, copies=20 + 2 * self.models)
 
-    def draws_models(self, n: int, p: int) -> bool:
-        """Whether X of this shape has too many columns for least squares on all of them."""
-        return p > _NARROW * n
-
     def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
         problem, mix = involved(within_clusters(problem), contrasts)
         (n, p), design = problem.X.shape, lasso_design(problem, intercept=False)
         require_variation(problem, design)
         require_residuals(problem.y, problem.y)
         answer, inclusion = None, np.ones(p)
-        if not self.draws_models(n, p):
+        if not is_wide(n, p):
             options = {"simultaneous": self.simultaneous}
             answer = least_squares_intervals(problem, contrasts, self.draws, **options)
         if answer is None:

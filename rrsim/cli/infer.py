@@ -2,7 +2,7 @@
 
 import argparse
 import os
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -51,10 +51,7 @@ def execute(arguments: argparse.Namespace) -> int:
         progress=True,
     )
     n, p = data.X.shape
-    draws_models = getattr(method, "draws_models", lambda *_: False)(n, p)
-    if draws_models or name != "rr_averaged":
-        mention_compilation(terminal.notice)
-    with sampler_compiled_meanwhile() if draws_models and question.jobs > 1 else nullcontext():
+    with _compiling(name, n, p, question.jobs, terminal):
         results = analyse(data.X, data.y, data.groups, method, question).dropna(how="all")
     strongest = _strongest(results).head(arguments.top)
     kind = "simultaneous " if getattr(method, "simultaneous", False) else ""
@@ -84,6 +81,20 @@ def execute(arguments: argparse.Namespace) -> int:
     for path in filter(None, (arguments.output, arguments.plot)):
         terminal.say(f"Wrote {path}")
     return 0
+
+
+def _compiling(
+    name: str, n: int, p: int, jobs: int, terminal: Terminal
+) -> AbstractContextManager[None]:
+    """Explain a first call's wait, and shorten it. Least squares has none."""
+    if name != "rr_averaged":
+        mention_compilation(terminal.notice)
+        return nullcontext()
+    from rrsim.methods.rr_averaged import is_wide
+
+    if is_wide(n, p):
+        mention_compilation(terminal.notice)
+    return sampler_compiled_meanwhile() if is_wide(n, p) and jobs > 1 else nullcontext()
 
 
 def _check_destinations(arguments: argparse.Namespace) -> None:
