@@ -92,9 +92,10 @@ def _compiling(
         return nullcontext()
     from rrsim.methods.rr_averaged import is_wide
 
-    if is_wide(n, p):
-        mention_compilation(terminal.notice)
-    return sampler_compiled_meanwhile() if is_wide(n, p) and jobs > 1 else nullcontext()
+    if not is_wide(n, p):
+        return nullcontext()
+    mention_compilation(terminal.notice)
+    return sampler_compiled_meanwhile() if jobs > 1 else nullcontext()
 
 
 def _check_destinations(arguments: argparse.Namespace) -> None:

@@ -13,7 +13,7 @@ from rrsim.interface.arrays import finite_array, read_only
 from rrsim.interface.checks import choice, number, refuse
 from rrsim.interface.errors import InputError, OverwrittenError
 from rrsim.interface.guard import Seal
-from rrsim.interface.shared import SharedWork
+from rrsim.interface.shared import SharedWork, is_rrsims
 from rrsim.interface.streams import stream
 from rrsim.interface.types import Floats, Ints
 
@@ -166,7 +166,7 @@ class Problem:
 
     def _responses_in(self, compute: Any) -> Hashable:
         """y and the like, if a user's `compute` holds them, so that no other trial gets its fit."""
-        if self._shared.guard.method is None or _is_rrsims(getattr(compute, "func", compute)):
+        if self._shared.guard.method is None or is_rrsims(getattr(compute, "func", compute)):
             return ()
         if isinstance(compute, partial):
             held = [*compute.args, *compute.keywords.values()]
@@ -236,10 +236,6 @@ def call_guarded(method: Method, problem: Problem, identity: Hashable) -> Any:
         for seal, forget in guard.watched.items():
             if seal.may_have_changed:
                 forget()
-
-
-def _is_rrsims(compute: Any) -> bool:
-    return str(getattr(compute, "__module__", "")).startswith("rrsim.")
 
 
 def _described(compute: Any) -> Hashable:

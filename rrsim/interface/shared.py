@@ -17,6 +17,11 @@ Result = TypeVar("Result")
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any], str], list[Any]]
 
 
+def is_rrsims(compute: Any) -> bool:
+    """Whether a callable is one of rrsim's own steps, and not a user's."""
+    return str(getattr(compute, "__module__", "")).startswith("rrsim.")
+
+
 @dataclass
 class Account:
     """The shared results that a trial draws on, so that it can be charged for them in full."""
@@ -91,7 +96,7 @@ class SharedWork:
         if self.guard.method is not None:
             if key not in self._seals:
                 # rrsim's own steps fill their values in as they go, always to the same effect.
-                is_own = str(getattr(compute, "__module__", "")).startswith("rrsim.")
+                is_own = is_rrsims(compute)
                 self._seals[key] = Seal("a value from problem.shared", result, whole=not is_own)
             self.guard.watched[self._seals[key]] = partial(self._forget, key)
         return cast(Result, result)
