@@ -20,7 +20,7 @@ from scipy import stats
 import rrsim
 from rrsim.measures.pooling import target_counts
 
-RELEASES = FIRST, SECOND, THIRD = "7f05932", "fe42894", "a5259aa"
+RELEASES = FIRST, SECOND, THIRD, FOURTH = "7f05932", "fe42894", "a5259aa", "053786b"
 
 
 #: The changelog's upgrade step for the default method, as it applies to the programs.
@@ -162,7 +162,7 @@ def test_a_released_command_computes_nothing_again_and_can_be_extended(release, 
     assert f", {outdated} to compute" in messages
     assert ("not used" in messages) == bool(outdated)
     assert files.items() <= stored_files(name).items()
-    if outdated:
+    if outdated or name == "precision":  # there, `replicates` is only a limit
         return
 
     run(name, "replicates=7", *exhaustive)
