@@ -1,5 +1,6 @@
 """Processes that make reports. Trials run on workers of their own; see `running/supervisor.py`."""
 
+import contextlib
 import gc
 import multiprocessing
 import os
@@ -8,6 +9,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, TypeVar
 
 import joblib
@@ -33,6 +35,12 @@ def _start_worker(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+def _call_in(folder: Path, function: Callable[[Any], Result], item: Any) -> Result:
+    """joblib keeps its processes, in which a relative path would lead to an earlier study."""
+    with contextlib.chdir(folder):
+        return function(item)
+
+
 def in_parallel(
     function: Callable[[Any], Result],
     items: Sequence[Any],
@@ -47,7 +55,8 @@ def in_parallel(
     results: list[Result] = []
     with joblib.parallel_config("loky", **workers):
         parallel = joblib.Parallel(jobs, batch_size=1, return_as="generator")
-        for result in parallel(map(joblib.delayed(function), items)):
+        calls = (joblib.delayed(_call_in)(Path.cwd(), function, item) for item in items)
+        for result in parallel(calls):
             results.append(result)
             progress(len(results), len(items))
     return results
