@@ -126,7 +126,8 @@ def compute(part: Part, limit: int | None, terminal: Terminal) -> None:
     with terminal.progress(part.name) as progress:
         run = Run([replace(part.study, series=capped)], progress)
         with run.backend() as backend:
-            run.folders[0].commit(run.folders[0].manifest(part.manifest.command))
+            (folder := run.folders[0]).manifest(part.manifest.command).write(folder.path)
+            folder.commit()
             run.compute(backend)
 
 

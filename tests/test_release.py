@@ -23,11 +23,13 @@ from rrsim.measures.pooling import target_counts
 RELEASES = FIRST, SECOND, THIRD, FOURTH = "7f05932", "fe42894", "a5259aa", "053786b"
 
 
-#: The changelog's upgrade step for the default method, as it applies to the programs.
-NAMING_RR = {
+#: The changelog's upgrade steps, as they apply to the programs.
+UPGRADES = {
     '"delta": 100}': '"delta": 100, "method": "rr"}',
     "model.set_params(lasso": 'model.set_params(method="rr", lasso',
     "--no-header --response 1": "--no-header --method rr --response 1",
+    "--output whole.zip": "--output whole.zip --data width.txt",
+    " --no-data": "",
 }
 #: The folders that have trials which must be computed again, and how many.
 OUTDATED = {
@@ -43,7 +45,7 @@ def pinned(release, name):
     """A release's `program` or `folders`."""
     path = DATA / f"release_{release}/{name}.py"
     module, text = ModuleType(name), path.read_text()
-    for old, new in NAMING_RR.items():
+    for old, new in UPGRADES.items():
         text = text.replace(old, new)
     exec(compile(text, path, "exec"), vars(module))
     return module
@@ -121,6 +123,8 @@ def test_a_program_gives_the_released_answers(release, part, monkeypatch):
         for column in (key for key in table if key.endswith("_se")):
             pairs = zip(table[column], table["replicates"], strict=True)
             table[column] = [error if count > 1 else np.nan for error, count in pairs]
+    if (release, name) == (FOURTH, "flags"):
+        del released["pack"]["--no-data"]
     if name == "designs":  # the contrast is zero at times, so each of its rows has become two
         rows = pd.DataFrame(answers["contrasts"])
         assert rows.group.tolist() == ["active", "inactive"] * 2

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from rrsim.interface.errors import InputError
 from rrsim.loading.methods import DEFAULT_METHODS, load_method
 from rrsim.report.formats import write_csv
 from rrsim.solvers.cache import mention_compilation, sampler_compiled_meanwhile
-from rrsim.system.files import write_atomically
+from rrsim.system.files import require_apart, write_atomically
 from rrsim.system.terminal import Terminal
 from rrsim.system.threads import worker_count
 
@@ -30,8 +31,8 @@ def execute(arguments: argparse.Namespace) -> int:
     terminal = Terminal()
     number("--level", arguments.level, 0, 1)
     whole_number("--top", arguments.top, 1)
-    _check_destinations(arguments)
     options = _options(arguments.option)
+    _check_destinations(arguments, options)
     name = arguments.method or DEFAULT_METHODS[arguments.family]
     method = load_method(name, options)
     data = read_data(arguments, method, lambda text: terminal.notice(f"Note: {text}."))
@@ -98,7 +99,7 @@ def _compiling(
     return sampler_compiled_meanwhile() if jobs > 1 else nullcontext()
 
 
-def _check_destinations(arguments: argparse.Namespace) -> None:
+def _check_destinations(arguments: argparse.Namespace, options: dict[str, Any]) -> None:
     """Refuse now what could otherwise only fail after the work, or destroy the data."""
     if arguments.plot and arguments.plot.suffix.lower() not in _PLOT_KINDS:
         raise InputError(
@@ -111,10 +112,9 @@ def _check_destinations(arguments: argparse.Namespace) -> None:
         *_PLOT_KINDS,
     ):
         raise InputError(f"--output writes CSV, so it cannot be {arguments.output.name!r}")
-    for path in filter(None, (arguments.output, arguments.plot)):
-        inputs = [one for one in (arguments.data, arguments.response_file) if one and one.exists()]
-        if path.exists() and any(map(path.samefile, inputs)):
-            raise InputError(f"{path} is a data file, and would be overwritten")
+    outputs = [path for path in (arguments.output, arguments.plot) if path]
+    require_apart(outputs, _inputs(arguments, options))
+    for path in outputs:
         folder = next(parent for parent in path.resolve().parents if parent.exists())
         if (
             (path.exists() and not path.is_file())
@@ -122,6 +122,14 @@ def _check_destinations(arguments: argparse.Namespace) -> None:
             or not os.access(folder, os.W_OK)
         ):
             raise InputError(f"cannot write a file at {path}")
+
+
+def _inputs(arguments: argparse.Namespace, options: dict[str, Any]) -> Iterator[Path]:
+    yield from filter(None, (arguments.data, arguments.response_file))
+    if arguments.method:
+        from rrsim.workflow.contents import files_of  # which loads what only studies need
+
+        yield from files_of(arguments.method, options)
 
 
 def _options(texts: list[str]) -> dict[str, Any]:

@@ -127,7 +127,8 @@ def _add_pack_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", type=Path, metavar="DIR", help="of a study or a sweep")
     add("--output", type=Path, metavar="FILE.zip", help="named after DIR by default")
-    add("--no-data", dest="data", action="store_false", help="leave out the data files")
+    about = "a data file or a folder to include; none is by default"
+    add("--data", type=Path, action="append", default=[], metavar="PATH", help=about)
 
 
 def _add_infer_arguments(parser: argparse.ArgumentParser) -> None:

@@ -15,14 +15,18 @@ from rrsim.running.spot_check import agree
 from rrsim.simulate.samples import Replicate, Sample
 from rrsim.storage.places import working_folder
 from rrsim.storage.records import Cell
-from rrsim.system.files import write_atomically
+from rrsim.storage.sweep import Studies
+from rrsim.system.files import require_apart, write_atomically
 from rrsim.system.terminal import Terminal
+from rrsim.workflow.contents import files_read
 
 
 def execute(arguments: argparse.Namespace) -> int:
     """Recompute the trial. The status is 1 if its method fails."""
     if arguments.save and arguments.save.suffix not in (".csv", ".npz"):
         raise InputError(f"--save must end in .csv or .npz, not {arguments.save.name!r}")
+    if arguments.save:
+        require_apart([arguments.save], files_read(Studies.read(arguments.folder)))
     given = {name: getattr(arguments, name) for name in (*Cell._fields, "method")}
     given["covariates"] = arguments.model or arguments.covariates
     wanted = {name: value for name, value in given.items() if value is not None}

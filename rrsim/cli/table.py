@@ -1,6 +1,9 @@
 """`rrsim table`."""
 
 import argparse
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
 
 from rrsim.cli.report import parse_labels, words
 from rrsim.interface.errors import InputError
@@ -8,12 +11,18 @@ from rrsim.loading.source import default_label
 from rrsim.measures.builtin import measure_of
 from rrsim.measures.columns import available, chief_measures
 from rrsim.report.load import load_summary
-from rrsim.report.output import RECORD
 from rrsim.report.selection import Selection
 from rrsim.report.tabulate import table
 from rrsim.report.typeset import Table
+from rrsim.results import SHIPPED
+from rrsim.storage.manifest import DamagedManifestError
+from rrsim.storage.places import RECORD
+from rrsim.storage.sweep import Studies
+from rrsim.system.files import require_apart
 from rrsim.system.terminal import Terminal
+from rrsim.workflow.contents import files_of, files_read
 
+_NUMBERS, _OF_A_STUDY = ("summary.csv", "comparison.csv"), (RECORD, "manifest.json")
 _WRITERS = {
     ".tex": Table.to_latex,
     ".md": Table.to_markdown,
@@ -27,10 +36,11 @@ def execute(arguments: argparse.Namespace) -> int:
     for path in arguments.output:
         if path.suffix.lower() not in _WRITERS:
             raise InputError(f"--output must end in {', '.join(_WRITERS)}, not {path.name!r}")
-        if path.name in ("summary.csv", "comparison.csv") and path.with_name(RECORD).exists():
+        if path.name in _NUMBERS and any(path.with_name(one).exists() for one in _OF_A_STUDY):
             raise InputError(f"{path} belongs to a study, and would be overwritten")
     asked = [one for one in words(arguments.values) if ":" in one or measure_of(one).is_optional]
     measures = list(dict.fromkeys([*words(arguments.measures), *asked]))
+    require_apart(arguments.output, _inputs(arguments.folder or SHIPPED, measures))
     summary = load_summary(arguments.folder, measures=measures)
     rows = Selection.of(summary, arguments.methods, arguments.where)(summary)
     usual = ["coverage", "length"] if available(rows, ["coverage"]) else chief_measures(rows)
@@ -53,3 +63,11 @@ def execute(arguments: argparse.Namespace) -> int:
         _WRITERS[path.suffix.lower()](made, path)
         terminal.say(f"Wrote {path}")
     return 0
+
+
+def _inputs(folder: Path, measures: list[str]) -> Iterator[Path]:
+    yield folder / "summary.csv"
+    for measure in measures:
+        yield from files_of(measure)
+    with contextlib.suppress(DamagedManifestError):  # a report alone has only its summary
+        yield from files_read(Studies.read(folder))

@@ -19,8 +19,9 @@ from rrsim.interface.errors import InputError, NotInstalledError
 from rrsim.interface.limits import require_size
 from rrsim.interface.problem import INVARIANCES, Problem
 from rrsim.loading.component import Component, built, entry_options
+from rrsim.loading.description import DESCRIPTION
 from rrsim.loading.estimators import Estimator
-from rrsim.loading.source import Source, find_source
+from rrsim.loading.source import Source, described_source, find_source
 from rrsim.simulate.draws import trial_environment
 from rrsim.simulate.recipe import Recipe, Sampling
 from rrsim.simulate.repeats import require_fresh_noise
@@ -123,6 +124,8 @@ def _components(
         options = entry_options(group, entry)
         try:
             source = sources.get((group, label)) or sources.get((group, label.partition("[")[0]))
+            if source is None and DESCRIPTION in entry:
+                source = described_source(entry[DESCRIPTION])
             if source is None or source.target != entry["_target_"]:
                 source = find_source(entry["_target_"], folders)
             components[label] = Component.create(group, label, source, options)
@@ -133,7 +136,7 @@ def _components(
             raise InputError(f"{group}.{label}{'.' if is_option else ': '}{error}") from error
         entry["_target_"] = source.target
         if components[label].loaded:
-            entry["path"] = str(Path(entry["path"]).expanduser().resolve())
+            entry["path"] = os.path.abspath(Path(entry["path"]).expanduser())  # noqa: PTH100
     return components
 
 

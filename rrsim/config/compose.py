@@ -32,7 +32,7 @@ CONFIG_GROUPS = (*GROUPS, "experiment")
 #: The config group through which functions that have no YAML file enter.
 _EXTRA = "own_functions"
 _PRIMARY, _SCHEME = "_rrsim_config", "rrsim"
-_ERRORS = (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError)
+_ERRORS = (HydraException, OmegaConfBaseException, yaml.YAMLError, TypeError, ValueError)
 #: Hydra's own settings that take effect. Any other is refused, unless it is what rrsim does anyway.
 _HONOURED = ("run.dir", "sweep.dir", "mode", "sweeper.params")
 _AS_RRSIM_DOES = {"job.chdir": False, "output_subdir": None}
@@ -287,11 +287,15 @@ def _explain(error: Exception, choices: list[str], keys: list[str]) -> str:
     """One line on a failed composition, which is most often an unknown key."""
     with contextlib.suppress(*_ERRORS):
         base = OmegaConf.to_container(hydra.compose(_PRIMARY, choices))
-        for key in (key.lstrip("~") for key in keys if not key.startswith("+")):
+        for given in keys:
             node: Any = base
-            parts = key.split(".")
+            parts = (key := given.lstrip("+~")).split(".")
             for depth, part in enumerate(parts):
+                if isinstance(node, list) and not part.isdecimal():
+                    return _is_a_list(key, ".".join(parts[:depth]))
                 if not isinstance(node, dict) or parts[0] == "hydra":
+                    break
+                if part not in node and given.startswith("+"):
                     break
                 if part not in node:
                     known = [str(name) for name in node if not str(name).startswith("_")]
@@ -305,6 +309,11 @@ def _explain(error: Exception, choices: list[str], keys: list[str]) -> str:
         if key.startswith("hydra.") and not key.removeprefix("hydra.").startswith(_HONOURED):
             return str(_refuse_hydra(key.removeprefix("hydra.")))
     return re.sub(r"\s+", " ", f"{error} {error.__cause__ or ''}").strip()
+
+
+def _is_a_list(key: str, parent: str) -> str:
+    advice = "; a measure has no options, so write one function for each value"
+    return f"unknown setting {key}: {parent} is a list{advice if parent == 'measures' else ''}"
 
 
 def plain(value: Any) -> Any:

@@ -11,6 +11,7 @@ from typing import Any
 from rrsim.interface.checks import listed
 from rrsim.interface.errors import InputError
 from rrsim.loading.component import GIVEN, OFFERED, argument_count
+from rrsim.loading.description import DESCRIPTION
 from rrsim.loading.estimators import is_function
 from rrsim.loading.options import REQUIRED, options_of
 from rrsim.loading.source import Source, default_label
@@ -76,6 +77,8 @@ def built_in_entry(item: Any) -> dict[str, Any] | None:
 def entry_for(group: str, label: str, source: Source) -> dict[str, Any]:
     """A config entry that lists a function's plain defaults, so that overrides can change them."""
     entry: dict[str, Any] = {"_target_": source.target}
+    if source.description:
+        entry[DESCRIPTION] = source.description
     try:
         function = source.load()
         defaults = options_of(function, argument_count(group, function)).defaults

@@ -9,15 +9,20 @@ from rrsim.loading.component import Component
 from rrsim.storage.records import LAWS
 
 MAX_REPLICATES = 10**7
+#: A precision is squared, which must neither vanish nor overflow.
+_FINEST = 1e-100
 _STUDENT = "rrsim.simulate.errors.student"
 
 
 def wanted_precision(config: Mapping[str, Any]) -> dict[str, float]:
     """The largest Monte Carlo error that each of some measures may have."""
     given = config["precision"]
-    if isinstance(given, Mapping):
-        return {str(name): number(f"precision.{name}", one, 0) for name, one in given.items()}
-    return {} if given is None else {"coverage": number("precision", given, 0)}
+    if not isinstance(given, Mapping):
+        return {} if given is None else {"coverage": number("precision", given, _FINEST, 1)}
+    return {
+        str(name): number(f"precision.{name}", error, _FINEST, 1 / _FINEST)
+        for name, error in given.items()
+    }
 
 
 def check_sampling(config: dict[str, Any], methods: Mapping[str, Component]) -> None:

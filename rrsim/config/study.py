@@ -13,7 +13,10 @@ from rrsim.simulate.recipe import RESULTS_VERSION, Recipe
 from rrsim.storage.manifest import Manifest
 from rrsim.storage.records import Series
 
-_PACKAGES = ("rrsim", "numpy", "scipy", "numba", "joblib", "hydra-core", "pandas", "pyarrow")
+_PACKAGES = (
+    *("rrsim", "numpy", "scipy", "scikit-learn", "numba", "llvmlite"),
+    *("joblib", "hydra-core", "pandas", "pyarrow"),
+)
 _version = cache(metadata.version)
 
 

@@ -3,11 +3,12 @@
 import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 from rrsim.interface.errors import InputError, StudyError
-from rrsim.loading.inputs import note_named_files, watched
+from rrsim.loading.description import DESCRIPTION
+from rrsim.loading.inputs import Inputs, watched
 from rrsim.loading.options import REQUIRED, options_of
 from rrsim.loading.r.function import RFunction
 from rrsim.loading.source import Source
@@ -38,7 +39,9 @@ def argument_count(group: str, function: Any) -> int:
 
 def entry_options(group: str, entry: Mapping[str, Any]) -> dict[str, Any]:
     """The keys of a config's entry that are passed on to its callable."""
-    reserved = ("_target_", "_partial_", *(["invariances"] if group == "errors" else []))
+    reserved = ["_target_", "_partial_", DESCRIPTION]
+    if group == "errors":
+        reserved.append("invariances")
     return {key: value for key, value in entry.items() if key not in reserved}
 
 
@@ -124,7 +127,12 @@ def _identifying(function: Any, options: Mapping[str, Any]) -> Any:
 def built(component: Component) -> Any:
     """The component's callable, made once in a process although each task brings a copy."""
     with watched(component.source):
-        note_named_files(component.source)
         if getattr(component.source.load(), "results_version", 1) != component.version:
             raise StudyError(f"a worker has another version of {component.label}; install the same")
         return component.loaded or component.source.build(component.options, component.arguments)
+
+
+@cache
+def inputs_of(component: Component) -> Inputs:
+    """The data files of the component in this process."""
+    return Inputs(component.source, component.options)

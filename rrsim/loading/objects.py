@@ -13,6 +13,7 @@ from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
 from rrsim.interface.errors import InputError
 
@@ -20,6 +21,7 @@ _LIBRARIES = (sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.ge
 #: These say where code lies or what else is imported, and not what it does.
 _PLACES = {"__file__", "__cached__", "__path__", "__loader__", "__spec__", "__package__"}
 _PLACES |= {"__firstlineno__", "_cloudpickle_submodules"}
+_GLOBAL_GENERATOR = np.random.random.__self__  # type: ignore[attr-defined]
 
 
 def is_installed(file: str) -> bool:
@@ -47,6 +49,8 @@ class StablePickler(cloudpickle.Pickler):  # type: ignore[misc]
             return sorted(value, key=repr)
         if type(value) is dict and not _PLACES.isdisjoint(value):
             return {key: item for key, item in value.items() if key not in _PLACES}
+        if value is _GLOBAL_GENERATOR:  # SciPy's laws refer to it, and each trial seeds it
+            return "numpy.random"
         if type(value) is str:  # equal strings count as the same, interned or not
             return sys.intern(value)
         if type(value).__module__.startswith("numba.") and hasattr(value, "py_func"):
@@ -63,19 +67,20 @@ class StablePickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 def hashed(function: Any, pickler: type[StablePickler] = StablePickler) -> str:
     """A hash of a callable with all that it refers to."""
-    with _by_value(function):
+    with by_value(function):
         pickler(stable := io.BytesIO()).dump(function)
     return hashlib.sha256(stable.getbuffer()).hexdigest()
 
 
 def frozen(function: Any) -> bytes:
     """A pickle of a callable that needs no user's file."""
-    with _by_value(function):
+    with by_value(function):
         return bytes(cloudpickle.dumps(function))
 
 
 @contextlib.contextmanager
-def _by_value(function: Any) -> Iterator[None]:
+def by_value(function: Any) -> Iterator[None]:
+    """Pickle a callable inside this, and the user's modules go with it."""
     registered = cloudpickle.list_registry_pickle_by_value()
     modules = [
         module

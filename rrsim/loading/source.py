@@ -12,10 +12,12 @@ from typing import Any
 from rrsim.interface.checks import refuse, suggestion
 from rrsim.interface.errors import InputError
 from rrsim.loading.bundle import Bundle, Enclosed, modules_of
+from rrsim.loading.description import describe, made
 from rrsim.loading.estimators import Estimator, is_estimator, is_function
 from rrsim.loading.objects import frozen, hashed, is_local
 from rrsim.loading.options import check_options, with_options
-from rrsim.loading.r.function import RFunction, collect, is_r
+from rrsim.loading.r.code import is_r
+from rrsim.loading.r.function import RFunction, collect
 from rrsim.system.digest import digest
 
 #: The `_target_` of a callable that was handed over as an object.
@@ -31,6 +33,7 @@ class Source:
     bundle: Bundle | None = field(default=None, compare=False)
     frozen: bytes | None = field(default=None, compare=False)
     live: Callable[..., Any] | None = None
+    description: Any = field(default=None, compare=False)  #: of an object that is an estimator
 
     @property
     def is_builtin(self) -> bool:
@@ -72,7 +75,18 @@ class Source:
         """The same source, with a hash and in a form that can be sent to a worker."""
         if self.live is None:
             return self
+        if is_estimator(self.live) and (description := describe(self.live)):
+            return described_source(description)
         return Source(LIVE, hashed(self.live), frozen=frozen(self.live))
+
+
+def described_source(description: Any) -> Source:
+    """An estimator's, which is the same whether it comes from the object or from a manifest."""
+    try:
+        estimator = made(description)
+    except Exception as error:
+        raise InputError(f"cannot make the estimator: {type(error).__name__}: {error}") from error
+    return Source(LIVE, hashed(estimator), frozen=frozen(estimator), description=description)
 
 
 def default_label(item: Any) -> str:

@@ -15,6 +15,7 @@ OUTCOMES = (
     *(*OF_THE_TARGET, *RESULTS, "error", "warning", "planned", "failures", "warnings", "is_oracle"),
     *(
         "reached_limit",
+        "short_of_precision",
         "signal",
         "group_size",
         "target_count",

@@ -88,7 +88,7 @@ def _rows(
         **{"method": series.method, "target": layout.targets, "group": layout.groups},
         **{"level": level, "planned": series.replicates, "replicates": len(outcomes.replicates)},
         **({"designs": layout.designs} if series.designs else {}),
-        **({"reached_limit": True} if series.reached_limit else {}),
+        **{name: True for name in ("reached_limit", "short_of_precision") if getattr(series, name)},
         "failures": np.count_nonzero(outcomes.unanswered),
         "signal": mean(layout.by_unit(layout.by_row(sizes, slice(None)), slice(None)))[0],
     }

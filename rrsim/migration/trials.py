@@ -19,7 +19,6 @@ from rrsim.system.digest import digest
 if TYPE_CHECKING:
     from rrsim.simulate.recipe import Recipe
     from rrsim.storage.manifest import Manifest
-    from rrsim.storage.records import Series
 
 #: The options that methods gained after format 1, with the values that give its results.
 _ADDED_OPTIONS: dict[str, dict[str, Any]] = {
@@ -65,12 +64,6 @@ def _is_corrected(recipe: "Recipe", version: int) -> bool:
     if method == "MultiSplit":
         return bool(n // 2 <= 3 * built(recipe.method).folds)
     return method == "RRPlus" and version < 3 and p <= n / 2
-
-
-def may_have_other_extras(series: "Series", recipe: "Recipe") -> bool:
-    """Under a model, format 3 gave a user's method rescaled columns. Only results can tell whether
-    that mattered, and it may have to the extras alone."""
-    return bool(series.aliases) and "models" in recipe.laws and not recipe.method.source.is_builtin
 
 
 def is_same(name: str, component: Component, manifest: "Manifest") -> bool:

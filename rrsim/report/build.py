@@ -67,7 +67,7 @@ def assemble(results: Results, look: Look | None = None) -> Report:
     )
     if missing := overviews.describe_missing(results.summary):
         report.notices.append(missing)
-    report.notices += overviews.describe_limited(results.summary)
+    report.notices += overviews.describe_precision(results.summary)
     if fixed := " and ".join(manifest.config["fixed"]):
         count = min(manifest.config["designs"], int(results.summary.replicates.max()))
         report.notices.append(
@@ -196,8 +196,6 @@ def publish_study(
     results = gather(studies, view.measures).with_stored_measures()
     selection, look = view.applied_to(results.summary)
     elsewhere = output.resolve() != studies.path.resolve()
-    if elsewhere and (output / "manifest.json").exists() and Manifest.history(output):
-        raise InputError(f"{output} holds another study, whose report would be replaced")
     has_trials = bool(studies.files)
     for name in view.figures or ():
         if figure_kinds()[name].source == "trials" and not has_trials:

@@ -43,6 +43,8 @@ def load_summary(folder: str | PathLike[str] | None = None, *, measures: Any = (
         if asked:
             raise
         return read_summary(folder)
+    if any(one.short_of_precision for member in studies.members for one in member.manifest.series):
+        caution(f"the study in {folder} has not yet reached its precision")
     if not asked and Output(folder).is_sealed(origin_of(studies), "summary.csv"):
         return remembering_trials(read_summary(folder, studies.members), studies)
     results = gather(studies, asked).with_stored_measures()

@@ -13,9 +13,9 @@ from pathlib import Path
 
 from rrsim.interface.errors import InputError, StudyError
 from rrsim.migration.formats import has_unrecorded_report
+from rrsim.storage.places import RECORD
 from rrsim.system.files import write_atomically, writing
 
-RECORD = "rrsim-files.txt"
 #: Where a file goes that is in the way, if the folder has an earlier report without a record.
 _ASIDE = "earlier-report"
 

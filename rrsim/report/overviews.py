@@ -52,6 +52,12 @@ UNEVEN_NOTE = (
 )
 _WITHHELD = "it left out a part of the answer that it gave in other trials"
 _LISTED = 6
+#: The columns that mark a cell which lacks its `precision`, and what each says.
+_IMPRECISE = {
+    "reached_limit": "The limit of {count} replicates came before the precision for: {cells}.",
+    "short_of_precision": "The precision is not yet reached, after {count} replicates, for: "
+    "{cells}. Run the study's command again to go on.",
+}
 
 
 def errors_note(pairing: Pairing | None) -> str:
@@ -139,7 +145,7 @@ def method_table(
             for key in lengths[keys].map(value_text).to_numpy()
         ]
         table[" / ".join(VERDICTS)] = [" / ".join(map(str, one)) * any(one) for one in tallies]
-    return table
+    return with_precision(table, summary, keys)
 
 
 def without_empty_columns(table: pd.DataFrame) -> pd.DataFrame:
@@ -156,11 +162,12 @@ def selection_table(summary: pd.DataFrame, pairing: Pairing | None) -> pd.DataFr
     shown = ["tpr", "fdr", "support_size", "exact_recovery", "l2_error", "prediction_error"]
     keys, shown = [*swept, *SIZES, "method"], available(rows, shown)
     means = pool(rows, keys, shown, pairing)
-    return _labels(means, swept).assign(
+    table = _labels(means, swept).assign(
         **{name: texts(means, name) for name in shown},
         replicates=summary.replicates.groupby(numbered(summary, keys)).agg(count_range),
         failures=means.failures.map("{:,}".format),
     )
+    return with_precision(table, summary, keys)
 
 
 def measure_table(
@@ -169,9 +176,10 @@ def measure_table(
     """A row for each point of a sweep, size, sparsity, method and group of targets."""
     swept = swept_columns(summary)
     measures = available(summary, measures)
-    rows = pool(summary, [*swept, *SIZES, "method", "group"], measures, pairing)
+    keys = [*swept, *SIZES, "method", "group"]
+    rows = pool(summary, keys, measures, pairing)
     columns = {name: texts(rows, name) for name in measures}
-    return _labels(rows, swept).assign(group=rows.group, **columns)
+    return with_precision(_labels(rows, swept).assign(group=rows.group, **columns), summary, keys)
 
 
 def cell_table(summary: pd.DataFrame) -> pd.DataFrame:
@@ -185,6 +193,7 @@ def cell_table(summary: pd.DataFrame) -> pd.DataFrame:
         replicates=rows.replicates,
         failures=rows.failures,
     )
+    table = with_precision(table, summary, [*swept, *CELL, "method", "group"])
     return table if available(rows, ["coverage"]) else table.drop(columns=["coverage", "length"])
 
 
@@ -216,16 +225,26 @@ def message_table(rows: pd.DataFrame) -> pd.DataFrame:
     return merged.sort_values("trials", ascending=False, kind="stable").groupby("method").head(20)
 
 
-def describe_limited(summary: pd.DataFrame) -> list[str]:
-    """Which cells have reached the limit of replicates before their `precision`, if any."""
-    cells = summary[summary.get("reached_limit", summary.n * 0).eq(1)]
-    keys = varying(summary, [*settings(summary), *CELL]) or CELL
-    names = [in_words(values) for values, _ in split(cells, keys)]
-    more = f"; and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
-    limit, named = count_range(cells.replicates), "; ".join(names[:_LISTED])
-    return [
-        f"The limit of {limit} replicates came before the precision for: {named}{more}."
-    ] * bool(names)
+def describe_precision(summary: pd.DataFrame) -> list[str]:
+    """Which cells lack their `precision`, if any, and why."""
+    keys, notes = varying(summary, [*settings(summary), *CELL]) or CELL, []
+    for column, sentence in _IMPRECISE.items():
+        cells = summary[_flagged(summary, column)]
+        if names := [in_words(values) for values, _ in split(cells, keys)]:
+            more = f"; and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
+            named = "; ".join(names[:_LISTED]) + more
+            notes.append(sentence.format(count=count_range(cells.replicates), cells=named))
+    return notes
+
+
+def _flagged(summary: pd.DataFrame, *columns: str) -> pd.Series:
+    return summary.reindex(columns=columns).eq(1).any(axis=1)
+
+
+def with_precision(table: pd.DataFrame, summary: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
+    """A table with a row for each combination of the keys, marked where it lacks its precision."""
+    lacks = _flagged(summary, *_IMPRECISE).groupby(numbered(summary, keys)).any()
+    return table.assign(note=np.where(lacks, "precision not reached", "")) if any(lacks) else table
 
 
 def describe_missing(summary: pd.DataFrame) -> str:

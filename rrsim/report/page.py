@@ -21,6 +21,7 @@ from rrsim.report.figures.look import Look
 from rrsim.report.formats import table_files, to_csv
 from rrsim.report.gather import Results
 from rrsim.report.output import Output
+from rrsim.storage.manifest import Manifest
 from rrsim.system.files import distinct_names
 from rrsim.system.processes import in_parallel
 
@@ -80,6 +81,9 @@ def publish(
 
     The figures are drawn in `jobs` processes; by default in several if there are many.
     """
+    is_elsewhere = output.resolve() != report.results.studies.path.resolve()
+    if is_elsewhere and (output / "manifest.json").exists() and Manifest.history(output):
+        raise InputError(f"{output} holds another study, whose report would be replaced")
     plots, formats = list(plots), look.formats
     names = distinct_names([plot.name for plot in plots])
     plots = [plot._replace(name=name) for plot, name in zip(plots, names, strict=True)]

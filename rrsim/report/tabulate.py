@@ -22,7 +22,7 @@ from rrsim.measures.columns import (
 from rrsim.measures.pairing import Pairing
 from rrsim.measures.pooling import numbered, pool
 from rrsim.report.gather import pairing_of
-from rrsim.report.overviews import UNEVEN_NOTE, count_range, describe_limited, further_notes
+from rrsim.report.overviews import UNEVEN_NOTE, count_range, describe_precision, further_notes
 from rrsim.report.selection import (
     checked_labels,
     checked_measures,
@@ -215,7 +215,7 @@ def _notes(
             f"{notes[0][:-1]}, on {count_range(series.designs.dropna().astype(int))} fixed designs."
         )
     with calling(names):
-        notes += describe_limited(summary)
+        notes += describe_precision(summary)
     if series.failures.any():
         notes.append(f"The {series.failures.sum():,} trials that failed are left out.")
     if pooled:

@@ -1,7 +1,7 @@
 """A study's folder during a run: what it holds, what of that still counts, and adding to it."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +10,7 @@ import numpy as np
 from rrsim.config.study import Study
 from rrsim.interface.checks import listing
 from rrsim.interface.types import Bools
-from rrsim.loading.inputs import has_changed
+from rrsim.loading.inputs import WRITTEN, folder_of, has_changed, path_of
 from rrsim.loading.source import LIVE
 from rrsim.migration.trials import earlier_keys, is_same
 from rrsim.running.spot_check import Findings, SpotCheck
@@ -51,7 +51,10 @@ def retire_elsewhere(changed: set[str], study: Study, path: Path) -> None:
 class Folder:
     """Nothing is written until `commit`, so a dry run or a refusal leaves it as it was."""
 
-    def __init__(self, study: Study, tell: Callable[[str], None]) -> None:
+    def __init__(
+        self, study: Study, tell: Callable[[str], None], outputs: Collection[Path] = ()
+    ) -> None:
+        """The run's own `outputs` are no inputs, even if the user's code names them."""
         self.study, self.path, self._tell = study, study.execution.output, tell
         self._history = [one for one in Manifest.history(self.path) if not one.points]
         self._retired: list[Retirement] = []
@@ -65,17 +68,21 @@ class Folder:
                 key for one in self.series for key in one.keys
             } & self.inventory.failed.keys()
             self._retire(failing, "retry_failures", execution.shard, only_failures=True)
-        self._retire_for_inputs()
+        self._retire_for_inputs(outputs)
 
-    def _retire_for_inputs(self) -> None:
+    def _retire_for_inputs(self, outputs: Collection[Path]) -> None:
         """Retire the trials whose code has read a data file that has changed since."""
+        recorded = [
+            (key, name, path_of(folder_of(recipe.components[place].source), name), content)
+            for key, recipe in self.study.recipes.items()
+            for place, name, content in self.inventory.inputs.get(key, ())
+        ]
+        written = {path for *_, path, content in recorded if content == WRITTEN}
         stale, files = set(), set()
-        for key in self.inventory.inputs.keys() & self.study.recipes.keys():
-            parts = self.study.recipes[key].components
-            for name, file, content in self.inventory.inputs[key]:
-                if has_changed(parts[name].source, file, content):
-                    stale.add(key)
-                    files.add(file)
+        for key, name, path, content in recorded:
+            if path not in written and has_changed(path, content) and path.resolve() not in outputs:
+                stale.add(key)
+                files.add(name)
         if stale:
             names = listing(sorted(files))
             self._tell(f"{names} has changed, so the trials that read it are computed again.")
@@ -168,11 +175,11 @@ class Folder:
         """The study's manifest, with the aliases that it has in this folder."""
         return replace(self.study, series=tuple(self.series)).manifest(command)
 
-    def commit(self, manifest: Manifest) -> None:
-        """Write what has been decided."""
-        manifest.write(self.path)  # first, since its format keeps out readers that know no better
+    def commit(self) -> None:
+        """Write what has been decided about the stored trials."""
         for retirement in self._retired:
             retirement.write(self.path)
         for path in self.inventory.damaged:
             moved = set_aside(self.path, path)
             self._tell(f"{path} is damaged. It is now {moved}; its trials are recomputed.")
+        self._retired, self.inventory.damaged = [], []

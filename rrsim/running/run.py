@@ -3,8 +3,9 @@
 import contextlib
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -120,9 +121,13 @@ class Run:
     The first study's settings say how they run.
     """
 
-    def __init__(self, studies: Sequence[Study], progress: Progress) -> None:
+    def __init__(
+        self, studies: Sequence[Study], progress: Progress, outputs: Collection[Path] = ()
+    ) -> None:
         self.execution, self._progress = studies[0].execution, progress
-        self.folders = [Folder(study, self._notifier(study, len(studies) > 1)) for study in studies]
+        self.folders = [
+            Folder(study, self._notifier(study, len(studies) > 1), outputs) for study in studies
+        ]
         self.computed = 0  #: how many trials, with those that are under way
         self.changed: set[str] = set()  #: the laws and methods that failed the spot check
         self.recipes: dict[str, Recipe] = {
@@ -173,6 +178,10 @@ class Run:
         for key, present in self._united(lambda folder, one: folder.inventory.present(one)).items():
             needed[key] &= ~present
         return {key: lacking for key, lacking in needed.items() if lacking.any()}
+
+    def has_work(self) -> bool:
+        """Whether some folder lacks a trial, though another may have it."""
+        return any(folder.missing(one).any() for folder in self.folders for one in folder.series)
 
     def _united(self, flags: Callable[[Folder, Series], Bools]) -> dict[str, Bools]:
         """By key, the replicates that are flagged in any folder."""

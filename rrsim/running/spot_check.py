@@ -16,7 +16,6 @@ import numpy as np
 from rrsim.interface.answers import OF_ALL_COLUMNS, OF_THE_TARGET, RESULTS
 from rrsim.interface.errors import StudyError
 from rrsim.interface.streams import stream
-from rrsim.migration.trials import may_have_other_extras
 from rrsim.running.backends import Backend
 from rrsim.running.supervisor import DIED, OUT_OF_MEMORY, TIMED_OUT
 from rrsim.running.tasks import Step, Task
@@ -30,6 +29,13 @@ from rrsim.storage.store import Inventory
 _FEWEST_CHECKS, _MOST_CHECKS, _CHECK_SECONDS = 3, 60, 3.0
 #: Relative to a trial's largest number. It allows for the rounding of another processor.
 _TOLERANCE = 1e-6
+#: An extra is judged by its own size, unless it is this small beside that number.
+_ROUNDING = 1e-12
+_OF_THE_ANSWER = ("truth", "se", *RESULTS, *OF_ALL_COLUMNS)
+
+#: A trial's key in this run, and its replicate.
+Place = tuple[str, int]
+Trials = Mapping[Place, Trial]
 
 
 class Findings(NamedTuple):
@@ -71,10 +77,9 @@ def _is_inconclusive(trial: Trial) -> bool:
     return trial.error.startswith((DIED, TIMED_OUT)) or bool(OUT_OF_MEMORY.search(trial.error))
 
 
-def agree(first: Trial, second: Trial, *, extras: bool = False) -> bool:
-    """Whether the second has the first's results, to rounding. Extras may be timings."""
-    names = [name for name in first.values if name in ("truth", "se", *RESULTS, *OF_ALL_COLUMNS)]
-    names += [name for name in first.values if extras and name not in (*names, *OF_THE_TARGET)]
+def agree(first: Trial, second: Trial) -> bool:
+    """Whether the second has the first's results, to rounding. Extras do not count here."""
+    names = [name for name in first.values if name in _OF_THE_ANSWER]
     absent = np.nan * second.values["truth"]
     pairs = [(first.values[name], second.values.get(name, absent)) for name in names]
     vectors = [
@@ -94,10 +99,26 @@ def agree(first: Trial, second: Trial, *, extras: bool = False) -> bool:
     )
 
 
-def _are_close(pairs: Sequence[tuple[np.ndarray, np.ndarray]]) -> bool:
+def _other_extras(first: Trial, second: Trial) -> set[str]:
+    """The extras of the first that the second has with other values."""
+    extras = first.values.keys() - {*_OF_THE_ANSWER, *OF_THE_TARGET}
+    answer = np.concatenate([one for name, one in first.values.items() if name in _OF_THE_ANSWER])
+    absent, rounding = np.nan * second.values["truth"], _ROUNDING * _largest(answer)
+    return {
+        name
+        for name in extras
+        if not _are_close([(first.values[name], second.values.get(name, absent))], rounding)
+    }
+
+
+def _largest(values: np.ndarray) -> float:
+    return float(np.abs(values[np.isfinite(values)]).max(initial=0))
+
+
+def _are_close(pairs: Sequence[tuple[np.ndarray, np.ndarray]], least: float = 0.0) -> bool:
     """Whether the second of each pair has what the first has."""
     stored, now = (np.concatenate(side) for side in zip(*pairs, strict=True))
-    tolerance = _TOLERANCE * np.abs(stored[np.isfinite(stored)]).max(initial=0)
+    tolerance = max(_TOLERANCE * _largest(stored), least)
     return stored.shape == now.shape and bool(
         (np.isclose(stored, now, rtol=0, atol=tolerance) | np.isnan(stored)).all()
     )
@@ -109,7 +130,9 @@ class SpotCheck:
     def __init__(self, backend: Backend, recipes: Mapping[str, Recipe], folders: int) -> None:
         """The checks that a method gets beyond the fewest are divided among the `folders`."""
         self._backend, self._recipes, self._folders = backend, recipes, folders
-        self._computed: dict[tuple[str, int], Trial] = {}
+        self._computed: dict[Place, Trial] = {}
+        #: For each method, the extras that differ from call to call, as a timing does.
+        self._varying: dict[str, set[str]] = defaultdict(set)
 
     def __call__(self, series: Mapping[str, Series], inventory: Inventory) -> Findings:
         """What is to blame if the trials stored for a series differ from those of its key here."""
@@ -120,39 +143,66 @@ class SpotCheck:
         now = {one: trial for one, trial in now.items() if not _is_inconclusive(trial)}
         self._require_success(now.values())
 
-        doubted = {
-            key for key, one in series.items() if may_have_other_extras(one, self._recipes[key])
+        differing = [one for one in now if self._differ(stored[one], now[one])]
+        again = self._repeated(stored, now, differing)
+        for trial in again:
+            first = now[trial.key, trial.replicate]
+            self._varying[self._label(trial)] |= _other_extras(first, trial)
+        differing = [one for one in differing if self._differ(stored[one], now[one])]
+        unsteady = {
+            (trial.key, trial.replicate)
+            for trial in again
+            if not agree(now[trial.key, trial.replicate], trial)
         }
-        differing = [
-            one for one in now if not agree(stored[one], now[one], extras=one[0] in doubted)
-        ]
+        causes = self._blamed(stored, now, differing)
+        irreproducible = {name for name, cases in causes.items() if unsteady.intersection(cases)}
+        return Findings(causes.keys() - irreproducible, irreproducible)
+
+    def _label(self, trial: Trial) -> str:
+        return self._recipes[trial.key].method.label
+
+    def _differ(self, stored: Trial, now: Trial) -> bool:
+        extras = _other_extras(stored, now) - self._varying[self._label(now)]
+        return bool(extras) or not agree(stored, now)
+
+    def _blamed(
+        self, stored: Trials, now: Trials, differing: list[Place]
+    ) -> dict[str, list[Place]]:
+        """The trials that differ, by the law or the method that is the cause."""
         sound = {key for key, _ in now} - {key for key, _ in differing}
         cleared = {name for key in sound for name in self._recipes[key].components}
         causes = defaultdict(list)
         for one in differing:
             for name in self._causes(stored[one], now[one], cleared):
                 causes[name].append(one)
-        if causes:  # twice more, in new processes, to tell a change from chance
-            self._backend.stop()
-        irreproducible = {
-            name
-            for name, cases in causes.items()
-            for trial in self._compute([[one, one] for one in cases[:_FEWEST_CHECKS]])
-            if not agree(now[trial.key, trial.replicate], trial)
-        }
-        return Findings(causes.keys() - irreproducible, irreproducible)
+        return causes
 
-    def _chosen(
-        self, series: Mapping[str, Series], inventory: Inventory
-    ) -> dict[tuple[str, int], Trial]:
-        """The stored trials to check, by their key here and their replicate."""
+    def _repeated(self, stored: Trials, now: Trials, differing: list[Place]) -> list[Trial]:
+        """Some of those twice more, in new processes, to tell a change from chance.
+
+        They include some for each cause, and some for each extra that differs.
+        """
+        cases: dict[object, list[Place]] = defaultdict(list)
+        for name, places in self._blamed(stored, now, differing).items():
+            cases[name] = places
+        for one in differing:
+            for name in _other_extras(stored[one], now[one]):
+                cases[self._label(now[one]), name].append(one)
+        chosen = dict.fromkeys(one for places in cases.values() for one in places[:_FEWEST_CHECKS])
+        if not chosen:
+            return []
+        self._backend.stop()
+        return self._compute([[one, one] for one in chosen])
+
+    def _chosen(self, series: Mapping[str, Series], inventory: Inventory) -> Trials:
+        """The stored trials to check."""
         keys, by_method = {one: key for key, one in series.items()}, defaultdict(list)
         for outcomes in read_outcomes(list(keys), inventory):
             for one in (one.successes() for one in outcomes):
                 kept = stream("spot check", one.series.key).permutation(len(one.replicates))
                 if len(kept):
                     by_method[one.series.method].append(one.select(kept[:_MOST_CHECKS]))
-        chosen: dict[tuple[str, int], Trial] = {}
+        chosen: dict[Place, Trial] = {}
         for stored in by_method.values():
             parts = [self._recipes[keys[one.series]].components.values() for one in stored]
             is_own = not all(part.source.is_builtin for part in itertools.chain(*parts))
@@ -160,7 +210,7 @@ class SpotCheck:
             chosen |= {(keys[one], trial.replicate): trial for one, trial in _sample(stored, count)}
         return chosen
 
-    def _compute(self, tasks: Iterable[list[tuple[str, int]]]) -> list[Trial]:
+    def _compute(self, tasks: Iterable[list[Place]]) -> list[Trial]:
         steps = ([Step(key, index, self._recipes[key]) for key, index in task] for task in tasks)
         results = self._backend.dispatch([Task(tuple(task)) for task in steps])
         return [trial for trials in results for trial in trials]
@@ -169,7 +219,7 @@ class SpotCheck:
         """A method that no longer runs at all most likely lacks a package or a file."""
         by_method = defaultdict(list)
         for trial in trials:
-            by_method[self._recipes[trial.key].method.label].append(trial)
+            by_method[self._label(trial)].append(trial)
         for first, *others in by_method.values():
             if first.error and all(other.error for other in others):
                 raise StudyError(

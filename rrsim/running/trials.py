@@ -28,8 +28,8 @@ from rrsim.interface.messages import ignore_false_warnings
 from rrsim.interface.problem import Method, call_guarded
 from rrsim.interface.streams import seed_global_state
 from rrsim.interface.types import Floats
-from rrsim.loading.component import Component, built
-from rrsim.loading.inputs import inputs_of, watched
+from rrsim.loading.component import Component, built, inputs_of
+from rrsim.loading.inputs import watched
 from rrsim.running.stored_form import stored_form
 from rrsim.running.tasks import Step, Task
 from rrsim.simulate.samples import Replicate, Sample
@@ -61,7 +61,12 @@ def compute_trials(
     """
     deadline, current = time.monotonic() + task.seconds, None
     for step in task.steps:
-        recipe, started = step.recipe, time.perf_counter()
+        recipe = step.recipe
+        own_code = {
+            name: one for name, one in recipe.components.items() if not one.source.is_builtin
+        }
+        inputs = {name: inputs_of(one) for name, one in own_code.items()}
+        started = time.perf_counter()
         if current != (matrix := (recipe.matrix, recipe.sampling.draw("X", step.replicate))):
             current, replicate = matrix, Replicate(recipe, step.replicate)
         replicate.move_to(step.replicate)
@@ -74,12 +79,11 @@ def compute_trials(
         own = max(time.perf_counter() - started - account.seconds, 0.0)
         if recipe.sampling.fixed:  # the rest of the task would have to do that work again
             deadline += _PATIENCE * account.seconds
-        parts = recipe.components.items()
         yield trial._replace(
             seconds=max(trial.seconds - account.seconds + account.owed, 0.0),
             spent=(own, account.seconds + drawing),
             inputs=frozenset(
-                (name, *file) for name, one in parts for file in inputs_of(one.source)
+                (name, *file) for name, one in inputs.items() for file in one.after_trial()
             ),
         )
         if trial.error.startswith(OverwrittenError.__name__):

@@ -17,7 +17,7 @@ from rrsim.system.files import write_atomically
 
 _HEAD = ("command", "versions", "config", "digests")
 #: What a cell's entry has only if it is not this.
-_USUAL = {"grouping": "name", "designs": 0, "reached_limit": False}
+_USUAL = {"grouping": "name", "designs": 0, "reached_limit": False, "short_of_precision": False}
 
 
 class DamagedManifestError(StudyError):
@@ -118,14 +118,15 @@ class Manifest:
         lines = ",\n".join(f"  {json.dumps(entry)}" for entry in cells.values())
         return f'{json.dumps(head, indent=1)[:-2]},\n "cells": [\n{lines}\n ]\n}}\n'
 
+    def keep(self, folder: Path) -> None:
+        """Put a copy among the folder's settings, to explain its trials whatever comes later."""
+        name = digest([one.keys for one in self.series], *self.points)
+        write_atomically(folder / "settings" / f"{name}.json", self.to_json())
+
     def write(self, folder: Path) -> None:
-        """Make this the folder's manifest, with a copy that explains its trials once it is not."""
-        text = self.to_json()
-        write_atomically(
-            folder / "settings" / f"{digest([one.keys for one in self.series], *self.points)}.json",
-            text,
-        )
-        write_atomically(folder / "manifest.json", text)
+        """Make this the folder's manifest."""
+        self.keep(folder)
+        write_atomically(folder / "manifest.json", self.to_json())
 
 
 def _foreign(path: Path) -> StudyError:

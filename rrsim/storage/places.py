@@ -8,7 +8,10 @@ from typing import Any
 
 from rrsim.storage.manifest import Manifest
 from rrsim.storage.records import GROUPS
+from rrsim.storage.store import trial_files
 
+#: The file that lists what reports have written to a folder, each name after a hash.
+RECORD = "rrsim-files.txt"
 _TABLE = "rrsim.simulate.table."
 #: A file is looked for in the study's folder, and in this many above it.
 _ABOVE = 3
@@ -61,3 +64,14 @@ def located_config(folder: Path, manifest: Manifest) -> dict[str, Any]:
         found = home / path if (home / path).exists() else _nearby(folder.resolve(), path)
         holder[key] = os.path.normpath(found or path) + rest
     return config
+
+
+def own_files(folder: Path) -> set[Path]:
+    """The files that rrsim has written to a study's folder, and not those of the user's there."""
+    folder = folder.resolve()
+    names = {"manifest.json", "summary.csv", RECORD}
+    if (folder / RECORD).is_file():
+        lines = (folder / RECORD).read_text("utf-8", "replace").splitlines()
+        names |= {line.partition("  ")[2] for line in lines}
+    records = [*folder.glob("settings/*.json"), *folder.glob("retired/*.json")]
+    return {*(folder / name for name in names), *records, *trial_files(folder)}

@@ -104,6 +104,7 @@ class Series(NamedTuple):
     grouping: str = "name"
     designs: int = 0  #: among how many fixed designs the replicates are dealt; 0 if none is fixed
     reached_limit: bool = False  #: whether its cell ran out of replicates before its `precision`
+    short_of_precision: bool = False  #: whether its cell's rounds were still going on
 
     @property
     def goes_by_name(self) -> bool:

@@ -5,10 +5,11 @@ import os
 import re
 import uuid
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import IO
 
-from rrsim.interface.errors import StudyError
+from rrsim.interface.errors import InputError, StudyError
 from rrsim.system.digest import digest
 
 
@@ -38,17 +39,35 @@ def writing(path: Path) -> Iterator[None]:
         raise StudyError(message) from error
 
 
-def write_atomically(path: Path, content: bytes | str) -> None:
-    """Replace `path` with `content`, or leave it as it was and raise a `StudyError`."""
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    """A file that replaces `path` once it is whole. Otherwise `path` is left as it was."""
     temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         with writing(path):
             path.parent.mkdir(parents=True, exist_ok=True)
             with temporary.open("wb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
+                yield file
                 file.flush()
                 os.fsync(file.fileno())
             temporary.replace(path)
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
+
+
+def write_atomically(path: Path, content: bytes | str) -> None:
+    """Replace `path` with `content`, or leave it as it was and raise a `StudyError`."""
+    with replacing(path) as file:
+        file.write(content.encode() if isinstance(content, str) else content)
+
+
+def require_apart(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Refuse an output that is also an input, by whatever name or link."""
+    existing = [path for path in outputs if path.is_file()]
+    for source in filter(Path.is_file, inputs) if existing else ():
+        for path in filter(source.samefile, existing):
+            raise InputError(
+                f"{path} is an input of this command, and would be overwritten; "
+                "choose another output"
+            )

@@ -8,8 +8,9 @@ from typing import Any
 from rrsim.config.overrides import parse
 from rrsim.config.request import Plan, Request
 from rrsim.interface.errors import InputError
+from rrsim.loading.description import targets_in
+from rrsim.loading.source import LIVE
 from rrsim.storage.places import file_references, located_config, working_folder
-from rrsim.storage.records import GROUPS
 from rrsim.storage.sweep import Studies
 from rrsim.system.terminal import Terminal
 from rrsim.workflow.contents import code_files
@@ -37,9 +38,10 @@ def run_again(
             )
     output = Path(str(given["output"].value())).resolve() if "output" in given else folder
     configs = [located_config(one.path, one.manifest) for one in studies.members]
-    _announce(configs, terminal)
+    home = working_folder(studies.members[0].path, studies.members[0].manifest)
+    _announce(configs, home, terminal)
     own = (config_dir or Path.cwd()).resolve()  # where any further files of the caller's are
-    with contextlib.chdir(working_folder(studies.members[0].path, studies.members[0].manifest)):
+    with contextlib.chdir(home):
         planned = [
             Request(
                 overrides,
@@ -52,13 +54,11 @@ def run_again(
         carry_out(Plan(output, planned, [own], studies.manifest.points), command, terminal)
 
 
-def _announce(configs: Sequence[dict[str, Any]], terminal: Terminal) -> None:
+def _announce(configs: Sequence[dict[str, Any]], home: Path, terminal: Terminal) -> None:
     """Name the code before any of it runs, since the folder may be someone else's."""
-    files = [str(path) for config in configs for path in code_files(config)]
+    files = [str(path) for config in configs for path in code_files(config, home)]
     named = {path + rest for config in configs for *_, path, rest in file_references(config)}
-    targets = (
-        one["_target_"] for config in configs for group in GROUPS for one in config[group].values()
-    )
-    files += [one for one in targets if one not in named and not one.startswith("rrsim.")]
+    targets = (target for config in configs for target in targets_in(config))
+    files += [one for one in targets if one not in (*named, LIVE) and not one.startswith("rrsim.")]
     if files:
         terminal.notice("\n  ".join(["About to run this code:", *dict.fromkeys(files)]))

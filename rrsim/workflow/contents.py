@@ -1,80 +1,126 @@
-"""What a study needs besides rrsim: the user's code, data and packages. None of it is run."""
+"""The user's files that a study needs: its code and its data. None of the code is run."""
 
-import re
-import subprocess
-import sys
-from collections.abc import Iterable, Mapping
+import os
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from rrsim.interface.errors import NotInstalledError
-from rrsim.loading.bundle import Bundle, imported_names
-from rrsim.loading.r.find import find_rscript
-from rrsim.loading.r.function import is_r
-from rrsim.storage.places import file_references
+from rrsim.loading.bundle import Bundle
+from rrsim.loading.component import entry_options
+from rrsim.loading.inputs import WRITTEN, is_input, path_of
+from rrsim.loading.r.code import is_r
+from rrsim.loading.texts import named_paths, texts_in_code, texts_in_options
+from rrsim.storage.places import file_references, located_config, own_files, working_folder
 from rrsim.storage.records import GROUPS
-
-_TEXT = re.compile(r"""["']([^"'\n]{1,200}\.\w+)["']""")
-_R_PACKAGE = re.compile(r"""\b(?:library|require|requireNamespace)\(["']?([\w.]+)|([\w.]+)::""")
-
-
-def _existing(names: Iterable[str], folders: Iterable[Path]) -> list[Path]:
-    found = []
-    for path in (folder / name for folder in folders for name in names):
-        with suppress(OSError, ValueError):  # a text that can be no file's name
-            found += [path.resolve()] * path.is_file()
-    return found
+from rrsim.storage.store import Inventory
+from rrsim.storage.sweep import Member, Studies
 
 
-def named_files(file: Path, home: Path) -> list[Path]:
-    """The files whose names stand in quotes in some code, beside it or in the working folder."""
-    return _existing(_TEXT.findall(file.read_text("utf-8", "replace")), [home, file.parent])
+class Code(NamedTuple):
+    """The user's files behind one `_target_`."""
+
+    folder: Path  #: from which its trials name their inputs
+    files: list[Path]
 
 
-def code_files(config: Mapping[str, Any]) -> list[Path]:
-    """The user's files that a located config names, and those that they import or source."""
-    found: dict[Path, None] = {}
-    pending = _existing([path for *_, path, rest in file_references(config) if rest], [Path()])
-    while pending:
-        if (file := pending.pop(0)) in found:
-            continue
-        found[file] = None
-        if is_r(file):
-            pending += [one for one in named_files(file, file.parent.parent) if is_r(one)]
-        else:
-            bundle = Bundle.collect(file, file.parent)
-            found |= dict.fromkeys(file.parent / name for name, _ in bundle.files)
-    return list(found)
+def code_of(target: str, home: Path) -> Code:
+    """A located target's file, with those that it imports or sources. A library has none."""
+    file, colon, _ = target.rpartition(":")
+    main = Path(file) if colon else home / f"{target.rpartition('.')[0].replace('.', '/')}.py"
+    if not main.is_file():
+        return Code(main.parent if colon else home, [])
+    if not is_r(main):
+        folder = main.parent if colon else home
+        with suppress(SyntaxError):  # it has been edited since it ran
+            return Code(folder, [folder / name for name, _ in Bundle.collect(main, folder).files])
+        return Code(folder, [main])
+    files = [main]
+    for one in files:
+        named = _named_in(one, home, one.parent, one.parent.parent)
+        files += [path for path in named if is_r(path) and path not in files]
+    return Code(Path(os.path.commonpath([one.parent for one in files])), files)
 
 
-def data_files(config: Mapping[str, Any], code: Iterable[Path], home: Path) -> list[Path]:
-    """Those that the config or the code names. Only so can the files that R reads be found."""
-    entries = (entry for group in GROUPS for entry in config[group].values())
-    options = [one for entry in entries for one in entry.values() if isinstance(one, str)]
-    found = _existing(options, [home]) + [one for file in code for one in named_files(file, home)]
-    return [path for path in found if path.suffix != ".py" and not is_r(path)]
+def code_files(config: Mapping[str, Any], home: Path) -> list[Path]:
+    """All the user's code that a located config names."""
+    targets = [entry["_target_"] for group in GROUPS for entry in config[group].values()]
+    codes = (code_of(target, home) for target in (*targets, *config["measures"]))
+    return list(dict.fromkeys(file for code in codes for file in code.files))
 
 
-def python_packages(config: Mapping[str, Any], code: Iterable[Path]) -> dict[str, str]:
-    """The installed version of each distribution that the config or the code imports."""
-    names = [entry["_target_"] for group in GROUPS for entry in config[group].values()]
-    for file in (one for one in code if not is_r(one)):
-        names += imported_names(file.read_bytes(), Path(file.name))
-    tops = {name.partition(".")[0] for name in names} - set(sys.stdlib_module_names)
-    owners = metadata.packages_distributions()
-    return {one: metadata.version(one) for top in tops for one in owners.get(top, ())}
+def texts_in_file(file: Path) -> list[str]:
+    """Those in some code. It has none if it has been edited so that it no longer runs."""
+    with suppress(SyntaxError):
+        return texts_in_code(file, file.read_bytes())
+    return []
 
 
-def r_packages(code: Iterable[Path]) -> list[str]:
-    """R and the packages that the code loads, with their versions if R is installed."""
-    texts = [file.read_text("utf-8", "replace") for file in code if is_r(file)]
-    names = sorted({"".join(pair) for text in texts for pair in _R_PACKAGE.findall(text)})
-    program = 'for (x in commandArgs(TRUE)) try(cat(x, format(packageVersion(x)), "\\n"), TRUE)'
-    if texts:
-        with suppress(NotInstalledError):
-            asked = [find_rscript(), "-e", program, "base", *names]
-            lines = subprocess.run(asked, capture_output=True, text=True).stdout.splitlines()
-            return [re.sub("^base ", "R ", line.strip()) for line in lines]
-    return ["R"] * bool(texts) + names
+def _named_in(file: Path, *folders: Path) -> list[Path]:
+    return _inputs_among(named_paths(texts_in_file(file), *folders))
+
+
+def _inputs_among(paths: set[str]) -> list[Path]:
+    return [Path(path) for path in sorted(paths) if is_input(path)]
+
+
+class Contents:
+    """What one study has of the user's, where it is now."""
+
+    def __init__(self, member: Member) -> None:
+        self.member, self.inventory = member, Inventory.scan(member.path)
+        self.home = working_folder(member.path, member.manifest)
+        self.config = located_config(member.path, member.manifest)
+        self.code = code_files(self.config, self.home)
+        #: By the place of a law or a method, the folder from which its trials name their inputs.
+        self.folders = {
+            f"{group}.{label}": code_of(entry["_target_"], self.home).folder
+            for group in GROUPS
+            for label, entry in self.config[group].items()
+        }
+
+    def recorded(self, key: str) -> Iterator[tuple[str, Path, str]]:
+        """The inputs of a key's trials: the place of their reader, the file and its hash."""
+        for place, name, content in sorted(self.inventory.inputs.get(key, ())):
+            yield place, path_of(self.folders[place], name), content
+
+    def data(self) -> list[Path]:
+        """Its inputs, under the names by which it opens them."""
+        recorded = [
+            one for series in self.member.manifest.series for one in self.recorded(series.key)
+        ]
+        found = [path for _, path, _ in recorded]
+        found += [Path(path) for *_, path, rest in file_references(self.config) if not rest]
+        # No trial has recorded what a measure names, nor what an earlier release did not watch.
+        for file in self.code:
+            found += _named_in(file, self.home, file.parent)
+        for group in GROUPS:
+            for label, entry in self.config[group].items():
+                if not entry["_target_"].startswith("rrsim."):
+                    texts = texts_in_options(entry_options(group, entry))
+                    folder = self.folders[f"{group}.{label}"]
+                    found += _inputs_among(named_paths(texts, self.home, folder))
+        written = {path for _, path, content in recorded if content == WRITTEN}
+        return [path for path in dict.fromkeys(found) if path not in (*written, *self.code)]
+
+
+def study_files(studies: Studies) -> set[Path]:
+    """Those that rrsim has written to the folder of a study or a sweep, and to its points."""
+    folders = {studies.path, *(member.path for member in studies.members)}
+    return {path for folder in folders for path in own_files(folder)}
+
+
+def files_read(studies: Studies) -> Iterator[Path]:
+    """All that a command may read when it is given their folder."""
+    for folder in {studies.path, *(member.path for member in studies.members)}:
+        yield from (folder / name for name in ("summary.csv", "comparison.csv"))
+    for contents in map(Contents, studies.members):
+        yield from (*contents.code, *contents.data())
+
+
+def files_of(target: str, options: Any = None) -> Iterator[Path]:
+    """The code of a "FILE:NAME" on the command line, and the files that it or its options name."""
+    home = Path.cwd()
+    yield from _inputs_among(named_paths(texts_in_options(options), home))
+    for file in code_of(str(home / target), home).files if ":" in target else ():
+        yield from (file, *_named_in(file, home, file.parent))

@@ -15,7 +15,6 @@ from rrsim.report.build import require_own_files
 from rrsim.report.page import Report
 from rrsim.report.update import has_own_measures, is_current, update_report
 from rrsim.running.backends import Backend
-from rrsim.running.folder import retire_elsewhere
 from rrsim.running.run import Run
 from rrsim.running.time_estimate import estimate_seconds
 from rrsim.solvers.cache import mention_compilation
@@ -23,6 +22,7 @@ from rrsim.storage.records import Cell
 from rrsim.storage.sweep import Member, Studies
 from rrsim.system.processes import in_parallel
 from rrsim.system.terminal import Terminal, duration
+from rrsim.workflow.keeping import Keeper, outputs_of, require_nothing_lost
 from rrsim.workflow.rounds import Rounds, compute_in_rounds
 
 #: Starting processes pays off for the reports of this many points.
@@ -35,37 +35,30 @@ def carry_out(
     """Compute what is missing and report on it. A dry run or a shard has no report."""
     measures = [*load_measures(plan.studies[0].config["measures"], plan.folders), *measures]
     with terminal.progress("Trials") as progress:
-        run = Run(plan.studies, progress)
+        run = Run(plan.studies, progress, outputs_of(plan))
         rounds = [
             Rounds(one, measures) for one in run.folders if wanted_precision(one.study.config)
         ]
         subjects = partial(_subjects, plan, run, command, any(one.takes_data for one in measures))
         for studies in subjects():
             require_own_files(studies)
-
-        def commit() -> None:
-            found = subjects()
-            for folder, subject in zip(run.folders, found, strict=False):
-                folder.commit(subject.manifest)
-            if plan.points:
-                found[-1].manifest.write(plan.output)
-
+        require_nothing_lost(plan, subjects())
         mention_compilation(terminal.notice)
         with run.backend() as backend:
+            for one in rounds:
+                one.check(backend)
             if run.execution.dry_run:
                 _dry_run(run, backend, terminal)
                 if rounds:
                     terminal.say("That is the first round. Its errors decide how many more follow.")
                 return None
-            commit()
-            if plan.points and run.changed:
-                points = {path.parent for path in plan.output.glob("*=*/manifest.json")}
-                for path in points - {one.path for one in run.folders}:
-                    retire_elsewhere(run.changed, plan.studies[0], path)
-            compute_in_rounds(run, backend, rounds, commit)
+            keeper = Keeper(plan, run, subjects)
+            compute_in_rounds(run, backend, rounds, keeper.before_trials)
+    keeper.after_trials()
     if rounds:
         terminal.notice(f"All the rounds have computed {run.computed:,} trials.")
     if run.execution.shard != (1, 1):
+        keeper.finish()
         index, count = run.execution.shard
         terminal.say(
             f"Shard {index}/{count} is done. For the study so far: rrsim report {plan.output}"
@@ -74,13 +67,14 @@ def carry_out(
     *parts, whole = subjects()
     with terminal.progress("Figures") as progress:
         report = update_report(whole, measures, run.execution.jobs, progress)
-    show(report, terminal)
-    figures = "figures/, " * bool(whole.manifest.config["figures"])
-    terminal.say(f"Wrote summary.csv, {figures}tables/ and report.html in {plan.output}")
     with terminal.progress("Reports of the points") as progress:
         stale = [one for one in parts if not is_current(one, measures)]
         jobs = 1 if has_own_measures(measures) or len(stale) < _MANY_POINTS else run.execution.jobs
         in_parallel(partial(_update, measures=measures), stale, jobs, progress)
+    keeper.finish()
+    show(report, terminal)
+    figures = "figures/, " if whole.manifest.config["figures"] else ""
+    terminal.say(f"Wrote summary.csv, {figures}tables/ and report.html in {plan.output}")
     return report
 
 

@@ -4,31 +4,34 @@ The archive is the study's folder, with the user's files under code/. Its trials
 written anew, so that it has neither trials of other settings nor any path of this machine.
 """
 
-import copy
-import io
 import os
 import posixpath
 import re
-import sys
 import tempfile
-import zipfile
-from collections.abc import Iterable
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from rrsim.interface.errors import InputError
+from rrsim.loading.description import DESCRIPTION
+from rrsim.loading.inputs import WRITTEN
 from rrsim.loading.source import LIVE
+from rrsim.loading.texts import texts_in_options
 from rrsim.report.build import View, publish_study
 from rrsim.report.output import Output
-from rrsim.storage.manifest import Manifest
+from rrsim.storage.manifest import Manifest, Point
 from rrsim.storage.outcomes import read_outcomes
-from rrsim.storage.places import file_references, located_config, working_folder
+from rrsim.storage.places import file_references
 from rrsim.storage.records import GROUPS
-from rrsim.storage.store import Inventory, write_trials
-from rrsim.storage.sweep import Member, Studies
-from rrsim.system.files import write_atomically
-from rrsim.workflow import contents
+from rrsim.storage.store import write_trials
+from rrsim.storage.sweep import Studies
+from rrsim.system.files import require_apart
+from rrsim.workflow.archive import require_replaceable, write_archive
+from rrsim.workflow.contents import Contents, study_files, texts_in_file
+from rrsim.workflow.data_files import DataFiles, sort_data
+from rrsim.workflow.paths import Places, Project
+from rrsim.workflow.requirements import r_packages, requirements_text
 
 _README = """\
 # {title}
@@ -57,200 +60,177 @@ class Packed(NamedTuple):
 
     code: list[str]
     data: list[str]
+    lacking: list[Path]  #: files of the project that the study has read
+    outside: list[Path]  #: other files that it has read
     notes: list[str]
 
 
-class _Places:
-    """Where each of the user's files goes. Those near the working folder keep their layout."""
+def pack(folder: Path, output: Path, named: Sequence[Path] = ()) -> Packed:
+    """Write the study in `folder` as a zip file, with the data files and folders that are named."""
+    studies = Studies.read(folder.resolve())
+    members = [Contents(member) for member in studies.members]
+    code = list(dict.fromkeys(file for member in members for file in member.code))
+    project, written = Project(members[0].home, code), study_files(studies)
+    read = [file for member in members for file in member.data() if file.resolve() not in written]
+    data = sort_data(named, read, project, {*written, output.resolve()})
+    require_apart([output], [*read, *named])
+    require_replaceable(output)
 
-    def __init__(self, home: Path, files: Iterable[Path], study: Path) -> None:
-        files = list(files)
-        near = [one for one in files if one.is_relative_to(home.parent) and len(home.parts) > 3]
-        root = Path(os.path.commonpath([home, *near]))
-        self.home = Path("code", home.relative_to(root)).as_posix()
-        self.names, roots = {}, {root: "code"}
-        for file in sorted(files, key=lambda one: len(one.parts)):
-            own = next((one for one in roots if file.is_relative_to(one)), file.parent)
-            prefix = roots.setdefault(own, f"code/elsewhere{len(roots)}")
-            self.names[file] = f"{prefix}/{file.relative_to(own).as_posix()}"
-        self._texts = {str(study): ".", str(home): "."}
-        self._texts |= {str(file): self.from_home(file) for file in files}
-        for other in (sys.prefix, sys.base_prefix, Path(__file__).parents[2], Path.home()):
-            self._texts.setdefault(str(other), "…")
-
-    def from_home(self, file: Path) -> str:
-        """The path that the packed study knows a file by."""
-        return posixpath.relpath(self.names[file], self.home)
-
-    def hidden(self, value: Any) -> Any:
-        """Text, or a config, without the paths of this machine."""
-        if isinstance(value, dict):
-            return {key: self.hidden(item) for key, item in value.items()}
-        if isinstance(value, list):
-            return [self.hidden(item) for item in value]
-        if not isinstance(value, str) or os.sep not in value:
-            return value
-        known = sorted((one for one in self._texts if len(one) > 3), key=len, reverse=True)
-        pattern = rf"(?<![\w.])({'|'.join(map(re.escape, known))})(?![\w-])"
-        return re.sub(pattern, lambda found: self._texts[found[0]], value)
-
-
-def _inputs(
-    member: Member, inventory: Inventory, config: dict[str, Any], home: Path
-) -> dict[tuple[str, str], Path]:
-    """The files that its trials have opened, by their reader's place and their recorded name."""
-    found = {}
-    for series in member.manifest.series:
-        for place, name, _ in inventory.inputs.get(series.key, ()):
-            group, _, label = place.partition(".")
-            file, colon, _ = config[group][label]["_target_"].rpartition(":")
-            found[place, name] = ((Path(file).parent if colon else home) / name).resolve()
-    return found
+    relative = [os.path.abspath(path) for path in named if not path.is_absolute()]  # noqa: PTH100
+    reached = [file for file in data.included if any(map(file.is_relative_to, relative))]
+    places = Places(project, [*code, *data.included, *data.lacking], reached)
+    places.rename(studies.path, ".")
+    for path in data.outside:
+        places.rename(path)
+    _require_plain_labels(members, places)
+    notes = list(dict.fromkeys(_notes(members, code, places)))
+    files = {str(places.name(file)): file for file in (*code, *data.included)}
+    with tempfile.TemporaryDirectory() as temporary:
+        stage = Path(temporary, "study")
+        (stage / places.home).mkdir(parents=True)
+        _copy_study(studies, members, stage, places, files.values())
+        configs, versions = [one.config for one in members], studies.members[0].manifest.versions
+        (stage / "requirements.txt").write_text(requirements_text(configs, code, versions), "utf-8")
+        _write_readme(stage, studies.path.name, r_packages(code), [*_needed(data, places), *notes])
+        staged = {path.relative_to(stage).as_posix(): path for path in stage.rglob("*")}
+        write_archive(output, staged | files)
+    names = [str(places.name(file)) for file in code]
+    others = [name for name in files if name not in names]
+    return Packed(names, others, data.lacking, data.outside, notes)
 
 
-def _copy_trials(
-    member: Member,
-    inventory: Inventory,
-    destination: Path,
-    places: _Places,
-    config: dict[str, Any],
-    home: Path,
+def _copy_study(
+    studies: Studies,
+    members: Sequence[Contents],
+    stage: Path,
+    places: Places,
+    included: Collection[Path],
 ) -> None:
-    opened = _inputs(member, inventory, config, home)
-    if inventory.damaged:
-        raise InputError(f"{inventory.damaged[0]} is damaged; run the study again to mend that")
-    series = {one.key: one for one in member.manifest.series}
-    for design in read_outcomes(member.manifest.series, inventory):
-        trials = []
-        for outcomes in design:
-            # A name that climbs further than to the folder above would show this machine's layout.
-            inputs = frozenset(
-                one
-                for one in inventory.inputs.get(outcomes.series.key, ())
-                if opened[one[0], one[1]] in places.names and not one[1].startswith(("../..", "/"))
-            )
-            trials += [
-                one._replace(
-                    error=places.hidden(one.error),
-                    warning=places.hidden(one.warning),
-                    inputs=inputs,
-                )
-                for one in outcomes.trials()
-            ]
-        if trials:
-            write_trials(destination, trials, series)
+    """Write the manifests, the trials and the report."""
+    points = []
+    for number, point in enumerate(studies.manifest.points, 1):
+        values = places.hidden(point.values)  # its folder is named after them
+        points.append(Point(point.folder if values == point.values else f"point={number}", values))
+    for contents, within in zip(members, [one.folder for one in points] or [""], strict=True):
+        member, depth = contents.member, len(Path(within).parts)
+        _portable(member.manifest, contents.config, places, depth).write(stage / within)
+        _copy_trials(contents, stage / within, places, included)
+        _copy_numbers(member.path, stage / within, places)
+    if points:
+        sweep = _portable(studies.manifest, members[0].config, places, 0)
+        replace(sweep, points=tuple(points)).write(stage)
+        _copy_numbers(studies.path, stage, places)
+    publish_study(Studies.read(stage), stage, View(), lambda *_: None)
 
 
-def _portable(manifest: Manifest, config: dict[str, Any], places: _Places, depth: int) -> Manifest:
-    config = copy.deepcopy(config) | {"output": ".", "scheduler": None}
-    for holder, key, path, rest in list(file_references(config)):
-        holder[key] = (
-            places.from_home(Path(path)) if Path(path) in places.names else Path(path).name
-        ) + rest
+def _portable(manifest: Manifest, config: dict[str, Any], places: Places, depth: int) -> Manifest:
     return replace(
         manifest,
-        config=places.hidden(config),
-        command=places.hidden(manifest.command),
+        config=places.hidden(config | {"output": ".", "scheduler": None}),
+        command=places.hidden(re.sub(r" scheduler=\S+", "", manifest.command)),
+        notes=tuple(places.hidden(manifest.notes)),
         home="../" * depth + places.home,
-        points=tuple(one._replace(values=places.hidden(one.values)) for one in manifest.points),
     )
 
 
-def _write_readme(
-    stage: Path, studies: Studies, title: str, r: list[str], notes: list[str]
+def _copy_numbers(folder: Path, destination: Path, places: Places) -> None:
+    """They have the columns of the user's measures, and are all of a study that has no trials."""
+    for name in ("summary.csv", "comparison.csv"):
+        if (folder / name).exists():
+            text = places.hidden((folder / name).read_text("utf-8"))
+            Output(destination).write({name: text.encode()})
+
+
+def _copy_trials(
+    contents: Contents, destination: Path, places: Places, included: Collection[Path]
 ) -> None:
-    member = studies.members[0]
+    if damaged := contents.inventory.damaged:
+        raise InputError(f"{damaged[0]} is damaged; run the study again to mend that")
+    series = contents.member.manifest.series
+    for design in read_outcomes(series, contents.inventory):
+        trials = []
+        for outcomes in design:
+            inputs = frozenset(_inputs(contents, outcomes.series.key, places, included))
+            trials += [
+                trial._replace(
+                    error=places.hidden(trial.error),
+                    warning=places.hidden(trial.warning),
+                    inputs=inputs,
+                )
+                for trial in outcomes.trials()
+            ]
+        if trials:
+            write_trials(destination, trials, {one.key: one for one in series})
+
+
+def _inputs(
+    contents: Contents, key: str, places: Places, included: Collection[Path]
+) -> Iterator[tuple[str, str, str]]:
+    """Even the hash of a file that is left out could give a short secret away."""
+    for place, path, content in contents.recorded(key):
+        name, folder = places.name(path), places.name(contents.folders[place])
+        is_log = content == WRITTEN and path.is_relative_to(contents.home)
+        if name and folder and (path in included or is_log):
+            yield place, posixpath.relpath(name, folder), content
+
+
+def _require_plain_labels(members: Sequence[Contents], places: Places) -> None:
+    for label in (one for member in members for group in GROUPS for one in member.config[group]):
+        if places.hidden(label) != label:
+            raise InputError(
+                f"the label {label} has a path of this machine. It cannot be hidden, since labels "
+                "name the random streams; run the study with a relative path within the project"
+            )
+
+
+def _notes(members: Sequence[Contents], code: Sequence[Path], places: Places) -> Iterator[str]:
+    """What else stands in the way of running the packed study."""
+    for config in (member.config for member in members):
+        for group in GROUPS:
+            for label, entry in config[group].items():
+                if entry["_target_"] == LIVE and DESCRIPTION not in entry:
+                    yield (
+                        f"{group}.{label} was passed to rrsim.run as an object, as from a "
+                        "notebook, so it has no file. Its trials are included, but cannot be "
+                        "computed again."
+                    )
+                for key, value in places.hidden(entry).items():
+                    if any("<path " in text for text in texts_in_options(value)):
+                        yield f"{group}.{label}.{key} was a path outside the project; give it anew."
+        for *_, path, _ in file_references(config):
+            if not Path(path).exists():
+                yield f"{places.hidden(path)} cannot be found, and is not included."
+    for file in code:
+        if places.hidden(texts := texts_in_file(file)) != texts:
+            yield f"{places.name(file)} has a path of the author's machine in it, to be changed."
+
+
+def _needed(data: DataFiles, places: Places) -> Iterator[str]:
+    if data.lacking:
+        names = "".join(f"\n- `{places.name(path)}`" for path in data.lacking)
+        yield (
+            "The study reads these files, which the author has not included. They are needed to "
+            f"compute its trials, in these places:\n{names}"
+        )
+    if data.outside:
+        yield (
+            "Files outside the author's project that the study has read, and that may be needed "
+            f"too: {len(data.outside)}."
+        )
+
+
+def _write_readme(stage: Path, title: str, needs: list[str], notes: list[str]) -> None:
+    member = Studies.read(stage).members[0]
     first = member.manifest.series[0]
     options = [
         f"--{key} {one}" for key, one in first.cell._asdict().items() if one not in ("", None)
     ]
-    folder = member.path.relative_to(studies.path).as_posix()
+    folder = member.path.relative_to(stage).as_posix()
     text = _README.format(
         title=title,
         python=member.manifest.versions["python"],
-        needs=f" It also needs {', '.join(r)}." if r else "",
+        needs=f" It also needs {', '.join(needs)}." if needs else "",
         replay=" ".join([f"'{folder}'", *options, f"--method '{first.method}' --replicate 0"]),
         notes="".join(f"\n{note}\n" for note in notes),
     )
     (stage / "README.md").write_text(text, "utf-8")
-
-
-def pack(folder: Path, output: Path, *, with_data: bool = True) -> Packed:
-    """Write the study in `folder` as a zip file."""
-    studies = Studies.read(folder.resolve())
-    members, home = (
-        studies.members,
-        working_folder(studies.members[0].path, studies.members[0].manifest),
-    )
-    configs = [located_config(one.path, one.manifest) for one in members]
-    code = list(dict.fromkeys(file for one in configs for file in contents.code_files(one)))
-    data = [file for one in configs for file in contents.data_files(one, code, home)]
-    inventories = [Inventory.scan(one.path) for one in members]
-    for member, inventory, config in zip(members, inventories, configs, strict=True):
-        data += [
-            file for file in _inputs(member, inventory, config, home).values() if file.is_file()
-        ]
-    data = [one for one in dict.fromkeys(data) if one not in (*code, output.resolve())]
-    places = _Places(home, [*code, *data], studies.path)
-    notes = _notes(configs, code, places)
-    if data and not with_data:
-        notes.append(
-            f"Left out, and needed to run it: {', '.join(places.names[one] for one in data)}."
-        )
-        data = []
-
-    with tempfile.TemporaryDirectory() as temporary:
-        stage = Path(temporary, "study")
-        (stage / places.home).mkdir(parents=True)
-        for file in (*code, *data):
-            write_atomically(stage / places.names[file], file.read_bytes())
-        for member, inventory, config in zip(members, inventories, configs, strict=True):
-            within = member.path.relative_to(studies.path)
-            _portable(member.manifest, config, places, len(within.parts)).write(stage / within)
-            _copy_trials(member, inventory, stage / within, places, config, home)
-        if studies.manifest.points:
-            _portable(studies.manifest, configs[0], places, 0).write(stage)
-        for name in ("summary.csv", "comparison.csv"):  # for the columns of the user's measures
-            if (studies.path / name).exists():
-                text = places.hidden((studies.path / name).read_text("utf-8"))
-                Output(stage).write({name: text.encode()})
-        publish_study(Studies.read(stage), stage, View(), lambda *_: None)
-        versions = {
-            name: one
-            for config in configs
-            for name, one in contents.python_packages(config, code).items()
-        }
-        versions |= members[0].manifest.versions
-        lines = [
-            f"{name}=={versions[name]}\n"
-            for name in sorted(versions.keys() - {"python", "results"})
-        ]
-        (stage / "requirements.txt").write_text("".join(lines), "utf-8")
-        _write_readme(stage, studies, studies.path.name, contents.r_packages(code), notes)
-        with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-            for path in sorted(stage.rglob("*")):
-                archive.write(path, path.relative_to(stage))
-    write_atomically(output, buffer.getvalue())
-    return Packed([places.names[one] for one in code], [places.names[one] for one in data], notes)
-
-
-def _notes(configs: list[dict[str, Any]], code: list[Path], places: _Places) -> list[str]:
-    """What stands in the way of running the packed study."""
-    notes = [
-        f"{group}.{label} was passed to rrsim.run as an object, as from a notebook, so it has no "
-        "file. Its trials are included, but cannot be computed again."
-        for config in configs
-        for group in GROUPS
-        for label, entry in config[group].items()
-        if entry["_target_"] == LIVE
-    ]
-    references = (Path(path) for config in configs for *_, path, _ in file_references(config))
-    notes += [
-        f"{one.name} cannot be found, and is not included."
-        for one in references
-        if not one.exists()
-    ]
-    for file in code:
-        if places.hidden(text := file.read_text("utf-8", "replace")) != text:
-            notes.append(f"{places.names[file]} has an absolute path in it, which needs changing.")
-    return list(dict.fromkeys(notes))

@@ -8,7 +8,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from rrsim.config.sampling import wanted_precision
-from rrsim.interface.errors import InputError
 from rrsim.measures.builtin import BUILTIN
 from rrsim.measures.measure import Measure
 from rrsim.measures.precision import PILOT, needed_replicates, next_count
@@ -18,6 +17,7 @@ from rrsim.running.run import Run
 from rrsim.simulate.redraw import redrawing
 from rrsim.storage.outcomes import read_outcomes
 from rrsim.storage.records import Cell
+from rrsim.workflow.probe import require_measures
 
 _USUAL = {name for name, one in BUILTIN.items() if not (one.is_optional or one.gives_way)}
 
@@ -36,8 +36,11 @@ class Rounds:
         #: The cells that may need more, with their replicates so far.
         self.open = {cell: min(PILOT, limit) for cell, limit in self._limits.items()}
         self.later = 0  #: about how many trials will follow those of this round
-        self._unseen = set(self._wanted)
         self._plan(self.open, {})
+
+    def check(self, backend: Backend | None) -> None:
+        """Refuse a precision for a measure that the study does not have."""
+        require_measures(self._folder, self._measures, backend)
 
     def advance(self) -> None:
         """Decide on the next round, once this one's trials are stored."""
@@ -49,14 +52,8 @@ class Rounds:
         for outcomes in (
             one for design in read_outcomes(series, folder.inventory) for one in design
         ):
-            for name, count in needed_replicates(outcomes, level, self._wanted, self._measures):
+            for _, count in needed_replicates(outcomes, level, self._wanted, self._measures):
                 needed[outcomes.series.cell] = max(needed[outcomes.series.cell], count)
-                self._unseen.discard(name)
-        if self._unseen and min(self._limits.values()) > 1:
-            raise InputError(
-                f"precision asks for {min(self._unseen)}, which no method has with an error after "
-                "the first round; name a measure that they have, as in +precision.fdr=0.01"
-            )
         counts = {
             cell: next_count(self.open[cell], needed[cell], self._limits[cell]) for cell in needed
         }
@@ -72,7 +69,11 @@ class Rounds:
             *self.open
         }
         self._folder.series = [
-            one._replace(replicates=counts[one.cell], reached_limit=one.cell in short)
+            one._replace(
+                replicates=counts[one.cell],
+                reached_limit=one.cell in short,
+                short_of_precision=one.cell in self.open,
+            )
             if one.cell in counts
             else one
             for one in self._folder.series
@@ -80,17 +81,17 @@ class Rounds:
 
 
 def compute_in_rounds(
-    run: Run, backend: Backend | None, studies: Sequence[Rounds], commit: Callable[[], None]
+    run: Run, backend: Backend | None, studies: Sequence[Rounds], prepare: Callable[[], None]
 ) -> None:
-    """Compute what is missing. `commit` writes the manifests, whenever they ask for more."""
+    """Compute what is missing. `prepare` is called before each round that stores trials."""
+    if run.has_work():
+        prepare()
     run.compute(backend)
     while unfinished := [one for one in studies if one.open]:
         for folder in run.folders:
             folder.rescan()
         for one in unfinished:
             one.advance()
-        if run.missing():
-            commit()
+        if run.has_work():
+            prepare()
         run.compute(backend, sum(one.later for one in studies), is_first=False)
-    if studies:
-        commit()

@@ -86,7 +86,7 @@ def _trial_seconds(*overrides: str) -> float:
         run = Run(plan.studies, progress)
         with run.backend() as backend:
             for one in run.folders:
-                one.commit(one.manifest("benchmark"))
+                one.manifest("benchmark").write(one.path)
             run.compute(backend)
         return time.perf_counter() - started
 

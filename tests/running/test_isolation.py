@@ -10,13 +10,12 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from helpers import TINY, only_in_full, wait_until, write
+from helpers import TINY, wait_until, write
 from pandas.testing import assert_frame_equal
 
 import rrsim
 from rrsim.system.terminal import Terminal
 
-pytestmark = only_in_full
 UNRULY = """
     import os, random, time, warnings
     import numpy as np

@@ -11,13 +11,12 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import TINY, needs_signals, only_in_full, wait_until, write
+from helpers import TINY, needs_signals, wait_until, write
 from pandas.testing import assert_frame_equal
 
 import rrsim
 from rrsim.running import tasks
 
-pytestmark = only_in_full
 STUDY = (*TINY, "covariates=[N1,NT]", "errors=[N1,HN]", "sparsity=[4,6]", "replicates=6")
 SLOW = """
     import os, time

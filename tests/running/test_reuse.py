@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import TINY, files_in, only_in_full, write
+from helpers import TINY, files_in, write
 from pandas.testing import assert_frame_equal
 
 import rrsim
@@ -14,7 +14,6 @@ from rrsim.config.request import Request
 from rrsim.methods import RR
 from rrsim.simulate.recipe import Sampling
 
-pytestmark = only_in_full
 READER = """
     from pathlib import Path
     import numpy as np
@@ -58,7 +57,7 @@ BOX = ("compare", "reader.py:box", *TINY)
 
 @pytest.fixture(autouse=True)
 def _files(_own_folder):
-    write("reader.py", READER)
+    write("reader.py", READER.replace('"width.txt"', '"width" + ".txt"'))  # so no text names it
     write("more.py", MORE)
     write("width.txt", "1")
 
@@ -70,6 +69,7 @@ def assert_as_if_fresh(cli, *command):
 
 def test_keys_are_the_same_in_every_release_and_on_every_python():
     """If this fails, stored studies would be computed again."""
+    write("reader.py", READER)
     overrides = [*TINY, "methods=[rr]", "methods.rr.delta=5", "invariances=[sign]"]
     study = Request(overrides, own={"box": "reader.py:box"}).study()
     assert [one.key for one in study.series] == ["b9f58afed97c4cc3", "cec71b2d7a773452"]

@@ -224,7 +224,7 @@ def test_a_file_that_python_does_not_open_is_watched_too(language):
         """,
     }
     write(f"my.{language}", code[language])
-    for shift in (1, 2):  # the spot check does not compare extras
+    for shift in (1, 2):
         table = pd.DataFrame({"shift_": [shift]})
         table.to_parquet("shift.parquet"), table.to_csv("shift.csv")
         summary = rrsim.run(models=[sometimes], methods=[f"my.{language}:method"], **USUAL)

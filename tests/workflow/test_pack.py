@@ -65,7 +65,7 @@ def test_a_packed_study_is_replayed_extended_and_recomputed(cli, project, monkey
     given = f"methods=[{project}/author/work/lib/my.py:box,rr]", "models=[model.R:drawn]"
     assert cli("run", *BARE, *given, "measures=[lib/my.py:low]", "output=mine")[0] == 0
     trials = rrsim.load_trials("mine").drop(columns="error")
-    output = cli("pack", "mine", "--output", "study.zip")[1]
+    output = cli("pack", "mine", "--output", "study.zip", "--data", "shift.csv", "--data=../w")[1]
     for name in ("work/lib/my.py", "work/lib/helper.py", "work/model.R", "work/shift.csv", "w"):
         assert f"  code/{name}\n" in output
     unpacked(project, monkeypatch)
@@ -94,16 +94,16 @@ def test_a_sweep_is_packed_without_its_data_and_with_a_notebooks_trials(cli, pro
 
     methods, sweep = ["lib/my.py:box", notebook], {"sizes": [[[20, 24]], [[40, 24]]]}
     rrsim.run(*TINY[1:], methods=methods, sweep=sweep, quiet=True)
-    output = cli("pack", "study", "--no-data")[1]
+    output = cli("pack", "study")[1]
     assert "methods.notebook was passed to rrsim.run as an object" in output
-    assert "Left out, and needed to run it: code/w." in output
+    assert f"neither has nor names:\n  {project / 'author/w'}\n" in output
     summary = rrsim.load_summary("study")
     unpacked(project, monkeypatch)
-    assert not Path("study/code/w").exists()
+    assert not list(Path("study").rglob("w"))
     assert_frame_equal(rrsim.load_summary("study"), summary)
     assert "as an object" in cli("run", "study")[1]
 
-    write("study/code/w", "2")
+    write("study/w", "2")
     chosen = ["--n", "40", "--method", "box", "--invariance", "sign", "--replicate", "1"]
     assert re.search("This matches|bad luck", cli("replay", "study", *chosen)[1])
     output = cli("run", "study", "methods=[box,dlasso]", "replicates=5", "jobs=1")[1]

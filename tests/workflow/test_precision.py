@@ -113,6 +113,15 @@ def test_the_limit_is_the_users_or_ten_thousand():
         (["precision=0.1", "shard=1/2"], "cannot have a shard"),
         (["precision=0.1", "fixed=[X]", "designs=2"], "several fixed designs"),
         (["precision=0"], "precision must be"),
+        (["precision=1e200"], "precision must be"),
+        (["precision=1e-200"], "precision must be"),
+        (["+precision.rmse=1e200"], "precision.rmse must be"),
+        (["measures=[my.py:size]", "measures.size.rho=0.2"], "a measure has no options"),
+        (["measures=[my.py:size]", "+measures.size.rho=0.2"], "a measure has no options"),
+        (["-m", "measures=[my.py:size]", "measures.size.rho=0.2,1"], "a measure has no options"),
+        (["sizes.n=50"], "sizes is a list"),
+        ([*BASE, METHODS, "+precision.l2_error=1"], "precision asks for l2_error"),
+        ([*BASE, METHODS, "+precision.coverge=0.1"], "did you mean 'coverage'"),
         (["errors=[T3]", "errors.T3.df=2", "snr=1"], "variance is infinite"),
     ],
 )
@@ -121,5 +130,9 @@ def test_what_has_no_meaning_is_refused(cli, settings, message):
     assert (status, message in output, Path("study").exists()) == (2, True, False), output
 
 
-def test_a_measure_that_no_method_has_is_named(cli):
-    assert "precision asks for l2_error" in cli("run", *BASE, METHODS, "+precision.l2_error=1")[1]
+def test_an_extra_can_have_a_precision():
+    def method(problem):
+        return {"estimate": [0], "noise": problem.rng.normal()}
+
+    summary = rrsim.run(*BASE, methods=[method], precision={"noise": 0.08}, quiet=True)
+    assert 0.06 < summary.noise_se.item() <= 0.08

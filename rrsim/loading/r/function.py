@@ -16,6 +16,7 @@ from rrsim.interface.errors import DegenerateFitError, InputError
 from rrsim.interface.problem import Problem
 from rrsim.loading.bundle import Bundle
 from rrsim.loading.options import Options
+from rrsim.loading.r.code import without_comments
 from rrsim.loading.r.process import RError, RProcess
 
 #: A `source` that loading the file may not reach, as one inside a function.
@@ -26,11 +27,6 @@ _POSITIONS = ("position", "support")
 
 class RWarning(UserWarning):
     """What R has warned of."""
-
-
-def is_r(file: str | Path) -> bool:
-    """Whether a file's name says that it is R."""
-    return Path(file).suffix in (".R", ".r")
 
 
 class _Session:
@@ -81,7 +77,7 @@ def collect(path: Path) -> Bundle:
         file = pending.pop().resolve()
         if file not in files:
             files[file] = file.read_bytes()
-            for name in _SOURCED.findall(files[file].decode(errors="replace")):
+            for name in _SOURCED.findall(without_comments(files[file])):
                 pending += [one for one in (Path(name), path.parent / name) if one.is_file()][:1]
     root = Path(os.path.commonpath([file.parent for file in files]))
     named = sorted((file.relative_to(root).as_posix(), content) for file, content in files.items())
