@@ -24,7 +24,7 @@ from .steps.nodewise import nodewise_scores
 _BATCH = 250
 
 #: The invariances under which each row keeps its own residual.
-_WILD = ("sign", "independent")
+_WILD = ("sign", "independent", "independent_clusters")
 
 
 @dataclass(frozen=True, kw_only=True)

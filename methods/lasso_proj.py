@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from rrsim.interface import Floats, Intervals, Problem
 
-from .steps.base import CountOrNone, CrossValidating
+from .steps.base import CountOrNone, CrossValidating, Flag
 from .steps.contrasts import TakesContrasts, combined, involved
 from .steps.cross_validation import Folds, cross_validated_lasso, fit_and_noise
 from .steps.lasso import lasso_design
@@ -28,6 +28,9 @@ class LassoProjection(CrossValidating, TakesContrasts):
         A number of folds, or each row's fold: for the Lasso of y, and for the nodewise Lasso.
     logistic_folds : int or array of shape (n,)
         The same for the first fit in the binomial family.
+    project_intercept : bool
+        In the binomial family, remove the intercept from the working data. R's hdi only centres
+        them, which biases the estimates towards zero if one class is rare.
     nodewise_columns : int or None
         Choose the nodewise λ from a sample of this many columns, which is faster on a wide X.
 
@@ -42,14 +45,16 @@ class LassoProjection(CrossValidating, TakesContrasts):
     nodewise_folds: Folds = 10
     nodewise_columns: CountOrNone = None
     logistic_folds: Folds = 10
+    project_intercept: Flag = True
 
     families: ClassVar[tuple[str, ...]] = ("gaussian", "binomial")
+    results_version: ClassVar[int] = 2
 
     def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
         problem, mix = involved(problem, contrasts)
         residuals: Floats
         if problem.family == "binomial":
-            problem, scale = _working_data(problem, self.logistic_folds)
+            problem, scale = _working_data(problem, self.logistic_folds, self.project_intercept)
             coefficients, noise = cross_validated_lasso(problem, self.folds), 1.0
             residuals = problem.y - problem.X @ coefficients
         else:
@@ -67,7 +72,9 @@ class LassoProjection(CrossValidating, TakesContrasts):
         return NormalLaw(estimate, standard_error, problem.level).intervals()
 
 
-def _working_data(problem: Problem, folds: Folds) -> tuple[Problem, Floats]:
+def _working_data(
+    problem: Problem, folds: Folds, project_intercept: bool
+) -> tuple[Problem, Floats]:
     """The linear problem that the logistic Lasso's last step of least squares solves, with noise
     of variance 1; and what its columns have been divided by."""
     design, fit = (
@@ -80,7 +87,10 @@ def _working_data(problem: Problem, folds: Folds) -> tuple[Problem, Floats]:
     both = roots[:, None] * np.column_stack(
         [design.X, predictor + (problem.y - chances) / roots**2]
     )
-    both -= both.mean(axis=0)
+    if project_intercept:  # whose column has become the roots
+        both -= np.outer(roots, roots @ both / (roots @ roots))
+    else:
+        both -= both.mean(axis=0)
     if len(problem.controls):
         basis = orth(both[:, problem.controls])
         both -= basis @ (basis.T @ both)

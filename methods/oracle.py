@@ -10,7 +10,7 @@ from rrsim.interface import DegenerateFitError, Floats, InputError, Intervals, I
 
 from .steps.contrasts import TakesContrasts
 from .steps.lasso import lasso_design
-from .steps.logistic import logistic_fits, wald_intervals, with_intercept
+from .steps.logistic import logistic_fits, wald_law, with_intercept
 from .steps.units import divided, standardized
 
 
@@ -19,7 +19,8 @@ class Oracle(TakesContrasts):
     """Least squares on the true support and the target, with no intercept, and its t interval.
 
     It is exact for normal errors. A study gives it the support, which no other method ever sees.
-    In the binomial family it is maximum likelihood with an intercept, and its Wald interval.
+    In the binomial family it is maximum likelihood with an intercept, and its Wald interval. It
+    fails if those columns separate the classes.
 
     Examples
     --------
@@ -28,6 +29,7 @@ class Oracle(TakesContrasts):
     """
 
     families: ClassVar[tuple[str, ...]] = ("gaussian", "binomial")
+    results_version: ClassVar[int] = 2
 
     def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
         raise InputError("the oracle needs the true coefficients, so it runs only in a study")
@@ -86,7 +88,7 @@ def _logistic(problem: Problem, support: Ints, contrasts: Floats | None) -> Inte
     design, coefficients = lasso_design(problem, intercept=True), np.zeros(problem.X.shape[1])
     fit = logistic_fits(with_intercept(design.X, [support]), problem.y, firth=False)
     coefficients[support] = fit.coefficients[0, 1:] / design.scale[support]
-    answer = wald_intervals(problem, contrasts, others, firth=False)
+    answer = wald_law(problem, contrasts, others, firth=False).intervals()
     return replace(answer, coefficients=coefficients)
 
 

@@ -73,7 +73,7 @@ class RR(Variant):
         See `clime_scores`.
     draws : int
         The number of group actions G.
-    invariance : {"exchangeable", "sign", "cluster", "independent"} or None
+    invariance : str or None
         Assume this instead of the problem's invariance.
     lasso : {"auto", "square_root", "cluster"}
         The first fit. "auto" is the Cluster-Lasso under the cluster invariance (Theorem 2).

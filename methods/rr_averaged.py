@@ -8,32 +8,23 @@ from typing import ClassVar
 
 import numpy as np
 
-from rrsim.interface import (
-    DegenerateFitError,
-    Floats,
-    Intervals,
-    Ints,
-    Problem,
-    typical_bytes,
-    whole_number,
-)
+from rrsim.interface import Bools, Floats, Intervals, Problem, typical_bytes, whole_number
 
+from .steps.actions import cluster_labels
 from .steps.base import Count, Flag, NotNegative, Positive
 from .steps.clusters import rows_less_clusters, within_clusters
+from .steps.confounders import allowances, of_contrasts
 from .steps.contrasts import TakesContrasts, involved
-from .steps.guards import guards
-from .steps.lasso import batches, lasso_design, require_residuals, require_variation
+from .steps.draws import DrawnLaw
+from .steps.lasso import lasso_design, require_residuals, require_variation
 from .steps.least_squares import least_squares_intervals
-from .steps.model_fits import Fits, Models, joined
-from .steps.models import draw_models
-from .steps.pooled import pooled_intervals
+from .steps.model_fits import Fits
+from .steps.model_search import ModelSearch
+from .steps.pooled import pooled_law
 
 #: Up to this many columns for each row, no model is trusted in place of the full one. For
 #: independent columns, its standard errors are then at most √5 times those of the true model.
 _NARROW = 0.8
-_FEWEST_ROWS = 6
-#: A contrast's columns are put in every model if there are at most this many for each row.
-_FORCED = 0.2
 
 
 def is_wide(n: int, p: int) -> bool:
@@ -45,9 +36,10 @@ def is_wide(n: int, p: int) -> bool:
 class RRAveraged(TakesContrasts):
     """Residual randomization around least squares, pooled over models that could explain y.
 
-    It finds correlated columns whose effects cancel, which a single Lasso fit misses. With p ≤ 0.8n
-    it starts from least squares on all columns, and covers whatever β is. The diagnostic
-    `inclusion` is the share of the models that have the target's column.
+    It finds correlated columns whose effects cancel, which a single Lasso fit misses, and allows
+    for many weak confounders. With p ≤ 0.8n it starts from least squares on all columns, and covers
+    whatever β is. The diagnostic `inclusion` is the share of the models that have the target's
+    column.
 
     Parameters
     ----------
@@ -86,8 +78,9 @@ class RRAveraged(TakesContrasts):
     margin: NotNegative = 0.15
     simultaneous: Flag = False
 
-    results_version: ClassVar[int] = 2
+    results_version: ClassVar[int] = 3
     default_invariance: ClassVar[str] = "independent"
+    invariance_with_groups: ClassVar[str] = "independent_clusters"
     uses_groups: ClassVar[bool] = True
     _diagnostics: ClassVar[tuple[str, ...]] = ("inclusion",)
 
@@ -100,52 +93,42 @@ class RRAveraged(TakesContrasts):
 
     def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
         problem, mix = involved(within_clusters(problem), contrasts)
-        (n, p), design = problem.X.shape, lasso_design(problem, intercept=False)
-        require_variation(problem, design)
+        require_variation(problem, lasso_design(problem, intercept=False))
         require_residuals(problem.y, problem.y)
-        answer, inclusion = None, np.ones(p)
-        if not is_wide(n, p):
-            options = {"simultaneous": self.simultaneous}
-            answer = least_squares_intervals(problem, contrasts, self.draws, **options)
+        answer, inclusion = None, np.ones(problem.X.shape[1])
+        if not _has_too_many_columns(problem):
+            answer = least_squares_intervals(
+                problem, contrasts, self.draws, simultaneous=self.simultaneous, is_student=True
+            )
         if answer is None:
-            rows = rows_less_clusters(problem) - problem.absorbed
-            if rows < _FEWEST_ROWS:
-                raise DegenerateFitError("there are too few rows to compare models")
-            drawn = draw_models(problem, rows, self.models, self.sweeps)
-            models = Models(design.X, problem.y, drawn, rows)
-            fits, widening = (
-                self._fits(problem, models, mix),
-                1 + self.margin * np.sqrt(np.log(p) / n),
-            )
-            answer = pooled_intervals(
-                problem,
-                models,
-                fits,
-                self.draws,
-                self.spread,
-                widening,
-                simultaneous=self.simultaneous,
-            )
-            inclusion = np.bincount(np.concatenate(drawn), minlength=p) / len(drawn)
+            search = ModelSearch(problem, self.models, self.sweeps, self.guard_penalty)
+            answer, inclusion = self._averaged(problem, search, mix), search.inclusion
         own = inclusion[problem.targets]
         return replace(answer, diagnostics={"inclusion": own} if mix is None else {})
 
-    def _fits(self, problem: Problem, models: Models, mix: Floats | None) -> Fits:
-        """For the targets, or for the contrasts that `mix` makes of them."""
-        targets, fitted = problem.targets, guards(problem, self.guard_penalty)
-        scale = lasso_design(problem, intercept=False).scale[targets]
+    def _averaged(self, problem: Problem, search: ModelSearch, mix: Floats | None) -> Intervals:
+        n, p = problem.X.shape
+        widening = 1 + self.margin * np.sqrt(np.log(p) / n)
 
-        def of_targets(own: Ints) -> Fits:
-            return models.fits(targets[own], fitted[:, own]).times(1 / scale[own])
-
-        def of_contrast(weights: Floats) -> Fits:
-            own = np.flatnonzero(weights)
-            is_forced = 1 < len(own) <= _FORCED * models.rows
-            forced = models.with_columns(targets[own]) if is_forced else models
-            return (
-                forced.fits(targets[own], fitted[:, own]).times(weights[own] / scale[own]).summed()
+        def pooled(fits: Fits) -> tuple[DrawnLaw, dict[str, Bools | bool]]:
+            settings = self.draws, self.spread, widening
+            return pooled_law(
+                problem, search.models, fits, *settings, simultaneous=self.simultaneous
             )
 
-        if mix is None:
-            return joined(problem.map(of_targets, batches(np.arange(len(targets))), "models"))
-        return joined([of_contrast(one) for one in mix])
+        law, cautions = pooled(search.fits(mix))
+        of_columns = law if mix is None else pooled(search.fits(None))[0]
+        _, lower, upper = replace(of_columns, level=0.95, simultaneous=False).intervals()
+        sides = allowances(lower, upper, search.confounded_ends())
+        law = replace(law, allowances=sides if mix is None else of_contrasts(mix, sides))
+        return replace(law.intervals(), cautions=cautions)
+
+
+def _has_too_many_columns(problem: Problem) -> bool:
+    """With independent clusters, the fit must be able to do without any one of them."""
+    n, p = problem.X.shape
+    if problem.invariance != "independent_clusters":
+        return is_wide(n, p)
+    rows = rows_less_clusters(problem) - problem.absorbed
+    largest = int(np.bincount(cluster_labels(problem)).max())
+    return is_wide(rows - largest + 1, int(problem.X.any(axis=0).sum()))

@@ -15,12 +15,12 @@ import numpy as np
 import pandas as pd
 from many_tests import quietly
 from own_data import FOLDER
+from rates import median
 from scipy import special
 
 import rrsim
 from rrsim.interface import Floats
 from rrsim.interface.streams import stream
-from rrsim.measures.reducers import quantile
 from rrsim.report.formats import table_files, with_error
 from rrsim.simulate import covariates
 
@@ -85,12 +85,6 @@ def _trial(design: str, noise: str, genes: Any, index: int) -> list[float]:
     return [lower <= 1 <= upper, upper - lower, anchor, errs]
 
 
-def _median(values: pd.Series) -> str:
-    with np.errstate(all="ignore"):
-        (value,), deviations = quantile(0.5)(values.to_numpy()[:, None, None])
-    return with_error(value, float(np.linalg.norm(deviations)))
-
-
 def main(path: str) -> None:
     rows, genes = [], _genes(path)
     for design, noise in itertools.product(DESIGNS, NOISES):
@@ -104,8 +98,8 @@ def main(path: str) -> None:
                 "design": design,
                 "noise": noise,
                 "coverage": with_error(covers.mean(), covers.sem()),
-                "median length": _median(length),
-                "that of HC3": _median(anchor),
+                "median length": median(length),
+                "that of HC3": median(anchor),
                 "FWER, holm": with_error(errs.mean(), max(errs.sem(), 1 / (errs.count() + 1))),
             }
         )

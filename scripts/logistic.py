@@ -13,6 +13,7 @@ from many_tests import quietly
 from own_data import FOLDER
 
 import rrsim
+from rrsim.interface import DegenerateFitError
 from rrsim.interface.corrections import adjusted
 from rrsim.interface.streams import stream
 from rrsim.methods import LogisticRefit, Oracle
@@ -52,10 +53,13 @@ def trial(setting: Setting, seed: str, index: int) -> list[Any]:
     problem, is_whole = rrsim.Problem(X, y, chosen, family="binomial"), index < WITH_ALL_TARGETS
     answer = LogisticRefit()(problem.with_data(targets=np.arange(p)) if is_whole else problem)
     _, lower, upper = (one[chosen] if is_whole else one for one in answer)
-    best = Oracle().given_support(problem, np.arange(s))
+    try:
+        best = Oracle().given_support(problem, np.arange(s))
+        ratio = np.median((upper - lower) / (best.upper - best.lower))
+    except DegenerateFitError:  # the classes are separated
+        ratio = np.nan
     covers = (lower <= beta[chosen]) & (beta[chosen] <= upper)
     errs = (adjusted(answer.p_value, "holm")[s:] <= 0.05).any() if is_whole else np.nan
-    ratio = np.median((upper - lower) / (best.upper - best.lower))
     return [y.mean(), covers[:3].mean(), covers[3:].mean(), ratio, errs]
 
 

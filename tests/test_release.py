@@ -31,12 +31,19 @@ UPGRADES = {
     "--output whole.zip": "--output whole.zip --data width.txt",
     " --no-data": "",
 }
-#: The folders that have trials which must be computed again, and how many.
+#: The folders that have trials which must be computed again, and how many. Most are those of
+#: `oracle`, `lasso_proj`, `rr_averaged` and `logistic_refit`.
 OUTDATED = {
     (FIRST, "notebook"): 3,  # callables were hashed in another way
     (SECOND, "instances"): 3,
-    (THIRD, "averaged"): 6,
     (THIRD, "split"): 3,  # of 30 rows, and not those of 64
+    (SECOND, "methods"): 6,
+    **{(THIRD, name): 6 for name in ("methods", "averaged")},
+    **{(THIRD, name): 3 for name in ("model", "contrasts")},
+    (THIRD, "fixed"): 4,
+    (FOURTH, "methods"): 6,
+    (FOURTH, "averaged"): 3,
+    (FOURTH, "logistic"): 9,
 }
 
 
@@ -125,6 +132,11 @@ def test_a_program_gives_the_released_answers(release, part, monkeypatch):
             table[column] = [error if count > 1 else np.nan for error, count in pairs]
     if (release, name) == (FOURTH, "flags"):
         del released["pack"]["--no-data"]
+    if name == "yes_or_no":  # these three columns are now all fitted, and not selected among
+        for table in ("command", "function"):
+            assert answers[table].keys() == released.pop(table).keys()
+    if name == "handing_over":  # the trials differ too, as they keep no hash of a file left out
+        answers["data"] = [one for one in answers["data"] if one.startswith("code/")]
     if name == "designs":  # the contrast is zero at times, so each of its rows has become two
         rows = pd.DataFrame(answers["contrasts"])
         assert rows.group.tolist() == ["active", "inactive"] * 2
@@ -247,7 +259,7 @@ def test_released_trials_under_a_model_are_not_used_if_an_extra_was_in_other_uni
             path.unlink()
             path.with_stem(hashlib.sha256(content).hexdigest()[:24]).write_bytes(content)
     pinned(release, "folders").run("model")
-    assert "6 stored, 3 to compute" in capsys.readouterr().err
+    assert "3 stored, 6 to compute" in capsys.readouterr().err
 
 
 def test_recomputing_a_released_folder_replaces_the_trials_of_its_shard(capsys):

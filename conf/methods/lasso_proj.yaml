@@ -5,3 +5,4 @@ folds: 10
 nodewise_folds: 10
 nodewise_columns: null
 logistic_folds: 10
+project_intercept: true

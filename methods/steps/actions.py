@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rrsim.interface import Floats, InputError, Ints, Problem, read_only, whole_number
+from rrsim.interface import CLUSTERED, Floats, InputError, Ints, Problem, read_only, whole_number
 
 
 @dataclass(frozen=True)
@@ -13,7 +13,7 @@ class Actions:
 
     table: np.ndarray
     invariance: str
-    groups: Ints | None = None  #: the clusters, if rows move only within them
+    groups: Ints | None = None  #: the clusters, if rows move only within them or share a multiplier
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "table", read_only(self.table))
@@ -99,7 +99,10 @@ def swap_within(rng: np.random.Generator, groups: Ints, count: int) -> Ints:
 def draw_actions(
     rng: np.random.Generator, invariance: str, n: int, groups: Ints | None, count: int
 ) -> Actions:
-    """New actions. Only the cluster invariance has `groups`."""
+    """New actions. Only the two invariances of clusters have `groups`."""
+    if groups is not None and invariance == "independent_clusters":
+        multipliers = draw_actions(rng, "independent", groups.max() + 1, None, count).table
+        return Actions(multipliers[:, groups], invariance, groups)
     if groups is not None:
         return Actions(swap_within(rng, groups, count), invariance, groups)
     if invariance == "independent":  # in opposite pairs, so that the draws are symmetric
@@ -115,7 +118,8 @@ def group_actions(problem: Problem, count: int = 1000) -> Actions:
     ----------
     problem : Problem
         Its invariance decides between permutations, sign flips and permutations within clusters.
-        For errors that are only independent, each row is multiplied by a standard normal number.
+        For errors that are only independent, each row is multiplied by a standard normal number,
+        and for independent clusters each cluster is.
     count : int
 
     Returns
@@ -133,7 +137,7 @@ def group_actions(problem: Problem, count: int = 1000) -> Actions:
     whole_number("count", count, 1)
 
     invariance, n = problem.invariance, len(problem.X)
-    groups = cluster_labels(problem) if invariance == "cluster" else None
+    groups = cluster_labels(problem) if invariance in CLUSTERED else None
     return problem.shared(
         ("actions", invariance, None if groups is None else groups.tobytes(), count),
         lambda: draw_actions(
@@ -155,7 +159,9 @@ def recentred(moved: Floats, vector: Floats, groups: Ints) -> Floats:
 
 
 def cluster_labels(problem: Problem) -> Ints:
-    """The problem's groups, which the cluster invariance cannot do without."""
+    """The problem's groups, which an invariance of clusters cannot do without."""
     if problem.groups is None:
-        raise InputError("invariance 'cluster' needs groups: a cluster label for each row")
+        raise InputError(
+            f"invariance {problem.invariance!r} needs groups: a cluster label for each row"
+        )
     return problem.groups

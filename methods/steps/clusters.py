@@ -4,13 +4,15 @@ Belloni, Chernozhukov, Hansen and Kozbur (2016), "Inference in high-dimensional 
 application to gun control", as restated in the supplement of the residual randomization paper.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import ndtri
 
-from rrsim.interface import DegenerateFitError, Floats, Ints, Problem
+from rrsim.interface import Bools, DegenerateFitError, Floats, Ints, Problem
 
 from .actions import cluster_labels
-from .lasso import lasso_design
+from .lasso import lasso_design, without_columns
 from .units import column_units
 
 _SLACK = 1.1
@@ -34,7 +36,8 @@ def demeaned(values: Floats, groups: Ints) -> Floats:
 def within_clusters(problem: Problem) -> Problem:
     """Under the cluster invariance, remove the cluster means from X and y.
 
-    Any effect that a cluster's rows share goes with them.
+    Any effect that a cluster's rows share goes with them. The same is done for independent
+    clusters, if every target varies within them.
 
     Parameters
     ----------
@@ -51,7 +54,7 @@ def within_clusters(problem: Problem) -> Problem:
     >>> bool(abs(rrsim.methods.within_clusters(clustered).y[:10].sum()) < 1e-12)
     True
     """
-    if problem.invariance != "cluster":
+    if not _is_within(problem):
         return problem
     groups = cluster_labels(problem)
     if np.bincount(groups).max() < 2:
@@ -61,6 +64,8 @@ def within_clusters(problem: Problem) -> Problem:
     if X is None:
         return problem.with_data(y=y)
     within = problem.with_data(X=X, y=y, streams="within")
+    if problem.invariance == "independent_clusters":  # the intercept has gone with the means
+        within = replace(within, absorbed=0)
     within.shared(key, lambda: None)  # a second call then finds that this X needs no change
     column_units(within, column_units(problem))
     return within
@@ -68,8 +73,43 @@ def within_clusters(problem: Problem) -> Problem:
 
 def rows_less_clusters(problem: Problem) -> int:
     """The dimensions that `within_clusters` leaves."""
-    is_clustered = problem.invariance == "cluster"
-    return len(problem.y) - (len(np.unique(cluster_labels(problem))) if is_clustered else 0)
+    return len(problem.y) - (len(np.unique(cluster_labels(problem))) if _is_within(problem) else 0)
+
+
+def varies_within(problem: Problem) -> Bools:
+    """Which columns differ between two rows of some cluster."""
+    groups = cluster_labels(problem)
+    return np.asarray(problem.shared(groups.tobytes(), lambda: demeaned(problem.X, groups).any(0)))
+
+
+def _is_within(problem: Problem) -> bool:
+    if problem.invariance != "independent_clusters":
+        return problem.invariance == "cluster"
+    settled: bool | None = problem.shared("is within", lambda: None)
+    return bool(varies_within(problem)[problem.targets].all()) if settled is None else settled
+
+
+def without_controls(problem: Problem) -> Problem:
+    """For independent clusters, where what the controls leave differs within and between them."""
+    if not len(problem.controls):
+        return problem
+    (rest, basis), is_within = without_columns(problem, problem.controls), _is_within(problem)
+    # A control can make a column vary within clusters, which changes nothing about its estimate.
+    rest.shared("is within", lambda: is_within)
+    rest.shared(("within clusters", cluster_labels(problem).tobytes()), lambda: None)
+    absorbed_basis(rest, np.hstack([absorbed_basis(problem), basis]))
+    column_units(rest, column_units(problem))
+    return replace(rest, controls=np.zeros(0, int))
+
+
+def absorbed_basis(problem: Problem, given: Floats | None = None) -> Floats:
+    """For independent clusters: the directions that X and y have lost, besides any cluster means.
+
+    That is the intercept's, unless a new problem is `given` others.
+    """
+    n, count = len(problem.y), problem.absorbed
+    intercept = np.full((n, min(count, 1)), n**-0.5)
+    return problem.shared(("absorbed", count), lambda: intercept if given is None else given)
 
 
 def cluster_lasso(problem: Problem) -> Floats:

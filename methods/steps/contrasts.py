@@ -1,5 +1,6 @@
 """Methods that answer for linear combinations of the coefficients too."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from rrsim.interface import Floats, Intervals, Problem, finite_array, refuse
 
 from .base import BuiltInMethod
+from .panel import Answering, within_and_between
 from .units import divided
 
 
@@ -36,9 +38,13 @@ class TakesContrasts(BuiltInMethod):
         array([ True])
         """
         standard, units = self._standardized(problem)
+        answer: Answering = self._intervals
+        is_panel = problem.invariance == "independent_clusters" and problem.family == "gaussian"
+        if is_panel and getattr(self, "uses_groups", False):
+            answer = partial(within_and_between, answer)
         if contrasts is None:
-            return divided(self._intervals(standard, None), units[problem.targets])
-        return self._intervals(standard, checked_contrasts(problem, contrasts) / units)
+            return divided(answer(standard, None), units[problem.targets])
+        return answer(standard, checked_contrasts(problem, contrasts) / units)
 
     def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
         raise NotImplementedError

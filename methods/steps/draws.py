@@ -74,6 +74,11 @@ class DrawnLaw:
     #: with this freedom. Draws alone treat the size of the noise as known, which it is not.
     freedom: Floats | None = None
     offset: Floats | None = None  #: is added to all of a row's draws
+    #: If this is given, a row's own law is exactly that t law at this scale, plus the offset. The
+    #: draws then supply only the dependence between the rows.
+    scale: Floats | None = None
+    #: How much further each interval reaches below and above, (2, d), for a bias that it may have.
+    allowances: Floats | float = 0.0
     widening: float = 1.0
     precision: "Precision | None" = None  #: None until it is refined
     _cautions: dict[str, Bools | bool] = field(default_factory=dict, init=False)
@@ -85,7 +90,8 @@ class DrawnLaw:
     def intervals(self) -> Intervals:
         """The values of θ that the two-sided tests do not reject, and the p-values for θ = 0."""
         bounds = np.where(self.unidentified, np.inf, self._bounds * self._unit)
-        lower, upper = self.estimate - bounds[0], self.estimate + bounds[-1]
+        lowest, highest = self._unbiased
+        lower, upper = lowest - bounds[0], highest + bounds[-1]
         p_value = np.minimum(1.0, len(bounds) * self.tails.min(axis=0))
         cautions = dict(self._cautions)
         if self.simultaneous and self.precision:  # a symmetric interval can miss a skewed one's end
@@ -97,9 +103,12 @@ class DrawnLaw:
     @cached_property
     def tails(self) -> Floats:
         """The probability that each statistic is at least what it would be if θ were 0."""
-        errors = self.estimate / self._unit
-        observed = np.abs(errors)[None] if self._is_symmetric else np.array([errors, -errors])
-        if self._looks_far:
+        observed = self._unbiased * [[1], [-1]] / self._unit
+        if self._is_symmetric:
+            observed = observed.max(axis=0, keepdims=True, initial=0.0)
+        if self._is_exact:
+            tails = stdtr(self.freedom, (self._offsets - observed) / np.asarray(self.scale))
+        elif self._looks_far:
             tails = self._far_tails(observed)
         else:
             tails = _share_beyond(self._first, observed)
@@ -109,6 +118,20 @@ class DrawnLaw:
             observed > self._bounds, np.minimum(tails, rejecting), np.maximum(tails, accepting)
         )
         return np.where(self.unidentified, 1.0, tails)
+
+    @property
+    def _unbiased(self) -> Floats:
+        """The lowest and the highest that each estimate would be without its bias."""
+        return np.asarray(self.estimate + np.array([[-1], [1]]) * self.widening * self.allowances)
+
+    @property
+    def _is_exact(self) -> bool:
+        return self.scale is not None and not self._is_symmetric
+
+    @property
+    def _offsets(self) -> Floats:
+        """Those of the error and of its negative."""
+        return np.asarray(np.array([[1], [-1]]) * (0.0 if self.offset is None else self.offset))
 
     @property
     def _is_symmetric(self) -> bool:
@@ -162,6 +185,8 @@ class DrawnLaw:
     @cached_property
     def _bounds(self) -> Floats:
         tail, count = self._tail, self.draws.shape[1]
+        if self._is_exact:
+            return np.asarray(self._offsets - stdtrit(self.freedom, tail) * self.scale)
         if not self._looks_far:
             return _of_ordered(self._first, 1 - tail)
         is_short = tail * count < _FEWEST_BEYOND - 0.01

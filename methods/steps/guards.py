@@ -27,7 +27,10 @@ def guards(problem: Problem, penalty: float) -> Floats:
 
     def fitted(design: LassoDesign, columns: Ints) -> Floats:
         own = X[:, columns].T
-        rest, is_related = own.copy(), closest_others(X, columns)[1] > n * _clear(n, p, _FALSE_FIT)
+        rest, is_related = (
+            own.copy(),
+            closest_others(X, columns)[1] > n * clear_correlation(n, p, _FALSE_FIT),
+        )
         if is_related.any():
             fits = design.square_root_fit(own[is_related], levels, excluded=columns[is_related])
             rest[is_related] -= fits @ problem.X.T
@@ -40,7 +43,7 @@ def guards(problem: Problem, penalty: float) -> Floats:
     return problem.shared((penalty, problem.targets.tobytes()), compute)
 
 
-def _clear(n: int, p: int, chance: float) -> float:
+def clear_correlation(n: int, p: int, chance: float) -> float:
     """A size that any of p correlations of independent columns passes with at most this chance."""
     return float(np.sqrt(max(1 - (chance / p) ** (2 / n), 0)))
 
@@ -53,7 +56,7 @@ def _without_pairs(X: Floats, pairs: Ints, columns: Ints, rest: Floats) -> Float
     is_allowed = (columns[:, None] != np.arange(p)) & (columns[:, None] != pairs)
     for _ in range(_MOST_PAIRS):
         likeness = np.abs(rest[rows] @ differences) * is_allowed[rows]
-        least = _clear(n, p, _FALSE_PAIR) * np.linalg.norm(rest[rows], axis=1)
+        least = clear_correlation(n, p, _FALSE_PAIR) * np.linalg.norm(rest[rows], axis=1)
         is_clear = likeness.max(axis=1) > least
         rows, best = rows[is_clear], likeness[is_clear].argmax(axis=1)
         # A pair's sum and its difference are at right angles.

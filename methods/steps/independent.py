@@ -14,6 +14,7 @@ from rrsim.interface import Floats
 
 from .actions import Actions
 from .draws import TRUSTED, quantile
+from .sandwich import sandwich
 
 #: A residual shows at least this share of its own row's noise, as far as the variance is concerned.
 _LEAST_SHOWN = 0.2
@@ -23,6 +24,8 @@ _LEAST_VARIANCE = 0.1
 #: degrees of freedom grows by the second number times its square.
 _MOST_SKEW, _SKEW_COST = 0.45, 0.7
 _LEAST_FREEDOM = 2.0
+#: A method that trusts quiet rows takes at most this multiple of the variance HC2.
+_QUIET = 1.25
 
 
 class Calibration(NamedTuple):
@@ -31,10 +34,17 @@ class Calibration(NamedTuple):
     weights: Floats
     offset: Floats
     freedom: Floats  #: of the far tails
+    errors: Floats | None = None  #: the scale of the t law that it imitates
 
 
 def calibrated(
-    weights: Floats, residuals: Floats, leverages: Floats, actions: Actions, most_freedom: float
+    weights: Floats,
+    residuals: Floats,
+    leverages: Floats,
+    actions: Actions,
+    most_freedom: float,
+    *,
+    trusts_quiet_rows: bool = False,
 ) -> Calibration:
     """The law of wᵀε, for each row w.
 
@@ -43,13 +53,42 @@ def calibrated(
     lengths = np.linalg.norm(weights, axis=1)
     scores = weights / np.where(lengths > 0, lengths, 1.0)[:, None]
     ratio, freedom, skewness = moments(scores, residuals, leverages)
+    if trusts_quiet_rows:
+        ratio, freedom = _for_quiet_rows(scores, residuals, leverages, ratio, freedom)
     freedom = np.clip(freedom, min(_LEAST_FREEDOM, most_freedom), most_freedom)
     noise = residuals @ residuals / (len(residuals) - 1)
     errors, shapes = np.sqrt(ratio * noise) * lengths, scores * np.sqrt(residuals**2 + noise)
+    # An estimate that has missed the long tail is too low, and has too small an error as well.
+    return _imitating(shapes, errors, -skewness * errors, freedom, actions)
+
+
+def calibrated_for_clusters(
+    weights: Floats, residuals: Floats, basis: Floats, actions: Actions
+) -> Calibration:
+    """The same for independent clusters. An estimate whose noise cannot be seen gets no weights."""
+    assert actions.groups is not None
+    terms, errors, freedom = sandwich(weights, residuals, basis, actions.groups)
+    errors = np.where(np.isfinite(errors), errors, 0.0)
+    return _imitating(terms, errors, np.zeros(len(errors)), freedom, actions)
+
+
+def _imitating(
+    shapes: Floats, errors: Floats, offset: Floats, freedom: Floats, actions: Actions
+) -> Calibration:
+    """Weights of these shapes, whose draws reach as far as the t laws do."""
     reached = quantile(np.abs(shapes @ actions.table.T), 2 * TRUSTED - 1)
     factors = stdtrit(freedom, TRUSTED) * errors / np.where(reached > 0, reached, 1.0)
-    # An estimate that has missed the long tail is too low, and has too small an error as well.
-    return Calibration(shapes * factors[:, None], -skewness * errors, freedom)
+    return Calibration(shapes * factors[:, None], offset, freedom, errors)
+
+
+def _for_quiet_rows(
+    scores: Floats, residuals: Floats, leverages: Floats, ratio: Floats, freedom: Floats
+) -> tuple[Floats, Floats]:
+    """A lower ratio, and more freedom, where the rows that weigh most have clearly less noise."""
+    shown = np.maximum(1 - leverages, 1e-9)
+    robust = _QUIET * scores**2 @ (residuals**2 / shown) * shown.sum() / (residuals @ residuals)
+    share = np.minimum(robust / ratio, 1.0)
+    return ratio * share, freedom / np.maximum(share, 0.1) ** 2
 
 
 def moments(scores: Floats, residuals: Floats, leverages: Floats) -> tuple[Floats, Floats, Floats]:

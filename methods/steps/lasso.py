@@ -1,6 +1,7 @@
 """Lasso fits on a fixed design, in the conventions of glmnet and of the square-root Lasso."""
 
 import copy
+from dataclasses import replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -209,6 +210,16 @@ def square_root_lasso(problem: Problem, penalty: Floats | float = 1.0) -> Floats
         refuse("penalty", "at least 0", float(weights.min()))
     design = lasso_design(problem, intercept=False)
     return design.square_root_fit(problem.y, quantile_level(n, p) * weights * column_units(problem))
+
+
+def without_columns(problem: Problem, columns: Ints) -> tuple[Problem, Floats]:
+    """What least squares on some columns leaves of X and y, and an orthonormal basis of those."""
+    left, singular, _ = np.linalg.svd(problem.X[:, columns], full_matrices=False)
+    basis, both = left[:, singular > 1e-9 * singular[0]], np.column_stack([problem.X, problem.y])
+    rest = both - basis @ (basis.T @ both)
+    rest *= np.abs(rest).max(axis=0) > 1e-9 * np.abs(both).max(axis=0)
+    reduced = problem.with_data(X=rest[:, :-1], y=rest[:, -1], streams="reduced")
+    return replace(reduced, absorbed=problem.absorbed + basis.shape[1]), basis
 
 
 def require_residuals(residuals: Floats, y: Floats) -> Floats:

@@ -16,7 +16,12 @@ _ROUNDING = 1e-9
 
 
 def least_squares_intervals(
-    problem: Problem, contrasts: Floats | None, draws: int, *, simultaneous: bool
+    problem: Problem,
+    contrasts: Floats | None,
+    draws: int,
+    *,
+    simultaneous: bool,
+    is_student: bool = False,
 ) -> Intervals | None:
     """For a problem that is `within_clusters`. None if the fit would leave no residuals."""
     scale, left, singular, right = problem.shared("svd", lambda: _decomposed(problem.X))
@@ -37,6 +42,8 @@ def least_squares_intervals(
     if problem.invariance == "independent":  # `calibrated` sees to that
         own_freedom[:] = np.inf
     inflation = np.sqrt(dimensions / freedom) * stdtrit(own_freedom, 0.975) / ndtri(0.975)
+    if problem.invariance == "independent_clusters":  # and `sandwich` to all of it
+        inflation = np.ones(len(weights))
     outside = np.linalg.norm(contrasts - contrasts @ right.T @ right, axis=1)
     is_identified = outside < 1e-6 * np.linalg.norm(contrasts, axis=1)
     return rearranged_intervals(
@@ -47,7 +54,8 @@ def least_squares_intervals(
         group_actions(problem, draws),
         simultaneous=simultaneous,
         most_freedom=freedom,
-        leverages=leverages + problem.absorbed / len(residuals),
+        basis=left,
+        is_student=is_student,
     )
 
 

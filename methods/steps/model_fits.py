@@ -8,6 +8,7 @@ from scipy.special import expit
 
 from rrsim.interface import Floats, Ints
 
+from .confounders import clearness
 from .lasso import require_residuals
 
 #: A vector with a smaller share of its squared length outside a model's span lies within it.
@@ -45,7 +46,7 @@ class Models:
     """Sets of the columns of X, which have mean square 1. y has `rows` dimensions."""
 
     def __init__(self, X: Floats, y: Floats, models: Sequence[Ints], rows: int) -> None:
-        self._X, self._y, self._models, self.rows = X, y, models, rows
+        self._X, self.rows = X, rows
         self._sizes = np.array([len(one) for one in models])
         # Small models are filled up with columns of zeros.
         is_used = np.arange(max(self._sizes.max(), 1)) < self._sizes[:, None]
@@ -65,10 +66,20 @@ class Models:
         self.leverages = np.einsum("mkn,mkn->n", self._bases, self._bases) / len(models)
         self.freedom = max(rows - float(self._sizes.mean()) - 1, 1.0)
 
-    def with_columns(self, columns: Ints) -> "Models":
-        """The same models, each with these columns too."""
-        models = [np.union1d(one, columns) for one in self._models]
-        return Models(self._X, self._y, models, self.rows)
+    def typical_basis(self) -> Floats:
+        """A matrix Q for which QQᵀ is the mean hat matrix of a few models, from both chains."""
+        few = self._bases[[0, 1, -2, -1]]
+        return np.asarray(few[few.any(axis=2)].T / 2)
+
+    def clear_coefficients(self, certain: Ints) -> Floats:
+        """The mean over the models of those that are beyond doubt, as the `certain` ones are."""
+        p, is_used = self._X.shape[1], self._members >= 0
+        coefficients = np.einsum("mkj,mk->mj", self._whitening, self._of_y)
+        noise = self._squares / np.maximum(self.rows - self._sizes, 1)
+        squares = coefficients**2 / (np.sum(self._whitening**2, axis=1) * noise[:, None])
+        shares = np.where(np.isin(self._members, certain), 1.0, clearness(squares, p))
+        totals = np.bincount(self._members[is_used], (shares * coefficients)[is_used], p)
+        return totals / len(self._members)
 
     def fits(self, targets: Ints, guards: Floats) -> Fits:
         """Least squares of y on a target, the model's other columns and one of its guards."""

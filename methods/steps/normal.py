@@ -4,26 +4,31 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from rrsim.interface import Floats, Intervals
 
 
 @dataclass(frozen=True)
 class NormalLaw:
-    """Normal errors, and a bias of at most `allowance`."""
+    """Normal errors, or Student's if they have a `freedom`, and a bias of at most `allowance`."""
 
     estimate: Floats
     standard_error: Floats
     level: float
-    allowance: Floats | float = 0.0
+    allowance: Floats | float = 0.0  #: two rows give one for each end, the lower one first
+    freedom: Floats | None = None
 
     def intervals(self) -> Intervals:
         """The intervals, and the p-values of the tests that they invert."""
-        estimate, allowance = self.estimate, self.allowance
-        half_length = ndtri((1 + self.level) / 2) * self.standard_error + allowance
-        p_value = 2 * ndtr(-np.maximum(np.abs(estimate) - allowance, 0) / self.standard_error)
-        lower, upper = estimate - half_length, estimate + half_length
+        estimate, freedom, tail = self.estimate, self.freedom, (1 + self.level) / 2
+        below, above = np.broadcast_to(self.allowance, (2, len(estimate)))
+        reach = (ndtri(tail) if freedom is None else stdtrit(freedom, tail)) * self.standard_error
+        scores = (
+            np.maximum(np.maximum(estimate - below, -estimate - above), 0) / self.standard_error
+        )
+        p_value = 2 * (ndtr(-scores) if freedom is None else stdtr(freedom, -scores))
+        lower, upper = estimate - (reach + below), estimate + (reach + above)
         return Intervals(estimate, lower, upper, p_value, law=self)
 
     def refined(self, widening: float, precision: object) -> Self:

@@ -1,16 +1,16 @@
 """Intervals from draws for which many models take turns."""
 
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from rrsim.interface import Floats, Intervals, Ints, Problem
+from rrsim.interface import Bools, Floats, Ints, Problem
 
 from .actions import Actions, group_actions
+from .clusters import absorbed_basis
 from .draws import DrawnLaw, few_rows
-from .independent import Calibration, calibrated
+from .independent import Calibration, calibrated, calibrated_for_clusters
 from .least_squares import restored
 from .model_fits import Fits, Models
 from .randomize import rearranged, tail_freedom
@@ -60,7 +60,7 @@ class _Pool(NamedTuple):
         return np.asarray(widening * (estimate[which, None] - further))
 
 
-def pooled_intervals(
+def pooled_law(
     problem: Problem,
     models: Models,
     fits: Fits,
@@ -69,8 +69,8 @@ def pooled_intervals(
     widening: float,
     *,
     simultaneous: bool,
-) -> Intervals:
-    """The median and the quantiles of `count` draws, half of them with each guard."""
+) -> tuple[DrawnLaw, dict[str, Bools | bool]]:
+    """The law of `count` draws about their median, half of them with each guard; and cautions."""
     actions = group_actions(problem, count)
     # With the target always in, a model's probability would have its chance as a factor. The root
     # of that keeps a few models from taking all the draws.
@@ -81,27 +81,31 @@ def pooled_intervals(
     # the more of them there are. So the estimates on the far side from zero are moved outwards.
     outward = (fits.estimates - centres) * ((fits.estimates - centres) * centres > 0)
     estimates = fits.estimates + spread * (1 - models.freedom / models.rows) * outward
-    residuals, (weights, offsets, freedom) = _error_law(problem, models, fits.scores, actions)
+    residuals, (weights, offsets, freedom, _) = _error_law(problem, models, fits.scores, actions)
 
-    noise = None if problem.invariance == "independent" else models.freedom
+    noise = (
+        None if problem.invariance in ("independent", "independent_clusters") else models.freedom
+    )
     pool = _Pool(estimates, fits.errors, shares, weights, residuals, noise)
     drawn = pool.draws(problem.rng, actions, slice(None))
     estimate = np.median(drawn, axis=1)
+    is_unseen = ~weights.any(axis=2).all(axis=0)
     law = DrawnLaw(
         estimate,
         widening * (estimate[:, None] - drawn),
         problem.level,
         simultaneous,
-        unidentified=np.mean(fits.errors == 0, axis=(0, 2)) > (1 - problem.level) / 2,
+        unidentified=is_unseen | (np.mean(fits.errors == 0, axis=(0, 2)) > (1 - problem.level) / 2),
         redraw=partial(pool.further_errors, actions, estimate, widening),
         freedom=1 / np.maximum(np.mean(1 / freedom, axis=0), 1e-12),
         offset=widening * np.mean(offsets * np.sum(shares * fits.errors, axis=2), axis=0),
     )
     first, second = (estimates[..., chain::2].mean(axis=(0, 2)) for chain in (0, 1))
     within = np.maximum(drawn.var(axis=1) - (first - second) ** 2 / 4, 0)
-    cautions = few_rows(fits.scores.mean(axis=0)) if actions.flips_signs else {}
+    is_by_rows = actions.flips_signs and actions.groups is None
+    cautions = few_rows(fits.scores.mean(axis=0)) if is_by_rows else {}
     cautions[DISAGREE] = np.abs(first - second) > _APART * np.sqrt(within)
-    return replace(law.intervals(), cautions=cautions)
+    return law, cautions
 
 
 def _error_law(
@@ -119,7 +123,12 @@ def _error_law(
         leverages = 1 - np.maximum(1 - models.leverages, 0) ** _CHOSEN + problem.absorbed / n
         law = calibrated(weights, residuals, leverages, actions, models.freedom)
         residuals = np.ones(n)
-    return residuals, Calibration(*(one.reshape(2, -1, *one.shape[1:]) for one in law))
+    if problem.invariance == "independent_clusters":
+        basis = np.hstack([absorbed_basis(problem), models.typical_basis()])
+        residuals *= np.sqrt(models.freedom / models.rows)  # as a fit leaves of noise of size 1
+        law, residuals = calibrated_for_clusters(weights, residuals, basis, actions), np.ones(n)
+    weights, offset, freedom = (one.reshape(2, -1, *one.shape[1:]) for one in law[:3])
+    return residuals, Calibration(weights, offset, freedom)
 
 
 def _turns(shares: Floats, count: int) -> Ints:

@@ -9,10 +9,10 @@ import numpy as np
 from rrsim.interface import Floats, InputError, Intervals, Ints, Problem, finite_array, flag, number
 
 from .actions import Actions, recentred
-from .clusters import rows_less_clusters, within_clusters
+from .clusters import absorbed_basis, rows_less_clusters, within_clusters
 from .contrasts import checked_contrasts
 from .draws import DrawnLaw, effective_rows, few_rows
-from .independent import calibrated
+from .independent import calibrated, calibrated_for_clusters
 from .lasso import require_residuals
 from .units import column_units, divided
 
@@ -114,18 +114,35 @@ def rearranged_intervals(
     simultaneous: bool,
     recentre: bool = True,
     most_freedom: float = np.inf,
-    leverages: Floats | None = None,
+    basis: Floats | None = None,
+    is_student: bool = False,
 ) -> Intervals:
-    """The intervals for errors whose law is that of wᵀGe, with a row w of `weights` for each."""
+    """The intervals for errors whose law is that of wᵀGe, with a row w of `weights` for each.
+
+    The residuals may be those of least squares on an orthonormal `basis`. Independent errors get a
+    t law, which the draws imitate. If it `is_student`, or is that of clusters, it is used itself.
+    """
     redraw, cautions, offset, freedom = None, {}, None, tail_freedom(weights, most_freedom)
+    scale, n = None, len(residuals)
     if isinstance(actions, Actions):
-        cautions = few_rows(weights) if actions.flips_signs else {}
+        if actions.flips_signs and actions.groups is None:
+            cautions = few_rows(weights)
         if actions.invariance == "independent":
-            leverages = np.zeros(len(residuals)) if leverages is None else leverages
-            weights, offset, freedom = calibrated(
-                weights, residuals, leverages, actions, most_freedom
+            leverages = (
+                np.zeros(n) if basis is None else np.sum(basis**2, axis=1) + problem.absorbed / n
             )
-            residuals = np.ones(len(residuals))
+            weights, offset, freedom, errors = calibrated(
+                weights, residuals, leverages, actions, most_freedom, trusts_quiet_rows=is_student
+            )
+            residuals, scale = np.ones(n), errors if is_student else None
+        if actions.invariance == "independent_clusters":
+            fitted = np.hstack(
+                [absorbed_basis(problem), np.zeros((n, 0)) if basis is None else basis]
+            )
+            weights, offset, freedom, scale = calibrated_for_clusters(
+                weights, residuals, fitted, actions
+            )
+            residuals = np.ones(n)
         redraw = partial(_redraw, actions, weights, residuals, recentre)
     law = DrawnLaw(
         estimate,
@@ -136,6 +153,7 @@ def rearranged_intervals(
         redraw=redraw,
         freedom=freedom,
         offset=offset,
+        scale=None if scale is None else np.where(scale > 0, scale, 1.0),
     )
     return replace(law.intervals(), cautions=cautions)
 
@@ -170,7 +188,9 @@ def rearranged(actions: Any, residuals: Floats, recentre: bool = True) -> Floats
     """Ge for each action, (draws, n)."""
     if isinstance(actions, Actions):
         moved, groups = actions.apply(residuals), actions.groups
-        return recentred(moved, residuals, groups) if recentre and groups is not None else moved
+        if groups is None or actions.flips_signs or not recentre:
+            return moved
+        return recentred(moved, residuals, groups)
     if not callable(getattr(actions, "apply", None)):
         raise InputError("actions must have a method apply(residuals)")
     moved = np.atleast_2d(actions.apply(residuals))

@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+import shlex
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -13,9 +14,10 @@ import pandas as pd
 from rrsim.interface.checks import listing
 from rrsim.interface.errors import InputError
 from rrsim.interface.limits import require_size
+from rrsim.tables.counts import checked_counts, counting_column
 from rrsim.tables.files import Layout, read_table
 from rrsim.tables.join import join
-from rrsim.tables.table import Table, folded
+from rrsim.tables.table import Table, folded, unmatched_notices
 
 _PLINK = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
 
@@ -56,7 +58,7 @@ def _read(arguments: argparse.Namespace, method: Any) -> Table:
     if table.matches(response):
         raise InputError(f"both files have a column {response!r}")
     named = _names(arguments.controls, table, other) + _names(arguments.targets, table, other)
-    named += [arguments.groups] if arguments.groups else []
+    named += filter(None, (arguments.groups, arguments.counts))
     lacking = [name for name in named if other.matches(name) and not table.matches(name)]
     return join(
         table,
@@ -78,6 +80,28 @@ def _with_reference(column: pd.Series | None, level: str, name: str) -> pd.Serie
     return column.cat.reorder_categories([first[0], *(one for one in levels if one != first[0])])
 
 
+def _counts(table: Table, column: int) -> pd.Series:
+    """As numbers, with any text as it stands, so that its refusal can quote it."""
+    values, text = table.parse([column])
+    return pd.Series(np.where(text, table.cells[:, [column]], values.astype(object))[:, 0])
+
+
+def _require_no_counts(
+    table: Table, frame: pd.DataFrame, unused: set[int], candidates: set[int]
+) -> None:
+    """Refuse a table of frequencies, whose rows are no samples."""
+    whole = pd.concat([frame, pd.DataFrame({j: table.labels(j) for j in unused})], axis=1)
+    for columns in (frame, whole):
+        if (found := counting_column(columns, sorted(candidates))) is not None:
+            name = table.names[found]
+            raise InputError(
+                f"apart from {name!r}, the table lists every combination of its other columns "
+                f"once, the response included. If {name!r} says how many samples each row stands "
+                f"for, give --counts {shlex.quote(name)}; if it is a covariate, name it as a "
+                "target or a control"
+            )
+
+
 def read_data(arguments: argparse.Namespace, method: Any, tell: Callable[[str], None]) -> Data:
     """Read the files, and `tell` what was made of them."""
     table = _read(arguments, method)
@@ -93,12 +117,15 @@ def read_data(arguments: argparse.Namespace, method: Any, tell: Callable[[str], 
 
     response = table.find(arguments.response)
     grouping = [table.find(arguments.groups)] if arguments.groups else []
+    counting = [table.find(arguments.counts)] if arguments.counts else []
+    if {*counting} & {response, *grouping}:
+        raise InputError("--counts must be another column than the response and the groups")
     targets = [column_or_level(name) for name in _names(arguments.targets, table)]
     controls, unused = columns(arguments.controls), {*grouping, *columns(arguments.exclude)}
     wanted = [*controls, *(j for j, _ in targets)]
     references = [column_or_level(name) for name in arguments.reference]
     factors = [*columns(arguments.categorical), *(j for j, _ in references)]
-    frame = table.variables(sorted(unused - {response}), wanted, factors, response)
+    frame = table.variables(sorted({*unused, *counting} - {response}), wanted, factors, response)
     for j, name in references:
         frame[j] = _with_reference(frame.get(j), name.removeprefix(f"{table.names[j]}="), name)
     covariates = frame.columns.drop(response)
@@ -109,9 +136,12 @@ def read_data(arguments: argparse.Namespace, method: Any, tell: Callable[[str], 
         raise InputError(f"{name!r} cannot be a target or a control, since it is not a covariate")
 
     labels = pd.DataFrame({j: table.labels(j) for j in grouping}, frame.index)
+    counts = pd.DataFrame({j: _counts(table, j) for j in counting}, frame.index)
+    if not counting:
+        _require_no_counts(table, frame, unused - {response}, set(covariates) - {*wanted})
     complete = table.complete(
-        pd.concat([frame, labels], axis=1),
-        [response, *grouping],
+        pd.concat([frame, labels, counts], axis=1),
+        [response, *grouping, *counting],
         drop_incomplete=arguments.drop_incomplete,
     )
     if not complete.all():
@@ -121,6 +151,14 @@ def read_data(arguments: argparse.Namespace, method: Any, tell: Callable[[str], 
             "this is a PLINK file, whose code for a missing value is -9. It is read as a number, "
             "unless you give --missing -9 --drop-incomplete"
         )
+    frame.index = labels.index = counts.index = table.rows
+    rows = np.flatnonzero(complete)
+    for j in counting:
+        repeats = checked_counts(counts[j][complete], table.names[j])
+        require_size(int(repeats.sum()), len(covariates), "the table with its counts", method)
+        table.notices.append(f"by {table.names[j]}, the rows stand for {repeats.sum():,} samples")
+        rows = rows.repeat(repeats)
+    table.notices += unmatched_notices(sorted({*arguments.missing} - table.matched))
     factor_count = frame.select_dtypes("category").shape[1]
     tell(
         f"read {arguments.data.name} ({table.form}). Rows: {complete.sum():,}. Response: "
@@ -129,11 +167,10 @@ def read_data(arguments: argparse.Namespace, method: Any, tell: Callable[[str], 
     )
     for notice in table.notices:
         tell(notice)
-    frame.index = labels.index = table.rows
     return Data(
-        frame.loc[complete, covariates].set_axis([table.names[j] for j in covariates], axis=1),
-        frame.loc[complete, response].rename(table.names[response]),
-        labels[complete].to_numpy()[:, 0] if grouping else None,
+        frame[covariates].take(rows).set_axis([table.names[j] for j in covariates], axis=1),
+        frame[response].take(rows).rename(table.names[response]),
+        labels.to_numpy()[rows, 0] if grouping else None,
         [name for _, name in targets] if arguments.targets else None,
         [table.names[j] for j in controls],
     )

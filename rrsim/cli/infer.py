@@ -36,7 +36,7 @@ def execute(arguments: argparse.Namespace) -> int:
     name = arguments.method or DEFAULT_METHODS[arguments.family]
     method = load_method(name, options)
     data = read_data(arguments, method, lambda text: terminal.notice(f"Note: {text}."))
-    invariance = assumed_invariance(arguments.invariance, method, data.groups)
+    invariance = assumed_invariance(arguments.invariance, method, data.groups, arguments.family)
     question = Question(
         targets=data.targets,
         level=arguments.level,
@@ -58,7 +58,12 @@ def execute(arguments: argparse.Namespace) -> int:
     kind = "simultaneous " if getattr(method, "simultaneous", False) else ""
     title = f"{kind}{100 * arguments.level:g}% intervals by {name}"
     is_logistic = arguments.family == "binomial"
-    title += ", logistic model in log odds" if is_logistic else f", {invariance} errors"
+    if is_logistic:
+        title += ", logistic model in log odds"
+    if invariance == "independent_clusters":
+        title += ", independent clusters"
+    elif not is_logistic:
+        title += f", {invariance} errors"
     title += f", n = {n}, p = {p}"
     if len(strongest) < len(results):
         title += f": the {len(strongest)} strongest of {len(results):,}"

@@ -150,12 +150,17 @@ def _add_infer_arguments(parser: argparse.ArgumentParser) -> None:
     add("--response-file", type=Path, metavar="FILE", help="joined on the names of the samples")
     add("--transpose", action="store_true", help="DATA has its variables in rows")
     add("--no-header", dest="header", action="store_false", help="number the columns from 1")
-    add("--missing", action="append", default=[], metavar="CODE", help="stands for a missing value")
-    add("--groups", metavar="COLUMN", help="cluster labels; implies --invariance cluster")
+    about = "stands for a missing value; COLUMN=CODE does so in one column"
+    add("--missing", action="append", default=[], metavar="CODE", help=about)
+    add("--counts", metavar="COLUMN", help="how many samples each row stands for")
+    add(
+        "--groups", metavar="COLUMN", help="labels of clusters, whose rows may depend on each other"
+    )
     add(
         "--invariance",
         choices=INVARIANCES,
-        help="of the errors; by default independent, or exchangeable for another method",
+        help="of the errors; by default independent, or independent_clusters with --groups. "
+        "For another method, exchangeable or cluster",
     )
     add("--level", type=float, default=0.95, help="default 0.95")
     add(

@@ -17,7 +17,7 @@ from rrsim.interface.checks import choice, flag, listed, number, refuse, suggest
 from rrsim.interface.corrections import RULES
 from rrsim.interface.errors import InputError, NotInstalledError
 from rrsim.interface.limits import require_size
-from rrsim.interface.problem import INVARIANCES, Problem
+from rrsim.interface.problem import CLUSTERED, INVARIANCES, Problem
 from rrsim.loading.component import Component, built, entry_options
 from rrsim.loading.description import DESCRIPTION
 from rrsim.loading.estimators import Estimator
@@ -164,7 +164,10 @@ def _cells(
     for label, entry in config["errors"].items():
         name, stated = f"errors.{label}.invariances", entry.get("invariances")
         held[label] = [choice(name, one, INVARIANCES) for one in listed(name, stated or wanted)]
-        held[label] += ["independent"] * bool({"exchangeable", "sign"}.intersection(held[label]))
+        if {"exchangeable", "sign"}.intersection(held[label]):
+            held[label].append("independent")
+        if "cluster" in held[label]:
+            held[label].append("independent_clusters")
 
     cells: dict[Cell, Any] = {}
     methods, tried = components["methods"], set()
@@ -196,14 +199,14 @@ def _cells(
                 tried.add(errors or covariates)
                 require_fresh_noise(recipe)
             for invariance in wanted:
-                lacks_groups = invariance == "cluster" and sample.groups is None
+                lacks_groups = invariance in CLUSTERED and sample.groups is None
                 if invariance in held[errors] and lacks_groups:
                     how = (
                         f"errors.{errors} must return (errors, groups)"
                         if errors
                         else f"models.{covariates} must return groups"
                     )
-                    raise InputError(f"for the invariance cluster, {how}")
+                    raise InputError(f"for the invariance {invariance}, {how}")
                 if invariance in held[errors] or (misspecified and not lacks_groups):
                     cells[cell._replace(invariance=invariance)] = targets
     if not cells:

@@ -26,6 +26,8 @@ def settle_family(config: dict[str, Any]) -> None:
         return
     law = {"_target_": "rrsim.simulate.responses.binomial", "intercept": intercept}
     implied = {"errors": {} if config["models"] else {"binomial": law}, "invariances": _INVARIANCES}
+    if config["models"] and config["invariances"] == ["independent_clusters"]:
+        implied["invariances"] = config["invariances"]
     for key in ("errors", "invariances", "snr"):
         if config[key] and config[key] != implied.get(key):
             raise InputError(f"{key} has no meaning with family=binomial, where y is 0 or 1")

@@ -211,9 +211,7 @@ class Request:
 
     def _stored_settings(self) -> dict[str, Any]:
         """Without those that follow from the family, so that an override of `intercept` holds."""
-        implied: dict[str, Any] = (
-            {"errors": {}, "invariances": []} if self.stored.get("family") == "binomial" else {}
-        )
+        implied: dict[str, Any] = {"errors": {}} if self.stored.get("family") == "binomial" else {}
         return copy.deepcopy({**self.stored, **implied})
 
     def _source(self, group: str, label: str, members: Mapping[str, Any]) -> Source:

@@ -56,7 +56,7 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
     targets : list of int or str, optional
         The columns that `fit` makes intervals for; all by default. Contrasts may use any column.
     level : float
-    invariance : {"auto", "independent", "exchangeable", "sign", "cluster"}
+    invariance : {"auto", "independent", "independent_clusters", "exchangeable", "sign", "cluster"}
         "auto" is what `rrsim.infer` assumes if it is given none.
     delta, draws, norm_draws, lasso
         See `RR`. The other methods have `draws` alone.

@@ -55,11 +55,11 @@ def infer(
     targets : list of int or str, optional
         Column positions or names. All columns by default.
     level : float
-    invariance : {"independent", "exchangeable", "sign", "cluster"}, optional
-        What may be assumed about the errors. With `groups` it is "cluster". Otherwise `rr_averaged`
-        assumes only that they are independent, and other methods that they are exchangeable.
+    invariance : {"independent", "independent_clusters", "exchangeable", "sign", "cluster"}
+        What may be assumed about the errors. The default methods assume only that the rows are
+        independent, or with `groups` the clusters. Others assume "exchangeable", or "cluster".
     groups : array of shape (n,), optional
-        Each row's cluster, for the cluster invariance.
+        Each row's cluster. A method that would ignore them is refused.
     intercept, standardize : bool
         Whether to centre X and y, and to scale the columns, before the method sees them. The
         answer is in the units of X either way. With neither, the method gets the data untouched.

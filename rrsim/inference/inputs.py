@@ -226,7 +226,7 @@ def checked_data(X: Any, y: Any, categorical: Any, method: Any) -> tuple[Floats,
     return values, _numbers("y", y, None).ravel(), columns
 
 
-def cluster_numbers(groups: Any, n: int, clustered: bool) -> Ints:
+def cluster_numbers(groups: Any, n: int, invariance: str) -> Ints:
     """Each row's cluster, numbered from 0."""
     if _shape("groups", groups) != (n,):
         raise InputError(
@@ -238,7 +238,9 @@ def cluster_numbers(groups: Any, n: int, clustered: bool) -> Ints:
     )
     if is_missing[numbers].any():
         raise InputError(f"groups has a missing label in row {is_missing[numbers].argmax()}")
-    alone = labels[np.bincount(numbers) == 1]
+    if invariance == "independent_clusters" and len(labels) < 2:
+        raise InputError("groups has only one cluster, and it takes several to tell their noise")
+    alone, clustered = labels[np.bincount(numbers) == 1], invariance == "cluster"
     if clustered and len(alone) == n:
         raise InputError("groups puts every row in a cluster of its own: nothing can be exchanged")
     if clustered and len(alone):

@@ -20,18 +20,20 @@ from rrsim.inference.relations import Relation, find_relations, warn_of_relation
 from rrsim.interface.checks import choice, flag, listing, number, whole_number
 from rrsim.interface.corrections import DEFAULT_DRAWS, RULES
 from rrsim.interface.errors import InputError
-from rrsim.interface.messages import caution
-from rrsim.interface.problem import FAMILIES, INVARIANCES, Problem
+from rrsim.interface.messages import caution, notice
+from rrsim.interface.problem import CLUSTERED, FAMILIES, INVARIANCES, Problem
 from rrsim.interface.shared import SharedWork
 from rrsim.interface.streams import stream
 from rrsim.interface.types import Bools, Floats, Ints
+from rrsim.loading.methods import DEFAULT_METHODS
 from rrsim.methods.steps.clusters import demeaned
 from rrsim.system.threads import in_threads
-from rrsim.tables.kinds import counts_rows
+from rrsim.tables.kinds import counts_rows, identifies_rows
 from rrsim.tables.rows import extreme_values
 from rrsim.tables.table import FEWEST_ROWS
 
 _ROUNDING = 1e-12
+_OF_ANY_FAMILY = ("independent", "independent_clusters")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,25 +140,36 @@ def _warn_of_odd_values(
     X: Floats, y: Floats, response: Any, names: pd.Index, rows: pd.Index, wanted: Ints
 ) -> None:
     """Warn of columns that count the rows, unless they are `wanted`, and of extreme values."""
-    if len(counters := np.setdiff1d(np.flatnonzero(counts_rows(X, least_share=0)), wanted)):
+    is_label = counts_rows(X, least_share=0) | identifies_rows(X, names)
+    if len(counters := np.setdiff1d(np.flatnonzero(is_label), wanted)):
         caution(
-            f"{listing(names[counters])} counts the rows, or rises or falls with them as an "
+            f"{listing(names[counters])} counts the rows, or tells them apart as an "
             "identifier does; leave it out, unless it is a covariate"
         )
     if extreme := extreme_values(np.column_stack([y, X]), [response, *names], rows):
         caution(extreme)
 
 
-def _checked_groups(groups: Any, n: int, method: Any, clustered: bool) -> Ints | None:
+def _checked_groups(groups: Any, n: int, method: Any, invariance: str) -> Ints | None:
     if groups is None:
-        if clustered:
-            raise InputError("invariance 'cluster' needs groups: a cluster label for each row")
+        if invariance in CLUSTERED:
+            raise InputError(
+                f"invariance {invariance!r} needs groups: a cluster label for each row"
+            )
         return None
-    if not getattr(method, "uses_groups", True):
-        caution("this method ignores groups; rr and its versions use them")
-    elif hasattr(method, "uses_groups") and not clustered:
-        caution("groups is ignored unless invariance is 'cluster'")
-    return cluster_numbers(groups, n, clustered)
+    if hasattr(method, "uses_groups") and invariance not in CLUSTERED:
+        caution("groups is ignored unless invariance is 'independent_clusters' or 'cluster'")
+    return cluster_numbers(groups, n, invariance)
+
+
+def _tell_of_clusters(X: Floats, groups: Ints, names: pd.Index) -> None:
+    """X has the targets' columns."""
+    notice(f"there are {groups.max() + 1:,} clusters")
+    if len(between := names[~_varies(X, groups)]):
+        notice(
+            "constant within clusters, and so estimated from the differences between them: "
+            f"{listing(between, 12)}"
+        )
 
 
 class _Reduced(NamedTuple):
@@ -223,20 +236,31 @@ def _checked_family(question: Question, method: Any, groups: Any) -> str:
             if family == "binomial"
             else f'{type(method).__name__} needs --family binomial, or in Python family="binomial"'
         )
-    if family == "binomial" and (groups is not None or question.invariance is not None):
-        raise InputError("groups and invariances have no meaning in the binomial family")
+    if family == "binomial" and question.invariance not in (None, *_OF_ANY_FAMILY):
+        raise InputError(
+            f"invariance {question.invariance!r} has no meaning in the binomial family, where rows "
+            "or their groups are independent"
+        )
+    if groups is not None and not getattr(method, "uses_groups", True):
+        raise InputError(
+            f"{type(method).__name__} would ignore the groups, and so give intervals that are too "
+            f"short; {DEFAULT_METHODS[family]} uses them"
+        )
     return family
 
 
-def assumed_invariance(named: str | None, method: Any, groups: Any) -> str:
+def assumed_invariance(named: str | None, method: Any, groups: Any, family: str | None) -> str:
     """The one that the user has named, or else that which the groups or the method imply."""
-    own = getattr(method, "default_invariance", "exchangeable")
-    return named or (own if groups is None else "cluster")
+    if groups is None:
+        return named or str(getattr(method, "default_invariance", "exchangeable"))
+    if family == "binomial":
+        return named or "independent_clusters"
+    return named or str(getattr(method, "invariance_with_groups", "cluster"))
 
 
 def prepare(X: Any, y: Any, groups: Any, method: Any, question: Question) -> Prepared:
     """Check the data, set aside the columns that say nothing, and centre and scale the rest."""
-    invariance = assumed_invariance(question.invariance, method, groups)
+    invariance = assumed_invariance(question.invariance, method, groups, question.family)
     X, clustered = as_pandas(X), invariance == "cluster"
     y, groups = aligned("y", y, X), aligned("groups", groups, X)
     name, family = getattr(y, "name", None) or "y", _checked_family(question, method, groups)
@@ -244,7 +268,7 @@ def prepare(X: Any, y: Any, groups: Any, method: Any, question: Question) -> Pre
     y = y if is_linear else zero_or_one(y, name)
     given, response, columns = checked_data(X, y, question.categorical, method)
     requested, controls = _chosen(columns, question)
-    groups = _checked_groups(groups, len(given), method, clustered)
+    groups = _checked_groups(groups, len(given), method, invariance)
     clusters = groups if clustered else None
     rows = X.index if isinstance(X, pd.DataFrame) else pd.RangeIndex(len(given))
     named = controls if question.targets is None else np.r_[controls, requested]
@@ -253,7 +277,9 @@ def prepare(X: Any, y: Any, groups: Any, method: Any, question: Question) -> Pre
     centred = _centred(given, response, clusters, question)
     if is_linear:
         tell_of_linear_fit(response, name)
-        data = _without_controls(centred, controls, clusters) if len(controls) else centred
+        # For independent clusters that is left to the method, which does it within or between them.
+        removes = len(controls) and invariance != "independent_clusters"
+        data = _without_controls(centred, controls, clusters) if removes else centred
     else:
         tell_of_separation(given, response, columns.names)
         data = centred._replace(y=response)
@@ -265,6 +291,14 @@ def prepare(X: Any, y: Any, groups: Any, method: Any, question: Question) -> Pre
 
     targets = np.searchsorted(kept, pd.unique(requested[data.useful[requested]]))
     relations = _relations(X, clusters, targets, data.dimensions)
+    if invariance == "independent_clusters" and groups is not None:
+        _tell_of_clusters(X[:, targets], groups, columns.names[kept[targets]])
+        if is_linear:
+            known = [j for one in relations for j in one.columns]
+            within = np.setdiff1d(targets[_varies(X[:, targets], groups)], known)
+            relations += (
+                _relations(X, groups, within, len(y) - groups.max() - 1) if len(within) else []
+            )
     warn_of_relations(relations, columns.names[kept], given[:, kept] if relations else given)
     targets = targets[~np.isin(targets, [j for one in relations for j in one.columns])]
 
@@ -284,6 +318,7 @@ def prepare(X: Any, y: Any, groups: Any, method: Any, question: Question) -> Pre
         column_scale=scale,
         family=family,
         controls=np.flatnonzero(np.isin(kept, controls)),
+        factors=columns.origin[kept],
     )
     widening = float(np.sqrt(centred.dimensions / data.dimensions))
     return Prepared(

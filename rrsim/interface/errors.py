@@ -21,6 +21,10 @@ class OneClassError(DegenerateFitError):
     """A response of yes or no has only one of them."""
 
 
+class SeparationError(DegenerateFitError):
+    """Some columns separate the two classes, so the likelihood has no maximum."""
+
+
 class OverwrittenError(RRSimError):
     """A method has written to an array that is read-only, so the work on its X is lost."""
 

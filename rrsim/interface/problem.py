@@ -20,7 +20,9 @@ from rrsim.interface.types import Floats, Ints
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-INVARIANCES = ("exchangeable", "sign", "cluster", "independent")
+INVARIANCES = ("exchangeable", "sign", "cluster", "independent", "independent_clusters")
+#: Those that need groups.
+CLUSTERED = ("cluster", "independent_clusters")
 FAMILIES = ("gaussian", "binomial")
 
 
@@ -36,8 +38,9 @@ class Problem:
         The columns whose coefficients need an interval.
     level : float
         The intervals' nominal coverage.
-    invariance : {"exchangeable", "sign", "cluster", "independent"}
-        What may be assumed about the errors. The last allows any size and shape in each row.
+    invariance : {"exchangeable", "sign", "cluster", "independent", "independent_clusters"}
+        What may be assumed about the errors. "independent" allows any size and shape in each row,
+        and the last also any dependence within a cluster.
     groups : ndarray of shape (n,) or None
         Each row's cluster, numbered from 0.
     rng : numpy.random.Generator
@@ -51,8 +54,10 @@ class Problem:
     family : {"gaussian", "binomial"}
         The model is linear, or y is 0 or 1 and β is on the scale of the log odds.
     controls : ndarray of int, read-only
-        Columns that `rrsim.infer` wants unpenalised in a binomial model. A linear one has had them
-        removed, so there it is empty.
+        Columns that `rrsim.infer` wants unpenalised, in a binomial model or under
+        "independent_clusters". Otherwise it has removed them, and this is empty.
+    factors : ndarray of int, of shape (p,), read-only
+        Columns with the same number here are the indicators of one factor's levels.
 
     Examples
     --------
@@ -80,6 +85,7 @@ class Problem:
     column_scale: Floats = field(default=cast(Floats, None), kw_only=True)
     family: str = field(default="gaussian", kw_only=True)
     controls: Ints = field(default=cast(Ints, ()), kw_only=True)
+    factors: Ints = field(default=cast(Ints, ()), kw_only=True)
 
     def __post_init__(self) -> None:
         number("level", self.level, 0, 1)
@@ -97,6 +103,9 @@ class Problem:
             raise InputError("y must be 0 or 1 in the binomial family")
         is_kept = np.shape(self.column_scale) == (p,)  # and not that of an X with other columns
         checked["column_scale"] = read_only(self.column_scale if is_kept else np.ones(p), float)
+        checked["factors"] = read_only(
+            self.factors if len(self.factors) == p else np.arange(p), int
+        )
         if self.groups is not None:
             finite_array("groups", self.groups, (n,))
             checked["groups"] = _positions("groups", self.groups, np.iinfo(np.int32).max)

@@ -25,7 +25,11 @@ LABELS = [
     "verdict",
     "reason",
 ]
-_WORDS = {"sign": "sign-symmetric", "cluster": "clustered"}
+_WORDS = {
+    "sign": "sign-symmetric",
+    "cluster": "clustered",
+    "independent_clusters": "cluster-dependent",
+}
 _labels: ContextVar[Mapping[str, str]] = ContextVar("labels")
 
 

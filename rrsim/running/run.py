@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from rrsim.config.study import Study
-from rrsim.interface.errors import OneClassError, StudyError
+from rrsim.interface.errors import OneClassError, SeparationError, StudyError
 from rrsim.interface.types import Bools
 from rrsim.running.backends import Backend, UnreachableError, open_backend
 from rrsim.running.folder import Folder
@@ -28,6 +28,8 @@ _WRITE_SECONDS = 20.0
 _WRITE_ROWS = 100_000
 #: A method is given up after this many trials if all failed, and it has been tried on every design.
 _FIRST_TRIALS = 12
+#: These failures are no fault of the method.
+_OF_THE_DATA = (OneClassError.__name__, SeparationError.__name__)
 
 
 class MethodFailedError(StudyError):
@@ -93,7 +95,7 @@ class _Probation:
             recipe = self._recipes[trial.key]
             label = recipe.method.label
             self._untried[label].discard((recipe.matrix, recipe.method.digest))
-            if trial.error.startswith(OneClassError.__name__):  # which is no fault of the method
+            if trial.error.startswith(_OF_THE_DATA):
                 released.append(trial)
                 self._planned[label] -= 1
                 continue

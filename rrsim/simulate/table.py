@@ -36,7 +36,7 @@ class TableRows:
     decimal, encoding, sheet : str, optional
         As the options of `rrsim infer`.
     missing : list of str
-        Codes for a missing value, besides the usual ones.
+        Codes for a missing value, besides the usual ones. COLUMN=CODE is one for that column.
     header : bool
         Whether the file names its columns. If not, they are numbered from 1.
     transpose : bool
@@ -67,6 +67,7 @@ class TableRows:
         # Not at the top, since workers get the numbers and need no reader.
         from rrsim.tables.files import Layout, read_table
         from rrsim.tables.rows import extreme_values
+        from rrsim.tables.table import unmatched_notices
 
         if not isinstance(path, str):
             refuse("path", "the path of a file", path)
@@ -87,7 +88,7 @@ class TableRows:
         if complete.sum() < 2:
             raise InputError("the table has fewer than two complete rows")
         values, rows = frame.to_numpy(float)[complete], table.rows[complete]
-        for text in table.notices:
+        for text in [*table.notices, *unmatched_notices(sorted({*codes} - table.matched))]:
             notice(f"in {path}, {text.partition('; name it')[0]}")
         if extreme := extreme_values(values, [table.names[j] for j in frame], rows):
             caution(f"in {path}, {extreme}")

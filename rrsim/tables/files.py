@@ -6,6 +6,8 @@ import struct
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,7 @@ from rrsim.interface.checks import listing
 from rrsim.interface.errors import InputError
 from rrsim.interface.messages import grouped
 from rrsim.tables.grids import (
+    COMMENT_MARKS,
     DELIMITERS,
     Grid,
     SizeCheck,
@@ -27,7 +30,7 @@ from rrsim.tables.grids import (
     text_grid,
 )
 from rrsim.tables.numbers import to_numbers
-from rrsim.tables.table import Table, folded, tidy
+from rrsim.tables.table import Table, folded, missing_codes, tidy
 
 _HEADER_ROWS = 200
 _STATA = rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01"
@@ -84,7 +87,14 @@ def _header_position(grid: Grid, response: str | None) -> int:
     return max(naming, key=filled.__getitem__) if naming else candidates[0]
 
 
+def _is_preamble(layout: Layout, numbered: tuple[int, list[Any]]) -> bool:
+    """Whether a line at the top is a comment with a ! in front, and not the header."""
+    row, response = numbered[1], layout.response
+    return str(row[0]).startswith("!") and not (response and _has_name(row, folded(response)))
+
+
 def _from_grid(grid: Grid, layout: Layout) -> Table:
+    grid = replace(grid, rows=list(dropwhile(partial(_is_preamble, layout), grid.rows)))
     if not grid.rows:
         raise InputError("the file is empty")
     start = _header_position(grid, layout.response if layout.header else None)
@@ -98,11 +108,11 @@ def _from_grid(grid: Grid, layout: Layout) -> Table:
             f"the file has no header: {grid.unit} {first} holds data. With --no-header, its "
             "columns are numbered from 1"
         )
-    # A comment stands alone on its line. A row of data that starts with # has further cells.
+    # A comment stands alone on its line. A row of data that starts like one has further cells.
     body = [
         (line, row)
         for line, row in grid.rows[start + 1 :]
-        if len(row) > 1 or not str(row[0]).startswith("#")
+        if len(row) > 1 or not str(row[0]).startswith(COMMENT_MARKS)
     ]
     names = [tidy(cell) for cell in header]
     if names[0].startswith("# "):  # as numpy.savetxt writes a header
@@ -169,10 +179,14 @@ def _from_stata(content: bytes, check_size: SizeCheck, missing: Sequence[str]) -
     except (ValueError, OSError, struct.error) as error:
         raise InputError(f"the file is not a readable Stata file: {error}") from error
     check_size(*frame.shape)
-    declared, notices = {}, {}
+    declared, notices, matched = {}, {}, set()
     for j, (name, labels) in enumerate(zip(frame, label_sets, strict=True)):
-        absent = [code for code, label in labels.items() if folded(label) in map(folded, missing)]
-        frame[name] = frame[name].mask(frame[name].isin(absent))
+        for given in missing:
+            words = missing_codes((given,), name)[0]
+            absent = frame[name].isin([code for code in labels if folded(labels[code]) in words])
+            frame[name] = frame[name].mask(absent)
+            if absent.any():
+                matched.add(given)
         codes = sorted(frame[name].dropna().unique()) if labels else []
         named = {code: tidy(labels[code]) for code in codes if code in labels}
         if named and 2 * len(named) >= len(codes):
@@ -190,7 +204,13 @@ def _from_stata(content: bytes, check_size: SizeCheck, missing: Sequence[str]) -
             )
     cells, rows = frame.to_numpy(object), range(1, len(frame) + 1)
     return Table(
-        list(frame), cells, rows, notices=grouped(notices), declared=declared, form="Stata"
+        list(frame),
+        cells,
+        rows,
+        notices=grouped(notices),
+        declared=declared,
+        matched=matched,
+        form="Stata",
     )
 
 
@@ -225,4 +245,6 @@ def read_table(path: Path, check_size: SizeCheck, layout: Layout) -> Table:
     else:
         table = _from_grid(text_grid(content, layout.encoding, check_size), layout)
     table = table.transposed() if layout.transpose else table
-    return replace(table, decimal=layout.decimal, missing=layout.missing).samples_alone()
+    table = replace(table, decimal=layout.decimal, missing=layout.missing)
+    table.matched.update(filter(table.has_code, layout.missing))
+    return table.samples_alone()

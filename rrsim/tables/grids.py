@@ -20,6 +20,7 @@ from rrsim.interface.errors import InputError
 
 #: In order of preference. None stands for runs of spaces.
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", None: "spaces"}
+COMMENT_MARKS = ("#", "!")
 NO_TABLE = (
     "the file holds no table. rrsim reads CSV and TSV (also gzipped), Parquet, Stata and xlsx"
 )
@@ -110,7 +111,7 @@ def _sample(text: str, delimiter: str | None) -> tuple[bool, int, int]:
         rows = [row for _, row in islice(_split(text, delimiter), _SAMPLE_LINES)]
     except InputError:
         return False, -1, 0
-    rows = [row for row in rows if not row[0].startswith("#")] or rows
+    rows = [row for row in rows if not row[0].startswith(COMMENT_MARKS)] or rows
     later = rows[len(rows) // 2 :]
     widths = Counter(len(row) for row in later if len(row) > 1)
     if not widths:

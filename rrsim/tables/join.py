@@ -10,6 +10,8 @@ from rrsim.interface.checks import listing
 from rrsim.interface.errors import InputError
 from rrsim.tables.table import Table, folded
 
+_NO_NAMES = "the data and the response file have no sample names in common"
+
 
 def _keys(table: Table, other: Table) -> dict[int, pd.Series]:
     """The columns that may name the samples: text, an index, or one that both tables have."""
@@ -22,8 +24,28 @@ def _keys(table: Table, other: Table) -> dict[int, pd.Series]:
     }
 
 
-def join(table: Table, other: Table, names: Sequence[str], *, drop_incomplete: bool) -> Table:
-    """`table`, with the columns of `other` that have these `names`."""
+def _leading(table: Table, other: Table) -> list[int]:
+    """The fewest of the columns that both files start with which tell the samples apart."""
+    columns: list[int] = []
+    for j, pair in enumerate(zip(table.names, other.names, strict=False)):
+        if not pair[0] or len({folded(name).lstrip("#") for name in pair}) > 1:
+            break
+        columns.append(j)
+        if all(_names(one, columns).is_unique for one in (table, other)):
+            break
+    return columns
+
+
+def _names(table: Table, columns: Sequence[int]) -> pd.Series:
+    """Each row's name, from the cells in these columns."""
+    first, *rest = map(table.labels, columns)
+    return first.str.cat(rest, sep=" / ") if rest else first
+
+
+def _best_keys(table: Table, other: Table) -> tuple[list[int], list[int]]:
+    """The columns of each table that name the samples."""
+    if len(leading := _leading(table, other)) > 1:  # such as a family, and a member of it
+        return leading, leading
     ours, theirs = _keys(table, other), _keys(other, table)
 
     def merit(pair: tuple[int, int]) -> tuple[bool, bool, int]:
@@ -34,9 +56,18 @@ def join(table: Table, other: Table, names: Sequence[str], *, drop_incomplete: b
         return common > len(own) / 2, is_text or bool(table.names[pair[0]]), common
 
     pairs = [(j, k) for j in ours for k in theirs if ours[j].nunique() > len(ours[j]) / 2]
-    if not pairs or not merit(best := max(pairs, key=merit))[2]:
-        raise InputError("the data and the response file have no sample names in common")
-    own, their = ours[best[0]], theirs[best[1]]
+    if not pairs:
+        raise InputError(_NO_NAMES)
+    first, second = max(pairs, key=merit)
+    return [first], [second]
+
+
+def join(table: Table, other: Table, names: Sequence[str], *, drop_incomplete: bool) -> Table:
+    """`table`, with the columns of `other` that have these `names`."""
+    ours, theirs = _best_keys(table, other)
+    own, their = _names(table, ours), _names(other, theirs)
+    if not own.dropna().isin(their).any():
+        raise InputError(_NO_NAMES)
     for labels, file in ((own, "data"), (their, "response")):
         if len(repeated := labels.dropna()[labels.dropna().duplicated()]):
             raise InputError(f"the {file} file has the sample {repeated.iloc[0]!r} twice")
@@ -55,13 +86,14 @@ def join(table: Table, other: Table, names: Sequence[str], *, drop_incomplete: b
         for i, k in enumerate(columns)
         if k in other.declared
     }
-    key = other.names[best[1]] or "their names"
+    key = " and ".join(other.names[k] for k in theirs) or "their names"
     notice = f"joined {rows.count()} of the response file's {len(their)} samples, by {key}"
     return replace(
         table,
         names=[*table.names, *(other.names[k] for k in columns)],
         cells=np.hstack([table.cells.astype(object), cells]),
         notices=[*table.notices, *other.notices, notice],
-        indexes=table.indexes | {best[0]},
+        indexes=table.indexes | set(ours[-1:] if table.labels(ours[-1]).is_unique else ours),
+        matched=table.matched | other.matched,
         declared=table.declared | declared,
     )

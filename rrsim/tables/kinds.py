@@ -1,6 +1,7 @@
 """What a column holds: numbers, the levels of a factor, the names of the rows, or their count."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,12 @@ from rrsim.interface.types import Bools, Floats
 
 #: A number with a unit, a currency or a limit of detection.
 _MEASUREMENT = r"[$€£<>≤≥~]\s*[-+]?\d[\d.,]*|[-+]?\d[\d.,]*\s*[%$€£]|[-+]?\d+[.,]\d+\s*\D{0,8}"
+#: A name that says that its column identifies the rows, such as rownames, patient_id or SampleID.
+_IDENTIFIER = re.compile(
+    r"(?i:(row|obs|observation|record|case|subject|patient|participant|respondent|sample)"
+    r"[\W_]*(names?|ids?|no|nr|num|number)?\W*|ids?[\W_].*|i?ids?|idx|index|identifier"
+    r"|.*[\W_](id|identifier))|.*[a-z]I[Dd]"
+)
 
 
 def text_kind(labels: pd.Series, is_text: Bools) -> str:
@@ -48,6 +55,15 @@ def one_spelling(name: object, labels: pd.Series) -> tuple[pd.Series, list[str]]
         levels = labels.cat.categories.difference(list(changes), sort=False)
         merged = merged.astype(pd.CategoricalDtype(levels))
     return merged, [f"in {name}, {read}"]
+
+
+def identifies_rows(values: Floats, names: Sequence[object]) -> Bools:
+    """Which columns are distinct whole numbers, in any order, under a name that says so."""
+    found = np.array([bool(_IDENTIFIER.fullmatch(str(name))) for name in names], dtype=bool)
+    ordered = np.sort(values[:, found], axis=0)
+    with np.errstate(invalid="ignore"):
+        found[found] = (ordered % 1 == 0).all(axis=0) & (np.diff(ordered, axis=0) > 0).all(axis=0)
+    return found
 
 
 def counts_rows(values: Floats, *, least_share: float = 0.5) -> Bools:

@@ -15,6 +15,10 @@ from rrsim.tables.numbers import last_digit
 
 _MOST_ANNOTATIONS, _MOST_SUMMARIES = 3, 8
 _ANNOTATION = re.compile(r":$|^(units?|weights?|t?codes?|transform\w*)$", re.IGNORECASE)
+_STATISTIC = re.compile(
+    r"((grand|overall|column) )?(totals?|sums?|means?|averages?|avg|median|sd|std|stdev)[.:]?",
+    re.IGNORECASE,
+)
 #: As in 31/01/2001, in 2001 or 2001Q1, and in Jan 2001.
 _DATE = r"\d+[-/.]\d+[-/.]\d|^(?:1[89]|20)\d\d(?:$|[-/: ]?[QqMm]?\d\d?$)|^\D+[-/ ](?:19|20)\d\d$"
 #: A sample equals a statistic in every column by a smaller chance than this.
@@ -56,20 +60,32 @@ def _annotates(row: int, inner: Ints, labels: pd.Series, values: Floats, text: B
     return bool(is_named or is_whole or np.isnan(own).any())
 
 
-def summary_rows(values: Floats) -> Ints:
-    """The rows that hold totals, means and the like: a few at either end, or the largest."""
+def summary_rows(values: Floats, labels: Sequence[str | None] = ()) -> Ints:
+    """The rows that hold totals, means and the like: a few at either end, or the largest.
+
+    `labels` are the first column's cells.
+    """
     n = len(values)
+    is_named = np.zeros(n, dtype=bool)
+    is_named[[i for i, label in enumerate(labels) if _STATISTIC.fullmatch(label or "")]] = True
     counts = range(min(_MOST_SUMMARIES, n - 4), 0, -1)
     blocks = [np.arange(n - k, n) for k in counts] + [np.arange(k) for k in counts]
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", RuntimeWarning)  # about columns without numbers
         blocks += [np.nansum(np.abs(values), axis=1).argmax()[None]] * (n > 4)
-        found = (rows for rows in blocks if _summarise(values[rows], np.delete(values, rows, 0)))
+        found = (
+            rows
+            for rows in blocks
+            if _summarise(values[rows], np.delete(values, rows, 0), is_named[rows])
+        )
         return next(found, np.zeros(0, dtype=int))
 
 
-def _summarise(rows: Floats, others: Floats) -> bool:
-    """Whether each number in `rows` is a statistic of its column, to the digits that it has."""
+def _summarise(rows: Floats, others: Floats, is_named: Bools) -> bool:
+    """Whether each number in `rows` is a statistic of its column, to the digits that it has.
+
+    That must be beyond chance, unless the row `is_named` after a statistic.
+    """
     used = (np.nanmax(others, axis=0) > np.nanmin(others, axis=0)) & ~counts_rows(others)
     rows, others = rows[:, used], others[:, used]
     count, spread = np.sum(~np.isnan(others), axis=0), np.nanstd(others, axis=0, ddof=1)
@@ -80,11 +96,12 @@ def _summarise(rows: Floats, others: Floats) -> bool:
     rounding = np.nanmin(np.where(np.isnan(others), np.nan, last_digit(others)), axis=0)
     slack = np.outer([1, 0.5, 0.5, 0, 0, 0.5, 0.5, 0.5, 0.5], np.where(rounding < 1, rounding, 0))
     slack[0] *= np.sqrt(count)
-    for row in rows:
+    for row, says_so in zip(rows, is_named, strict=True):
         tolerance = (0.501 * last_digit(row) + 1e-9 * np.abs(row) + slack)[:, None]
         cells = np.vstack([row, others])
         near = (np.abs(cells - np.array(statistics)[:, None]) <= tolerance).any(axis=0)
-        if not any(_stands_out(one[:, ~np.isnan(row)]) for one in (near, cells == count)):
+        matches = (one[:, ~np.isnan(row)] for one in (near, cells == count))
+        if not any(one[0].all() if says_so else _stands_out(one) for one in matches):
             return False
     return True
 

@@ -2,9 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from rrsim.interface.errors import InputError
 from rrsim.interface.messages import grouped
 from rrsim.interface.types import Bools, Floats, Ints
 from rrsim.tables.grids import NO_TABLE, is_blank
-from rrsim.tables.kinds import counts_rows, one_spelling, text_kind
+from rrsim.tables.kinds import counts_rows, identifies_rows, one_spelling, text_kind
 from rrsim.tables.numbers import MISSING_LABELS, to_numbers
 from rrsim.tables.rows import annotating_rows, summary_rows
 
@@ -40,6 +40,29 @@ def folded(cell: Any) -> str:
     return tidy(cell).casefold()
 
 
+def _code_for(given: str, column: str) -> str | None:
+    """The code in COLUMN=CODE, if that is the column."""
+    name, equals, code = given.rpartition("=")
+    return code if equals and name and folded(name) == folded(column) else None
+
+
+def missing_codes(given: tuple[str, ...], column: str) -> tuple[frozenset[str], Floats]:
+    """Those that apply to a column: as words, and as numbers, so that -9 stands for -9.0 too."""
+    own = (code for one in given if (code := _code_for(one, column)) is not None)
+    return _words_and_numbers((*given, *own))
+
+
+@lru_cache
+def _words_and_numbers(codes: tuple[str, ...]) -> tuple[frozenset[str], Floats]:
+    numbers = np.asarray(pd.to_numeric(list(codes), errors="coerce"), dtype=float)
+    return frozenset(map(folded, codes)), numbers[~np.isnan(numbers)]
+
+
+def unmatched_notices(codes: Iterable[str]) -> list[str]:
+    """For codes for a missing value that no cell has."""
+    return [f"no cell matches the code {code!r} for a missing value" for code in codes]
+
+
 @dataclass
 class Table:
     """Named columns of cells."""
@@ -55,7 +78,8 @@ class Table:
     #: For each column that the file declares a factor, the name of each of its values, in order.
     declared: dict[int, dict[str, str]] = field(default_factory=dict)
     decimal: str | None = None
-    missing: Sequence[str] = ()  #: codes for a missing value, besides the usual ones
+    missing: Sequence[str] = ()  #: codes for a missing value, each as CODE or COLUMN=CODE
+    matched: set[str] = field(default_factory=set)  #: those of them that some cell has
     form: str = ""  #: how the file holds it, in words
 
     def __post_init__(self) -> None:
@@ -87,7 +111,7 @@ class Table:
         try:
             rows = annotating_rows(self.labels(0), *self.parse(telling))
             table = self._without(rows, "describing the columns, as units, codes or notes do")
-            rows = summary_rows(table.parse(telling)[0])
+            rows = summary_rows(table.parse(telling)[0], table.labels(0))
         except InputError:  # about the decimal mark, which matters only if that column is used
             return self
         return table._without(rows, "holding totals or other summaries of the rest")
@@ -127,27 +151,37 @@ class Table:
         line = f" ({self.unit} {self.lines[row]} of the file)" if self.lines[row] != row + 1 else ""
         return f"data row {row + 1}{line}, column {self.names[column]!r}"
 
-    @cached_property
-    def _codes(self) -> Floats:
-        """Those of `missing` that are numbers, so that -9 stands for -9.0 too."""
-        return np.asarray(pd.to_numeric(list(self.missing), errors="coerce"), dtype=float)
-
     def parse(self, columns: Sequence[int]) -> tuple[Floats, Bools]:
         """The numbers in some columns, and which of their cells are text."""
         cells = self.cells[:, columns]
         values, text = to_numbers(cells, self.decimal, self.delimiter)
-        if self.missing:
-            values[np.isin(values, self._codes)] = np.nan
-            codes = set(map(folded, self.missing))
-            text[text] = [folded(cell) not in codes for cell in cells[text]]
+        for i, column in enumerate(columns if self.missing else ()):
+            words, numbers = missing_codes(tuple(self.missing), self.names[column])
+            values[np.isin(values[:, i], numbers), i] = np.nan
+            text[text[:, i], i] = [folded(cell) not in words for cell in cells[text[:, i], i]]
         return values, text
 
     def labels(self, column: int) -> pd.Series:
         """The cells of a column as text, or None where they are missing."""
         labels = pd.Series([tidy(cell) for cell in self.cells[:, column]], dtype=object)
-        absent = labels.str.casefold().isin([*MISSING_LABELS, *map(folded, self.missing)])
-        absent |= pd.to_numeric(labels, errors="coerce").isin(self._codes[~np.isnan(self._codes)])
+        words, numbers = missing_codes(tuple(self.missing), self.names[column])
+        absent = labels.str.casefold().isin([*MISSING_LABELS, *words])
+        absent |= pd.to_numeric(labels, errors="coerce").isin(numbers)
         return labels.mask(absent, None)
+
+    def has_code(self, given: str) -> bool:
+        """Whether a code for a missing value matches a cell that it applies to."""
+        named = [j for j, name in enumerate(self.names) if _code_for(given, name) is not None]
+        for columns in [[j] for j in named] or [list(range(len(self.names)))]:
+            words, numbers = missing_codes((given,), self.names[columns[0]])
+            cells = pd.unique(self.cells[:, columns].ravel())
+            values, text = to_numbers(
+                cells, self.decimal or ("," if self.delimiter == ";" else "."), None
+            )
+            others = cells[text | np.isnan(values)]
+            if np.isin(values, numbers).any() or not words.isdisjoint(map(folded, others)):
+                return True
+        return False
 
     def variables(
         self,
@@ -176,12 +210,13 @@ class Table:
             else:
                 (factors if self._is_factor(columns[i], text[:, i]) else names).append(columns[i])
         self._set_aside(names, "names the rows")
-        counts = counts_rows(values) & np.array(
-            [j not in (*wanted, response) for j in columns], bool
-        )
+        is_free = np.array([j not in (*wanted, response) for j in columns], bool)
+        counts = counts_rows(values) & is_free
+        identifies = identifies_rows(values, [self.names[j] for j in columns]) & is_free & ~counts
         advice = "; name it as a target or control to keep it"
         self._set_aside(np.compress(counts, columns).tolist(), "counts the rows", advice)
-        is_number &= ~counts
+        self._set_aside(np.compress(identifies, columns).tolist(), "identifies the rows", advice)
+        is_number &= ~counts & ~identifies
         frame = pd.DataFrame(values[:, is_number], columns=np.array(columns, int)[is_number])
         levels = pd.DataFrame({j: self._factor(j) for j in factors}, frame.index)
         return pd.concat([frame, levels], axis=1).sort_index(axis=1)

@@ -99,8 +99,12 @@ def test_an_extreme_level_gets_the_draws_that_it_needs():
 @pytest.mark.parametrize(
     ("n", "options", "message"),
     [
-        (100, {"level": 0.9999, "draws": 1000}, "1,000 draws cannot reach this level"),
-        (100, {"adjust": "holm", "draws": 99}, "no p-value is below 0.02"),
+        (
+            100,
+            {"level": 0.9999, "draws": 1000, "invariance": "sign"},
+            "1,000 draws cannot reach this level",
+        ),
+        (100, {"adjust": "holm", "draws": 99, "invariance": "sign"}, "no p-value is below 0.02"),
         (8, {"level": 0.999, "invariance": "sign"}, "so few rows"),
     ],
 )

@@ -66,12 +66,12 @@ def test_the_command_the_function_and_the_estimator_agree_and_say_what_they_assu
     command = "infer", "data.csv", "--response", "y", "--output", "out.csv"
     for flags, method, invariance, given in (
         (["--exclude", "site"], "rr_averaged", "independent", None),
-        (["--groups", "site"], "rr_averaged", "cluster", groups),
+        (["--groups", "site"], "rr_averaged", "independent_clusters", groups),
+        (["--groups", "site", "--method", "rr"], "rr", "cluster", groups),
         (["--exclude", "site", "--method", "rr_plus"], "rr_plus", "exchangeable", None),
     ):
-        assert cli(*command, *flags)[1].startswith(
-            f"95% intervals by {method}, {invariance} errors"
-        )
+        assumed = invariance.replace("_", " ") if "_" in invariance else f"{invariance} errors"
+        assert cli(*command, *flags)[1].startswith(f"95% intervals by {method}, {assumed}")
         named = {"method": method} if "--method" in flags else {}
         expected = rrsim.infer(X, y, method, invariance=invariance, groups=given)
         assert_frame_equal(rrsim.infer(X, y, groups=given, **named), expected)

@@ -40,7 +40,7 @@ def test_scikit_learn_conventions(estimator, check):
 
 def test_adjusting_never_lowers_a_p_value(model):
     table = model.summary()
-    assert table.p_value.min() == 2 / 1001
+    assert table.p_value.min() < 1e-9  # from the t law, and not from the draws
     assert (table.p_adjusted >= table.p_value).all()
     assert (table.p_adjusted > table.p_value).any()
 

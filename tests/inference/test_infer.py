@@ -121,7 +121,7 @@ def test_a_nearly_equal_column_is_named_in_a_warning(method):
         rrsim.infer(X, y, method, [0])
 
 
-@pytest.mark.parametrize(("method", "invariance"), [("rr", "sign"), ("silm", "cluster")])
+@pytest.mark.parametrize(("method", "invariance"), [("rr", "sign"), ("rr_averaged", "independent")])
 def test_unused_groups_are_not_passed_over_in_silence(method, invariance):
     X, y = design("tall", 0)
     with pytest.warns(RRSimWarning, match="ignore"):

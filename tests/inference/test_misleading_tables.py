@@ -355,7 +355,8 @@ def test_an_identifier_with_gaps_is_set_aside(run):
     assert "('ID') counts the rows" in output
     assert result.estimate.x0 == pytest.approx(1.93, abs=0.01)
     frame = pd.read_csv(CASES / "id_gaps.csv")
-    assert "as an identifier does" in run(frame.assign(ID=7 * frame.ID))[1]
+    assert "('ID') identifies the rows" in run(frame.assign(ID=7 * frame.ID))[1]
+    assert "as an identifier does" in run(frame.assign(tag=7 * frame.ID).drop(columns="ID"))[1]
 
 
 def test_lines_above_the_header_do_not_choose_the_separator(run):

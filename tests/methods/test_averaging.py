@@ -12,7 +12,8 @@ from sklearn.preprocessing import StandardScaler, scale
 
 import rrsim
 from rrsim import Problem
-from rrsim.methods import MultiSplit, RRAveraged, RRPlus, multi_split, rr_averaged
+from rrsim.methods import MultiSplit, RRAveraged, RRPlus, multi_split
+from rrsim.methods.steps import model_search
 from rrsim.methods.steps.cross_validation import cross_validated_penalties
 from rrsim.methods.steps.lasso import LassoDesign, closest_others
 from rrsim.methods.steps.model_fits import Models
@@ -176,9 +177,9 @@ def test_it_warns_when_its_chains_disagree(monkeypatch):
     X[:, 2] = X[:, 1] + 0.2 * X[:, 2]
     y = 20 * (X[:, 1] - X[:, 2]) + np.random.default_rng(1).standard_normal(60)
     monkeypatch.setattr(
-        rr_averaged, "draw_models", lambda *_: [np.array([1, 2]), np.array([5])] * 25
+        model_search, "draw_models", lambda *_: [np.array([1, 2]), np.array([5])] * 25
     )
-    monkeypatch.setattr(rr_averaged, "guards", lambda *_: np.zeros((2, 2, 60)))
+    monkeypatch.setattr(model_search, "guards", lambda *_: np.zeros((2, 2, 60)))
     with pytest.warns(rrsim.RRSimWarning, match="^1: these data fit quite different models"):
         rrsim.infer(X, y, "rr_averaged", [1, 9])
 

@@ -1,5 +1,6 @@
 """A response of yes or no: the fits against R and their optimality conditions, and their uses."""
 
+import contextlib
 import shutil
 from pathlib import Path
 
@@ -10,10 +11,12 @@ from check_reference import cases
 from helpers import DATA, KINDS, commands, design, require, write
 from logistic import SETTINGS, trial
 from numpy.testing import assert_allclose
+from scipy.optimize import linprog
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
 import rrsim
+from rrsim.interface import SeparationError
 from rrsim.methods import RR, LassoProjection, LogisticRefit, Oracle
 from rrsim.methods.steps.logistic import (
     least_deviance_level,
@@ -42,7 +45,7 @@ def test_the_methods_agree_with_r(name):
     assert level * to_r == pytest.approx(expected["logistic_lambda"], rel=1e-6)
     fit = logistic_lasso(problem, level)[1:] / to_r
     assert_allclose(fit, expected["logistic_coefficients"][1:], atol=2e-3)
-    estimate, lower, upper = LassoProjection(**folds)(problem)
+    estimate, lower, upper = LassoProjection(**folds, project_intercept=False)(problem)
     lengths = np.subtract(expected["upper"], expected["lower"])
     assert (np.abs(estimate - expected["estimate"]) <= 0.05 * lengths).all()
     assert 0.95 <= np.median((upper - lower) / lengths) <= 1.05
@@ -130,9 +133,37 @@ def test_one_class_alone_is_a_counted_failure(cli):
     trials = rrsim.load_trials("study")
     failed = trials[trials.error != ""].groupby("method").replicate.apply(set)
     assert len(failed) == 3
-    assert failed["oracle"] == failed["logistic_refit"]
-    assert 15 < len(failed["oracle"]) < 30
-    assert trials.query("method == 'oracle'").error.str.fullmatch(".*only one class.*|").all()
+    assert failed["oracle"] >= failed["logistic_refit"]
+    assert 15 < len(failed["logistic_refit"]) < 30
+    messages = trials.query("method == 'oracle'").error
+    assert messages.str.fullmatch(".*only one class.*|SeparationError.*|").all()
+
+
+def test_the_oracle_fails_exactly_if_the_classes_are_separated():
+    outcomes = set()
+    for rng in map(np.random.default_rng, range(60)):
+        X = rng.standard_normal((24, 3))
+        X[:, 2] = X[:, 2] > 0.8  # which can separate them in part
+        y = 1.0 * (rng.random(24) < expit(2 * X[:, 0]))
+        signed = (2 * y - 1)[:, None] * np.c_[np.ones(24), X]
+        best = linprog(-signed.sum(axis=0), -signed, np.zeros(24), bounds=(-1, 1))
+        outcomes.add(is_separated := -best.fun > 1e-7)
+        with pytest.raises(SeparationError) if is_separated else contextlib.nullcontext():
+            Oracle().given_support(rrsim.Problem(X, y, [2], family="binomial"), [0, 1])
+    assert outcomes == {False, True}
+
+
+def test_lasso_proj_is_not_pulled_to_zero_by_rare_cases():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((2000, 5))
+    y = rng.random(2000) < expit(X[:, 0] - 3)
+    fit = LogisticRegression(C=1e9).fit(X, y).coef_[0]
+    ours, hdis = (
+        rrsim.infer(X, y, "lasso_proj", family="binomial", **options).estimate[0]
+        for options in ({}, {"project_intercept": False})
+    )
+    assert ours == pytest.approx(fit[0], abs=0.04)
+    assert hdis < 0.5
 
 
 def test_a_model_says_that_it_is_binomial(cli):
@@ -202,7 +233,7 @@ def test_the_response_is_checked_and_separation_is_named(cli, patients):
     assert "x0 has 120" in cli(*binomial, "--response", "x0")[1]
     assert "needs two values, and it has 3" in cli(*binomial, "--response", "site")[1]
     assert "no logistic form" in cli(*binomial, "--method", "rr_averaged")[1]
-    assert "no meaning" in cli(*binomial, "--groups", "site")[1]
+    assert "no meaning" in cli(*binomial, "--groups", "site", "--invariance", "cluster")[1]
     patients.assign(test=(patients.ill == "yes") * 5 + patients.x0.abs()).to_csv("patients.csv")
     assert "test separates the two classes" in cli(*binomial, "--output", "o.csv")[1]
     row = pd.read_csv("o.csv", index_col=0).loc["test"]

@@ -34,7 +34,9 @@ def test_a_folder_of_format_4_opens_whole_and_runs_again(cli):
     assert len(trials) == stored.replicates.sum() == 2 * 3 * 6
     oracle = trials[trials.method == "oracle"].iloc[0]
     assert oracle.l2_error == pytest.approx(sum((oracle.coefficients - oracle.beta) ** 2) ** 0.5)
-    assert "6 stored, 0 to compute" in cli("run", "study", "jobs=1")[1]
+    assert (
+        "3 stored, 3 to compute" in cli("run", "study", "jobs=1")[1]
+    )  # the oracle's, to no change
     numbers = stored.select_dtypes("number")
     assert_frame_equal(rrsim.load_summary("study")[numbers.columns], numbers, check_dtype=False)
 
