@@ -89,6 +89,8 @@ def by_value(function: Any) -> Iterator[None]:
     ]
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
+    # pickle looks for a ufunc in every module, and would settle for this alias of the script.
+    alias = {name: sys.modules.pop(name) for name in {"__mp_main__"} & sys.modules.keys()}
     try:
         yield
     except Exception as error:
@@ -97,5 +99,6 @@ def by_value(function: Any) -> Iterator[None]:
             "put it in a file and name it as 'FILE.py:NAME'"
         ) from error
     finally:
+        sys.modules.update(alias)
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)

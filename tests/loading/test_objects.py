@@ -1,6 +1,7 @@
 """The hash of a function that is handed over as an object, as from a notebook."""
 
 import os
+import pickle
 import subprocess
 import sys
 import types
@@ -45,3 +46,14 @@ def test_a_notebook_function_keeps_its_identity_when_the_notebook_is_restarted()
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path), "PYTHONHASHSEED": "7"}
     printed = subprocess.check_output([sys.executable, "-c", program], env=environment, text=True)
     assert printed.strip() == identity(NOTEBOOK)
+
+
+def test_a_scripts_function_can_use_one_of_scipys_ufuncs():
+    script = (
+        "import multiprocessing, sys\n"
+        "from scipy.special import expit\n"
+        "from rrsim.loading.objects import frozen\n"
+        "sys.stdout.buffer.write(frozen(lambda: expit(0)))"
+    )
+    content = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout
+    assert pickle.loads(content)() == 0.5
