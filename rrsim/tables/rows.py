@@ -3,7 +3,7 @@
 import itertools
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -60,14 +60,14 @@ def _annotates(row: int, inner: Ints, labels: pd.Series, values: Floats, text: B
     return bool(is_named or is_whole or np.isnan(own).any())
 
 
-def summary_rows(values: Floats, labels: Sequence[str | None] = ()) -> Ints:
+def summary_rows(values: Floats, texts: Iterable[tuple[int, object]] = ()) -> Ints:
     """The rows that hold totals, means and the like: a few at either end, or the largest.
 
-    `labels` are the first column's cells.
+    `texts` are the cells that have text, each after its row.
     """
     n = len(values)
     is_named = np.zeros(n, dtype=bool)
-    is_named[[i for i, label in enumerate(labels) if _STATISTIC.fullmatch(label or "")]] = True
+    is_named[[row for row, text in texts if _STATISTIC.fullmatch(str(text).strip())]] = True
     counts = range(min(_MOST_SUMMARIES, n - 4), 0, -1)
     blocks = [np.arange(n - k, n) for k in counts] + [np.arange(k) for k in counts]
     with warnings.catch_warnings(), np.errstate(all="ignore"):

@@ -111,7 +111,9 @@ class Table:
         try:
             rows = annotating_rows(self.labels(0), *self.parse(telling))
             table = self._without(rows, "describing the columns, as units, codes or notes do")
-            rows = summary_rows(table.parse(telling)[0], table.labels(0))
+            values, text = table.parse(telling)
+            texts = zip(text.nonzero()[0], table.cells[:, telling][text], strict=True)
+            rows = summary_rows(values, texts)
         except InputError:  # about the decimal mark, which matters only if that column is used
             return self
         return table._without(rows, "holding totals or other summaries of the rest")

@@ -100,6 +100,11 @@ def test_a_row_called_total_stays_unless_it_is_one(run):
     assert "Rows: 25" in run("firms.csv --response y")[1]
 
 
+def test_the_word_total_may_stand_in_any_column(run):
+    pd.read_csv(CASES / "narrow_total.csv").iloc[:, ::-1].to_csv("turned.csv", index=False)
+    assert "Rows: 24" in run("turned.csv --response y")[1]
+
+
 def test_a_code_that_matches_no_cell_gets_a_notice(run):
     codes = "--missing m1_A=7 --missing PHENO=0 --missing -9 --missing phenotype=0.0"
     _, output = run(f"zero_code.csv --response PHENOTYPE {codes} --drop-incomplete")
