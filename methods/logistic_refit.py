@@ -17,15 +17,10 @@ from .steps.contrasts import TakesContrasts, involved
 from .steps.factors import in_every_model, together
 from .steps.guards import guards
 from .steps.lasso import batches, closest_others, lasso_design, require_variation
-from .steps.logistic import (
-    cluster_attenuation,
-    logistic_fits,
-    logistic_lasso,
-    wald_law,
-    with_intercept,
-)
+from .steps.logistic import logistic_fits, logistic_lasso, with_intercept
 from .steps.normal import NormalLaw
 from .steps.panel import ONE_CLUSTER
+from .steps.wald import cluster_attenuation, wald_law
 
 #: With at least this many rows of the rarer class for each column, all columns are fitted.
 _ROWS_PER_COLUMN = 2

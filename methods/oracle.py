@@ -10,8 +10,9 @@ from rrsim.interface import DegenerateFitError, Floats, InputError, Intervals, I
 
 from .steps.contrasts import TakesContrasts
 from .steps.lasso import lasso_design
-from .steps.logistic import logistic_fits, wald_law, with_intercept
+from .steps.logistic import logistic_fits, with_intercept
 from .steps.units import divided, standardized
+from .steps.wald import wald_law
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from rates import Rng, ends_of_first, rates, write_table
-from scipy.special import expit, stdtrit
+from scipy import special
 
 import rrsim
 from rrsim.interface import Floats, Ints
@@ -85,7 +85,7 @@ def anchor_length(X: Floats, y: Floats, groups: Ints) -> float:
         adjusted[rows, cluster] = vectors * roots @ vectors.T @ inverse[0, rows]
     covariance = adjusted.T @ leaving @ adjusted
     freedom = np.trace(covariance) ** 2 / np.sum(covariance**2)
-    return float(2 * stdtrit(freedom, 0.975) * np.linalg.norm(y @ leaving @ adjusted))
+    return float(2 * special.stdtrit(freedom, 0.975) * np.linalg.norm(y @ leaving @ adjusted))
 
 
 def _staggered(rng: Rng, treated: int = 20) -> Data:
@@ -146,7 +146,7 @@ def binary(by_cluster: bool, effect: float, spread: float, p: int, rng: Rng) -> 
     X = rng.standard_normal((300, p))
     X[:, 0] = _some_clusters(rng, groups, 12) if by_cluster else X[:, 0]
     odds = effect * X[:, 0] + 0.5 * X[:, 3] - 0.5 + spread * _shared(rng, groups)
-    return Data(X, 1.0 * (rng.random(300) < expit(odds)), groups, effect)
+    return Data(X, 1.0 * (rng.random(300) < special.expit(odds)), groups, effect)
 
 
 def trial(draw: Callable[[Rng], Data], rng: Rng, family: str = "gaussian") -> dict[str, float]:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from defaults import NOISES, hc3_length
 from rates import Rng, ends_of_first, rates, write_table
-from scipy.special import expit
+from scipy import special
 
 from rrsim.interface import Floats
 
@@ -39,7 +39,7 @@ def guide(rng: Rng) -> Data:
 
 
 def _drawn(rng: Rng, odds: Floats) -> Floats:
-    return np.asarray(1.0 * (rng.random(len(odds)) < expit(odds)))
+    return np.asarray(1.0 * (rng.random(len(odds)) < special.expit(odds)))
 
 
 def propensity(n: int, p: int, weight: float, rng: Rng, intercept: float = 0.0) -> Data:

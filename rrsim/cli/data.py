@@ -14,10 +14,12 @@ import pandas as pd
 from rrsim.interface.checks import listing
 from rrsim.interface.errors import InputError
 from rrsim.interface.limits import require_size
+from rrsim.tables.cells import folded
 from rrsim.tables.counts import checked_counts, counting_column
 from rrsim.tables.files import Layout, read_table
 from rrsim.tables.join import join
-from rrsim.tables.table import Table, folded, unmatched_notices
+from rrsim.tables.missing import unmatched_notices
+from rrsim.tables.table import Table
 
 _PLINK = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
 

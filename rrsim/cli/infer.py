@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from rrsim.cli.data import read_data
+from rrsim.inference.assumptions import assumed_invariance
 from rrsim.inference.infer import analyse
-from rrsim.inference.prepare import Question, assumed_invariance
+from rrsim.inference.prepare import Question
 from rrsim.interface.checks import number, whole_number
 from rrsim.interface.errors import InputError
 from rrsim.loading.methods import DEFAULT_METHODS, load_method

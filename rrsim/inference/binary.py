@@ -9,8 +9,8 @@ from rrsim.interface.checks import listing
 from rrsim.interface.errors import InputError
 from rrsim.interface.messages import notice
 from rrsim.interface.types import Floats
+from rrsim.tables.cells import tidy
 from rrsim.tables.kinds import one_spelling
-from rrsim.tables.table import tidy
 
 ODDS_RATIOS = {"estimate": "odds_ratio", "lower": "odds_ratio_lower", "upper": "odds_ratio_upper"}
 

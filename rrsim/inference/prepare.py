@@ -8,24 +8,23 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import orth
 
+from rrsim.inference.assumptions import assumed_invariance, checked_family, checked_groups
 from rrsim.inference.binary import tell_of_linear_fit, tell_of_separation, zero_or_one
 from rrsim.inference.inputs import (
     Columns,
     aligned,
     as_pandas,
     checked_data,
-    cluster_numbers,
 )
 from rrsim.inference.relations import Relation, find_relations, warn_of_relations
 from rrsim.interface.checks import choice, flag, listing, number, whole_number
 from rrsim.interface.corrections import DEFAULT_DRAWS, RULES
 from rrsim.interface.errors import InputError
 from rrsim.interface.messages import caution, notice
-from rrsim.interface.problem import CLUSTERED, FAMILIES, INVARIANCES, Problem
+from rrsim.interface.problem import FAMILIES, INVARIANCES, Problem
 from rrsim.interface.shared import SharedWork
 from rrsim.interface.streams import stream
 from rrsim.interface.types import Bools, Floats, Ints
-from rrsim.loading.methods import DEFAULT_METHODS
 from rrsim.methods.steps.clusters import demeaned
 from rrsim.system.threads import in_threads
 from rrsim.tables.kinds import counts_rows, identifies_rows
@@ -33,7 +32,6 @@ from rrsim.tables.rows import extreme_values
 from rrsim.tables.table import FEWEST_ROWS
 
 _ROUNDING = 1e-12
-_OF_ANY_FAMILY = ("independent", "independent_clusters")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -150,18 +148,6 @@ def _warn_of_odd_values(
         caution(extreme)
 
 
-def _checked_groups(groups: Any, n: int, method: Any, invariance: str) -> Ints | None:
-    if groups is None:
-        if invariance in CLUSTERED:
-            raise InputError(
-                f"invariance {invariance!r} needs groups: a cluster label for each row"
-            )
-        return None
-    if hasattr(method, "uses_groups") and invariance not in CLUSTERED:
-        caution("groups is ignored unless invariance is 'independent_clusters' or 'cluster'")
-    return cluster_numbers(groups, n, invariance)
-
-
 def _tell_of_clusters(X: Floats, groups: Ints, names: pd.Index) -> None:
     """X has the targets' columns."""
     notice(f"there are {groups.max() + 1:,} clusters")
@@ -228,47 +214,20 @@ def _standardized(X: Floats, y: Floats, method: Any) -> tuple[Floats, Floats, Fl
     return X, y, scale
 
 
-def _checked_family(question: Question, method: Any, groups: Any) -> str:
-    family = question.family or "gaussian"
-    if family not in getattr(method, "families", FAMILIES):
-        raise InputError(
-            f"{type(method).__name__} has no logistic form; logistic_refit and lasso_proj have one"
-            if family == "binomial"
-            else f'{type(method).__name__} needs --family binomial, or in Python family="binomial"'
-        )
-    if family == "binomial" and question.invariance not in (None, *_OF_ANY_FAMILY):
-        raise InputError(
-            f"invariance {question.invariance!r} has no meaning in the binomial family, where rows "
-            "or their groups are independent"
-        )
-    if groups is not None and not getattr(method, "uses_groups", True):
-        raise InputError(
-            f"{type(method).__name__} would ignore the groups, and so give intervals that are too "
-            f"short; {DEFAULT_METHODS[family]} uses them"
-        )
-    return family
-
-
-def assumed_invariance(named: str | None, method: Any, groups: Any, family: str | None) -> str:
-    """The one that the user has named, or else that which the groups or the method imply."""
-    if groups is None:
-        return named or str(getattr(method, "default_invariance", "exchangeable"))
-    if family == "binomial":
-        return named or "independent_clusters"
-    return named or str(getattr(method, "invariance_with_groups", "cluster"))
-
-
 def prepare(X: Any, y: Any, groups: Any, method: Any, question: Question) -> Prepared:
     """Check the data, set aside the columns that say nothing, and centre and scale the rest."""
     invariance = assumed_invariance(question.invariance, method, groups, question.family)
     X, clustered = as_pandas(X), invariance == "cluster"
     y, groups = aligned("y", y, X), aligned("groups", groups, X)
-    name, family = getattr(y, "name", None) or "y", _checked_family(question, method, groups)
+    name, family = (
+        getattr(y, "name", None) or "y",
+        checked_family(question.family, question.invariance, method, groups),
+    )
     is_linear = family == "gaussian"
     y = y if is_linear else zero_or_one(y, name)
     given, response, columns = checked_data(X, y, question.categorical, method)
     requested, controls = _chosen(columns, question)
-    groups = _checked_groups(groups, len(given), method, invariance)
+    groups = checked_groups(groups, len(given), method, invariance)
     clusters = groups if clustered else None
     rows = X.index if isinstance(X, pd.DataFrame) else pd.RangeIndex(len(given))
     named = controls if question.targets is None else np.r_[controls, requested]

@@ -66,8 +66,8 @@ class TableRows:
     ) -> None:
         # Not at the top, since workers get the numbers and need no reader.
         from rrsim.tables.files import Layout, read_table
+        from rrsim.tables.missing import unmatched_notices
         from rrsim.tables.rows import extreme_values
-        from rrsim.tables.table import unmatched_notices
 
         if not isinstance(path, str):
             refuse("path", "the path of a file", path)

@@ -19,6 +19,7 @@ import pyarrow.parquet as pq
 from rrsim.interface.checks import listing
 from rrsim.interface.errors import InputError
 from rrsim.interface.messages import grouped
+from rrsim.tables.cells import folded, tidy
 from rrsim.tables.grids import (
     COMMENT_MARKS,
     DELIMITERS,
@@ -29,8 +30,9 @@ from rrsim.tables.grids import (
     sheet_grids,
     text_grid,
 )
+from rrsim.tables.missing import missing_codes
 from rrsim.tables.numbers import to_numbers
-from rrsim.tables.table import Table, folded, missing_codes, tidy
+from rrsim.tables.table import Table
 
 _HEADER_ROWS = 200
 _STATA = rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01"

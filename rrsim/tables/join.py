@@ -8,7 +8,8 @@ import pandas as pd
 
 from rrsim.interface.checks import listing
 from rrsim.interface.errors import InputError
-from rrsim.tables.table import Table, folded
+from rrsim.tables.cells import folded
+from rrsim.tables.table import Table
 
 _NO_NAMES = "the data and the response file have no sample names in common"
 

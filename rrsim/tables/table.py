@@ -1,11 +1,8 @@
 """A user's table: its columns by name, and refusals that say where."""
 
 import re
-import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,8 +11,10 @@ from rrsim.interface.checks import listing, suggestion
 from rrsim.interface.errors import InputError
 from rrsim.interface.messages import grouped
 from rrsim.interface.types import Bools, Floats, Ints
+from rrsim.tables.cells import folded, tidy
 from rrsim.tables.grids import NO_TABLE, is_blank
 from rrsim.tables.kinds import counts_rows, identifies_rows, one_spelling, text_kind
+from rrsim.tables.missing import code_for, missing_codes
 from rrsim.tables.numbers import MISSING_LABELS, to_numbers
 from rrsim.tables.rows import annotating_rows, summary_rows
 
@@ -25,42 +24,6 @@ _PLACEHOLDER = re.compile(r"(Unnamed: \d+(\.\d+)?|\.\.\.\d+|__index_level_\d+__)
 _TELLING_COLUMNS = 60
 _MOST_ADVISED = 12
 FEWEST_ROWS = 4
-
-
-def tidy(cell: Any) -> str:
-    """A cell as text, without differences that cannot be seen."""
-    if isinstance(cell, float) and cell.is_integer():
-        cell = int(cell)
-    text = re.sub("[\u200b\ufeff]", "", "" if cell is None else str(cell))
-    return " ".join(unicodedata.normalize("NFC", text).split())
-
-
-def folded(cell: Any) -> str:
-    """`tidy`, in one letter case."""
-    return tidy(cell).casefold()
-
-
-def _code_for(given: str, column: str) -> str | None:
-    """The code in COLUMN=CODE, if that is the column."""
-    name, equals, code = given.rpartition("=")
-    return code if equals and name and folded(name) == folded(column) else None
-
-
-def missing_codes(given: tuple[str, ...], column: str) -> tuple[frozenset[str], Floats]:
-    """Those that apply to a column: as words, and as numbers, so that -9 stands for -9.0 too."""
-    own = (code for one in given if (code := _code_for(one, column)) is not None)
-    return _words_and_numbers((*given, *own))
-
-
-@lru_cache
-def _words_and_numbers(codes: tuple[str, ...]) -> tuple[frozenset[str], Floats]:
-    numbers = np.asarray(pd.to_numeric(list(codes), errors="coerce"), dtype=float)
-    return frozenset(map(folded, codes)), numbers[~np.isnan(numbers)]
-
-
-def unmatched_notices(codes: Iterable[str]) -> list[str]:
-    """For codes for a missing value that no cell has."""
-    return [f"no cell matches the code {code!r} for a missing value" for code in codes]
 
 
 @dataclass
@@ -173,7 +136,7 @@ class Table:
 
     def has_code(self, given: str) -> bool:
         """Whether a code for a missing value matches a cell that it applies to."""
-        named = [j for j, name in enumerate(self.names) if _code_for(given, name) is not None]
+        named = [j for j, name in enumerate(self.names) if code_for(given, name) is not None]
         for columns in [[j] for j in named] or [list(range(len(self.names)))]:
             words, numbers = missing_codes((given,), self.names[columns[0]])
             cells = pd.unique(self.cells[:, columns].ravel())

@@ -43,8 +43,8 @@ def require_measures(folder: Folder, measures: Sequence[Measure], backend: Backe
     if has_answers:  # otherwise the run will say why the methods fail
         name = min(name for name in wanted if measure_of(name).name not in known)
         raise InputError(
-            f"precision asks for {name}, which no method has{suggestion(name, known)}; name a "
-            f"measure that they have, as in +precision.{min(known, default='fdr')}=0.01"
+            f"precision asks for {name}, which no method has{suggestion(name, known)}; "
+            f"they have {', '.join(sorted(known))}"
         )
 
 
