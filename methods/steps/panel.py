@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from rrsim.interface import Bools, Floats, Intervals, Ints, Problem
+from rrsim.interface import Bools, DegenerateFitError, Floats, Intervals, Ints, Problem
 
 from .actions import cluster_labels
 from .clusters import cluster_sums, demeaned, varies_within, within_clusters, without_controls
@@ -35,6 +35,11 @@ def within_and_between(answer: Answering, problem: Problem, contrasts: Floats | 
         own = None if contrasts is None else contrasts[rows]
         targets = problem.targets[rows] if own is None else np.flatnonzero(own.any(axis=0))
         part = without_controls(within_clusters(problem.with_data(targets=targets)))
+        if len(problem.controls) and not part.X[:, targets].any(axis=0).all():
+            raise DegenerateFitError(
+                "the controls explain all the variation of a target, within clusters or between "
+                "them; leave out some controls, or that target"
+            )
         parts.append(answer(part, own))
     whole = parts[0] if len(parts) == 1 else _joined(parts, places)
     is_lone = _rest_on_one_cluster(problem, contrasts)

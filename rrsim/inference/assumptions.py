@@ -2,11 +2,15 @@
 
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from rrsim.inference.inputs import cluster_numbers
+from rrsim.interface.checks import listing
 from rrsim.interface.errors import InputError
-from rrsim.interface.messages import caution
+from rrsim.interface.messages import caution, notice
 from rrsim.interface.problem import CLUSTERED, FAMILIES
-from rrsim.interface.types import Ints
+from rrsim.interface.types import Bools, Ints
 from rrsim.loading.methods import DEFAULT_METHODS
 
 _OF_ANY_FAMILY = ("independent", "independent_clusters")
@@ -54,3 +58,19 @@ def checked_groups(groups: Any, n: int, method: Any, invariance: str) -> Ints | 
     if hasattr(method, "uses_groups") and invariance not in CLUSTERED:
         caution("groups is ignored unless invariance is 'independent_clusters' or 'cluster'")
     return cluster_numbers(groups, n, invariance)
+
+
+def tell_of_clusters(groups: Ints, targets: pd.Index, varies: Bools, is_linear: bool) -> None:
+    """Say which rows the estimates rest on, given which of the targets vary within clusters."""
+    sizes = np.bincount(groups)
+    notice(f"there are {len(sizes):,} clusters")
+    if not varies.all():
+        notice(
+            "constant within clusters, and so estimated from the differences between them: "
+            f"{listing(targets[~varies], 12)}"
+        )
+    if is_linear and varies.any() and (alone := np.count_nonzero(sizes == 1)):
+        notice(
+            f"{alone:,} of the clusters have one row, which says nothing about a column that "
+            "varies within the others"
+        )

@@ -8,7 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import orth
 
-from rrsim.inference.assumptions import assumed_invariance, checked_family, checked_groups
+from rrsim.inference.assumptions import (
+    assumed_invariance,
+    checked_family,
+    checked_groups,
+    tell_of_clusters,
+)
 from rrsim.inference.binary import tell_of_linear_fit, tell_of_separation, zero_or_one
 from rrsim.inference.inputs import (
     Columns,
@@ -20,7 +25,7 @@ from rrsim.inference.relations import Relation, find_relations, warn_of_relation
 from rrsim.interface.checks import choice, flag, listing, number, whole_number
 from rrsim.interface.corrections import DEFAULT_DRAWS, RULES
 from rrsim.interface.errors import InputError
-from rrsim.interface.messages import caution, notice
+from rrsim.interface.messages import caution
 from rrsim.interface.problem import FAMILIES, INVARIANCES, Problem
 from rrsim.interface.shared import SharedWork
 from rrsim.interface.streams import stream
@@ -148,16 +153,6 @@ def _warn_of_odd_values(
         caution(extreme)
 
 
-def _tell_of_clusters(X: Floats, groups: Ints, names: pd.Index) -> None:
-    """X has the targets' columns."""
-    notice(f"there are {groups.max() + 1:,} clusters")
-    if len(between := names[~_varies(X, groups)]):
-        notice(
-            "constant within clusters, and so estimated from the differences between them: "
-            f"{listing(between, 12)}"
-        )
-
-
 class _Reduced(NamedTuple):
     """What is left of the data without the intercept and the controls."""
 
@@ -219,11 +214,8 @@ def prepare(X: Any, y: Any, groups: Any, method: Any, question: Question) -> Pre
     invariance = assumed_invariance(question.invariance, method, groups, question.family)
     X, clustered = as_pandas(X), invariance == "cluster"
     y, groups = aligned("y", y, X), aligned("groups", groups, X)
-    name, family = (
-        getattr(y, "name", None) or "y",
-        checked_family(question.family, question.invariance, method, groups),
-    )
-    is_linear = family == "gaussian"
+    family = checked_family(question.family, question.invariance, method, groups)
+    name, is_linear = getattr(y, "name", None) or "y", family == "gaussian"
     y = y if is_linear else zero_or_one(y, name)
     given, response, columns = checked_data(X, y, question.categorical, method)
     requested, controls = _chosen(columns, question)
@@ -251,13 +243,11 @@ def prepare(X: Any, y: Any, groups: Any, method: Any, question: Question) -> Pre
     targets = np.searchsorted(kept, pd.unique(requested[data.useful[requested]]))
     relations = _relations(X, clusters, targets, data.dimensions)
     if invariance == "independent_clusters" and groups is not None:
-        _tell_of_clusters(X[:, targets], groups, columns.names[kept[targets]])
-        if is_linear:
-            known = [j for one in relations for j in one.columns]
-            within = np.setdiff1d(targets[_varies(X[:, targets], groups)], known)
-            relations += (
-                _relations(X, groups, within, len(y) - groups.max() - 1) if len(within) else []
-            )
+        varies = _varies(X[:, targets], groups)
+        tell_of_clusters(groups, columns.names[kept[targets]], varies, is_linear)
+        within = np.setdiff1d(targets[varies], [j for one in relations for j in one.columns])
+        if is_linear and len(within) and (dimensions := len(y) - groups.max() - 1) >= FEWEST_ROWS:
+            relations += _relations(X, groups, within, dimensions)
     warn_of_relations(relations, columns.names[kept], given[:, kept] if relations else given)
     targets = targets[~np.isin(targets, [j for one in relations for j in one.columns])]
 

@@ -75,7 +75,7 @@ class Table:
             rows = annotating_rows(self.labels(0), *self.parse(telling))
             table = self._without(rows, "describing the columns, as units, codes or notes do")
             values, text = table.parse(telling)
-            texts = zip(text.nonzero()[0], table.cells[:, telling][text], strict=True)
+            texts = zip(text.nonzero()[0].tolist(), table.cells[:, telling][text], strict=True)
             rows = summary_rows(values, texts)
         except InputError:  # about the decimal mark, which matters only if that column is used
             return self

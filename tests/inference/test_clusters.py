@@ -104,6 +104,13 @@ def test_a_policy_that_changes_in_one_cluster_and_one_cluster_alone_tell_nothing
         rrsim.infer(X, y, groups=0 * groups)
 
 
+def test_rows_that_are_alone_among_larger_clusters_are_pointed_out():
+    X, y, groups = drawn("plain", [1] * 7 + [5] * 8)
+    with pytest.warns(RRSimNotice, match="7 of the clusters have one row"):
+        whole = rrsim.infer(X, y, groups=groups)
+    assert_frame_equal(whole, rrsim.infer(X[7:], y[7:], groups=groups[7:]))
+
+
 def test_clusters_of_one_row_are_independent_rows():
     X, y, _ = drawn("treated")
     robust, alone = (rrsim.infer(X, y, groups=one) for one in (None, np.arange(len(y))))
