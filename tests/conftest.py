@@ -3,9 +3,16 @@ import os
 from functools import partial
 
 import pytest
+from helpers import only_in_full
 
 from rrsim.cli.main import main
 from rrsim.running.supervisor import Supervisor
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.get_closest_marker("draws"):
+            item.add_marker(only_in_full)
 
 
 def pytest_collection_finish():

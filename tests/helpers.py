@@ -137,6 +137,8 @@ def assert_holds(released, now, where):
 
 
 def require(present, what):
-    """Skip a test whose optional tool is missing, unless all tests are to run."""
+    """A test that needs another tool runs only with all the tests, and then fails without it."""
+    if not os.environ.get("RRSIM_TEST_ALL"):
+        pytest.skip(f"needs {what}, and so is left to .ci/run")
     if not present:
-        (pytest.fail if os.environ.get("RRSIM_TEST_ALL") else pytest.skip)(f"needs {what}")
+        pytest.fail(f"needs {what}")

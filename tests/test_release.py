@@ -165,7 +165,8 @@ def test_a_released_folder_opens_whole(cli, release, folder):
 @only_in_full
 def test_a_released_command_computes_nothing_again_and_can_be_extended(release, name, capsys):
     """This also guards `results_version`: raise that of a law or method whose results change."""
-    require(name != "in_r" or shutil.which("Rscript"), "R")
+    if name == "in_r":
+        require(shutil.which("Rscript"), "R")
     run, places = (
         pinned(release, "folders").run,
         [x for x in studies(release) if x.parts[0] == name],

@@ -6,7 +6,7 @@ import clusters
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import TINY, write
+from helpers import TINY, only_in_full, write
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy import stats
@@ -129,6 +129,7 @@ def test_clusters_of_one_row_are_independent_rows():
         (partial(clusters.binary, True, 0, 1.5, 5), {"family": "binomial"}, 150),
     ],
 )
+@only_in_full
 def test_it_covers(draw, options, count):
     covered = 0
     for rng in map(np.random.default_rng, range(count)):

@@ -6,6 +6,7 @@ import confounders
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import only_in_full
 from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
@@ -28,6 +29,7 @@ def simulated(trial, count):
         ("binomial", *(partial(confounders.propensity, 160, p, 0.2) for p in (33, 43))),
     ],
 )
+@only_in_full
 def test_a_confounded_interval_covers_and_does_not_jump_at_the_limit(family, at_limit, beyond):
     first, second = (
         simulated(partial(confounders.trial, draw, family), 60) for draw in (at_limit, beyond)

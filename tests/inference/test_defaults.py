@@ -4,7 +4,7 @@ import defaults
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, TINY
+from helpers import DATA, TINY, only_in_full
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy import stats
@@ -24,6 +24,7 @@ def ends(method, X, y):
 
 @pytest.mark.parametrize("noise", defaults.NOISES)
 @pytest.mark.parametrize("design", ["narrow", "treated"])
+@only_in_full
 def test_least_squares_covers_and_is_hardly_longer_than_with_hc3_errors(design, noise):
     data = [defaults.draw(design, noise, -index) for index in range(1, 401)]
     lower, upper = np.transpose([ends(RRAveraged(draws=200), *one) for one in data])

@@ -26,6 +26,7 @@ def oracle(problem, stretch=1.0):
 
 
 @pytest.mark.parametrize("level", [0.95, 0.8])
+@only_in_full
 def test_a_method_with_exact_coverage_is_scored_at_its_level(level):
     settings = {"covariates": ["WB"], "invariances": ["sign"], "replicates": 2000, "level": level}
     summary = rrsim.run(*TINY, methods=[oracle], quiet=True, **settings)

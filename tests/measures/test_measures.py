@@ -326,6 +326,7 @@ def test_an_earlier_folder_lacks_p_values_until_they_are_computed(cli):
     assert rrsim.load_trials("study").p_adjusted.notna().all()
 
 
+@only_in_full
 def test_the_guide_to_measures_runs(cli):
     write("my.py", "\n".join(code_blocks("measures.md", "python")[:2]))
     for arguments in commands("measures.md"):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from check_reference import cases
-from helpers import DATA, KINDS, commands, design, require, write
+from helpers import DATA, KINDS, commands, design, only_in_full, require, write
 from logistic import SETTINGS, trial
 from numpy.testing import assert_allclose
 from scipy.optimize import linprog
@@ -78,6 +78,7 @@ def test_the_logistic_lasso_meets_its_optimality_conditions(kind):
 
 
 @pytest.mark.parametrize("setting", [SETTINGS[1], SETTINGS[7], SETTINGS[9]], ids=str)
+@only_in_full
 def test_logistic_refit_covers_also_a_rare_response_and_effects_that_cancel(setting):
     hits = np.array([trial(setting, "tests", index)[1:3] for index in range(200, 320)])
     assert (hits.mean(axis=0) > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 360)).all()
@@ -240,6 +241,7 @@ def test_the_response_is_checked_and_separation_is_named(cli, patients):
     assert 0 < row.lower < row.upper < 10
 
 
+@only_in_full
 def test_the_pages_study_runs(cli):
     assert cli(*commands("logistic.md")[1], *BARE)[0] == 0
     assert (

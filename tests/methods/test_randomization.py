@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import design, standard_design
+from helpers import design, only_in_full, standard_design
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -172,6 +172,7 @@ def test_cluster_lasso_is_optimal_for_the_loadings_of_its_own_refit():
     assert np.abs(pull[1:]).max() < 1
 
 
+@only_in_full
 def test_rr_has_its_known_coverage_and_length():
     summary = rrsim.run(
         "covariates=[N1,NT]", "errors=[N1]", "invariances=[exchangeable]", "methods=[rr]",

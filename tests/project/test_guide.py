@@ -10,6 +10,7 @@ import reference
 from helpers import code_blocks, commands, only_in_full, require, write
 
 
+@only_in_full
 def test_the_readmes_command_prints_its_table(cli):
     write("my.py", code_blocks("../README.md", "python")[0])
     printed = " ".join(cli(*commands("../README.md")[0], "figures=[]")[1].split())

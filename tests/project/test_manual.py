@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 import pytest
 import yaml
-from helpers import ROOT, TINY, code_blocks, commands, standard_design
+from helpers import ROOT, TINY, code_blocks, commands, only_in_full, standard_design
 
 import rrsim
 import rrsim.interface
@@ -79,6 +79,7 @@ def test_the_four_calls_and_the_variant_with_its_own_scores(cli):
     np.testing.assert_allclose(score, 20 * residual / (residual @ X[:, 0]))
 
 
+@only_in_full
 def test_flipping_whole_clusters_covers_a_treatment_that_flipping_rows_does_not(capsys):
     example = runpy.run_path(str(ROOT / "docs/examples/cluster_signs.py"), run_name="__main__")
     assert "estimate" in capsys.readouterr().out

@@ -11,7 +11,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import TINY, needs_signals, wait_until, write
+from helpers import TINY, needs_signals, only_in_full, wait_until, write
 from pandas.testing import assert_frame_equal
 
 import rrsim
@@ -138,6 +138,7 @@ def test_two_runs_at_once(start, slow_expected):
     assert (rrsim.load_summary("study").replicates == 30).all()
 
 
+@only_in_full
 def test_dask_cluster_that_fills_up_loses_a_worker_and_cannot_see_the_files(start, slow_expected):
     options = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     start(

@@ -210,7 +210,8 @@ def test_a_patterns_null_target_is_inactive_whatever_it_is_called():
 @pytest.mark.own_workers
 @pytest.mark.parametrize("language", ["py", "R"])
 def test_a_file_that_python_does_not_open_is_watched_too(language):
-    require(language == "py" or shutil.which("Rscript"), "R")
+    if language == "R":
+        require(shutil.which("Rscript"), "R")
     code = {
         "py": """
             import pandas as pd

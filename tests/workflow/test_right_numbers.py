@@ -28,7 +28,8 @@ def _cases(_own_folder):
 def study(model, *methods, **settings):
     def named(items):
         own = [f"studies.py:{one}" if one in CASES else one for one in items]
-        require(shutil.which("Rscript") or not any(".R:" in str(one) for one in own), "R")
+        if any(".R:" in str(one) for one in own):
+            require(shutil.which("Rscript"), "R")
         return own
 
     usual = {"sizes": [[60, 8]], "sparsity": [2], "replicates": 200, "figures": [], "jobs": 1}
