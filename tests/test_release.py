@@ -98,6 +98,7 @@ def stored_files(folder):
 @pytest.mark.parametrize(
     ("release", "part"), of_each_release(lambda release: pinned(release, "program").PARTS)
 )
+@only_in_full
 def test_a_program_gives_the_released_answers(release, part, monkeypatch):
     split = shlex.split  # the programs give it paths, whose backslashes on Windows it would drop
     monkeypatch.setattr(shlex, "split", lambda line: split(line.replace(os.sep, "/")))

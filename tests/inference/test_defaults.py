@@ -33,6 +33,7 @@ def test_least_squares_covers_and_is_hardly_longer_than_with_hc3_errors(design, 
 
 
 @pytest.mark.parametrize("method", [RRAveraged(models=10), RRPlus(), RR()])
+@only_in_full
 def test_each_variant_covers_a_treatment_with_unequal_and_skewed_noise_on_wide_data(method):
     data = [defaults.draw("treated and wide", "skewed fan", -index) for index in range(1, 151)]
     lower, upper = np.transpose([ends(method, X[:, :110], y) for X, y in data])

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers import only_in_full
 from numpy.testing import assert_allclose
 
 import rrsim
@@ -96,6 +97,7 @@ def test_coef_is_a_plain_attribute():
 
 
 @pytest.mark.parametrize("invariance", ["exchangeable", "sign", "cluster"])
+@only_in_full
 def test_rr_plus_covers_any_coefficients_with_few_columns(invariance):
     rng, hits, groups = np.random.default_rng(0), [], np.arange(40) // 8
     beta = np.r_[3, -3, 0, rng.standard_normal(9)]

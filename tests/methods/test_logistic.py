@@ -167,6 +167,7 @@ def test_lasso_proj_is_not_pulled_to_zero_by_rare_cases():
     assert hdis < 0.5
 
 
+@only_in_full
 def test_a_model_says_that_it_is_binomial(cli):
     text = """
         import numpy as np

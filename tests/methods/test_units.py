@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import design
+from helpers import design, only_in_full
 from numpy.testing import assert_allclose
 
 import rrsim
@@ -20,6 +20,7 @@ def linear(rng, n, p, s, spread=0):
     return {"X": X * units, "y": y, "beta": beta / units, "targets": [0, 1, 7]}
 
 
+@only_in_full
 def test_a_model_in_other_units_gives_the_same_coverage_and_p_values():
     names = [name for name in available("methods") if name != "logistic_refit"]
     fewer = [f"methods.{one}.draws=60" for one in names if "draws" in option_names(one)]

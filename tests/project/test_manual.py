@@ -38,6 +38,7 @@ OBJECTS = [*dict.fromkeys(public_objects()), rrsim.methods, covariates, errors, 
 
 
 @pytest.mark.parametrize("item", OBJECTS, ids=lambda item: item.__name__)
+@only_in_full
 def test_a_public_docstring_has_an_example_that_runs(item):
     parser, runner, names = doctest.DocTestParser(), doctest.DocTestRunner(), {}
     for owner in (rrsim.Problem, rrsim.methods.ResidualRandomization, item):

@@ -143,6 +143,7 @@ def test_shipping_in_parts_gives_the_rows_of_one_run():
     )
 
 
+@only_in_full
 def test_the_hdi_table_pools_the_errors_of_the_paired_trials():
     rrsim.run(*TINY, "methods=[rr,dlasso]", baseline="rr", replicates=200, quiet=True)
     comparison = pd.read_csv("study/comparison.csv").query("invariance == 'sign'")

@@ -13,6 +13,8 @@ from numpy.testing import assert_allclose
 
 import rrsim
 
+pytestmark = only_in_full
+
 DELTA, SCALE = "methods.rr.delta", "errors.N1.scale"
 
 
@@ -159,7 +161,6 @@ def test_the_zip_plot_ranks_the_worst_cells_intervals_and_marks_the_misses(folde
 
 @pytest.mark.parametrize("width", [None, 3.25, 6.75])
 @pytest.mark.parametrize("kind", ["intervals", "overview", "curves", "heatmap", "tradeoff", "zip"])
-@only_in_full
 def test_every_kind_is_legible_at_a_journals_widths(folder, kind, width):
     rows = (rrsim.load_trials if kind == "zip" else rrsim.load_summary)(folder)
     if kind in ("intervals", "overview", "tradeoff"):

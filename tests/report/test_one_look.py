@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
-from helpers import TINY, drawn_texts
+from helpers import TINY, drawn_texts, only_in_full
 
 import rrsim
+
+pytestmark = only_in_full
 
 SIGNAL = "patterns.paper.signal"
 

@@ -9,9 +9,11 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from helpers import TINY, require, write
+from helpers import TINY, only_in_full, require, write
 
 import rrsim
+
+pytestmark = only_in_full
 
 #: Uses the page as a reader would, and leaves what it saw in the title.
 READER = """

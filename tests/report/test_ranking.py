@@ -17,6 +17,8 @@ from rrsim.report.ranking import ranking
 from rrsim.results import shipped_folders
 from rrsim.storage.manifest import Manifest
 
+pytestmark = only_in_full
+
 CELLS = ("sizes=[[50,100]]", "sparsity=[4]", "covariates=[NT]", "errors=[HN]")
 MINE = """
     from rrsim.methods import RRPlus
@@ -86,7 +88,6 @@ def test_a_method_that_undercovers_never_ranks_above_one_that_holds():
 
 
 @pytest.mark.draws
-@only_in_full
 def test_a_method_is_ranked_among_the_shipped_results(cli):
     write("my.py", MINE)
     command = ("compare", "my.py:double_selection", "against=shipped", *CELLS, "output=study")

@@ -102,6 +102,7 @@ def test_figures_fit_for_any_subset(folder, subset):
 
 
 @pytest.mark.parametrize("width", [None, 3.25])
+@only_in_full
 def test_experiment_figures_fit(folder, width):
     rows, look = rrsim.load_summary(folder), Look(width)
     results = gather(Studies.read(folder))

@@ -43,6 +43,7 @@ def draws(*overrides, count=1):
 
 
 @pytest.mark.parametrize("name", SETTINGS)
+@only_in_full
 def test_the_oracle_covers(name):
     summary = rrsim.run(*ONE_CELL, *SETTINGS[name], methods=["oracle"], replicates=500, quiet=True)
     assert (np.abs(summary.coverage - 0.95) < 3.5 * summary.coverage_se).all()
@@ -158,6 +159,7 @@ def test_all_targets_are_grouped_by_their_truth(cli):
     assert pd.read_csv("study/tables/methods.csv").length[0].startswith(f"{np.exp(logs):.3f}")
 
 
+@only_in_full
 def test_a_contrast_of_one_coefficient_is_that_coefficient():
     def own(problem, contrasts):
         estimate = contrasts @ np.linalg.lstsq(problem.X, problem.y)[0]

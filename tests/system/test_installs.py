@@ -9,9 +9,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, write
+from helpers import ROOT, only_in_full, write
 
 import rrsim
+
+pytestmark = only_in_full
 
 KERNEL = """
 from rrsim.solvers.jit import kernel

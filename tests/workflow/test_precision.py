@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import write
+from helpers import only_in_full, write
 from pandas.testing import assert_frame_equal
 
 import rrsim
@@ -55,6 +55,7 @@ def stopped(name, values, precision):
 @pytest.mark.parametrize(
     ("rate", "precision"), [(0.5, 0.025), (0.95, 0.01), (0.995, 0.003), (None, 0.1)]
 )
+@only_in_full
 def test_stopping_neither_biases_a_figure_nor_understates_its_spread(rate, precision):
     runs = []
     for rng in map(np.random.default_rng, range(300)):

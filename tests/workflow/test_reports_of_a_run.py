@@ -3,13 +3,14 @@
 from pathlib import Path
 
 import pandas as pd
-from helpers import TINY, files_in
+from helpers import TINY, files_in, only_in_full
 
 from rrsim.report.page import publish
 
 BASE = (*TINY, "methods=[rr,dlasso]", "invariances=[sign]")
 
 
+@only_in_full
 def test_a_rerun_makes_only_the_reports_that_would_change(cli, monkeypatch):
     written = []
 
