@@ -28,7 +28,7 @@ def code_of(target: str, home: Path) -> Code:
     """A located target's file, with those that it imports or sources. A library has none."""
     file, colon, _ = target.rpartition(":")
     main = Path(file) if colon else home / f"{target.rpartition('.')[0].replace('.', '/')}.py"
-    if not main.is_file():
+    if not main.is_file() or (not colon and target.startswith("rrsim.")):
         return Code(main.parent if colon else home, [])
     if not is_r(main):
         folder = main.parent if colon else home

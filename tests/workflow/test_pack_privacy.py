@@ -239,6 +239,15 @@ def test_an_estimator_is_described_exactly_or_not_at_all():
     assert describe(make_pipeline(StandardScaler().set_output(transform="pandas"), Lasso())) is None
 
 
+def test_the_users_package_is_code_and_a_clone_of_rrsim_is_not(cli):
+    write("rrsim/simulate/covariates.py", "")
+    write("mine/fits.py", "def empty(problem): return {'support': []}")
+    write("conf/methods/own.yaml", "# @package methods.own\n_target_: mine.fits.empty")
+    assert cli("run", *SMALL, "-cd", "conf", "methods=[own]")[0] == 0
+    cli("pack", "study")
+    assert names_in("study.zip") == {"code/mine/fits.py"}
+
+
 def test_a_large_file_is_never_held_in_memory(cli):
     cli("run", *SMALL, "methods=[rr]")
     with Path("large.bin").open("wb") as file:
