@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache, cached_property
 
 import numpy as np
+from scipy.linalg import orth
 from scipy.special import ndtri
 
 from rrsim.interface import DegenerateFitError, Floats, Ints, Problem, finite_array, refuse
@@ -214,8 +215,7 @@ def square_root_lasso(problem: Problem, penalty: Floats | float = 1.0) -> Floats
 
 def without_columns(problem: Problem, columns: Ints) -> tuple[Problem, Floats]:
     """What least squares on some columns leaves of X and y, and an orthonormal basis of those."""
-    left, singular, _ = np.linalg.svd(problem.X[:, columns], full_matrices=False)
-    basis, both = left[:, singular > 1e-9 * singular[0]], np.column_stack([problem.X, problem.y])
+    basis, both = orth(problem.X[:, columns], 1e-9), np.column_stack([problem.X, problem.y])
     rest = both - basis @ (basis.T @ both)
     rest *= np.abs(rest).max(axis=0) > 1e-9 * np.abs(both).max(axis=0)
     reduced = problem.with_data(X=rest[:, :-1], y=rest[:, -1], streams="reduced")

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.linalg import orth
 
 from rrsim.interface import Floats, Ints, Problem, SeparationError
 
@@ -75,8 +76,7 @@ def _clustered(
     """
     roots = np.sqrt(np.maximum(fit.chances * (1 - fit.chances), 1e-12))
     working = columns * roots[:, None]
-    left, singular, _ = np.linalg.svd(working, full_matrices=False)
-    basis, scores = left[:, singular > 1e-9 * singular[0]], weights @ fit.covariance @ working.T
+    basis, scores = orth(working, 1e-9), weights @ fit.covariance @ working.T
     _, errors, freedom = sandwich(scores, (y - fit.chances) / roots, basis, groups)
     return np.maximum(errors, plain), freedom
 

@@ -23,7 +23,7 @@ _LEAST_GROWTH, _MOST_GROWTH = 1.1, 2
 
 def needed_replicates(
     outcomes: Outcomes, level: float, wanted: Mapping[str, float], measures: Sequence[Measure]
-) -> Iterator[tuple[str, float]]:
+) -> Iterator[float]:
     """For each measure and row of the summary that has an error: an estimate of that number."""
     columns = {name: measure_of(name).name for name in wanted}
     pairing = Pairing([*columns.values(), *(one.name for one in measures)])
@@ -39,7 +39,7 @@ def needed_replicates(
                     largest = max(largest, 1 - 3 * min(variance, 0.25))
                 # The root of variance/N + imagined·largest/N² = precision².
                 square, margin = wanted[name] ** 2, _IMAGINED * largest
-                yield name, (variance + math.sqrt(variance**2 + 4 * margin * square)) / (2 * square)
+                yield (variance + math.sqrt(variance**2 + 4 * margin * square)) / (2 * square)
 
 
 def next_count(count: int, needed: float, limit: int) -> int:

@@ -52,7 +52,7 @@ class Rounds:
         for outcomes in (
             one for design in read_outcomes(series, folder.inventory) for one in design
         ):
-            for _, count in needed_replicates(outcomes, level, self._wanted, self._measures):
+            for count in needed_replicates(outcomes, level, self._wanted, self._measures):
                 needed[outcomes.series.cell] = max(needed[outcomes.series.cell], count)
         counts = {
             cell: next_count(self.open[cell], needed[cell], self._limits[cell]) for cell in needed

@@ -47,7 +47,7 @@ def stopped(name, values, precision):
         given = {"lower": 0.5 - own, "upper": 1 + own} if name == "coverage" else {name: own}
         records = {"error": texts, "warning": texts, "seconds": np.ones(count)}
         outcomes = Outcomes(series, np.arange(count), {"truth": 0 * own, **given}, records)
-        ((_, needed),) = needed_replicates(outcomes, 0.95, {name: precision}, [])
+        (needed,) = needed_replicates(outcomes, 0.95, {name: precision}, [])
         last, count = count, next_count(count, needed, len(values))
     return values[:count].mean(), count
 
