@@ -10,12 +10,7 @@ from rrsim.interface import DegenerateFitError, Floats, Intervals, Ints, Problem
 
 from .steps.base import CountOrNone, CrossValidating, Flag, Several
 from .steps.contrasts import TakesContrasts, combined, involved
-from .steps.cross_validation import (
-    Folds,
-    PatientSearch,
-    cross_validated_penalties,
-    fold_designs,
-)
+from .steps.cross_validation import Folds, PatientSearch, cross_validated_penalties, fold_designs
 from .steps.draws import DrawnLaw, few_rows
 from .steps.lasso import lasso_design, require_residuals
 from .steps.nodewise import nodewise_scores

@@ -60,11 +60,7 @@ class LassoProjection(CrossValidating, TakesContrasts):
         else:
             coefficients, residuals, noise = fit_and_noise(problem, self.folds)
             scale = np.ones(len(coefficients))
-        scores = nodewise_scores(
-            problem,
-            self.nodewise_folds,
-            columns=self.nodewise_columns,
-        )
+        scores = nodewise_scores(problem, self.nodewise_folds, columns=self.nodewise_columns)
         scale = scale[problem.targets]
         weights = combined(mix, scores / scale[:, None]) / len(residuals)
         estimate = combined(mix, coefficients[problem.targets] / scale) + weights @ residuals
@@ -77,10 +73,8 @@ def _working_data(
 ) -> tuple[Problem, Floats]:
     """The linear problem that the logistic Lasso's last step of least squares solves, with noise
     of variance 1; and what its columns have been divided by."""
-    design, fit = (
-        lasso_design(problem, intercept=True),
-        logistic_lasso(problem, least_deviance_level(problem, folds)),
-    )
+    design = lasso_design(problem, intercept=True)
+    fit = logistic_lasso(problem, least_deviance_level(problem, folds))
     predictor = fit[0] + design.X @ fit[1:]
     chances = expit(predictor).clip(1e-10, 1 - 1e-10)
     roots = np.sqrt(chances * (1 - chances))

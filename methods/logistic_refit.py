@@ -90,10 +90,8 @@ class LogisticRefit(TakesContrasts):
         sides = allowances(lower, upper, _confounded_ends(problem, for_y))
         if mix is not None:
             united = [reduce(np.union1d, [others[i] for i in np.flatnonzero(a)]) for a in mix]
-            law, sides = (
-                _fitted(problem, contrasts, united, for_y, missed),
-                of_contrasts(mix, sides),
-            )
+            law = _fitted(problem, contrasts, united, for_y, missed)
+            sides = of_contrasts(mix, sides)
         return replace(law, allowance=law.allowance + sides)
 
     def _selected(self, problem: Problem) -> tuple[Ints, list[Ints]]:

@@ -40,7 +40,7 @@ class MultiSplit(BuiltInMethod):
     folds: Several = 10
 
     uses_groups: ClassVar[bool] = False
-    _diagnostics: ClassVar[tuple[str, ...]] = ("p_adjusted",)
+    diagnostic_names: ClassVar[tuple[str, ...]] = ("p_adjusted",)
 
     def __call__(self, problem: Problem) -> dict[str, Floats]:  # type: ignore[override]
         problem, _ = standardized(problem)

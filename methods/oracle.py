@@ -6,9 +6,8 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from rrsim.interface import DegenerateFitError, Floats, InputError, Intervals, Ints, Problem
+from rrsim.interface import DegenerateFitError, Floats, Intervals, Ints, Problem
 
-from .steps.contrasts import TakesContrasts
 from .steps.lasso import lasso_design
 from .steps.logistic import logistic_fits, with_intercept
 from .steps.units import divided, standardized
@@ -16,10 +15,10 @@ from .steps.wald import wald_law
 
 
 @dataclass(frozen=True)
-class Oracle(TakesContrasts):
+class Oracle:
     """Least squares on the true support and the target, with no intercept, and its t interval.
 
-    It is exact for normal errors. A study gives it the support, which no other method ever sees.
+    It is exact for normal errors. It asks for `support`, the columns that have an effect.
     In the binomial family it is maximum likelihood with an intercept, and its Wald interval. It
     fails if those columns separate the classes.
 
@@ -31,9 +30,6 @@ class Oracle(TakesContrasts):
 
     families: ClassVar[tuple[str, ...]] = ("gaussian", "binomial")
     results_version: ClassVar[int] = 2
-
-    def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
-        raise InputError("the oracle needs the true coefficients, so it runs only in a study")
 
     def given_support(
         self, problem: Problem, support: Ints, contrasts: Floats | None = None
@@ -81,6 +77,8 @@ class Oracle(TakesContrasts):
         standard_error = np.sqrt(variance * squares / freedom)
         answer = _t_intervals(estimate, standard_error, freedom, problem.level)
         return replace(divided(answer, units[problem.targets]), coefficients=coefficients)
+
+    __call__ = given_support
 
 
 def _logistic(problem: Problem, support: Ints, contrasts: Floats | None) -> Intervals:

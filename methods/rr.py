@@ -26,7 +26,7 @@ class Variant(TakesContrasts):
     simultaneous: Flag = False
 
     uses_groups: ClassVar[bool] = True
-    _diagnostics: ClassVar[tuple[str, ...]] = ("lambda", "m_norm")
+    diagnostic_names: ClassVar[tuple[str, ...]] = ("lambda", "m_norm")
 
     def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
         if self.invariance is not None:

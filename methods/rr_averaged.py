@@ -82,7 +82,7 @@ class RRAveraged(TakesContrasts):
     default_invariance: ClassVar[str] = "independent"
     invariance_with_groups: ClassVar[str] = "independent_clusters"
     uses_groups: ClassVar[bool] = True
-    _diagnostics: ClassVar[tuple[str, ...]] = ("inclusion",)
+    diagnostic_names: ClassVar[tuple[str, ...]] = ("inclusion",)
 
     def __post_init__(self) -> None:
         whole_number("draws", self.draws, whole_number("models", self.models, 4))

@@ -33,7 +33,7 @@ class RRPublished(Variant):
     """
 
     holds_over_many_tests: ClassVar[bool] = False
-    _has_contrasts: ClassVar[bool] = False
+    takes_contrasts: ClassVar[bool] = False
 
     def _penalty(self, problem: Problem) -> Floats:
         return np.asarray(problem.X.std(axis=0))

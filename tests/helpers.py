@@ -14,6 +14,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
 from scipy.optimize import linprog
 
+from rrsim.storage.outcomes import Outcomes
+from rrsim.storage.records import Trial, result_kinds
+
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 KINDS = ("normal", "toeplitz", "duplicates", "binary", "genotypes", "tall")
@@ -62,6 +65,20 @@ def solve_clime(X, contrast, level):
     limits = np.concatenate([level + contrast, level - contrast])
     result = linprog(np.ones(2 * len(S)), np.block([[S, -S], [-S, S]]), limits, method="highs")
     return result.x[: len(S)] - result.x[len(S) :] if result.status == 0 else None
+
+
+def outcomes_of(series, values, failed=False):
+    """Trials as they are read, from arrays with a row for each replicate."""
+    count = len(values["truth"])
+    kinds = Trial("", 0, {name: array[0] for name, array in values.items()}, 0.0).entry_kinds
+    records = {
+        "seconds": np.ones(count),
+        "warning": np.full(count, ""),
+        "entry_kinds": np.full(count, kinds, object),
+        "discovered_by": np.full(count, "target_rejections", object),
+        "trial_status": np.where(np.broadcast_to(failed, count), "failed", "complete"),
+    }
+    return Outcomes(series, np.arange(count), values, records, result_kinds(kinds))
 
 
 def write(name, text):

@@ -29,6 +29,7 @@ class BuiltInMethod:
     """A dataclass whose options are checked as it is made, but for any that a user's class adds."""
 
     families: ClassVar[tuple[str, ...]] = ("gaussian",)
+    uses_groups: ClassVar[bool | None] = None
 
     def __call__(self, problem: Problem) -> Intervals:
         standard, units = self._standardized(problem)

@@ -15,8 +15,8 @@ from .units import divided
 class TakesContrasts(BuiltInMethod):
     """Its `_intervals` are in standard units, for the contrasts or else for the targets."""
 
-    def __call__(self, problem: Problem) -> Intervals:
-        return self.for_contrasts(problem, None)
+    def __call__(self, problem: Problem, contrasts: Floats | None = None) -> Intervals:
+        return self.for_contrasts(problem, contrasts)
 
     def for_contrasts(self, problem: Problem, contrasts: Floats | None) -> Intervals:
         """Intervals for aᵀβ, in place of the targets' coefficients.
@@ -40,7 +40,7 @@ class TakesContrasts(BuiltInMethod):
         standard, units = self._standardized(problem)
         answer: Answering = self._intervals
         is_panel = problem.invariance == "independent_clusters" and problem.family == "gaussian"
-        if is_panel and getattr(self, "uses_groups", False):
+        if is_panel and self.uses_groups:
             answer = partial(within_and_between, answer)
         if contrasts is None:
             return divided(answer(standard, None), units[problem.targets])

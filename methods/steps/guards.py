@@ -27,10 +27,8 @@ def guards(problem: Problem, penalty: float) -> Floats:
 
     def fitted(design: LassoDesign, columns: Ints) -> Floats:
         own = X[:, columns].T
-        rest, is_related = (
-            own.copy(),
-            closest_others(X, columns)[1] > n * clear_correlation(n, p, _FALSE_FIT),
-        )
+        rest = own.copy()
+        is_related = closest_others(X, columns)[1] > n * clear_correlation(n, p, _FALSE_FIT)
         if is_related.any():
             fits = design.square_root_fit(own[is_related], levels, excluded=columns[is_related])
             rest[is_related] -= fits @ problem.X.T

@@ -23,10 +23,8 @@ _RIDGE = 1e-12
 
 
 def _path(problem: Problem, held_out: Ints | Sequence[int] = ()) -> LogisticPath:
-    design, kept = (
-        lasso_design(problem, intercept=True),
-        np.isin(range(len(problem.y)), held_out, invert=True),
-    )
+    design = lasso_design(problem, intercept=True)
+    kept = np.isin(range(len(problem.y)), held_out, invert=True)
     penalty = design.penalty.copy()
     penalty[problem.controls[design.usable[problem.controls]]] = 0.0
     return LogisticPath.start(design.X[kept], problem.y[kept], penalty)

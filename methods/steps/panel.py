@@ -79,10 +79,7 @@ def _joined(parts: Sequence[Intervals], places: Sequence[Ints]) -> Intervals:
     fields.setdefault("scale", None)
     sides = [np.broadcast_to(law.allowances, (2, len(law.estimate))).T for law in laws]
     law = replace(
-        laws[0],
-        **fields,
-        allowances=merged(sides).T,
-        redraw=partial(_redraw, laws, places),
+        laws[0], **fields, allowances=merged(sides).T, redraw=partial(_redraw, laws, places)
     )
     diagnostics = {
         name: merged([part.diagnostics[name] for part in parts]) for name in parts[0].diagnostics

@@ -13,7 +13,7 @@ import pandas as pd
 
 from rrsim.interface.checks import listing
 from rrsim.interface.errors import InputError
-from rrsim.interface.limits import require_size
+from rrsim.interface.traits import Traits, require_size
 from rrsim.tables.cells import folded
 from rrsim.tables.counts import checked_counts, counting_column
 from rrsim.tables.files import Layout, read_table
@@ -43,10 +43,10 @@ def _names(lists: list[str] | None, *tables: Table) -> list[str]:
     return [name for name in names if name.strip()]
 
 
-def _read(arguments: argparse.Namespace, method: Any) -> Table:
+def _read(arguments: argparse.Namespace, traits: Traits) -> Table:
     def read(path: Path, layout: Layout) -> Table:
         layout = replace(layout, decimal=arguments.decimal, missing=arguments.missing)
-        return read_table(path, lambda n, p: require_size(n, p, str(path), method), layout)
+        return read_table(path, lambda n, p: require_size(n, p, str(path), traits), layout)
 
     response, encoding = arguments.response, arguments.encoding
     own = None if arguments.response_file or arguments.transpose else response
@@ -104,9 +104,9 @@ def _require_no_counts(
             )
 
 
-def read_data(arguments: argparse.Namespace, method: Any, tell: Callable[[str], None]) -> Data:
+def read_data(arguments: argparse.Namespace, traits: Traits, tell: Callable[[str], None]) -> Data:
     """Read the files, and `tell` what was made of them."""
-    table = _read(arguments, method)
+    table = _read(arguments, traits)
 
     def columns(lists: list[str] | None) -> list[int]:
         return [table.find(name) for name in _names(lists, table)]
@@ -157,7 +157,7 @@ def read_data(arguments: argparse.Namespace, method: Any, tell: Callable[[str], 
     rows = np.flatnonzero(complete)
     for j in counting:
         repeats = checked_counts(counts[j][complete], table.names[j])
-        require_size(int(repeats.sum()), len(covariates), "the table with its counts", method)
+        require_size(int(repeats.sum()), len(covariates), "the table with its counts", traits)
         table.notices.append(f"by {table.names[j]}, the rows stand for {repeats.sum():,} samples")
         rows = rows.repeat(repeats)
     table.notices += unmatched_notices(sorted({*arguments.missing} - table.matched))

@@ -16,7 +16,9 @@ from rrsim.inference.infer import analyse
 from rrsim.inference.prepare import Question
 from rrsim.interface.checks import number, whole_number
 from rrsim.interface.errors import InputError
-from rrsim.loading.methods import DEFAULT_METHODS, load_method
+from rrsim.interface.families import FAMILIES
+from rrsim.interface.traits import Traits
+from rrsim.loading.methods import load_method
 from rrsim.report.formats import write_csv
 from rrsim.solvers.cache import mention_compilation, sampler_compiled_meanwhile
 from rrsim.system.files import require_apart, write_atomically
@@ -34,15 +36,17 @@ def execute(arguments: argparse.Namespace) -> int:
     whole_number("--top", arguments.top, 1)
     options = _options(arguments.option)
     _check_destinations(arguments, options)
-    name = arguments.method or DEFAULT_METHODS[arguments.family]
-    method = load_method(name, options)
-    data = read_data(arguments, method, lambda text: terminal.notice(f"Note: {text}."))
-    invariance = assumed_invariance(arguments.invariance, method, data.groups, arguments.family)
+    family = FAMILIES[arguments.family]
+    method = load_method(name := arguments.method or family.default_method, options)
+    traits = Traits.of(method)
+    data = read_data(arguments, traits, lambda text: terminal.notice(f"Note: {text}."))
+    invariance = assumed_invariance(arguments.invariance, traits, data.groups, family)
     question = Question(
         targets=data.targets,
         level=arguments.level,
         invariance=arguments.invariance,
-        family=arguments.family,
+        family=family,
+        traits=traits,
         intercept=arguments.intercept,
         standardize=arguments.standardize,
         seed=arguments.seed,
@@ -56,14 +60,13 @@ def execute(arguments: argparse.Namespace) -> int:
     with _compiling(name, n, p, question.jobs, terminal):
         results = analyse(data.X, data.y, data.groups, method, question).dropna(how="all")
     strongest = _strongest(results).head(arguments.top)
-    kind = "simultaneous " if getattr(method, "simultaneous", False) else ""
+    kind = "simultaneous " if traits.simultaneous else ""
     title = f"{kind}{100 * arguments.level:g}% intervals by {name}"
-    is_logistic = arguments.family == "binomial"
-    if is_logistic:
-        title += ", logistic model in log odds"
+    if family.units:
+        title += f", {family.model} model in {family.units}"
     if invariance == "independent_clusters":
         title += ", independent clusters"
-    elif not is_logistic:
+    elif not family.invariances:
         title += f", {invariance} errors"
     title += f", n = {n}, p = {p}"
     if len(strongest) < len(results):
@@ -79,12 +82,8 @@ def execute(arguments: argparse.Namespace) -> int:
     elif not kind and len(results) > 1:
         terminal.say("Intervals and p-values hold for each target alone, not for all at once.")
     if arguments.plot:
-        _plot(
-            arguments.plot,
-            strongest.head(_MOST_PLOTTED),
-            title,
-            "Log odds ratio" if is_logistic else None,
-        )
+        label = f"{family.units.capitalize()} ratio" if family.units else None
+        _plot(arguments.plot, strongest.head(_MOST_PLOTTED), title, label)
     for path in filter(None, (arguments.output, arguments.plot)):
         terminal.say(f"Wrote {path}")
     return 0

@@ -15,8 +15,9 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from rrsim.interface.errors import InputError, RRSimError, RRSimNotice, RRSimWarning
+from rrsim.interface.families import FAMILIES, LINEAR
 from rrsim.interface.messages import ignore_false_warnings
-from rrsim.interface.problem import FAMILIES, INVARIANCES
+from rrsim.interface.problem import INVARIANCES
 from rrsim.system.terminal import Terminal, printable
 
 _OVERRIDES_HELP = """\
@@ -48,15 +49,9 @@ class _Parser(argparse.ArgumentParser):
             return text
         from rrsim.config.compose import CONFIG_GROUPS, available
 
-        return (
-            text
-            + "\n"
-            + "".join(
-                f"{group}: {', '.join(available(group))}\n"
-                for group in CONFIG_GROUPS
-                if available(group)
-            )
-        )
+        groups = [group for group in CONFIG_GROUPS if available(group)]
+        lines = [f"{group}: {', '.join(available(group))}\n" for group in groups]
+        return "".join([text, "\n", *lines])
 
 
 def _add_study_arguments(parser: argparse.ArgumentParser) -> None:
@@ -66,13 +61,8 @@ def _add_study_arguments(parser: argparse.ArgumentParser) -> None:
     add("--cfg", "-c", choices=["job"], help="print the config instead of running it")
     add("--resolve", action="store_true", help=argparse.SUPPRESS)  # Hydra's flag; always in effect
     add("--multirun", "-m", action="store_true", help="sweep over the values of each KEY=A,B")
-    add(
-        "--config-dir",
-        "-cd",
-        type=Path,
-        metavar="DIR",
-        help="a folder with config groups of your own",
-    )
+    about = "a folder with config groups of your own"
+    add("--config-dir", "-cd", type=Path, metavar="DIR", help=about)
 
 
 def _add_view_arguments(parser: argparse.ArgumentParser) -> None:
@@ -135,12 +125,9 @@ def _add_infer_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("data", type=Path, metavar="DATA", help="CSV or TSV (also gzipped), Parquet, Stata or xlsx")
     add("--response", required=True, metavar="COLUMN", help="the column y")
-    add(
-        "--method",
-        metavar="M",
-        help="a name, FILE.py:NAME or FILE.R:NAME; rr_averaged or logistic_refit by default",
-    )
-    add("--family", choices=FAMILIES, default=FAMILIES[0], help="binomial for the logistic model")
+    about = "a name, FILE.py:NAME or FILE.R:NAME; rr_averaged or logistic_refit by default"
+    add("--method", metavar="M", help=about)
+    add("--family", choices=FAMILIES, default=LINEAR.name, help="binomial for the logistic model")
     add("--targets", action="append", metavar="A,B", help="the columns to report; all by default")
     add("--exclude", action="append", metavar="A,B", help="columns that are not covariates")
     add("--controls", action="append", metavar="A,B", help="columns that are never penalised")
@@ -175,14 +162,8 @@ def _add_infer_arguments(parser: argparse.ArgumentParser) -> None:
     add("--encoding", help="of a text file that is not Unicode; cp1252 by default")
     add("--sheet", help="of a workbook")
     add("--seed", type=int, default=0, help="default 0")
-    add(
-        "--jobs",
-        "--workers",
-        type=int,
-        default=-1,
-        metavar="N",
-        help="threads; one per core by default",
-    )
+    about = "threads; one per core by default"
+    add("--jobs", "--workers", type=int, default=-1, metavar="N", help=about)
     add("--top", type=int, default=20, metavar="N", help="how many results to print and plot")
     add("--output", type=Path, metavar="OUT.csv", help="write all the results")
     add(
@@ -201,13 +182,8 @@ def make_parsers() -> dict[str, argparse.ArgumentParser]:
         added.set_defaults(command=name, module=module)
         return added
 
-    _add_study_arguments(
-        command(
-            "run",
-            "run",
-            "Run a study, then report it. Start with a study's folder to run that again.",
-        )
-    )
+    about = "Run a study, then report it. Start with a study's folder to run that again."
+    _add_study_arguments(command("run", "run", about))
     compare = command("compare", "run", "Run your method beside rr and say who wins where.")
     about = "a function in a .py or .R file, or a class; further ones may follow"
     compare.add_argument("method", metavar="FILE:NAME", help=about)

@@ -44,8 +44,8 @@ def execute(arguments: argparse.Namespace) -> int:
     if trial.error:
         terminal.notice(trial.traceback.rstrip())
         return 1
-    table = pd.DataFrame(trial.values, pd.Index(replay.series.targets, name="target"))
-    terminal.table(table.dropna(axis=1, how="all").map("{:.6g}".format).reset_index())
+    table = pd.DataFrame(trial.by_target, pd.Index(replay.series.targets, name="target"))
+    terminal.table(table.map("{:.6g}".format).reset_index())
     if trial.warning:
         terminal.notice(trial.warning)
     stored = replay.stored.trials()

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rrsim.interface.checks import choice
 from rrsim.interface.errors import InputError
-from rrsim.measures.load import load_measures
+from rrsim.measures.asked import load_measures
 from rrsim.report.build import View, publish_study
 from rrsim.report.figures.kind import figure_kinds
 from rrsim.report.figures.look import Look, read_style

@@ -10,15 +10,15 @@ from typing import Any
 
 from rrsim.config.against import require_shipped_data
 from rrsim.config.compose import available
-from rrsim.config.family import require_family, settle_family
-from rrsim.config.sampling import MAX_REPLICATES, check_sampling
+from rrsim.config.sampling import MAX_REPLICATES, check_sampling, settle_family
 from rrsim.config.study import Execution, Study
 from rrsim.interface.checks import choice, flag, listed, number, refuse, suggestion, whole_number
 from rrsim.interface.corrections import RULES
 from rrsim.interface.errors import InputError, NotInstalledError
-from rrsim.interface.limits import require_size
+from rrsim.interface.families import LINEAR
 from rrsim.interface.problem import CLUSTERED, INVARIANCES, Problem
-from rrsim.loading.component import Component, built, entry_options
+from rrsim.interface.traits import Traits, require_size
+from rrsim.loading.component import Component, built, entry_options, traits_of
 from rrsim.loading.description import DESCRIPTION
 from rrsim.loading.estimators import Estimator
 from rrsim.loading.source import Source, described_source, find_source
@@ -26,7 +26,7 @@ from rrsim.simulate.draws import trial_environment
 from rrsim.simulate.recipe import Recipe, Sampling
 from rrsim.simulate.repeats import require_fresh_noise
 from rrsim.simulate.samples import Replicate, describe_targets
-from rrsim.storage.records import GROUPS, ORACLE, Cell, Series
+from rrsim.storage.records import GROUPS, Cell, Series
 from rrsim.system.threads import worker_count
 
 _SETTINGS = (
@@ -72,7 +72,7 @@ def build_study(
     check_sampling(config, components["methods"])
     if config["baseline"] is not None:
         choice("baseline", config["baseline"], components["methods"])
-        if config["methods"][config["baseline"]]["_target_"] == ORACLE:
+        if "support" in components["methods"][config["baseline"]].asks:
             raise InputError("the oracle knows the truth, so it cannot be the baseline")
     if config["against"] is not None:
         require_shipped_data(config, components)
@@ -80,13 +80,8 @@ def build_study(
     with trial_environment():
         planned = list(_series(config, components, notes))
     recipes = {series.key: recipe for series, recipe in planned}
-    return Study(
-        tuple(series for series, _ in planned),
-        recipes,
-        _execution(config),
-        config,
-        tuple(notes.values()),
-    )
+    all_series = tuple(series for series, _ in planned)
+    return Study(all_series, recipes, _execution(config), config, tuple(notes.values()))
 
 
 def load_components(
@@ -132,7 +127,9 @@ def _components(
         except NotInstalledError:
             raise
         except (TypeError, ValueError) as error:
-            is_option = str(error).partition(" ")[0] in options
+            is_option = (
+                re.match(r"\w+ needs a value", str(error)) or str(error).split(" ")[0] in options
+            )
             raise InputError(f"{group}.{label}{'.' if is_option else ': '}{error}") from error
         entry["_target_"] = source.target
         if components[label].loaded:
@@ -140,7 +137,7 @@ def _components(
     return components
 
 
-def _sizes(value: Any, methods: Sequence[object]) -> list[tuple[int, int]]:
+def _sizes(value: Any, methods: Sequence[Traits]) -> list[tuple[int, int]]:
     pairs = listed("sizes", value)
     if not all(isinstance(pair, list) and len(pair) == 2 for pair in pairs):
         refuse("sizes", "a list of [n, p] pairs, such as [[50,100]]", value)
@@ -171,13 +168,13 @@ def _cells(
 
     cells: dict[Cell, Any] = {}
     methods, tried = components["methods"], set()
-    sizes = _sizes(config["sizes"], [built(method) for method in methods.values()])
+    sizes = _sizes(config["sizes"], list(map(traits_of, methods.values())))
     for (n, p), covariates in itertools.product(sizes, config["models"] or config["covariates"]):
         if outside := [j for one in config["contrasts"].values() for j in one if int(j) >= p]:
             refuse("a position in contrasts", f"below p = {p}", outside[0])
         replicates: dict[object, Replicate] = {}
         model = components["models"].get(covariates)
-        own = sparsity if model is None or model.takes_sparsity else [None]
+        own = sparsity if model is None or "s" in model.asks else [None]
         for s, pattern, errors in itertools.product(own, config["patterns"] or [""], held):
             if s is not None and s > p:
                 refuse("sparsity", f"at most p = {p}", s)
@@ -187,8 +184,9 @@ def _cells(
                 replicates[recipe.matrix] = Replicate(recipe, 0)
             targets = describe_targets(recipe, replicates[recipe.matrix])
             sample = replicates[recipe.matrix].sample(recipe)
-            require_family(methods, sample.family)
-            if sample.family == "gaussian" and len(set(sample.y)) == 2:
+            for label, method in methods.items():
+                sample.family.require(label, traits_of(method))
+            if sample.family == LINEAR and len(set(sample.y)) == 2:
                 notes[errors or covariates] = (
                     f"Under {errors or covariates}, y has only two values, and the methods fit a "
                     'linear model. For a logistic one, a model returns "family": "binomial".'

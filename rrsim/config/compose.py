@@ -17,15 +17,17 @@ from hydra._internal.sources_registry import SourcesRegistry
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.types import Override
+from hydra.core.utils import JobRuntime
 from hydra.errors import HydraException, MissingConfigException
 from hydra.plugins.config_source import ConfigResult
+from hydra.version import VersionBase
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
-from rrsim.config.family import LOGISTIC_METHODS
 from rrsim.config.overrides import parse, quoted
 from rrsim.interface.checks import suggestion
 from rrsim.interface.errors import InputError
+from rrsim.interface.families import LINEAR, Family, family_of
 from rrsim.storage.records import GROUPS, LAWS
 
 CONFIG_GROUPS = (*GROUPS, "experiment")
@@ -83,8 +85,11 @@ class _UsersFolder(FileConfigSource):
         return _SCHEME
 
     def load_config(self, config_path: str) -> ConfigResult:
-        result = super().load_config(config_path)
-        text = Path(self.path, self._normalize_file_name(config_path)).read_text("utf-8-sig")
+        path = Path(self.path, self._normalize_file_name(config_path))
+        try:
+            result, text = super().load_config(config_path), path.read_text("utf-8-sig")
+        except UnicodeDecodeError as error:
+            raise InputError(f"{path} is not in UTF-8; save it in that encoding") from error
         if found := re.match(
             r"(?:\s*(?:#|---|%YAML).*\n)*?\s*(?:---)?\s*#\s*@package +(\S+)", text
         ):
@@ -114,7 +119,8 @@ def _own_hydra(
         node.update({key: defaults[key] for key in node if key in defaults})
     primary["hydra"] = {"searchpath": [*search, "pkg://rrsim.conf"]}
     state, store = GlobalHydra.instance(), ConfigStore.instance()
-    previous, state.hydra = state.hydra, None
+    job, version = JobRuntime(), VersionBase.instance()
+    previous, state.hydra = (state.hydra, copy.deepcopy(job.conf), version.version_base), None
     SourcesRegistry.instance().register(_UsersFolder)
     store.store(name=_PRIMARY, node=primary)
     store.store(group="models", name=_EXTRA, node={})  # a group must have a member to exist
@@ -124,7 +130,7 @@ def _own_hydra(
         with hydra.initialize_config_module("hydra.conf", "rrsim", version_base="1.3"):
             yield
     finally:
-        GlobalHydra.instance().hydra = previous
+        GlobalHydra.instance().hydra, job.conf, version.version_base = previous
         del (
             store.repo[_EXTRA],
             store.repo["models"][f"{_EXTRA}.yaml"],
@@ -192,12 +198,14 @@ def compose(
     folder: Path | None = None,
     entries: Mapping[str, Any] | None = None,
     values: Mapping[str, Any] | None = None,
+    family: Family = LINEAR,
     defaults: Mapping[str, Any] | None = None,
 ) -> Composed:
     """The config that `overrides` ask for, with the groups in `folder` before rrsim's own.
 
     `entries` are added to their groups. `values` are set last, by their dotted keys. A mapping
-    among them is merged, and may add keys. `defaults` replace those of the main config.
+    among them is merged, and may add keys. `family` is the one that the models turn out to have.
+    `defaults` replace those of the main config.
     """
     parsed = [parse(override) for override in overrides]
     search = _search_path(parsed, folder)
@@ -230,18 +238,20 @@ def compose(
         except _ERRORS as error:
             keys = [*(item.get_key_element() for item in others), *(values or {})]
             raise InputError(_explain(error, choices, keys)) from error
-    if defaults is None and (implied := _implied_defaults(own)):
-        return compose(overrides, folder, entries, values, implied)
+    if defaults is None and (implied := _implied_defaults(own, family)):
+        return compose(overrides, folder, entries, values, family, implied)
     return Composed(own, settings)
 
 
-def _implied_defaults(config: DictConfig) -> dict[str, Any]:
-    """A model takes the place of the default laws, and a binomial response of the errors."""
+def _implied_defaults(config: DictConfig, of_models: Family) -> dict[str, Any]:
+    """A model takes the place of the default laws, and a family's law of the errors."""
     implied: dict[str, Any] = {}
     if config.get("models"):
         implied |= {group: [] for group in LAWS} | {"invariances": ["exchangeable"]}
-    if config.get("family") == "binomial":
-        implied |= {"errors": [], "invariances": [], "methods": LOGISTIC_METHODS}
+    if (family := family_of(config.get("family", LINEAR.name))).law:
+        implied |= {"errors": [], "invariances": [], "methods": list(family.methods)}
+    elif of_models.law:
+        implied["methods"] = list(of_models.methods)
     return implied
 
 

@@ -10,13 +10,13 @@ from typing import Any
 
 from rrsim.interface.checks import listed
 from rrsim.interface.errors import InputError
-from rrsim.loading.component import GIVEN, OFFERED, argument_count
+from rrsim.loading.binding import FIRST, GIVEN, OFFERED, asked_for
 from rrsim.loading.description import DESCRIPTION
 from rrsim.loading.estimators import is_function
-from rrsim.loading.options import REQUIRED, options_of
+from rrsim.loading.options import options_of
 from rrsim.loading.source import Source, default_label
 
-#: Stands in the config for a default that YAML cannot hold.
+#: Stands in the config for a default that YAML cannot hold, or for the lack of one.
 UNCHANGED = "<default>"
 
 
@@ -81,14 +81,14 @@ def entry_for(group: str, label: str, source: Source) -> dict[str, Any]:
         entry[DESCRIPTION] = source.description
     try:
         function = source.load()
-        defaults = options_of(function, argument_count(group, function)).defaults
+        defaults = options_of(function, FIRST[group]).defaults
+        asks = asked_for(group, function, {})
     except (TypeError, ValueError) as error:
         raise InputError(f"{group}.{label} cannot be called as one of those: {error}") from error
     for name, default in defaults.items():
         is_plain = type(default) in (type(None), bool, int, float, str) and "${" not in str(default)
-        entry[name] = "???" if default is REQUIRED else default if is_plain else UNCHANGED
-        is_open = default is REQUIRED or (default is None and group != "methods")
-        is_open |= group == "models" and name not in getattr(function, "keywords", ())
-        if name == OFFERED.get(group) and is_open and not inspect.isclass(function):
+        entry[name] = default if is_plain else UNCHANGED
+        is_open = name in asks or (default is None and name in OFFERED.get(group, ()))
+        if is_open and group != "methods" and not inspect.isclass(function):
             entry[name] = GIVEN
     return entry | ({"invariances": None} if group == "errors" else {})

@@ -14,12 +14,12 @@ from rrsim.config.against import implied_by_against
 from rrsim.config.axes import Choice, choices_of, combinations, from_override, from_values
 from rrsim.config.build import build_study, output_folder
 from rrsim.config.compose import Composed, available, compose, plain
-from rrsim.config.family import LOGISTIC_METHODS, FamilyError
 from rrsim.config.members import UNCHANGED, built_in_entry, entry_for
 from rrsim.config.overrides import limited_nesting, parse, quoted, with_paths_apart
 from rrsim.config.study import Study
 from rrsim.interface.checks import listed
-from rrsim.interface.errors import InputError
+from rrsim.interface.errors import FamilyError, InputError
+from rrsim.interface.families import LINEAR, Family, family_of
 from rrsim.loading.source import Source, find_source
 from rrsim.storage.manifest import Point
 from rrsim.storage.records import GROUPS
@@ -61,6 +61,8 @@ class Request:
     sweep: Mapping[str, Any] = field(default_factory=dict)
     #: A folder's own config, to which the overrides apply in place of the defaults.
     stored: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
+    #: Whose methods and baseline are the defaults. A model tells its own only once it has drawn.
+    family: Family = field(default=LINEAR, kw_only=True)
     _sources: dict[tuple[str, str], Source] = field(default_factory=dict, init=False)
 
     def study(self) -> Study:
@@ -78,16 +80,9 @@ class Request:
             try:
                 studies.append(build_study(config, self.folder, self._sources))
             except InputError as error:
-                named = [one for one in self.overrides if one.lstrip("+").startswith("methods")]
-                if (
-                    isinstance(error, FamilyError)
-                    and config["models"]
-                    and not (named or self.own or self.stored)
-                ):
-                    usual = (
-                        f"methods=[{','.join(LOGISTIC_METHODS)}]"  # for a model that is binomial
-                    )
-                    return replace(self, overrides=[*self.overrides, usual]).plan()
+                drawn = family_of(error.args[1]) if isinstance(error, FamilyError) else LINEAR
+                if drawn.law and self.family == LINEAR:
+                    return replace(self, family=drawn).plan()
                 raise _at(choices, error) from error
         folders = [study.execution.output for study in studies]
         if not configs[0][1]:
@@ -170,7 +165,7 @@ class Request:
         prefixes = tuple(f"methods.{label}." for label in own)
         return {key: axis for key, axis in axes.items() if key.lstrip("+").startswith(prefixes)}
 
-    def _compose(self, choices: list[Choice]) -> Composed:
+    def _compose(self, choices: list[Choice], family: Family | None = None) -> Composed:
         """One point's config. Hydra gets the names of configs, and an entry for each function."""
         given = {one.key.lstrip("+"): one.value for one in choices}
         for key, value in implied_by_against(given).items():
@@ -188,7 +183,7 @@ class Request:
             if item != label and item != methods[label]:
                 raise InputError(f"two methods are called {label}; rename one of them")
         if _own_labels(methods):
-            groups["methods"], implied = self._with_baseline(methods, given)
+            groups["methods"], implied = self._with_baseline(methods, given, family or self.family)
             values |= {key: value for key, value in implied.items() if key not in given}
         for group, members in groups.items():
             own = _own_labels(members)
@@ -201,9 +196,11 @@ class Request:
                 entries[group][label] = plain(built_in_entry(members[label])) or entry_for(
                     group, label, self._source(group, label, members)
                 )
-        composed = compose(
-            lines, self.folder, {key: one for key, one in entries.items() if one != {}}, values
-        )
+        entries = {key: one for key, one in entries.items() if one != {}}
+        composed = compose(lines, self.folder, entries, values, self.family)
+        named = family_of(composed.unresolved.get("family", LINEAR.name))
+        if self.comparing and named.law and family is None:  # which has its own baseline
+            return self._compose(choices, named)
         is_limited = "replicates" in given or self.stored.get("precision")
         if composed.unresolved.get("precision") is not None and not is_limited:
             return composed.updated({"replicates": _MOST_FOR_PRECISION})
@@ -211,8 +208,8 @@ class Request:
 
     def _stored_settings(self) -> dict[str, Any]:
         """Without those that follow from the family, so that an override of `intercept` holds."""
-        implied: dict[str, Any] = {"errors": {}} if self.stored.get("family") == "binomial" else {}
-        return copy.deepcopy({**self.stored, **implied})
+        has_law = family_of(self.stored.get("family", LINEAR.name)).law
+        return copy.deepcopy({**self.stored, **({"errors": {}} if has_law else {})})
 
     def _source(self, group: str, label: str, members: Mapping[str, Any]) -> Source:
         """Where a function of the user's is. It is looked for once, however many points use it."""
@@ -222,15 +219,13 @@ class Request:
         return self._sources[group, label]
 
     def _with_baseline(
-        self, methods: dict[str, Any], given: Mapping[str, Any]
+        self, methods: dict[str, Any], given: Mapping[str, Any], family: Family
     ) -> tuple[dict[str, Any], dict[str, Any]]:
         """Some methods, one of them the user's, with their baseline; and the settings for that."""
         # Beside the shipped results of another experiment than the paper's, rr need not run again.
         adds_rr = self.comparing and given.get("against") in (None, "shipped")
-        has_rr = adds_rr or "rr" in listed("methods", given.get("methods"), empty=True)
-        is_binomial = given.get("family") == "binomial" or given.get("experiment") == "logistic"
-        usual = LOGISTIC_METHODS[0] if is_binomial else "rr"
-        baseline = given.get("baseline", usual if has_rr else None)
+        has_rr = "rr" in listed("methods", given.get("methods"), empty=True)
+        baseline = given.get("baseline", family.methods[0] if adds_rr else "rr" if has_rr else None)
         if not self.comparing:
             return methods, {"baseline": baseline}
         if baseline in available("methods", self._folders):

@@ -5,6 +5,7 @@ from typing import Any
 
 from rrsim.interface.checks import choice, flag, listed, number, refuse, whole_number
 from rrsim.interface.errors import InputError
+from rrsim.interface.families import FAMILIES, family_of
 from rrsim.loading.component import Component
 from rrsim.storage.records import LAWS
 
@@ -23,6 +24,24 @@ def wanted_precision(config: Mapping[str, Any]) -> dict[str, float]:
         str(name): number(f"precision.{name}", error, _FINEST, 1 / _FINEST)
         for name, error in given.items()
     }
+
+
+def settle_family(config: dict[str, Any]) -> None:
+    """Put the family's law of y in the place of the errors, if it has one."""
+    intercept, name = number("intercept", config["intercept"]), config["family"]
+    family = family_of(name if config["models"] else choice("family", name, FAMILIES))
+    if intercept and (config["models"] or not family.law):
+        raise InputError("intercept applies only to family=binomial, and not to a model")
+    if not family.law:
+        return
+    errors = {} if config["models"] else {name: {"_target_": family.law, "intercept": intercept}}
+    of_rows, of_clusters = ([one] for one in family.invariances)
+    is_clustered = config["models"] and config["invariances"] == of_clusters
+    implied = {"errors": errors, "invariances": of_clusters if is_clustered else of_rows}
+    for key in ("errors", "invariances", "snr"):
+        if config[key] and config[key] != implied.get(key):
+            raise InputError(f"{key} has no meaning with family={name}, which draws y itself")
+    config |= implied
 
 
 def check_sampling(config: dict[str, Any], methods: Mapping[str, Component]) -> None:
@@ -60,7 +79,7 @@ def check_sampling(config: dict[str, Any], methods: Mapping[str, Component]) -> 
     if config["contrasts"] and config["targets"]:
         raise InputError("contrasts become the targets, so they cannot go with targets=all")
     unable = [
-        label for label, one in methods.items() if config["contrasts"] and not one.way_to_contrasts
+        label for label, one in methods.items() if config["contrasts"] and not one.takes_contrasts
     ]
     if unable:
         raise InputError(

@@ -2,7 +2,7 @@
 
 import platform
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -57,12 +57,6 @@ class Study:
         versions = {"python": platform.python_version(), "results": str(RESULTS_VERSION)}
         versions |= {name: _version(name) for name in _PACKAGES}
         digests = {name: component.digest for name, component in self.components.items()}
-        return Manifest(
-            command,
-            self.config,
-            versions,
-            digests,
-            self.series,
-            notes=self.notes,
-            home=str(Path.cwd()),
-        )
+        oracles = [one.label for one in self.components.values() if "support" in one.asks]
+        manifest = Manifest(command, self.config, versions, digests, self.series, notes=self.notes)
+        return replace(manifest, home=str(Path.cwd()), oracles=oracles)

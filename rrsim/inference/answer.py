@@ -20,11 +20,10 @@ from rrsim.system.threads import one_blas_thread
 
 def run_method(prepared: Prepared, method: Any) -> Intervals:
     """The method's own answer for the problem's targets, after its warnings have been given."""
-    problem, rule = prepared.problem, prepared.question.adjust
-    is_simultaneous = getattr(method, "simultaneous", False) is True
-    if is_simultaneous and rule:
+    problem, rule, traits = prepared.problem, prepared.question.adjust, prepared.question.traits
+    if traits.simultaneous and rule:
         raise InputError("simultaneous p-values are adjusted already; give it or adjust")
-    if (rule or is_simultaneous) and not getattr(method, "holds_over_many_tests", True):
+    if (rule or traits.simultaneous) and not traits.holds_over_many_tests:
         caution(
             "this method's small p-values can be too small, so over many tests it may make more "
             "false discoveries than the level allows; those of rr and its variants held in "
@@ -32,8 +31,7 @@ def run_method(prepared: Prepared, method: Any) -> Intervals:
         )
     if not len(problem.targets):
         none: Floats = np.zeros(0)
-        diagnostics = dict.fromkeys(getattr(method, "_diagnostics", ()), none)
-        return Intervals(none, none, none, none, diagnostics)
+        return Intervals(none, none, none, none, dict.fromkeys(traits.diagnostic_names, none))
     with one_blas_thread():
         answer = checked_answer(call_guarded(method, problem, "infer"), problem)
         if not has_tests(answer):

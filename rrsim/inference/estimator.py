@@ -19,6 +19,7 @@ from rrsim.interface.checks import choice, number, whole_number
 from rrsim.interface.errors import InputError
 from rrsim.interface.intervals import Intervals
 from rrsim.interface.messages import caution, notice
+from rrsim.interface.traits import Traits
 from rrsim.interface.types import Floats
 from rrsim.loading.methods import require_no_options_of_rr
 from rrsim.methods import RR, RRAveraged, RRPlus
@@ -165,7 +166,9 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
         if not isinstance(seed, int | np.integer):
             seed = check_random_state(seed).randint(2**31 - 1)
         jobs = joblib.effective_n_jobs(whole_number("n_jobs", self.n_jobs or 1, -(10**4), 10**4))
+        method = self._built_method()
         question = Question(
+            traits=Traits.of(method),
             targets=self.targets,
             level=self.level,
             invariance=None if self.invariance == "auto" else self.invariance,
@@ -177,8 +180,7 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
             adjust=self.adjust,
             jobs=jobs,
         )
-        method = self._built_method()
-        prepared = prepare(X, y, groups, method, question)
+        prepared = prepare(X, y, groups, question)
         self._method, self._prepared, self._answer = method, prepared, run_method(prepared, method)
         self._table = result_table(prepared, self._answer, self.adjust)
         own = self._table.reindex(columns=["estimate", "lambda", "m_norm"])

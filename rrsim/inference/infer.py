@@ -10,7 +10,9 @@ from rrsim.inference.binary import ODDS_RATIOS, with_odds_ratios
 from rrsim.inference.prepare import Question, prepare
 from rrsim.interface.answers import RESULTS
 from rrsim.interface.checks import choice
-from rrsim.loading.methods import DEFAULT_METHODS, load_method, option_names
+from rrsim.interface.families import FAMILIES, LINEAR, LOGISTIC
+from rrsim.interface.traits import Traits
+from rrsim.loading.methods import load_method, option_names
 from rrsim.system.threads import worker_count
 
 
@@ -18,7 +20,7 @@ class _Default(str):
     """A method's name that the user has not given."""
 
 
-_DEFAULT = _Default(DEFAULT_METHODS["gaussian"])
+_DEFAULT = _Default(LINEAR.default_method)
 
 
 def infer(
@@ -49,7 +51,8 @@ def infer(
     X : array or DataFrame of shape (n, p)
         A text or categorical column becomes an indicator for each level but its first.
     y : array of shape (n,)
-        A Series with the labels of X's rows is put in their order, as is one for `groups`.
+        A Series is matched to the labels of X's rows, as is one for `groups`. Consecutive numbers
+        in another order are refused, since they may only count the rows.
     method : str or callable
         A built-in method's name, "FILE.py:NAME", "FILE.R:NAME", or a callable on a `Problem`.
     targets : list of int or str, optional
@@ -95,13 +98,16 @@ def infer(
     [True, False]
     """
     if method is _DEFAULT:
-        method = DEFAULT_METHODS[choice("family", family or "gaussian", DEFAULT_METHODS)]
+        method = FAMILIES[choice("family", family or LINEAR.name, FAMILIES)].default_method
     # A method that has an option of one of these names gets the value, and does that job itself.
     ours = {"controls": controls, "categorical": categorical, "adjust": adjust, "family": family}
     for name in [name for name, value in ours.items() if value is not None]:
         if name in option_names(method):
             options[name] = ours.pop(name)
+    function = load_method(method, options)
     question = Question(
+        traits=Traits.of(function),
+        family=FAMILIES[choice("family", ours.pop("family", None) or LINEAR.name, FAMILIES)],
         targets=targets,
         level=level,
         invariance=invariance,
@@ -113,12 +119,12 @@ def infer(
         progress=progress,
         **ours,
     )
-    table = analyse(X, y, groups, load_method(method, options), question)
+    table = analyse(X, y, groups, function, question)
     return table if diagnostics else table.filter([*RESULTS, *ODDS_RATIOS.values()])
 
 
 def analyse(X: Any, y: Any, groups: Any, method: Any, question: Question) -> pd.DataFrame:
     """`infer` with its diagnostics, for a method that has been built."""
-    prepared = prepare(X, y, groups, method, question)
+    prepared = prepare(X, y, groups, question)
     table = result_table(prepared, run_method(prepared, method), question.adjust)
-    return with_odds_ratios(table) if question.family == "binomial" else table
+    return with_odds_ratios(table) if question.family == LOGISTIC else table

@@ -9,8 +9,8 @@ import pandas as pd
 
 from rrsim.interface.checks import listing, suggestion, whole_number
 from rrsim.interface.errors import InputError
-from rrsim.interface.limits import require_size
 from rrsim.interface.messages import caution, grouped, notice
+from rrsim.interface.traits import Traits, require_size
 from rrsim.interface.types import Floats, Ints
 from rrsim.tables.kinds import one_spelling, text_kind
 from rrsim.tables.numbers import MISSING_LABELS
@@ -63,30 +63,6 @@ class Columns:
 def as_pandas(data: Any) -> Any:
     """A frame or series of Polars or Arrow as one of pandas; anything else as it is."""
     return data.to_pandas() if hasattr(data, "to_pandas") else data
-
-
-def aligned(what: str, data: Any, X: Any) -> Any:
-    """`data` with its rows in the order of X's labels, if both have labels."""
-    data = as_pandas(data)
-    if not isinstance(X, pd.DataFrame) or not isinstance(data, pd.Series | pd.DataFrame):
-        return data
-    own, theirs = data.index, X.index
-    if own.equals(theirs):
-        return data
-    ours_in, theirs_in = set(own) <= set(theirs), set(theirs) <= set(own)
-    if ours_in and theirs_in and own.is_unique and theirs.is_unique:
-        return data.loc[theirs]
-    if any(index.equals(pd.RangeIndex(len(index))) for index in (own, theirs)):
-        return data
-    if set(own).isdisjoint(theirs):
-        caution(f"{what} and X have no row labels in common, so their rows are paired by position")
-        return data
-    strays = list(set(own) ^ set(theirs))
-    fault = f"only one has {listing(sorted(map(str, strays)))}" if strays else "some are repeated"
-    raise InputError(
-        f"the row labels of {what} and X match only in part: {fault}. To pair the rows by "
-        f"position, pass {what}.to_numpy()"
-    )
 
 
 def _numbers(what: str, data: Any, names: pd.Index | None) -> Floats:
@@ -200,7 +176,9 @@ def _coded(X: pd.DataFrame, factors: Ints) -> tuple[Floats, Columns]:
     return np.hstack(blocks)[:, order], columns
 
 
-def checked_data(X: Any, y: Any, categorical: Any, method: Any) -> tuple[Floats, Floats, Columns]:
+def checked_data(
+    X: Any, y: Any, categorical: Any, traits: Traits
+) -> tuple[Floats, Floats, Columns]:
     """The model's matrix, the response and the columns."""
     shape = _shape("X", X)
     if len(shape) != 2 or shape[0] < FEWEST_ROWS or shape[1] < 1:
@@ -211,7 +189,7 @@ def checked_data(X: Any, y: Any, categorical: Any, method: Any) -> tuple[Floats,
         raise InputError(
             f"y must have a value for each of the {shape[0]} rows of X, not shape {np.shape(y)}"
         )
-    require_size(*shape, "X", method)
+    require_size(*shape, "X", traits)
     names = X.columns if isinstance(X, pd.DataFrame) else pd.RangeIndex(shape[1])
     columns = Columns(names, names, np.arange(shape[1]))
     if isinstance(X, pd.DataFrame) or categorical is not None:

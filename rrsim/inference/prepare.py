@@ -8,27 +8,20 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import orth
 
-from rrsim.inference.assumptions import (
-    assumed_invariance,
-    checked_family,
-    checked_groups,
-    tell_of_clusters,
-)
+from rrsim.inference.assumptions import assumed_invariance, checked_groups, tell_of_clusters
 from rrsim.inference.binary import tell_of_linear_fit, tell_of_separation, zero_or_one
-from rrsim.inference.inputs import (
-    Columns,
-    aligned,
-    as_pandas,
-    checked_data,
-)
+from rrsim.inference.inputs import Columns, as_pandas, checked_data
 from rrsim.inference.relations import Relation, find_relations, warn_of_relations
 from rrsim.interface.checks import choice, flag, listing, number, whole_number
-from rrsim.interface.corrections import DEFAULT_DRAWS, RULES
+from rrsim.interface.corrections import RULES
 from rrsim.interface.errors import InputError
+from rrsim.interface.families import LINEAR, Family
+from rrsim.interface.labels import matched
 from rrsim.interface.messages import caution
-from rrsim.interface.problem import FAMILIES, INVARIANCES, Problem
+from rrsim.interface.problem import INVARIANCES, Problem
 from rrsim.interface.shared import SharedWork
 from rrsim.interface.streams import stream
+from rrsim.interface.traits import DEFAULT_DRAWS, Traits
 from rrsim.interface.types import Bools, Floats, Ints
 from rrsim.methods.steps.clusters import demeaned
 from rrsim.system.threads import in_threads
@@ -52,7 +45,8 @@ class Question:
     controls: Any = None
     categorical: Any = None
     adjust: str | None = None
-    family: str | None = None
+    family: Family = LINEAR
+    traits: Traits  #: of the method
     fixed_draws: bool = False  #: whether the user has chosen the method's number of draws
     jobs: int = 1
     progress: bool = False
@@ -64,7 +58,7 @@ class Question:
         flag("intercept", self.intercept)
         flag("standardize", self.standardize)
         whole_number("seed", self.seed, 0)
-        choice("family", self.family or "gaussian", FAMILIES)
+        self.family.require("this method", self.traits)
         if self.adjust is not None:
             choice("adjust", self.adjust, RULES)
 
@@ -201,25 +195,25 @@ def _useful_columns(data: _Reduced, names: pd.Index, requested: Ints, controls: 
     return np.flatnonzero(data.useful)
 
 
-def _standardized(X: Floats, y: Floats, method: Any) -> tuple[Floats, Floats, Floats]:
+def _standardized(X: Floats, y: Floats, with_y: bool) -> tuple[Floats, Floats, Floats]:
     """X and y in standard units, and what that multiplies the coefficients by."""
     X, scale = _unit(X)
-    if getattr(method, "depends_on_units", False) and (unit := np.std(y, ddof=1)) > 0:
+    if with_y and (unit := np.std(y, ddof=1)) > 0:
         return X, y / unit, scale / unit
     return X, y, scale
 
 
-def prepare(X: Any, y: Any, groups: Any, method: Any, question: Question) -> Prepared:
+def prepare(X: Any, y: Any, groups: Any, question: Question) -> Prepared:
     """Check the data, set aside the columns that say nothing, and centre and scale the rest."""
-    invariance = assumed_invariance(question.invariance, method, groups, question.family)
-    X, clustered = as_pandas(X), invariance == "cluster"
-    y, groups = aligned("y", y, X), aligned("groups", groups, X)
-    family = checked_family(question.family, question.invariance, method, groups)
-    name, is_linear = getattr(y, "name", None) or "y", family == "gaussian"
+    X, family, traits = as_pandas(X), question.family, question.traits
+    invariance = assumed_invariance(question.invariance, traits, groups, family)
+    labels, clustered = getattr(X, "index", None), invariance == "cluster"
+    y, groups = matched("y", as_pandas(y), labels), matched("groups", as_pandas(groups), labels)
+    name, is_linear = getattr(y, "name", None) or "y", family == LINEAR
     y = y if is_linear else zero_or_one(y, name)
-    given, response, columns = checked_data(X, y, question.categorical, method)
+    given, response, columns = checked_data(X, y, question.categorical, traits)
     requested, controls = _chosen(columns, question)
-    groups = checked_groups(groups, len(given), method, invariance)
+    groups = checked_groups(groups, len(given), traits, invariance)
     clusters = groups if clustered else None
     rows = X.index if isinstance(X, pd.DataFrame) else pd.RangeIndex(len(given))
     named = controls if question.targets is None else np.r_[controls, requested]
@@ -238,7 +232,7 @@ def prepare(X: Any, y: Any, groups: Any, method: Any, question: Question) -> Pre
     X, y = data.X if data.useful.all() else data.X[:, kept], data.y
     scale: Floats = np.ones(len(kept))
     if question.standardize:
-        X, y, scale = _standardized(X, y, method if is_linear else None)
+        X, y, scale = _standardized(X, y, is_linear and traits.depends_on_units)
 
     targets = np.searchsorted(kept, pd.unique(requested[data.useful[requested]]))
     relations = _relations(X, clusters, targets, data.dimensions)
@@ -251,7 +245,7 @@ def prepare(X: Any, y: Any, groups: Any, method: Any, question: Question) -> Pre
     warn_of_relations(relations, columns.names[kept], given[:, kept] if relations else given)
     targets = targets[~np.isin(targets, [j for one in relations for j in one.columns])]
 
-    if getattr(method, "draws", DEFAULT_DRAWS) != DEFAULT_DRAWS:
+    if traits.draws != DEFAULT_DRAWS:
         question = replace(question, fixed_draws=True)
     seed, mapper = int(question.seed), partial(in_threads, question.jobs, question.progress)
     problem = Problem(
@@ -265,7 +259,7 @@ def prepare(X: Any, y: Any, groups: Any, method: Any, question: Question) -> Pre
         SharedWork(X, (seed,), mapper),
         absorbed=centred.dimensions - data.dimensions + int(question.intercept and not clustered),
         column_scale=scale,
-        family=family,
+        family=family.name,
         controls=np.flatnonzero(np.isin(kept, controls)),
         factors=columns.origin[kept],
     )

@@ -5,11 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from rrsim.interface.arrays import real_array
 from rrsim.interface.errors import DegenerateFitError
 from rrsim.interface.intervals import Intervals
+from rrsim.interface.labels import matched
 from rrsim.interface.messages import caution
 from rrsim.interface.problem import Problem
 from rrsim.interface.types import Floats, Ints
@@ -17,34 +18,27 @@ from rrsim.interface.types import Floats, Ints
 #: What has a fixed meaning in an answer.
 RESULTS = ("estimate", "lower", "upper", "p_value", "p_adjusted")
 IN_UNITS_OF_BETA = (*RESULTS[:3], "se")
-#: What a study stores beside that, about each target.
-OF_THE_TARGET = (
-    "truth",
-    "position",
-    "extras_scale",
-    "true_discoveries",
-    "false_discoveries",
-    "missed",
-)
+#: What a study stores beside that, about each target and about the whole trial.
+OF_THE_TARGET = ("truth", "position", "extras_scale")
+DISCOVERY_COUNTS = ("true_discoveries", "false_discoveries", "missed")
 #: What an answer may say of all p columns, whatever the targets are.
 OF_ALL_COLUMNS = ("coefficients", "support")
 
 
 def _per_target(name: str, values: Any, targets: Ints, *, or_one: bool = False) -> Floats:
-    """One of an answer's parts as real numbers, in the order of the targets."""
-    # A Series has labels, unless it only counts its rows.
-    index: Any = getattr(values, "index", None)
-    if hasattr(index, "is_unique") and getattr(index, "start", None) != 0 and index.is_unique:
-        values = values.loc[targets] if set(index) == set(targets.tolist()) else values
+    """One of an answer's parts as real numbers: in the order of the targets, or one for all."""
+    values = matched(f"the method's {name}", values, targets)
     try:
-        array = np.array(real_array(values), ndmin=1)
+        array = np.array(real_array(values))
     except (TypeError, ValueError) as error:
         raise DegenerateFitError(f"the method's {name} must be real numbers: {error}") from error
-    if array.shape != targets.shape and not (or_one and array.shape == (1,)):
+    if array.shape != targets.shape and array.shape in ((), (1,)) and (or_one or len(targets) == 1):
+        return array.reshape(() if or_one else 1)
+    if array.shape != targets.shape:
         raise DegenerateFitError(
             f"the method's {name} has shape {array.shape}, but there are {len(targets)} targets"
         )
-    return array if array.shape == targets.shape else array.repeat(len(targets))
+    return array
 
 
 def _entries(answer: Any) -> dict[str, Any]:
@@ -98,6 +92,7 @@ def checked_support(given: Any, p: int, first: int = 0) -> Ints:
     """Positions from 0 in order, from p booleans or from positions that count from `first`."""
     values = _vector("support", given)
     if len(values) and np.asarray(given).dtype == bool:
+        values = _vector("support", matched("the method's support", given, np.arange(p)))
         return np.flatnonzero(_of_length("support", values, p))
     if len(outside := values[(values % 1 != 0) | (values < first) | (values >= p + first)]):
         raise DegenerateFitError(
@@ -120,20 +115,26 @@ def has_tests(answer: Intervals) -> bool:
 
 
 def _from_standard_errors(parts: dict[str, Floats], level: float) -> dict[str, Floats]:
-    """The normal interval and p-value. An estimate of exactly zero is no evidence against zero."""
-    estimate, se = parts["estimate"], parts["se"]
+    """The normal or Student's interval and p-value. An estimate of 0 is no evidence against 0."""
+    estimate, se, df = parts["estimate"], parts["se"], parts.get("df")
     if np.isnan(se).any() and "lower" not in parts:
         raise DegenerateFitError("the method's se contains NaN")
-    margin = ndtri((1 + level) / 2) * se
+    if df is not None and not (df > 0).all() and "lower" not in parts:
+        raise DegenerateFitError("the method's df must be above 0")
     with np.errstate(all="ignore"):
-        p_value = np.where(estimate == 0, 1.0, 2 * ndtr(-np.abs(estimate) / se))
+        share, ratio = (1 + level) / 2, -np.abs(estimate) / se
+        margin = se * (ndtri(share) if df is None else stdtrit(df, share))
+        p_value = np.where(
+            estimate == 0, 1.0, 2 * (ndtr(ratio) if df is None else stdtr(df, ratio))
+        )
     return {"lower": estimate - margin, "upper": estimate + margin, "p_value": p_value}
 
 
 def checked_answer(answer: Any, problem: Problem, contrasts: Floats | None = None) -> Intervals:
     """A method's answer as `Intervals`, or an error that says what is wrong with it.
 
-    An estimate or ends that it does not have are NaN. `p_adjusted` is among the diagnostics.
+    An estimate or ends that it does not have are NaN. `p_adjusted` is among the diagnostics, where
+    a number for the whole trial has no axis.
     """
     entries, p = _entries(answer), problem.X.shape[1]
     targets = problem.targets if contrasts is None else np.arange(len(contrasts))
@@ -143,6 +144,7 @@ def checked_answer(answer: Any, problem: Problem, contrasts: Floats | None = Non
         for name, values in entries.items()
     }
     if coefficients is not None:
+        coefficients = matched("the method's coefficients", coefficients, np.arange(p))
         coefficients = _of_length("coefficients", _vector("coefficients", coefficients), p)
         implied = coefficients[targets] if contrasts is None else contrasts @ coefficients
         parts.setdefault("estimate", implied)
@@ -156,10 +158,7 @@ def checked_answer(answer: Any, problem: Problem, contrasts: Floats | None = Non
         raise DegenerateFitError("the method's se is negative")
     if {"estimate", "se"} <= parts.keys():
         parts = _from_standard_errors(parts, problem.level) | parts
-    if support is not None:
-        support = checked_support(support, p)
-    elif coefficients is not None and parts.keys().isdisjoint(RESULTS[1:]):  # it has no tests
-        support = np.flatnonzero(coefficients)
+    support = None if support is None else checked_support(support, p)
     estimate, lower, upper = (parts.pop(one, np.full(len(targets), np.nan)) for one in RESULTS[:3])
     if (lower > upper).any():
         raise DegenerateFitError("the method returned an interval with lower > upper")

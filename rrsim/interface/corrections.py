@@ -12,8 +12,6 @@ from rrsim.interface.streams import stream
 from rrsim.interface.types import Floats
 
 RULES = ("bh", "by", "holm")
-#: A method with another number of draws has had it chosen by the user.
-DEFAULT_DRAWS = 1000
 #: A batch has at most this many draws, and this many residuals in all.
 _BATCH, _BATCH_ENTRIES = 2000, 4 * 10**6
 

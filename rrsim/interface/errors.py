@@ -13,6 +13,17 @@ class NotInstalledError(InputError):
     """A method needs a program or a package. That stops a study, and is no failure of a trial."""
 
 
+class FamilyError(InputError):
+    """A method has no form for a family. Its arguments are the message and that family's name."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+class SharedWorkError(InputError):
+    """What a method shares between responses depends on them. That stops a study."""
+
+
 class DegenerateFitError(RRSimError, ValueError):
     """A method has no meaningful answer on these data."""
 

@@ -5,22 +5,50 @@ generator or a fitted model. So what a method is given is compared with a copy a
 """
 
 import contextlib
+import io
+import sys
 from collections.abc import Callable
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
 from rrsim.interface.arrays import arrays_in
 
 
+class Snapshot(cloudpickle.Pickler):  # type: ignore[misc]
+    """A value's content at one moment. Without a pickle, it is like no other."""
+
+    def __init__(self, value: Any) -> None:
+        super().__init__(buffer := io.BytesIO())
+        self._structure: object = object()
+        self._numbers: list[np.ndarray] = []
+        with contextlib.suppress(Exception):
+            self.dump(value)
+            self._structure = buffer.getvalue()
+
+    def persistent_id(self, part: Any) -> str | None:
+        if isinstance(part, float) or (type(part) is np.ndarray and part.dtype.kind in "biuf"):
+            self._numbers.append(np.array(part, float, ndmin=1))
+            return sys.intern(str(np.shape(part)))
+        return sys.intern(part) if type(part) is str else None
+
+    def is_like(self, other: "Snapshot", rounding: float = 1e-9) -> bool:
+        """Whether the two have the same structure, and the same numbers but for rounding."""
+        return self._structure == other._structure and all(
+            np.allclose(one, two, 0, rounding * np.abs(one[np.isfinite(one)]).max(initial=0), True)
+            for one, two in zip(self._numbers, other._numbers, strict=True)
+        )
+
+
 class Seal:
     """A value as it was first handed out."""
 
-    def __init__(self, name: str, value: Any, *, whole: bool = False) -> None:
-        """Only its read-only arrays are recorded, unless the `whole` of it may be changed."""
-        self.name, self._value, self._whole = name, value, whole
+    def __init__(self, name: str, value: Any, snapshot: Snapshot | None = None) -> None:
+        """Only its read-only arrays are recorded, unless there is a `snapshot` of all of it."""
+        self.name, self._value, self._snapshot = name, value, snapshot
         self._arrays = [one for one in arrays_in(value, set()) if not one.flags.writeable]
-        self._contents, self._state = self._read_arrays(), self._read_state()
+        self._contents = self._read_arrays()
 
     @property
     def is_overwritten(self) -> bool:
@@ -30,19 +58,12 @@ class Seal:
     @property
     def may_have_changed(self) -> bool:
         """Whether anything else has, as it may, or there is no way to tell."""
-        return self._state is None or self._read_state() != self._state
+        if self._snapshot is None or type(self._value) is np.ndarray:
+            return False
+        return not self._snapshot.is_like(Snapshot(self._value), 0)
 
     def _read_arrays(self) -> list[tuple[object, bytes]]:
         return [((one.shape, one.dtype), one.tobytes("A")) for one in self._arrays]
-
-    def _read_state(self) -> bytes | None:
-        if not self._whole or type(self._value) is np.ndarray:
-            return b""
-        import cloudpickle
-
-        with contextlib.suppress(Exception):
-            return bytes(cloudpickle.dumps(self._value))
-        return None
 
 
 class Guard:
@@ -51,3 +72,4 @@ class Guard:
     def __init__(self) -> None:
         self.method: object = None  #: what identifies that method; None for a built-in one
         self.watched: dict[Seal, Callable[[], None]] = {}  #: each with a way to forget it
+        self.fault: Exception | None = None  #: what must stop the study

@@ -1,7 +1,6 @@
 """What a method is given."""
 
 from collections.abc import Callable, Hashable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from types import FunctionType
@@ -11,9 +10,10 @@ import numpy as np
 
 from rrsim.interface.arrays import finite_array, read_only
 from rrsim.interface.checks import choice, number, refuse
-from rrsim.interface.errors import InputError, OverwrittenError
+from rrsim.interface.errors import OverwrittenError
+from rrsim.interface.families import LINEAR, family_of
 from rrsim.interface.guard import Seal
-from rrsim.interface.shared import SharedWork, is_rrsims
+from rrsim.interface.shared import SharedWork
 from rrsim.interface.streams import stream
 from rrsim.interface.types import Floats, Ints
 
@@ -23,7 +23,6 @@ Result = TypeVar("Result")
 INVARIANCES = ("exchangeable", "sign", "cluster", "independent", "independent_clusters")
 #: Those that need groups.
 CLUSTERED = ("cluster", "independent_clusters")
-FAMILIES = ("gaussian", "binomial")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +50,9 @@ class Problem:
     column_scale : ndarray of shape (p,), read-only
         What each column has been divided by. It is 1 under a model. rrsim divides an estimate, its
         standard error and its interval by the same, and leaves any other result as it is.
-    family : {"gaussian", "binomial"}
-        The model is linear, or y is 0 or 1 and β is on the scale of the log odds.
+    family : str
+        "gaussian" for the linear model, "binomial" for a y of 0 or 1 with β in log odds, or any
+        other name that a study's model gives.
     controls : ndarray of int, read-only
         Columns that `rrsim.infer` wants unpenalised, in a binomial model or under
         "independent_clusters". Otherwise it has removed them, and this is empty.
@@ -83,7 +83,7 @@ class Problem:
     _shared: SharedWork = field(default=cast(SharedWork, None), repr=False)
     absorbed: int = field(default=0, kw_only=True)
     column_scale: Floats = field(default=cast(Floats, None), kw_only=True)
-    family: str = field(default="gaussian", kw_only=True)
+    family: str = field(default=LINEAR.name, kw_only=True)
     controls: Ints = field(default=cast(Ints, ()), kw_only=True)
     factors: Ints = field(default=cast(Ints, ()), kw_only=True)
 
@@ -99,8 +99,7 @@ class Problem:
         checked["y"] = finite_array("y", self.y, (n,))
         checked["targets"] = _positions("targets", self.targets, p)
         checked["controls"] = _positions("controls", self.controls, p)
-        if choice("family", self.family, FAMILIES) == "binomial" and not {*checked["y"]} <= {0, 1}:
-            raise InputError("y must be 0 or 1 in the binomial family")
+        family_of(self.family).check(checked["y"])
         is_kept = np.shape(self.column_scale) == (p,)  # and not that of an X with other columns
         checked["column_scale"] = read_only(self.column_scale if is_kept else np.ones(p), float)
         checked["factors"] = read_only(
@@ -156,7 +155,8 @@ class Problem:
             and any option that matters. Each file has keys of its own. If `compute` is no plain
             function, and so belongs to no file, each method has.
         compute : callable
-            It must use neither y nor `rng`.
+            It must use neither y nor `rng`. Now and then it is called again for another y, and a
+            study stops if the result differs.
 
         Returns
         -------
@@ -171,22 +171,7 @@ class Problem:
         """
         file = compute.__code__.co_filename if isinstance(compute, FunctionType) else None
         owner = file or (self._shared.guard.method, _described(compute))
-        return self._shared.get((owner, key, self._responses_in(compute)), compute)
-
-    def _responses_in(self, compute: Any) -> Hashable:
-        """y and the like, if a user's `compute` holds them, so that no other trial gets its fit."""
-        if self._shared.guard.method is None or is_rrsims(getattr(compute, "func", compute)):
-            return ()
-        if isinstance(compute, partial):
-            held = [*compute.args, *compute.keywords.values()]
-        elif isinstance(compute, FunctionType):
-            held = [self.y] * ("y" in compute.__code__.co_names) + list(compute.__defaults__ or ())
-            with suppress(ValueError):  # a name that has no value yet
-                held += [cell.cell_contents for cell in compute.__closure__ or ()]
-        else:
-            return ()
-        arrays = (one for one in held if isinstance(one, np.ndarray))
-        return tuple(one.tobytes() for one in arrays if one.shape == self.y.shape)
+        return self._shared.get((owner, key), compute, self.y)
 
     def shared_rng(self, purpose: str) -> np.random.Generator:
         """A fresh generator that is the same for all problems with this X, for use in `shared`.
@@ -231,11 +216,13 @@ def call_guarded(method: Method, problem: Problem, identity: Hashable) -> Any:
     guard = problem._shared.guard
     fields = ("X", "y", "targets", "groups")
     seals = [Seal(f"problem.{name}", getattr(problem, name)) for name in fields]
-    guard.method, guard.watched = identity, {}
+    guard.method, guard.watched, guard.fault = identity, {}, None
     try:
         return method(problem)
     finally:
         guard.method = None
+        if guard.fault:  # even if the method has caught it
+            raise guard.fault
         for seal in (*seals, *guard.watched):
             if seal.is_overwritten:
                 raise OverwrittenError(

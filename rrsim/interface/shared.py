@@ -1,5 +1,7 @@
 """What all the problems on one design matrix have in common."""
 
+import math
+from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -9,17 +11,17 @@ import numpy as np
 
 from rrsim.interface.arrays import arrays_in, finite_array, read_only
 from rrsim.interface.clock import processor_seconds
-from rrsim.interface.guard import Guard, Seal
+from rrsim.interface.errors import SharedWorkError
+from rrsim.interface.guard import Guard, Seal, Snapshot
 from rrsim.interface.types import Floats
 
 Result = TypeVar("Result")
 #: From a function, some items and a label for the progress bar to the function's results.
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any], str], list[Any]]
-
-
-def is_rrsims(compute: Any) -> bool:
-    """Whether a callable is one of rrsim's own steps, and not a user's."""
-    return str(getattr(compute, "__module__", "")).startswith("rrsim.")
+#: By key: how often this process has wanted a user's result for another response than its own.
+_reuses: Counter[Hashable] = Counter()
+#: The keys whose results differ from call to call, and so cannot be shown to be free of y.
+_unsteady: set[Hashable] = set()
 
 
 @dataclass
@@ -54,10 +56,11 @@ class SharedWork:
         self._derived: dict[tuple[int, Hashable], SharedWork] = {}
         self.guard = Guard()
         self._seals: dict[Hashable, Seal] = {}
+        self._origins: dict[Hashable, tuple[Floats, Snapshot]] = {}  #: of users' results
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy computes the results again, since they need not be picklable."""
-        return self.__dict__ | {"_results": {}, "_derived": {}, "_seals": {}, "guard": Guard()}
+        return vars(SharedWork(self.X, self.key, self.mapper))
 
     def for_design(self, X: Floats, streams: str | None = None) -> "SharedWork":
         """The work that belongs to X. That of an X which is itself a shared result is kept."""
@@ -74,14 +77,19 @@ class SharedWork:
             return self
         return SharedWork(X, key, self.mapper)
 
-    def get(self, key: Hashable, compute: Callable[[], Result]) -> Result:
+    def get(self, key: tuple[Any, Any], compute: Callable[[], Result], y: Floats) -> Result:
         """The result stored under `key`, computed if this is the first request."""
         account, entry = self.account, (id(self), key)
+        is_users = not str(getattr(compute, "__module__", "")).startswith("rrsim.")
+        if key in self._origins and not np.array_equal(y, self._origins[key][0]):
+            self._check(key, compute)
         if key not in self._results:
             used, seconds, started = account.used, account.seconds, processor_seconds()
             account.used, account.seconds = {entry}, 0.0
             try:
                 result: Any = compute()
+                if is_users and self.guard.method:  # rrsim's own fill their values in as they go
+                    self._origins[key] = y, Snapshot(result)
                 if type(result) is np.ndarray:
                     result = read_only(result)
                 for array in arrays_in(result, set()):
@@ -95,17 +103,35 @@ class SharedWork:
         account.used |= needed
         if self.guard.method is not None:
             if key not in self._seals:
-                # rrsim's own steps fill their values in as they go, always to the same effect.
-                is_own = is_rrsims(compute)
-                self._seals[key] = Seal("a value from problem.shared", result, whole=not is_own)
+                snapshot = self._origins.get(key, (y, None))[1]
+                self._seals[key] = Seal("a value from problem.shared", result, snapshot)
             self.guard.watched[self._seals[key]] = partial(self._forget, key)
         return cast(Result, result)
 
+    def _check(self, key: tuple[Any, Any], compute: Callable[[], Any]) -> None:
+        """Compute a result afresh for another response, and a quick one for the 10th, 100th, …"""
+        _reuses[key] += 1
+        is_quick = self.account.cost[id(self), key] < 1
+        is_due = _reuses[key] == 1 or (is_quick and math.log10(_reuses[key]).is_integer())
+        if is_due and key not in _unsteady:
+            seconds, started = self.account.seconds, processor_seconds()
+            if not (fresh := Snapshot(compute())).is_like(self._origins[key][1]):
+                if fresh.is_like(Snapshot(compute())):
+                    self.guard.fault = SharedWorkError(
+                        f"its shared work {key[1]!r} depends on y: it differs for another response "
+                        "with the same X. Compute it outside problem.shared"
+                    )
+                    raise self.guard.fault
+                _unsteady.add(key)
+            self.account.seconds = seconds + processor_seconds() - started  # which is no trial's
+        if key in _unsteady:
+            self._forget(key)
+
     def _forget(self, key: Hashable) -> None:
         """Drop a result, and those that were computed from it."""
-        for other in [
-            other for other, (_, needed) in self._results.items() if (id(self), key) in needed
-        ]:
+        stale = [other for other in self._results if (id(self), key) in self._results[other][1]]
+        for other in stale:
             result, _ = self._results.pop(other)
             self._seals.pop(other, None)
+            self._origins.pop(other, None)
             self._derived = {k: one for k, one in self._derived.items() if k[0] != id(result)}

@@ -2,39 +2,20 @@
 
 import inspect
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cache, lru_cache, partial
+from functools import cache, lru_cache
 from typing import Any
 
 from rrsim.interface.errors import InputError, StudyError
+from rrsim.interface.traits import Traits
+from rrsim.loading.binding import FIRST, GIVEN, asked_for
 from rrsim.loading.description import DESCRIPTION
 from rrsim.loading.inputs import Inputs, watched
 from rrsim.loading.options import REQUIRED, options_of
 from rrsim.loading.r.function import RFunction
 from rrsim.loading.source import Source
 from rrsim.system.digest import digest
-
-#: The parameter that a study fills in for a function that has it, and what stands for its value.
-OFFERED = {"errors": "beta", "patterns": "X", "models": "s", "methods": "contrasts"}
-GIVEN = "<given>"
-_ARGUMENTS = {"covariates": 3, "errors": 2, "patterns": 3, "methods": 1}
-
-
-def argument_count(group: str, function: Any) -> int:
-    """How many positional arguments it takes before its options. A model need not take s."""
-    if group != "models":
-        if isinstance(function, RFunction) and group != "methods":
-            raise InputError("a law or a pattern cannot be written in R; write a model instead")
-        return _ARGUMENTS[group]
-    call = partial(function.__call__, None) if inspect.isclass(function) else function
-    try:
-        with_s = options_of(call, 4).defaults
-    except InputError:
-        return 3
-    for name, default in options_of(call, 3).defaults.items():
-        if name not in with_s and name not in ("s", "sparsity") and default is not REQUIRED:
-            return 3
-    return 4
 
 
 def entry_options(group: str, entry: Mapping[str, Any]) -> dict[str, Any]:
@@ -58,10 +39,11 @@ def canonical(value: Any) -> Any:
 class Component:
     """A callable with its options, under the label that a study knows it by."""
 
+    group: str
     label: str
     source: Source
     options: Mapping[str, Any] = field(compare=False)  #: they are part of the digest
-    arguments: int  #: how many it is called with
+    asks: Mapping[str, Any] = field(compare=False)  #: what a study supplies, with the defaults
     version: int  #: its `results_version`, which a subclass inherits
     digest: str  #: of the source, options and version. Trials are reused only if it is the same
     #: A built object that holds data read from a file, which workers may not be able to see.
@@ -72,41 +54,31 @@ class Component:
         cls, group: str, label: str, source: Source, options: Mapping[str, Any]
     ) -> "Component":
         """Check the options against the callable."""
-        function, offered = source.load(), OFFERED.get(group, "")
-        arguments = argument_count(group, function)
-        needs = options_of(function, arguments).defaults.get(offered) is REQUIRED
-        if needs and not inspect.isclass(function):
-            options = {offered: GIVEN, **options}
-        built = source.build(options, arguments)
+        function, options = source.load(), dict(options)
+        if isinstance(function, RFunction) and group not in ("models", "methods"):
+            raise InputError("a law or a pattern cannot be written in R; write a model instead")
+        built, asks = source.build(group, options), asked_for(group, function, options)
+        if not inspect.isclass(function):
+            options |= {name: GIVEN for name, default in asks.items() if default is REQUIRED}
+            with suppress(InputError):  # an s straight after n and p is no option, as they are none
+                if "s" in asks.keys() - options_of(function, FIRST[group] + 1).defaults.keys():
+                    options.pop("s", None)
         data = getattr(built, "data_digest", None) if source.is_builtin else None
-        version = getattr(function, "results_version", 1)
+        version = Traits.of(built).results_version
         target, own = "" if source.bundle else source.target, _identifying(function, options)
         identity = digest(target, source.digest, data or own, version)
-        return cls(label, source, options, arguments, version, identity, built if data else None)
+        return cls(group, label, source, options, asks, version, identity, built if data else None)
 
-    def is_given(self, name: str) -> bool:
-        """Whether it wants the study's value of a parameter."""
-        return isinstance(value := self.options.get(name), str) and value == GIVEN
-
-    @property
-    def takes_sparsity(self) -> bool:
-        """Whether a model depends on s."""
-        return self.arguments == 4 or self.is_given("s")
+    def given(self, **offered: Any) -> dict[str, Any]:
+        """Those of the values that it asks for."""
+        return {name: value for name, value in offered.items() if name in self.asks}
 
     @property
-    def way_to_contrasts(self) -> str | None:
-        """How a method takes contrasts: by "for_contrasts", as a "parameter", or not at all."""
-        function = self.source.load()
-        if not inspect.isclass(function) and "contrasts" in options_of(function, 1).defaults:
-            return "parameter"
-        method = built(self)
-        # A subclass that has changed only `__call__` would be answered by its parent.
-        for owner in (function if inspect.isclass(function) else type(function)).__mro__:
-            if "__call__" in vars(owner) or "for_contrasts" in vars(owner):
-                is_own = "for_contrasts" in vars(owner) or inspect.isfunction(function)
-                has = is_own and hasattr(method, "for_contrasts")
-                return "for_contrasts" if has and getattr(method, "_has_contrasts", True) else None
-        return None
+    def takes_contrasts(self) -> bool:
+        """Whether a method asks for them, or has a `for_contrasts` of the user's."""
+        home = getattr(getattr(built(self), "for_contrasts", None), "__module__", "rrsim.")
+        has_way = "contrasts" in self.asks or not home.startswith("rrsim.")
+        return has_way and traits_of(self).takes_contrasts
 
 
 def _identifying(function: Any, options: Mapping[str, Any]) -> Any:
@@ -127,9 +99,16 @@ def _identifying(function: Any, options: Mapping[str, Any]) -> Any:
 def built(component: Component) -> Any:
     """The component's callable, made once in a process although each task brings a copy."""
     with watched(component.source):
-        if getattr(component.source.load(), "results_version", 1) != component.version:
-            raise StudyError(f"a worker has another version of {component.label}; install the same")
-        return component.loaded or component.source.build(component.options, component.arguments)
+        function = component.loaded or component.source.build(component.group, component.options)
+    if Traits.of(function).results_version != component.version:
+        raise StudyError(f"a worker has another version of {component.label}; install the same")
+    return function
+
+
+@lru_cache(maxsize=256)
+def traits_of(component: Component) -> Traits:
+    """What a method says of itself."""
+    return Traits.of(built(component))
 
 
 @cache

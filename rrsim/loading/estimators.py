@@ -1,7 +1,6 @@
 """A scikit-learn estimator or pipeline as a method."""
 
 import inspect
-import pkgutil
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 from rrsim.interface.errors import DegenerateFitError, InputError
 from rrsim.interface.problem import Problem
 from rrsim.interface.types import Floats, Ints
+from rrsim.loading.description import made
 from rrsim.loading.options import Options, options_of
 
 #: A pipeline's steps are tried on this many rows at once.
@@ -25,17 +25,6 @@ def is_estimator(item: Any) -> bool:
 def is_function(item: Any) -> bool:
     """Whether it can stand where a user's function can."""
     return callable(item) or is_estimator(item)
-
-
-def _made(value: Any) -> Any:
-    """An option's value, in which an entry with a `_target_` is an estimator in turn."""
-    if isinstance(value, Mapping):
-        parts = {key: _made(item) for key, item in value.items() if key != "_target_"}
-        return pkgutil.resolve_name(value["_target_"])(**parts) if "_target_" in value else parts
-    if isinstance(value, list):
-        items = [_made(item) for item in value]
-        return tuple(items) if len(items) == 2 and is_estimator(items[1]) else items  # a step
-    return value
 
 
 class Estimator:
@@ -55,10 +44,11 @@ class Estimator:
         from sklearn.base import clone  # which a worker loads only if it must
 
         if inspect.isclass(self._template):
-            return Estimator(self._template(**_made(options)))
-        return Estimator(clone(self._template).set_params(**_made(options)))
+            return Estimator(self._template(**made(options)))
+        return Estimator(clone(self._template).set_params(**made(options)))
 
-    def __call__(self, problem: Problem) -> dict[str, Any]:
+    def __call__(self, problem: Problem, contrasts: Floats | None = None) -> dict[str, Any]:
+        """The coefficients give every contrast."""
         steps, last = self._fitted(problem)
         self._require_answer(last)
         answer = {}
@@ -67,10 +57,6 @@ class Estimator:
         if hasattr(last, "get_support"):
             answer["support"] = _columns(steps, problem.X.shape[1])[last.get_support()]
         return answer
-
-    def for_contrasts(self, problem: Problem, _: Floats) -> dict[str, Any]:
-        """The same answer, since the coefficients give every contrast."""
-        return self(problem)
 
     def try_out(self, problem: Problem) -> None:
         """Refuse an estimator that can give no answer. Only a fit shows what it has."""
@@ -82,17 +68,20 @@ class Estimator:
 
     def _fitted(self, problem: Problem) -> tuple[Any, Any]:
         """The steps that transform X, or None, and the estimator that follows them."""
-        fitted = self.with_options({})._template
+        from sklearn.pipeline import make_pipeline
+
+        fitted, steps = self.with_options({})._template, []
         parameters = fitted.get_params()
         seeds = [name for name in parameters if name.rpartition("__")[2] == "random_state"]
         fitted.set_params(
             **{name: int(problem.rng.integers(2**31)) for name in seeds if parameters[name] is None}
         )
         fitted.fit(problem.X.copy(), problem.y.copy())
-        fitted, steps = getattr(fitted, "best_estimator_", fitted), None
-        if hasattr(fitted, "steps"):
-            fitted, steps = fitted[-1], fitted[:-1] if len(fitted) > 1 else None
-        return steps, getattr(fitted, "best_estimator_", fitted)
+        while hasattr(fitted, "best_estimator_") or hasattr(fitted, "steps"):
+            parts = getattr(fitted, "steps", None) or [("", fitted.best_estimator_)]
+            *first, fitted = (step for _, step in parts)
+            steps += first
+        return make_pipeline(*steps) if steps else None, fitted
 
     @staticmethod
     def _require_answer(fitted: Any) -> None:
@@ -109,9 +98,12 @@ def _coefficients(steps: Any, coefficients: Floats, X: Floats) -> Floats:
         return coefficients
     centre, sizes = X.mean(axis=0), np.where(np.ptp(X, axis=0) > 0, np.ptp(X, axis=0), 1.0)
     origin, slopes = steps.transform(centre[None].copy()), np.empty(len(centre))
+    # A feature that moves by less than this has not moved, or an unused column would be selected.
+    rounding = 1e-9 * np.ptp(np.asarray(steps.transform(X.copy())), axis=0)
 
     def moved(rows: Floats) -> Floats:
-        return np.asarray((np.asarray(steps.transform(rows)) - np.asarray(origin)) @ coefficients)
+        change = np.asarray(steps.transform(rows)) - np.asarray(origin)
+        return np.asarray(np.where(np.abs(change) > rounding, change, 0.0) @ coefficients)
 
     for first in range(0, len(centre), _PROBES):
         own = slice(first, first + _PROBES)

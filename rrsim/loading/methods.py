@@ -11,12 +11,10 @@ import yaml
 from rrsim.interface.checks import suggestion
 from rrsim.interface.errors import InputError
 from rrsim.interface.problem import Method
+from rrsim.loading.binding import asked_for
 from rrsim.loading.estimators import is_function
-from rrsim.loading.options import options_of
+from rrsim.loading.options import REQUIRED, options_of
 from rrsim.loading.source import find_source
-
-#: Those of `rrsim.infer`, for each family.
-DEFAULT_METHODS = {"gaussian": "rr_averaged", "binomial": "logistic_refit"}
 
 
 @cache
@@ -59,4 +57,8 @@ def load_method(method: str | Callable[..., Any], options: Mapping[str, Any]) ->
     if method == "rr_averaged":  # the default, which the user may not have meant
         require_no_options_of_rr(method, options.keys() - _entry(method).keys())
     options = {**_entry(method), **options}
-    return cast(Method, find_source(options.pop("_target_"), [Path.cwd()]).build(options, 1))
+    source = find_source(options.pop("_target_"), [Path.cwd()])
+    asks = asked_for("methods", source.load(), options)
+    for name in (name for name, default in asks.items() if default is REQUIRED):
+        raise InputError(f"this method asks for {name}, which it is given only in a study")
+    return cast(Method, source.build("methods", options))

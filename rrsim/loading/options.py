@@ -1,11 +1,8 @@
 """The options of a function or a class."""
 
-import functools
 import inspect
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from rrsim.interface.checks import suggestion
 from rrsim.interface.errors import InputError
 
 #: The default of an option that has none.
@@ -34,28 +31,3 @@ def options_of(function: Any, arguments: int) -> Options:
         parameters = parameters[arguments:]
     named = [one for one in parameters if one.kind in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY)]
     return Options({one.name: one.default for one in named}, takes_any)
-
-
-def check_options(function: Any, options: Mapping[str, Any], arguments: int) -> None:
-    """Refuse options that `function` does not have, and the lack of one that it needs."""
-    defaults, takes_any = options_of(function, arguments)
-    if not takes_any and (unknown := options.keys() - defaults.keys()):
-        raise InputError(
-            f"{min(unknown)} is not an option{suggestion(min(unknown), defaults)}; "
-            f"the options are: {', '.join(defaults) or 'none'}"
-        )
-    lacking = [name for name, one in defaults.items() if one is REQUIRED and name not in options]
-    if lacking:
-        raise InputError(f"{lacking[0]} needs a value")
-
-
-def with_options(function: Any, options: Mapping[str, Any]) -> Any:
-    """An instance of a class, or a function with its options filled in."""
-    if callable(getattr(type(function), "with_options", None)):
-        return function.with_options(options)
-    if not inspect.isclass(function):
-        return functools.partial(function, **options) if options else function
-    instance = function(**options)
-    if not callable(instance):
-        raise InputError(f"instances of {function.__name__} are not callable")
-    return instance

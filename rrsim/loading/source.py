@@ -11,11 +11,11 @@ from typing import Any
 
 from rrsim.interface.checks import refuse, suggestion
 from rrsim.interface.errors import InputError
+from rrsim.loading.binding import bound
 from rrsim.loading.bundle import Bundle, Enclosed, modules_of
 from rrsim.loading.description import describe, made
 from rrsim.loading.estimators import Estimator, is_estimator, is_function
 from rrsim.loading.objects import frozen, hashed, is_local
-from rrsim.loading.options import check_options, with_options
 from rrsim.loading.r.code import is_r
 from rrsim.loading.r.function import RFunction, collect
 from rrsim.system.digest import digest
@@ -61,15 +61,14 @@ class Source:
             raise InputError(f"{where} has no function {name!r}{suggestion(name, defined)}")
         return getattr(module, name)
 
-    def build(self, options: Mapping[str, Any], arguments: int) -> Any:
-        """The callable, which takes `arguments`, with its options checked and applied."""
+    def build(self, group: str, options: Mapping[str, Any]) -> Any:
+        """The callable, with its options checked and applied."""
         function = self.load()
-        check_options(function, options, arguments)
         if self.bundle is None or isinstance(function, RFunction):
-            return with_options(function, options)
+            return bound(group, function, options)
         modules = modules_of(self.bundle)
         with modules.active():
-            return Enclosed(with_options(function, options), modules)
+            return Enclosed(bound(group, function, options), modules)
 
     def portable(self) -> "Source":
         """The same source, with a hash and in a form that can be sent to a worker."""

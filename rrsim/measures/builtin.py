@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from rrsim.measures.measure import Measure
-from rrsim.measures.reducers import quantile, root_mean_square, standard_deviation
+from rrsim.measures.measure import LackingError, Measure
+from rrsim.measures.reducers import quantile, root_mean_square
 
 Score = Callable[[Any], Any]
 BUILTIN: dict[str, Measure] = {}
@@ -72,7 +72,7 @@ def joint_coverage(trial: Any) -> Any:
     return coverage(trial).all(axis=-1)
 
 
-measure("Standard deviation", "empirical_sd", reduce=standard_deviation)(bias)
+measure("Standard deviation", "empirical_sd", reduce=root_mean_square, is_about_line=True)(bias)
 measure("Root mean squared error", "rmse", reduce=root_mean_square)(bias)
 
 
@@ -96,10 +96,9 @@ def rejection(trial: Any) -> Any:
 
 
 def _discoveries(trial: Any) -> tuple[Any, Any, Any]:
-    """How many are true and false, and how many effects are missed: of the support, or else of
-    the rejections."""
-    if hasattr(trial, "missed"):
-        return trial.true_discoveries[..., 0], trial.false_discoveries[..., 0], trial.missed[..., 0]
+    """How many are true and false, and how many effects are missed."""
+    if trial.discovered_by in ("support", "coefficients"):
+        return trial.true_discoveries, trial.false_discoveries, trial.missed
     rejects, is_null = rejection(trial), trial.truth == 0
     kinds = rejects & ~is_null, rejects & is_null, ~rejects & ~is_null
     true, false, missed = (one.sum(axis=-1) for one in kinds)
@@ -107,9 +106,9 @@ def _discoveries(trial: Any) -> tuple[Any, Any, Any]:
 
 
 def _among_all_columns(trial: Any) -> tuple[Any, Any, Any]:
-    """Rejections count only if every column is a target."""
-    is_whole = hasattr(trial, "missed") or trial.position.shape[-1] == trial.p
-    return _discoveries(trial) if is_whole else (np.nan * trial.truth[..., 0],) * 3
+    if trial.discovered_by == "target_rejections":
+        raise LackingError
+    return _discoveries(trial)
 
 
 @measure("Family-wise error", is_per_trial=True, **_OF_TESTS)
@@ -150,13 +149,11 @@ measure("Prediction error", "prediction_error", **_OF_ALL_COLUMNS)(attrgetter("p
     "Ratio of standard error to spread",
     reduce=root_mean_square,
     divided_by="empirical_sd",
-    nominal=lambda level: level**0,
+    nominal=np.ones_like,
     gives_way=True,
 )
 def se_ratio(trial: Any) -> Any:
     return trial.se
 
 
-@measure("Seconds per trial", is_per_trial=True, is_optional=True, is_paired=True)
-def seconds(trial: Any) -> Any:
-    return trial.seconds
+measure("Seconds per trial", "seconds", is_per_trial=True, is_optional=True)(attrgetter("seconds"))

@@ -14,21 +14,13 @@ from rrsim.storage.records import Cell, Design, default_pattern
 
 CELL, DESIGN, SIZES = list(Cell._fields), list(Design._fields), ["n", "p", "s"]
 #: The columns that are text, whatever their values look like.
-LABELS = [
-    *CELL[3:],
-    "model",
-    "method",
-    "target",
-    "group",
-    "baseline",
-    "targets",
-    "verdict",
-    "reason",
-]
+LABELS = [*CELL[3:], "model", "method", "target", "group", "baseline", "targets", "verdict"]
+LABELS += ["reason", "result_kinds", "discovered_by"]
 _WORDS = {
-    "sign": "sign-symmetric",
-    "cluster": "clustered",
-    "independent_clusters": "cluster-dependent",
+    "sign": "sign-symmetric errors",
+    "cluster": "clustered errors",
+    "independent": "independent rows",
+    "independent_clusters": "independent clusters",
 }
 _labels: ContextVar[Mapping[str, str]] = ContextVar("labels")
 
@@ -69,31 +61,43 @@ def varying(rows: pd.DataFrame, names: Iterable[str]) -> list[str]:
     return [name for name in dict.fromkeys(names) if len(set(map(str, rows[name].tolist()))) > 1]
 
 
+def gives(summary: pd.DataFrame, kind: str) -> pd.Series:
+    """Which rows are of a method that gives one of the `RESULT_KINDS`."""
+    return summary.result_kinds.str.contains(kind, regex=False)
+
+
+def among_all_columns(summary: pd.DataFrame) -> pd.Series:
+    """Which rows have discoveries among all p columns."""
+    return ~summary.discovered_by.isin(["", "target_rejections"])
+
+
 def with_intervals(summary: pd.DataFrame) -> pd.DataFrame:
-    """The rows but those of tests. A method that has always failed may have had intervals."""
-    return summary[summary.coverage.notna() | (summary.failures == summary.replicates)]
+    """The rows of the methods that give intervals, or may, since they have always failed."""
+    return summary[gives(summary, "interval") | (summary.result_kinds == "")]
 
 
 def available(rows: pd.DataFrame, measures: Iterable[str]) -> list[str]:
-    """Those of the measures that some row has."""
+    """Those of the measures that some row has a figure to show for."""
     return [name for name in measures if name in rows and rows[name].notna().any()]
 
 
 def selection_measures(summary: pd.DataFrame) -> list[str]:
     """The chief measures of the methods that select or estimate, and give no intervals."""
-    rows = summary[summary.coverage.isna()]
-    chief = ["tpr", "fdr"] * bool(available(rows, ["support_size"]))
-    return available(rows, chief) + available(rows, ["prediction_error", "rmse"])[:1]
+    rows = summary[~gives(summary, "interval")]
+    chief = available(rows, ["tpr", "fdr"]) if among_all_columns(rows).any() else []
+    if gives(rows, "coefficients").any():
+        return [*chief, "prediction_error"]
+    return [*chief, "rmse"] if gives(rows, "estimate").any() else chief
 
 
 def chief_measures(summary: pd.DataFrame) -> list[str]:
     """What to show unless the reader chooses: as far as the methods have them."""
-    has_intervals = bool(available(summary, ["coverage"]))
-    chief = ["coverage", "length"] * has_intervals + selection_measures(summary)
-    tests = available(summary[summary.coverage.isna()], ["rejection"])
-    if "tpr" not in chief:
-        chief += tests or ["power"] * has_intervals
-    return chief or ["rejection"]
+    intervals, chief = gives(summary, "interval"), selection_measures(summary)
+    if "tpr" not in chief and (gives(summary, "test") & ~intervals).any():
+        chief.append("rejection")
+    elif "tpr" not in chief and intervals.any():
+        chief.append("power")
+    return ["coverage", "length", *chief] if intervals.any() else chief or ["rejection"]
 
 
 def split(rows: pd.DataFrame, columns: Sequence[str]) -> list[tuple[dict[str, Any], pd.DataFrame]]:
@@ -151,8 +155,6 @@ def in_words(values: Mapping[str, Any]) -> str:
         group = rest.pop("group")
         parts.append(f"{group[:1].upper()}{group[1:]} targets")
     parts += [f"{called(key)} = {rest.pop(key)}" for key in SIZES if key in rest]
-    if values.get("errors") == "binomial":  # which is the law of y itself
-        rest.pop("invariance", None)
     if {"covariates", "errors"} <= rest.keys():
         parts.append(f"{rest.pop('covariates')}-{rest.pop('errors')}")
     elif values.get("errors") == "" and "covariates" in rest:
@@ -161,7 +163,7 @@ def in_words(values: Mapping[str, Any]) -> str:
     if "invariance" in rest:
         invariance = rest.pop("invariance")
         plain = "errors" in values and "covariates" not in values
-        parts.append(invariance if plain else f"{_WORDS.get(invariance, invariance)} errors")
+        parts.append(invariance if plain else _WORDS.get(invariance, f"{invariance} errors"))
     if "pattern" in rest:
         parts.append(f"{called('pattern')} {rest.pop('pattern')}")
     return ", ".join(parts + [f"{short_name(key)} = {text}" for key, text in rest.items()])
@@ -178,6 +180,4 @@ def common_words(rows: pd.DataFrame, names: Iterable[str]) -> str:
     names = list(names)
     constant = [name for name in names if name not in varying(rows, names)]
     values = {name: rows[name].iloc[0] for name in constant}
-    if (rows.errors == "binomial").all():
-        values.pop("invariance", None)
     return in_words(worth_saying(values))

@@ -8,10 +8,10 @@ import pandas as pd
 
 from rrsim.interface.types import Bools, Floats
 from rrsim.measures import verdicts
-from rrsim.measures.builtin import measure_of
-from rrsim.measures.measure import Measure, Scores
+from rrsim.measures.builtin import BUILTIN, measure_of
+from rrsim.measures.measure import Scores
 from rrsim.measures.pooling import NO_LENGTH
-from rrsim.measures.summary import with_builtin
+from rrsim.measures.summary import scored
 from rrsim.measures.verdicts import FAMILY_ERROR, Pair, mean_and_error, mean_interval
 from rrsim.storage.outcomes import Outcomes
 from rrsim.storage.records import TARGET_GROUPS
@@ -20,20 +20,17 @@ from rrsim.storage.records import TARGET_GROUPS
 class _Pairs:
     """The scores of a method and the baseline in one cell."""
 
-    def __init__(
-        self, own: Outcomes, base: Outcomes, measures: list[Measure], level: float
-    ) -> None:
-        self.level, self.truth = level, own.values["truth"]
-        self.adjusted = ["p_adjusted" in one.values for one in (own, base)]
-        self._selects = any("missed" in one.values for one in (own, base))
-        self._sides = own, base
-        self.scores: dict[str, list[Scores]] = {}
-        for measure in measures:
-            mine, other = (_scores(measure, one, level) for one in (own, base))
-            none = Scores(np.full((len(self.truth), 1), np.nan), True)
-            self.scores |= {
-                name: [mine.get(name, none), other.get(name, none)] for name in other | mine
-            }
+    def __init__(self, own: Outcomes, base: Outcomes, level: float) -> None:
+        self.level, self.truth, self._sides = level, own.values["truth"], (own, base)
+        self.adjusted = ["p_adjusted" in one.values for one in self._sides]
+        self._shared = own.result_kinds & base.result_kinds
+        self._sources = {own.discovered_by, base.discovered_by}
+        names = [*(name for name in BUILTIN if BUILTIN[name].is_paired), *base.scores, *own.scores]
+        found = [scored(one, level, names) for one in self._sides]
+        none = Scores(np.full((len(self.truth), 1), np.nan), True)
+        self.scores = {
+            name: [one[name][1] if name in one else none for one in found] for name in names
+        }
         sides = zip(TARGET_GROUPS, (~own.is_inactive, own.is_inactive), strict=True)
         self.groups = {name: targets for name, targets in sides if targets.any()}
         self._units = own.units if own.series.designs > 1 else None
@@ -86,7 +83,7 @@ class _Pairs:
         everywhere, losses = np.ones(self.truth.shape[1], bool), {}
 
         def builtin(name: str) -> list[Scores]:
-            return [measure_of(name).scores(one, self.level)[name] for one in self._sides]
+            return [BUILTIN[name].scores(one, self.level) for one in self._sides]
 
         def add(words: str, scores: list[Scores], loss: Callable[[Floats], Floats]) -> None:
             if _both_have(scores):
@@ -98,7 +95,7 @@ class _Pairs:
         sizes = builtin("support_size")
         if _both_have(sizes) and (sizes[0].values.any() or not losses):
             add("false discoveries", builtin("fdr"), np.positive)
-        if all("l2_error" in one.values and "estimate" in one.values for one in self._sides):
+        if "coefficients" in self._shared:
             add("prediction error", builtin("prediction_error"), np.positive)
         else:
             add("error of the estimates", builtin("bias"), np.square)
@@ -111,11 +108,14 @@ class _Pairs:
         if len(self.truth) < 2:
             return "ties", "too few replicates"
         rules = verdicts.Rules(self.level, error, len(self.truth))
-        if len(ratios := self.length_ratios(np.ones(self.truth.shape[1], bool))):
+        # An adjusted test is judged by its false discoveries, which must be its rejections.
+        selecting = {"support", "coefficients"} if all(self.adjusted) else {"support"}
+        if "interval" in self._shared:
+            ratios = self.length_ratios(np.ones(self.truth.shape[1], bool))
             hits = [self.means("coverage", targets) for targets in self.groups.values()]
             scores = [self.means("score", targets) for targets in self.groups.values()]
             verdict, reason = verdicts.judge_intervals(hits, ratios, scores, rules)
-        elif self._selects or not _both_have(self.scores["rejection"]):
+        elif "test" not in self._shared or self._sources & selecting:
             verdict, reason = verdicts.judge_losses(self._losses(), error)
         elif any(self.adjusted) and not all(self.adjusted):
             return "ties", "only one of the two is adjusted for many tests"
@@ -139,16 +139,11 @@ class _Pairs:
             )
             for label, values in ((name, mine), (f"baseline_{name}", other)):
                 row[label], row[f"{label}_se"] = mean_and_error(values)
+            if name in ("fdr", "fwer") and self._sources > {"target_rejections"}:
+                mine = mine * np.nan  # only one of the two is over all columns
             row |= _with_limits(f"{name}_difference", mean_interval(mine - other, 0.05))
         ratio = verdicts.median_interval(self.length_ratios(targets), 0.05)
         return row | _with_limits("length_ratio", ratio)
-
-
-def _scores(measure: Measure, trials: Outcomes, level: float) -> dict[str, Scores]:
-    """An extra that has the name of a built-in measure stands in its place, as in the summary."""
-    if measure.gives_way and measure.name in trials.values:
-        return {measure.name: Scores(trials.values[measure.name], False)}
-    return measure.scores(trials, level)
 
 
 def _both_have(scores: Sequence[Scores]) -> bool:
@@ -174,11 +169,7 @@ def _typical_seconds(outcomes: Sequence[Outcomes], method: str) -> float:
 
 @np.errstate(all="ignore")
 def compare_design(
-    outcomes: Sequence[Outcomes],
-    baseline: str,
-    level: float,
-    comparisons: int,
-    measures: Sequence[Measure] = (),
+    outcomes: Sequence[Outcomes], baseline: str, level: float, comparisons: int
 ) -> list[dict[str, Any]]:
     """Rows of comparison.csv for one design: per cell and method, all targets and each group.
 
@@ -188,7 +179,7 @@ def compare_design(
     seconds = {
         name: _typical_seconds(outcomes, name) for name in {o.series.method for o in outcomes}
     }
-    paired, rows = [one for one in with_builtin(measures) if one.is_paired], []
+    rows = []
     for own in outcomes:
         cell, method = own.series.cell, own.series.method
         if method == baseline or cell not in bases:
@@ -198,20 +189,14 @@ def compare_design(
             continue
         own_failed, base_failed = own.unanswered[mine], bases[cell].unanswered[other]
         both = ~own_failed & ~base_failed
-        pairs = _Pairs(own.select(mine[both]), bases[cell].select(other[both]), paired, level)
+        pairs = _Pairs(own.select(mine[both]), bases[cell].select(other[both]), level)
         verdict, reason = pairs.verdict(1.0 * own_failed - base_failed, FAMILY_ERROR / comparisons)
-        for name, targets in (
-            {"all": np.ones(len(own.series.targets), bool)} | pairs.groups
-        ).items():
-            rows.append(
-                {
-                    **cell.row,
-                    **{"method": method, "baseline": baseline, "targets": name},
-                    **{"verdict": verdict, "reason": reason, "pairs": both.sum()},
-                    **pairs.figures(targets, (own_failed.any(), base_failed.any())),
-                    **{"failures": own_failed.sum(), "baseline_failures": base_failed.sum()},
-                    **{"seconds": seconds[method], "baseline_seconds": seconds[baseline]},
-                    "level": level,
-                }
-            )
+        groups = {"all": np.ones(len(own.series.targets), bool)} | pairs.groups
+        for name, targets in groups.items():
+            row = cell.row | {"method": method, "baseline": baseline, "targets": name}
+            row |= {"verdict": verdict, "reason": reason, "pairs": both.sum()}
+            row |= pairs.figures(targets, (own_failed.any(), base_failed.any()))
+            row |= {"failures": own_failed.sum(), "baseline_failures": base_failed.sum()}
+            row |= {"seconds": seconds[method], "baseline_seconds": seconds[baseline]}
+            rows.append(row | {"level": level})
     return rows

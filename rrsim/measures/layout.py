@@ -19,10 +19,8 @@ class Layout:
 
     def __init__(self, outcomes: Outcomes) -> None:
         series, is_inactive = outcomes.series, outcomes.is_inactive
-        self._replicates, self._length = (
-            outcomes.replicates,
-            int(outcomes.replicates.max(initial=0)) + 1,
-        )
+        self._replicates = outcomes.replicates
+        self._length = int(outcomes.replicates.max(initial=0)) + 1
         self.designs = min(series.designs, self._length)
         self._is_pooled = series.grouping == "pooled"
         # For each target, or for the pool, whether it is ever in each group.
@@ -44,12 +42,12 @@ class Layout:
             self.targets = np.array(series.targets, object)[self._columns]
             if len(sides) > len(occurs):
                 self._members = (is_inactive[:, self._columns] == sides)[..., None]
-        self._counts: Floats = np.ones(len(sides))
+        self.counts: Floats = np.ones(len(sides))
         #: Those of the rows' numbers of targets, where these vary. They are the weights of a mean.
         self.count_deviations: Floats | None = None
         if self._members is not None:
             counts = self._members.sum(axis=2, keepdims=True, dtype=float)
-            self._counts = counts.sum(axis=(0, 2)) / max(len(counts), 1)
+            self.counts = counts.sum(axis=(0, 2)) / max(len(counts), 1)
             if (counts != counts[:1]).any():
                 self.count_deviations = mean(self.by_unit(counts, slice(None)))[1]
 
@@ -70,27 +68,42 @@ class Layout:
         by_unit = full.reshape(-1, units, *scores.shape[1:]).transpose(1, 2, 0, 3)
         return by_unit.reshape(units, scores.shape[1], -1)
 
+    def _member_counts(self, trials: Bools) -> Any:
+        return np.ones((trials.sum(), 1)) if self._members is None else self._members[trials].sum(2)
+
     def trial_counts(self, trials: Bools) -> Any:
         """How many of them have a target in each row."""
-        members = self._members
-        return trials.sum() if members is None else members[trials].any(axis=2).sum(axis=0)
+        return np.count_nonzero(self._member_counts(trials), axis=0)
+
+    def weights(self, scores: Scores, trials: Bools) -> tuple[Floats, Floats | None]:
+        """Each row's weight in a mean, and its deviations if it has any.
+
+        It is the number of targets that a trial has in the row, and that the scores apply to.
+        """
+        if not np.isnan(scores.values).any():
+            return self.counts, self.count_deviations
+        entries = np.sum(~np.isnan(self.by_row(scores, trials)), axis=2, dtype=float)
+        entries = entries * self._member_counts(trials) if scores.is_per_trial else entries
+        entries = np.broadcast_to(entries, (len(entries), len(self.groups)))
+        return mean(self.by_unit(entries[..., None], trials))
 
     def sizes(self) -> dict[str, Any]:
         """How many targets each row's group has, and if not just one, the row itself."""
-        totals = (self._counts[self.groups == one].sum() for one in TARGET_GROUPS)
+        totals = (self.counts[self.groups == one].sum() for one in TARGET_GROUPS)
         sizes = np.where(self.groups == TARGET_GROUPS[0], *totals)
         if self._members is None:
             return {"group_size": sizes.astype(int)}
-        return {"group_size": sizes, "target_count": self._counts}
+        return {"group_size": sizes, "target_count": self.counts}
 
-    def errors_of_groups(self, figures: Floats, deviations: Floats) -> Floats:
+    def errors_of_groups(
+        self, figures: Floats, deviations: Floats, weights: Floats, of_weights: Floats | None
+    ) -> Floats:
         """For each row, the error of the mean over its group's targets."""
         errors = np.empty(len(self.groups))
         for rows in (self.groups == one for one in set(self.groups)):
-            counts = self._counts[rows]
-            spread = deviations[:, rows] @ counts
-            if self.count_deviations is not None:
-                centre = figures[rows] @ counts / counts.sum()
-                spread += self.count_deviations[:, rows] @ (figures[rows] - centre)
-            errors[rows] = np.linalg.norm(spread) / counts.sum()
+            spread = deviations[:, rows] @ weights[rows]
+            if of_weights is not None:
+                centre = figures[rows] @ weights[rows] / weights[rows].sum()
+                spread += of_weights[:, rows] @ (figures[rows] - centre)
+            errors[rows] = np.linalg.norm(spread) / weights[rows].sum()
         return errors

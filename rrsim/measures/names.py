@@ -4,7 +4,7 @@ import re
 from collections.abc import Container
 from functools import cache
 
-from rrsim.interface.answers import OF_THE_TARGET, RESULTS
+from rrsim.interface.answers import DISCOVERY_COUNTS, OF_THE_TARGET, RESULTS
 from rrsim.measures.builtin import BUILTIN
 from rrsim.storage.records import CHECKSUMS, LISTS, Cell
 
@@ -12,33 +12,14 @@ from rrsim.storage.records import CHECKSUMS, LISTS, Cell
 IDENTITY = ("method", "target", "targets", "group", "replicate")
 #: Those that say how it came out, and are no measure.
 OUTCOMES = (
-    *(*OF_THE_TARGET, *RESULTS, "error", "warning", "planned", "failures", "warnings", "is_oracle"),
-    *(
-        "reached_limit",
-        "short_of_precision",
-        "signal",
-        "group_size",
-        "target_count",
-        "pairs",
-        "verdict",
-        "reason",
-        "length",
-        "length_ratio",
-        "log_length",
-    ),
+    *(*OF_THE_TARGET, *DISCOVERY_COUNTS, *RESULTS, "error", "warning", "planned", "failures"),
+    *("warnings", "is_oracle", "reached_limit", "short_of_precision", "signal", "group_size"),
+    *("target_count", "pairs", "verdict", "reason", "length", "length_ratio", "log_length"),
+    *("trial_status", "result_kinds", "discovered_by"),
 )
 _OTHERS = (
-    "column_scale",
-    "wall_seconds",
-    "level",
-    "replicates",
-    "source",
-    "model",
-    "design",
-    "designs",
-    "baseline",
-    "key",
-    "slot",
+    *("column_scale", "wall_seconds", "level", "replicates", "source", "model", "design"),
+    *("designs", "baseline", "key", "slot", "entry_kinds"),
 )
 _TAKEN = {*Cell._fields, *IDENTITY, *OUTCOMES, *_OTHERS, *CHECKSUMS, *LISTS}
 _TAKEN |= {name for name, one in BUILTIN.items() if not one.gives_way}
@@ -48,7 +29,9 @@ _TAKEN |= {name for name, one in BUILTIN.items() if not one.gives_way}
 def stem(column: str) -> str:
     """The measure that a column such as `baseline_power_se` is derived from."""
     return re.sub(
-        r"^(baseline|group)_|(_difference)?(_se|_count|_is_uneven|_lower|_upper)?$", "", column
+        r"^(baseline|group)_|(_difference)?(_se|_count|_entries|_is_uneven|_lower|_upper)?$",
+        "",
+        column,
     )
 
 

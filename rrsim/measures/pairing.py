@@ -51,7 +51,7 @@ class _Directions:
 class Pairing:
     """For some measures, how each row's error is spread over the replicates: a unit vector.
 
-    Under "target_count" are the deviations of a row's number of targets, if that varies.
+    Under NAME_entries are the deviations of a row's weight in a mean, if that varies.
     """
 
     measures: Sequence[str]
@@ -82,7 +82,7 @@ class Pairing:
         for place, term, pull, index in zip(places, terms, per_target, sums, strict=True):
             own = self.directions.get(*place, measure)
             own = term * (np.full(1, np.nan) if own is None else own)
-            if (of_count := self.directions.get(*place, "target_count")) is not None:
+            if (of_count := self.directions.get(*place, f"{measure}_entries")) is not None:
                 own = own + pull * of_count
             longer, shorter = sorted((totals[index], own), key=len, reverse=True)
             longer[: len(shorter)] += shorter

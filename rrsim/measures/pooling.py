@@ -19,6 +19,7 @@ from rrsim.measures.pairing import Pairing
 
 #: A length below this share of a like one counts as none. It would decide a geometric mean alone.
 NO_LENGTH = 1e-3
+_TOTALS = ("replicates", "failures")
 
 
 def numbered(rows: pd.DataFrame, keys: Iterable[str]) -> Ints:
@@ -41,19 +42,18 @@ def errors_of_sums(
 ) -> Floats:
     """The standard error of the weighted sum of a measure, for the rows with each number.
 
-    `per_target` is how a sum moves with a row's number of targets, which may be random too.
+    `per_target` is how a sum moves with a row's weight in a mean, which may be random too.
     """
     errors = np.asarray(rows.get(f"{measure}_se", np.nan * weights), dtype=float)
     terms, count = np.where(weights == 0, 0.0, weights * errors), sums.max() + 1
     # Targets of one trial go together only as far as the error of their whole group shows.
-    group, targets = (
-        pd.factorize(rows._group * count + sums)[0],
-        target_counts(rows) * (weights != 0),
-    )
-    size, total = (np.bincount(group, one)[group] for one in (targets, targets * errors))
+    group, is_used = pd.factorize(rows._group * count + sums)[0], weights != 0
+    entries = _entry_counts(rows, measure) * is_used
+    parts = entries, entries * errors, target_counts(rows) * is_used
+    size, total, targets = (np.bincount(group, one)[group] for one in parts)
     share = np.asarray(rows.get(f"group_{measure}_se", np.nan)) * size / total
     whole = np.nan_to_num(np.asarray(rows.get("group_size", np.nan), float), nan=3)
-    is_whole = size >= whole * (1 - 1e-5)  # a summary's file has six digits
+    is_whole = targets >= whole * (1 - 1e-5)  # a summary's file has six digits
     bound = _bound(rows, terms * np.where(is_whole & np.isfinite(share), share, 1.0), sums)
     is_exact = is_whole.all() and group.max() < count
     if is_exact or pairing is None or measure not in pairing.measures:
@@ -87,15 +87,10 @@ def pool(
     series = numbered(rows, ["_sum", *swept, *CELL, "method"])
     levels, sizes = summary.level.to_numpy(), target_counts(summary)
     shift = np.bincount(sums, sizes * (levels - levels[first][sums]))
-    totals = {
-        "level": levels[first] + shift / np.maximum(np.bincount(sums, sizes), 1e-300),
-        **{
-            key: _total(summary[key], series, sums).astype(int)
-            for key in ("replicates", "failures")
-        },
-    }
+    level = levels[first] + shift / np.maximum(np.bincount(sums, sizes), 1e-300)
+    totals = {key: _total(summary[key], series, sums).astype(int) for key in _TOTALS}
     result: dict[str, Any] = {key: summary[key].array[first] for key in keys}
-    result |= {key: values for key, values in totals.items() if key not in keys}
+    result |= {key: values for key, values in {"level": level, **totals}.items() if key not in keys}
     for wanted in measures:
         name, column = "log_length" if wanted == "length" else wanted, measure_of(wanted).name
         values = np.asarray(summary.get(column, np.nan * sums), dtype=float)
@@ -105,6 +100,7 @@ def pool(
         result |= {name: means, f"{name}_se": errors, f"{wanted}_is_uneven": is_uneven}
         counts = _total(_trial_counts(summary, column) * ~np.isnan(values), series, sums)
         is_short = np.bincount(sums, pd.notna(summary.get(f"{column}_count", np.nan * sums))) > 0
+        is_short &= counts < totals["replicates"] - totals["failures"]
         result[f"{wanted}_count"] = np.where(is_short & ~np.isnan(means), counts, np.nan)
     if "length" in measures:
         result["length"] = np.exp(result["log_length"])
@@ -152,7 +148,8 @@ def _means(
     rows: pd.DataFrame, wanted: str, values: Floats, pairing: Pairing | None
 ) -> tuple[Floats, Floats]:
     """Those of a measure for each `_sum`, and their errors."""
-    measure, sums, sizes = measure_of(wanted), rows._sum.to_numpy(), target_counts(rows)
+    measure, sums = measure_of(wanted), rows._sum.to_numpy()
+    sizes = _entry_counts(rows, measure.name)
     if wanted == "length":
         finite = np.where(np.isfinite(values), values, 0.0)
         longest = pd.Series(finite).groupby(rows._group.to_numpy()).transform("max").to_numpy()
@@ -193,6 +190,12 @@ def target_counts(summary: pd.DataFrame) -> Floats:
     """How many targets each row stands for."""
     counts = summary.get("target_count", np.ones(len(summary)))
     return np.asarray(np.nan_to_num(np.asarray(counts, dtype=float), nan=1.0))
+
+
+def _entry_counts(rows: pd.DataFrame, measure: str) -> Floats:
+    """How many of those a measure applies to, in the mean over the trials."""
+    own = np.asarray(rows.get(f"{measure}_entries", np.nan), dtype=float)
+    return np.where(np.isnan(own), target_counts(rows), own)
 
 
 def with_groups(summary: pd.DataFrame, swept: Sequence[str] = ()) -> pd.DataFrame:

@@ -5,12 +5,11 @@ the result, so each error is judged as if a few more replicates had been as extr
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from rrsim.measures.builtin import measure_of
-from rrsim.measures.measure import Measure
 from rrsim.measures.pairing import Pairing
 from rrsim.measures.summary import summarise
 from rrsim.storage.outcomes import Outcomes
@@ -22,13 +21,13 @@ _LEAST_GROWTH, _MOST_GROWTH = 1.1, 2
 
 
 def needed_replicates(
-    outcomes: Outcomes, level: float, wanted: Mapping[str, float], measures: Sequence[Measure]
+    outcomes: Outcomes, level: float, wanted: Mapping[str, float]
 ) -> Iterator[float]:
     """For each measure and row of the summary that has an error: an estimate of that number."""
     columns = {name: measure_of(name).name for name in wanted}
-    pairing = Pairing([*columns.values(), *(one.name for one in measures)])
+    pairing = Pairing(list(columns.values()))
     only = {*columns.values(), *(measure_of(name).divided_by for name in wanted)}
-    summary, count = summarise([outcomes], level, measures, pairing, only), len(outcomes.replicates)
+    summary, count = summarise([outcomes], level, pairing, only), len(outcomes.replicates)
     for name, column in columns.items():
         for row, labels in enumerate(zip(summary.target, summary.group, strict=True)):
             direction = pairing.directions.get(pairing.key(outcomes.series), labels, column)

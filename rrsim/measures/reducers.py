@@ -31,10 +31,15 @@ def root_mean_square(scores: Floats) -> Reduced:
     return root, deviations / (2 * np.where(root > 0, root, 1.0))
 
 
-def standard_deviation(scores: Floats) -> Reduced:
-    """The sample standard deviation."""
-    count = np.count_nonzero(~np.isnan(scores), axis=(0, 2))[:, None]
-    return root_mean_square((scores - mean(scores)[0][:, None]) * np.sqrt(count / (count - 1)))
+def about_line(scores: Floats, truth: Floats) -> Floats:
+    """The residuals from each figure's own line on the truth, enlarged for the freedom used."""
+    truth = np.where(np.isnan(scores), np.nan, truth)
+    has_slope = np.fmax.reduce(truth, (0, 2)) > np.fmin.reduce(truth, (0, 2))
+    scores, truth = (one - mean(one)[0][:, None] for one in (scores, truth))
+    slope = np.where(has_slope, mean(scores * truth)[0] / mean(truth**2)[0], 0.0)
+    count = np.count_nonzero(~np.isnan(scores), axis=(0, 2))
+    factor = np.sqrt(count / np.where(count > 1 + has_slope, count - 1 - has_slope, np.nan))
+    return np.asarray((scores - slope[:, None] * truth) * factor[:, None])
 
 
 def quantile(share: float) -> Reducer:

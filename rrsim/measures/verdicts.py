@@ -132,10 +132,8 @@ def judge_tests(errors: Pair, power: Pair, rules: Rules) -> tuple[str, str]:
     if highest < 0 and not better and _costs_nothing_else([(mine, other)], rules):
         return "loses", "less power"
     if highest < 0:
-        return (
-            "ties",
-            "errs less but has less power" if better else f"less power{DOUBTFUL_BASELINE}",
-        )
+        reason = "errs less but has less power" if better else f"less power{DOUBTFUL_BASELINE}"
+        return "ties", reason
     if not lowest > 0 and not better:
         return "ties", "no clear difference"
     return _win("more power" if lowest > 0 else "errs less", [mine], rules)

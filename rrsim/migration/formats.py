@@ -1,20 +1,24 @@
 """A folder of any released format, in today's form."""
 
+import itertools
 import json
+import os
 import shlex
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rrsim.interface.errors import StudyError
+from rrsim.migration.declarations import declared_summary, declared_trials
+from rrsim.system.files import writing
 
 if TYPE_CHECKING:
     import pandas as pd
     import pyarrow as pa
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 #: The settings that each format brought, with the values that earlier studies had in effect.
 _ADDED_SETTINGS: dict[int, dict[str, Any]] = {
     2: {"against": None, "timeout": None},
@@ -33,29 +37,37 @@ def upgraded_manifest(content: dict[str, Any], path: Path) -> dict[str, Any]:
         )
     for added in _ADDED_SETTINGS.values():
         content["config"] |= added | content["config"]
+    methods = content["config"]["methods"].items()  # format 5 lets any method ask for the support
+    oracles = [label for label, entry in methods if entry["_target_"] == "rrsim.methods.Oracle"]
+    content.setdefault("oracles", oracles)
     return content
 
 
+def is_declared(columns: Collection[str]) -> bool:
+    """Whether a file of trials is in today's form."""
+    return "entry_kinds" in columns
+
+
 def upgraded_trials(table: "pa.Table") -> "pa.Table":
-    """Rows of trials.
+    """A row group of a file that is not.
 
     Format 3 stored `se` for the columns as the method saw them, beside their `column_scale`. That
     gets another name, so that a program which divides by it cannot do so a second time.
     """
     if "wall_seconds" in table.column_names:
-        return table
+        return declared_trials(table)
     table = table.append_column("wall_seconds", table["seconds"])
     if {"se", "column_scale"} <= set(table.column_names):
         se = table["se"].to_numpy() / table["column_scale"].to_numpy()
         table = table.drop_columns("se").append_column("se", [se])
     names = [{"column_scale": "extras_scale"}.get(name, name) for name in table.column_names]
-    return table.rename_columns(names)
+    return declared_trials(table.rename_columns(names))
 
 
 def upgraded_summary(summary: "pd.DataFrame") -> "pd.DataFrame":
     """A summary whose trials are gone. Format 4 is the first to say which rows are the oracle's."""
     if "is_oracle" in summary:
-        return summary
+        return declared_summary(summary)
     if "rejection" not in summary:  # without p-values, it is the intervals that reject
         summary = summary.assign(rejection=summary.power, rejection_se=summary.power_se)
     if "score" in summary:
@@ -66,7 +78,8 @@ def upgraded_summary(summary: "pd.DataFrame") -> "pd.DataFrame":
         "se_se": "unscaled_se_se",
         "group_se_se": "group_unscaled_se_se",
     }
-    return summary.rename(columns=unscaled).assign(is_oracle=summary.method == "oracle")
+    summary = summary.rename(columns=unscaled).assign(is_oracle=summary.method == "oracle")
+    return declared_summary(summary)
 
 
 def upgraded_comparison(comparison: "pd.DataFrame", level: float) -> "pd.DataFrame":
@@ -83,6 +96,17 @@ def has_unrecorded_report(folder: Path) -> bool:
     """Whether format 1 has written to the folder. It kept no record of the files of its report."""
     manifests = [*folder.glob("manifest.json"), *folder.glob("settings/*.json")]
     return any(b'"format_version": 1,' in path.read_bytes()[:40] for path in manifests)
+
+
+def move_aside(folder: Path, names: Iterable[str]) -> None:
+    """Keep the files of such a report, which a new one would replace."""
+    for name in names:
+        suffixes = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
+        places = (folder / f"earlier-report{suffix}" / name for suffix in suffixes)
+        place = next(one for one in places if not os.path.lexists(one))
+        with writing(folder / name):
+            place.parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).rename(place)
 
 
 def unlisted_sweep(folder: Path) -> tuple[list[str], dict[str, list[Any]]]:

@@ -13,13 +13,14 @@ from typing import TYPE_CHECKING, Any
 from rrsim.loading.component import Component, built, canonical, entry_options
 from rrsim.loading.objects import StablePickler, hashed
 from rrsim.loading.source import LIVE
-from rrsim.migration.formats import FORMAT_VERSION
 from rrsim.system.digest import digest
 
 if TYPE_CHECKING:
     from rrsim.simulate.recipe import Recipe
     from rrsim.storage.manifest import Manifest
 
+#: The first format whose keys are made as today's are.
+_TODAYS_KEYS = 4
 #: The options that methods gained after format 1, with the values that give its results.
 _ADDED_OPTIONS: dict[str, dict[str, Any]] = {
     "RR": {"max_breakpoints": "auto"},
@@ -45,7 +46,7 @@ def earlier_keys(
     keys = {(recipe.cell, recipe.method.label): key for key, recipe in recipes.items()}
     parts = {name: one for recipe in recipes.values() for name, one in recipe.components.items()}
     for old in history:
-        if old.format_version == FORMAT_VERSION:
+        if old.format_version >= _TODAYS_KEYS:
             for series in (one for one in old.series if one.key in found):
                 found[series.key] |= dict.fromkeys(series.aliases)
             continue
@@ -68,7 +69,7 @@ def _is_corrected(recipe: "Recipe", version: int) -> bool:
 
 def is_same(name: str, component: Component, manifest: "Manifest") -> bool:
     """Whether a manifest has this law or method, under this place in the config."""
-    if name not in manifest.digests or manifest.format_version == FORMAT_VERSION:
+    if name not in manifest.digests or manifest.format_version >= _TODAYS_KEYS:
         return manifest.digests.get(name) == component.digest
     (group, _, label), source = name.partition("."), component.source
     entry, options = manifest.config[group][label], _options(component, component.options)

@@ -8,20 +8,21 @@ import pandas as pd
 
 from rrsim.interface.checks import choice
 from rrsim.interface.errors import InputError
+from rrsim.measures.asked import Asked
 from rrsim.measures.builtin import BUILTIN
 from rrsim.measures.columns import (
     CELL,
-    available,
+    among_all_columns,
+    gives,
     measure_columns,
     selection_measures,
     with_intervals,
 )
-from rrsim.measures.measure import Measure
 from rrsim.report import findings, overviews, ranking
 from rrsim.report.figures.catalogue import Plot, default_kinds, plots
 from rrsim.report.figures.kind import figure_kinds
 from rrsim.report.figures.look import Look
-from rrsim.report.gather import Results, gather
+from rrsim.report.gather import Results, gather_with_stored
 from rrsim.report.output import Output
 from rrsim.report.page import Report, Section, publish
 from rrsim.report.paper.figures import paper_plots
@@ -39,7 +40,7 @@ class View:
 
     methods: Sequence[str] = ()
     where: Sequence[str] = ()
-    measures: Sequence[Measure] = ()
+    measures: Sequence[Asked] = ()
     figures: Sequence[str] | None = None  #: in place of the config's
     look: Look = field(default_factory=Look)
 
@@ -79,19 +80,17 @@ def assemble(results: Results, look: Look | None = None) -> Report:
     if summary.empty:
         return report
     add, errors = report.tables.append, overviews.errors_note(pairing)
-    rivals = summary[~summary.is_oracle]
-    selects = bool(available(rivals, ["support_size", "l2_error", "prediction_error"]))
-    has_intervals = len(with_intervals(rivals)) > 0
+    rivals, intervals = summary[~summary.is_oracle], gives(summary, "interval")
+    fits = among_all_columns(summary) | gives(summary, "coefficients")
+    selects, has_intervals = fits[~summary.is_oracle].any(), len(with_intervals(rivals)) > 0
     rows = overviews.method_table(summary, pairing, comparison, is_sweep=bool(manifest.points))
     notes = [overviews.CAPTION, errors, *overviews.further_notes(summary, ["coverage"])]
-    notes += [overviews.UNEVEN_NOTE] * bool((summary.failures == summary.replicates).any())
-    has_fits = bool(available(summary, ["support_size", "l2_error", "prediction_error"]))
-    is_folded = selects and not has_intervals
-    if available(summary, ["coverage"]):
-        add(Section("methods", "Coverage and length", " ".join(notes), rows, is_folded))
-    else:
-        add(Section("methods", "Replicates and failures", errors, rows, is_folded))
-    if has_fits:
+    if (summary.failures == summary.replicates).any():
+        notes.append(overviews.UNEVEN_NOTE)
+    title = "Coverage and length" if intervals.any() else "Replicates and failures"
+    caption = " ".join(notes) if intervals.any() else errors
+    add(Section("methods", title, caption, rows, selects and not has_intervals))
+    if fits.any():
         rows, caption = overviews.selection_table(summary, pairing), overviews.SELECTION_CAPTION
         add(
             Section(
@@ -99,18 +98,14 @@ def assemble(results: Results, look: Look | None = None) -> Report:
             )
         )
     extras = [one for one in measure_columns(summary) if one not in BUILTIN]
-    others = summary[summary.coverage.isna()]
-    estimates = ["bias", "rmse"] * bool(
-        available(others, ["rmse"]) or available(summary, ["se_ratio"])
-    )
+    others, has_errors = summary[~intervals], "se" in extras and gives(summary, "estimate").any()
+    estimates = ["bias", "rmse"] if has_errors or gives(others, "estimate").any() else []
     usual = ["rejection", "fwer", "fdr", "mean_length", *estimates, "se_ratio"]
-    shown = dict.fromkeys([*usual, *results.measures, *extras])
-    rows = overviews.measure_table(summary, pairing, list(shown))
-    notes = [overviews.MEASURES_CAPTION, errors, *overviews.further_notes(summary, list(shown))]
-    is_wanted = manifest.config["adjust"] or results.measures or available(summary, ["se_ratio"])
-    is_wanted = (
-        is_wanted or available(others, ["rejection"]) or "rmse" in selection_measures(others)
-    )
+    shown = list(dict.fromkeys([*usual, *results.measures, *extras]))
+    rows = overviews.measure_table(summary, pairing, shown)
+    notes = [overviews.MEASURES_CAPTION, errors, *overviews.further_notes(summary, shown)]
+    is_chief = gives(others, "test").any() or "rmse" in selection_measures(others)
+    is_wanted = manifest.config["adjust"] or results.measures or has_errors or is_chief
     add(Section("measures", "Tests and further measures", " ".join(notes), rows, not is_wanted))
     if (len(results.oracle) or "source" in summary) and has_intervals:
         rows = ranking.ranking(summary, results.oracle, pairing)
@@ -128,15 +123,12 @@ def assemble(results: Results, look: Look | None = None) -> Report:
         add(Section("comparison", title, findings.CAPTION, rows, len(rows) > 12))
     caption = "The commonest messages. `rrsim replay` recomputes a trial with its traceback."
     for kind, rows in () if results.messages is None else results.messages.groupby("kind"):
-        add(
-            Section(
-                _MESSAGES[kind], _MESSAGES[kind].title(), caption, overviews.message_table(rows)
-            )
-        )
+        heading = _MESSAGES[kind]
+        add(Section(heading, heading.title(), caption, overviews.message_table(rows)))
     caption = (
         "Means over the targets and the trials that succeeded, ± a Monte Carlo standard error."
     )
-    title = "Coverage and length, cell by cell" if available(summary, ["coverage"]) else "Cells"
+    title = "Coverage and length, cell by cell" if intervals.any() else "Cells"
     add(Section("cells", title, caption, overviews.cell_table(summary), folded=True))
     return report
 
@@ -186,14 +178,16 @@ def _outline(manifest: Manifest) -> pd.DataFrame:
         for target in (one.targets if one.goes_by_name else ("active", "inactive"))
     ]
     outline = pd.DataFrame(rows, columns=[*CELL, "method", "target", "group", "replicates"])
-    return outline.assign(level=manifest.config["level"], failures=0, coverage=0.0)
+    return outline.assign(
+        level=manifest.config["level"], failures=0, result_kinds="interval", discovered_by=""
+    )
 
 
 def publish_study(
     studies: Studies, output: Path, view: View, progress: Callable[[int, int], None]
 ) -> Report:
     """Write the whole report of a study or a sweep to `output`."""
-    results = gather(studies, view.measures).with_stored_measures()
+    results = gather_with_stored(studies, view.measures)
     selection, look = view.applied_to(results.summary)
     elsewhere = output.resolve() != studies.path.resolve()
     has_trials = bool(studies.files)

@@ -94,14 +94,10 @@ def verdict_lines(comparison: pd.DataFrame, comparisons: int) -> list[str]:
     for (method, baseline), cells in overall.groupby(["method", "baseline"], sort=False):
         wins, ties, losses = (sum(cells.verdict == verdict) for verdict in VERDICTS)
         undecided = len(cells) - wins - ties - losses
-        lines.append(
-            f"{method} beats {baseline} in {wins} of {len(cells)} cells, ties in {ties}"
-            + (
-                f", loses in {losses} and is undecided in {undecided}."
-                if undecided
-                else f" and loses in {losses}."
-            )
-        )
+        rest = f", loses in {losses} and is undecided in {undecided}"
+        rest = rest if undecided else f" and loses in {losses}"
+        won = f"{method} beats {baseline} in {wins} of {len(cells)} cells"
+        lines.append(f"{won}, ties in {ties}{rest}.")
         for (verdict, reason), some in cells.groupby(["verdict", "reason"]):
             lines.append(f"  {verdict.capitalize()} in {len(some)}, {reason}{_where(some, cells)}.")
         figures = _overall_figures(
@@ -132,27 +128,20 @@ def comparison_table(comparison: pd.DataFrame, measures: Sequence[str] = ()) -> 
     def bracketed(table: pd.DataFrame, name: str, form: str) -> list[str]:
         limits = table[[name, f"{name}_lower", f"{name}_upper"]].to_numpy()
         texts = [f"{value:{form}} [{low:{form}}, {high:{form}}]" for value, low, high in limits]
-        return [
-            re.sub(r"\+?nan", "–", text.replace("-", "−").replace("inf", "∞")) for text in texts
-        ]
+        return [re.sub(r"\+?nan", "–", one.replace("-", "−").replace("inf", "∞")) for one in texts]
 
     def pairs(name: str, factor: float, form: str) -> list[str]:
         values = rows[[name, f"baseline_{name}"]].to_numpy() * factor
         return [f"{own:{form}} / {other:{form}}" for own, other in values]
 
+    errors = rate_error(rows.coverage, rows.coverage_se, rows.pairs)
     table = pd.DataFrame(
         {
             **{key: rows[key].map(value_text).to_numpy() for key in swept},
             "cell": [str(Cell._make(row)) for row in rows[CELL].itertuples(index=False)],
             "method": rows.method.to_numpy(),
             "verdict": (rows.verdict + ": " + rows.reason).to_numpy(),
-            "coverage": list(
-                map(
-                    with_error,
-                    rows.coverage,
-                    rate_error(rows.coverage, rows.coverage_se, rows.pairs),
-                )
-            ),
+            "coverage": list(map(with_error, rows.coverage, errors)),
             "coverage difference": bracketed(rows, "coverage_difference", "+.3f"),
             "length ratio": bracketed(rows, "length_ratio", ".2f"),
             "score difference": bracketed(rows, "score_difference", "+.2f"),

@@ -1,7 +1,7 @@
 """The tables that a report rests on, from the trials of a study or of a sweep's points."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 
 from rrsim.interface.errors import InputError, StudyError
+from rrsim.measures.asked import Asked, with_scores
 from rrsim.measures.builtin import BUILTIN
-from rrsim.measures.columns import CELL, LABELS, available, measure_columns
+from rrsim.measures.columns import CELL, LABELS, measure_columns
 from rrsim.measures.comparison import compare_design
-from rrsim.measures.measure import Measure
 from rrsim.measures.names import stem
 from rrsim.measures.pairing import Pairing
-from rrsim.measures.pooling import numbered
-from rrsim.measures.summary import summarise, with_builtin
-from rrsim.migration.formats import upgraded_comparison, upgraded_summary
+from rrsim.measures.summary import summarise
+from rrsim.migration.declarations import restore_measures
+from rrsim.migration.formats import FORMAT_VERSION, upgraded_comparison, upgraded_summary
 from rrsim.report import overviews
 from rrsim.report.formats import read_csv
 from rrsim.report.selection import Selection
@@ -28,21 +28,14 @@ from rrsim.simulate.redraw import redrawing
 from rrsim.storage.manifest import Manifest
 from rrsim.storage.outcomes import read_outcomes
 from rrsim.storage.records import CHECKSUMS, LISTS
+from rrsim.storage.scores import Stored, read_scores
 from rrsim.storage.store import Inventory, trial_files
 from rrsim.storage.sweep import Member, Studies
 from rrsim.system.digest import digest
 
 #: The built-in measures that a report pools over cells.
-_POOLED: tuple[str, ...] = (
-    "coverage",
-    "length_q50",
-    "score",
-    "mean_length",
-    "rejection",
-    "fwer",
-    "fdr",
-)
-_POOLED += tuple(name for name, one in BUILTIN.items() if one.gives_way)
+_POOLED = ["coverage", "length_q50", "score", "mean_length", "rejection", "fwer", "fdr"]
+_POOLED += [name for name, one in BUILTIN.items() if one.gives_way]
 
 
 @dataclass(frozen=True)
@@ -59,6 +52,7 @@ class Results:
     oracle: pd.DataFrame = field(default_factory=pd.DataFrame)
     pairing: Pairing | None = None  #: None without trials
     measures: Sequence[str] = ()  #: those that were asked for
+    scores: Sequence[Stored] = ()  #: theirs, for each trial
     origin: str = ""  #: see `origin_of`; it is empty for a part of a study
 
     def selected(self, selection: Selection) -> "Results":
@@ -70,44 +64,12 @@ class Results:
         summary, comparison, messages = map(part, (self.summary, self.comparison, self.messages))
         return replace(self, summary=summary, comparison=comparison, messages=messages, origin="")
 
-    def with_stored_measures(self) -> "Results":
-        """With the user's measures in the folder's tables, if those rest on the same trials."""
-        if not ((folder := self.studies.path) / "summary.csv").exists():
-            return self
-        stored, summary, comparison = read_summary(folder), self.summary, self.comparison
-
-        def are_same(*columns: str) -> bool:
-            sides = stored[list(columns)], summary[list(columns)]
-            return len(stored) == len(summary) and np.allclose(*sides, equal_nan=True)
-
-        names = [name for name in measure_columns(stored) if name not in summary]
-        is_current = are_same("replicates", "failures", "bias", "rejection", "signal")
-        # Other values under one of these names were those of a user's measure.
-        free = [
-            name for name, one in BUILTIN.items() if one.gives_way and name not in self.measures
-        ]
-        names += [name for name in available(stored, free) if is_current and not are_same(name)]
-        if not names:
-            return self
-        if not is_current:
-            notice = (
-                f"The trials have changed, so {', '.join(names)} must be named as measures again."
-            )
-            return replace(self, notices=[*self.notices, notice])
-        summary = summary.assign(**stored[[one for one in stored if {one, stem(one)} & {*names}]])
-        if comparison is not None and (folder / "comparison.csv").exists():
-            stored = read_csv(folder / "comparison.csv", LABELS)
-            added = [one for one in stored if {one, stem(one)} & {*names}]
-            comparison = comparison.assign(**stored[added])
-        measures, summary.attrs = [*self.measures, *names], self.summary.attrs
-        return replace(self, summary=summary, comparison=comparison, measures=measures)
-
 
 class _Origin(str):
     """In a summary's `attrs`: its folder, and the way back to its trials. It is saved as text."""
 
     studies: Studies
-    measures: Sequence[Measure]
+    measures: Sequence[Asked]
 
     def __deepcopy__(self, _: Any) -> "_Origin":
         return self
@@ -131,12 +93,13 @@ def origin_of(studies: Studies) -> str:
 
 
 def remembering_trials(
-    summary: pd.DataFrame, studies: Studies, measures: Sequence[Measure] = ()
+    summary: pd.DataFrame, studies: Studies, measures: Sequence[Asked] = ()
 ) -> pd.DataFrame:
     """The summary, marked so that `pairing_of` works for any of its rows."""
     members = [one._replace(path=one.path.resolve()) for one in studies.members]
     origin = summary.attrs["folder"] = _Origin(members[0].path)
-    origin.studies, origin.measures = studies._replace(members=members), measures
+    origin.studies = Studies(studies.path.resolve(), studies.manifest, members)
+    origin.measures = measures
     return summary
 
 
@@ -152,7 +115,7 @@ def pairing_of(summary: pd.DataFrame, measures: Sequence[str]) -> Pairing | None
     origin = summary.attrs.get("folder")
     if not isinstance(origin, _Origin) or not origin.studies.files:
         return None
-    results = gather(origin.studies, origin.measures, measures)
+    results = gather(origin.studies, with_stored(origin.studies, origin.measures), measures)
     kept = [one for one in measures if one in results.summary]
     return results.pairing and replace(results.pairing, measures=kept)
 
@@ -169,7 +132,7 @@ def read_summary(folder: Path, members: Sequence[Member] = ()) -> pd.DataFrame:
     if lacking := [column for column in required if column not in summary]:
         raise StudyError(f"{path} is not a study's summary: it has no column {lacking[0]}")
     summary = upgraded_summary(summary)
-    names = [one.name + suffix for one in with_builtin(()) for suffix in ("", "_se")]
+    names = [name + end for name in BUILTIN if not BUILTIN[name].is_optional for end in ("", "_se")]
     return summary.assign(**{name: np.nan for name in names if name not in summary})
 
 
@@ -179,8 +142,33 @@ def _comparisons(member: Member) -> int:
     return sum(one.method not in unjudged for one in member.manifest.series) if baseline else 0
 
 
+def with_stored(studies: Studies, measures: Sequence[Asked]) -> list[Asked]:
+    """The measures of the folder's last report, and then these."""
+    stored = read_scores(studies.path) if studies.files else ()
+    return [*(Asked(name, identity, stored=own) for name, identity, own in stored), *measures]
+
+
+def gather_with_stored(studies: Studies, measures: Sequence[Asked]) -> Results:
+    """`gather`, keeping the measures of the folder's last report while its trials are the same."""
+    results, folder = gather(studies, with_stored(studies, measures)), studies.path
+    has_scores = studies.files and studies.manifest.format_version == FORMAT_VERSION
+    if has_scores or not (folder / "summary.csv").exists():
+        return results
+    tables = [(read_summary(folder), results.summary)]
+    if results.comparison is not None and (folder / "comparison.csv").exists():
+        tables.append((read_csv(folder / "comparison.csv", LABELS), results.comparison))
+    names, is_current = restore_measures(tables, results.measures)
+    kept = replace(results, measures=[*results.measures, *names])
+    return kept if is_current else _without(results, names)
+
+
+def _without(results: Results, names: Sequence[str]) -> Results:
+    notice = f"The trials have changed, so {', '.join(names)} must be named as measures again."
+    return replace(results, notices=[*results.notices, notice]) if names else results
+
+
 def gather(
-    studies: Studies, measures: Sequence[Measure] = (), pooled: Sequence[str] = _POOLED
+    studies: Studies, measures: Sequence[Asked] = (), pooled: Sequence[str] = _POOLED
 ) -> Results:
     """The members' results as one study's, whose verdicts allow for all of its comparisons.
 
@@ -188,21 +176,25 @@ def gather(
     """
     _, manifest, members = studies
     comparisons, origin = sum(map(_comparisons, members)), origin_of(studies)
-    builtin = [BUILTIN[name] for name in manifest.config["measures"] if name in BUILTIN]
+    builtin = [Asked(name) for name in manifest.config["measures"] if name in BUILTIN]
     measures = list({one.name: one for one in (*builtin, *measures)}.values())
     pairing = Pairing([*pooled, *(one.name for one in measures)], members[0].values)
+    seen: set[str] = set()
     parts = [
-        _from_trials(one, comparisons, measures, replace(pairing, point=one.values))
+        _from_trials(one, comparisons, measures, replace(pairing, point=one.values), seen)
         if trial_files(one.path) or not (one.path / "summary.csv").exists()
         else _from_summary(one, measures)
         for one in members
     ]
+    if outdated := [one for one in measures if one.is_outdated]:
+        results = gather(studies, [one for one in measures if not one.is_outdated], pooled)
+        return _without(results, [one.name for one in outdated])
     tables: dict[str, pd.DataFrame] = {}
     for name in ("summary", "comparison", "messages"):
         found = [(one, getattr(part, name)) for one, part in zip(members, parts, strict=True)]
         frames = [one.label(rows) for one, rows in found if rows is not None]
         tables[name] = studies.combine(frames) if frames else None
-    names = [name for one in measures for name in one.columns]
+    names = list(dict.fromkeys(name for one in measures for name in one.columns))
     pairing = replace(pairing, measures=[*pooled, *names])
     summary = tables.pop("summary")
     # A measure that gives a dict has stood under its own name until it first applied.
@@ -210,6 +202,7 @@ def gather(
     summary = summary[[name for name in summary if stem(name) not in unused]]
     if manifest.config["against"] and not manifest.points:
         summary = _with_shipped(summary, manifest)
+    kept = [{key: one.stored[key] for key in one.stored if key in seen} for one in measures]
     return Results(
         studies,
         remembering_trials(summary, studies, measures),
@@ -218,6 +211,7 @@ def gather(
         oracle=summary[summary.is_oracle & (not manifest.points)],
         pairing=pairing if pairing.directions else None,
         measures=names,
+        scores=[(one.name, one.identity, own) for one, own in zip(measures, kept, strict=True)],
         origin=origin,
         **tables,
     )
@@ -239,78 +233,47 @@ def _with_shipped(summary: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
 
 
 def _from_trials(
-    member: Member, comparisons: int, measures: Sequence[Measure], pairing: Pairing
+    member: Member, comparisons: int, measures: Sequence[Asked], pairing: Pairing, seen: set[str]
 ) -> Results:
-    """Summarise the stored trials, holding one design in memory at a time."""
+    """Summarise the trials, with one design in memory at a time. Their digests are then `seen`."""
     inventory, manifest = Inventory.scan(member.path), member.manifest
     level, baseline = manifest.config["level"], manifest.config["baseline"]
     summaries, compared, unadjusted = [], [], set()
     messages: list[object] = []
     redraw = redrawing(manifest, member.recipes)
-    measures = [replace(one, redraw=redraw) if one.takes_data else one for one in measures]
-    unread = CHECKSUMS + LISTS * all(one.is_vectorised for one in measures)
+    unread = CHECKSUMS if any(one.function for one in measures) else CHECKSUMS + LISTS
     for outcomes in read_outcomes(manifest.series, inventory, without=unread):
-        summaries.append(summarise(outcomes, level, measures, pairing))
+        seen.update(one.digest for one in outcomes if measures)
+        outcomes[:] = [with_scores(one, measures, level, redraw) for one in outcomes]
+        summaries.append(summarise(outcomes, level, pairing))
         messages += overviews.message_rows(outcomes)
-        unadjusted |= {
-            one.series.method
-            for one in outcomes
-            if manifest.config["adjust"]
-            and "lower" in one.values
-            and "p_adjusted" not in one.values
-        }
+        for one in outcomes if manifest.config["adjust"] else ():
+            if "lower" in one.values and "p_adjusted" not in one.values:
+                unadjusted.add(one.series.method)
         if baseline is not None:
             judged = [one for one in outcomes if one.series.method not in manifest.oracles]
-            compared += compare_design(judged, baseline, level, comparisons, measures)
+            compared += compare_design(judged, baseline, level, comparisons)
         outcomes.clear()  # before the next design is read
     summary = pd.concat(summaries, ignore_index=True)
     summary["is_oracle"] = summary.method.isin(manifest.oracles)
     comparison = pd.DataFrame(compared) if compared else None
-    _count_cells_without_intervals(summary, comparison)
     if swept := member.values.keys() & set(measure_columns(summary)):
         raise InputError(f"{min(swept)} is swept, so an extra or a measure cannot have that name")
     notices = [f"{path} is damaged and left out; a rerun mends it." for path in inventory.damaged]
     notices += [f"{name} gives no p-values, so nothing of it is adjusted." for name in unadjusted]
-    return Results(
-        member.alone,
-        summary,
-        comparison,
-        pd.DataFrame(messages) if messages else None,
-        comparisons,
-        sorted([*notices, *_lacking(measures)]),
-    )
+    for measure in (measure for measure in measures if measure.lacked):
+        lacked = " or ".join(sorted(measure.lacked))
+        notices.append(f"{measure.name} is empty for trials that have no {lacked}.")
+    said = pd.DataFrame(messages) if messages else None
+    return Results(member.alone, summary, comparison, said, comparisons, sorted(notices))
 
 
-def _count_cells_without_intervals(summary: pd.DataFrame, comparison: pd.DataFrame | None) -> None:
-    """A method that has intervals in some cells has failed in those where it gave none."""
-    keys = [*CELL, "method"]
-    has = summary.coverage.notna().groupby(numbered(summary, keys)).transform("any")
-    lacks = (
-        ~has
-        & has.groupby(summary.method).transform("any")
-        & (summary.replicates > summary.failures)
-    )
-    summary.loc[lacks, "failures"] = summary.replicates[lacks]
-    if comparison is not None and lacks.any():
-        lost = comparison.set_index(keys).index.isin(summary[lacks].set_index(keys).index)
-        comparison.loc[lost, "failures"] += comparison.pairs[lost]
-        comparison.loc[lost, ["verdict", "reason"]] = "loses", "fails more often"
-
-
-def _lacking(measures: Sequence[Measure]) -> Iterator[str]:
-    """Why some of the measures are empty for some trials."""
-    for one in (one for one in measures if one.lacked):
-        yield f"{one.name} is empty for trials that have no {' or '.join(sorted(one.lacked))}."
-
-
-def _from_summary(member: Member, measures: Sequence[Measure]) -> Results:
+def _from_summary(member: Member, measures: Sequence[Asked]) -> Results:
     """The results of a folder that has kept its summary but not its trials."""
     path, config = member.path / "comparison.csv", member.manifest.config
     summary, comparison = read_summary(member.path), None
     summary["is_oracle"] = summary.method.isin(member.manifest.oracles)
-    if lacking := [
-        one.name for one in measures if not one.is_vectorised or one.name not in summary
-    ]:
+    if lacking := [one.name for one in measures if one.function or one.name not in summary]:
         raise InputError(f"the measure {lacking[0]} needs trials, and {member.path} has none")
     if config["baseline"] and path.exists():
         comparison = upgraded_comparison(read_csv(path, LABELS), config["level"])

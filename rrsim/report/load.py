@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from rrsim.interface.messages import caution
-from rrsim.measures.load import load_measures
-from rrsim.report.gather import gather, origin_of, read_summary, remembering_trials
+from rrsim.measures.asked import load_measures
+from rrsim.report.gather import gather_with_stored, origin_of, read_summary, remembering_trials
 from rrsim.report.output import Output
 from rrsim.results import SHIPPED
 from rrsim.storage.manifest import DamagedManifestError
@@ -47,7 +47,7 @@ def load_summary(folder: str | PathLike[str] | None = None, *, measures: Any = (
         caution(f"the study in {folder} has not yet reached its precision")
     if not asked and Output(folder).is_sealed(origin_of(studies), "summary.csv"):
         return remembering_trials(read_summary(folder, studies.members), studies)
-    results = gather(studies, asked).with_stored_measures()
+    results = gather_with_stored(studies, asked)
     for notice in results.notices:
         caution(notice)
     return results.summary

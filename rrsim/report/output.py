@@ -6,18 +6,14 @@ the user's is safe whatever it is called, and so is one of rrsim's that the user
 
 import contextlib
 import hashlib
-import itertools
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from rrsim.interface.errors import InputError, StudyError
-from rrsim.migration.formats import has_unrecorded_report
+from rrsim.migration.formats import has_unrecorded_report, move_aside
 from rrsim.storage.places import RECORD
 from rrsim.system.files import write_atomically, writing
-
-#: Where a file goes that is in the way, if the folder has an earlier report without a record.
-_ASIDE = "earlier-report"
 
 
 def _content(path: Path) -> bytes:
@@ -57,7 +53,7 @@ class Output:
     def write(self, files: Mapping[str, bytes]) -> None:
         """Write some of a report's files. Those that have this content already are left alone."""
         self.require(files)
-        self._move_aside(files)
+        move_aside(self.folder, self._foreign(files))
         lines = {name: _line(name, content) for name, content in files.items()}
         self._add_to_record(lines.values())
         for name, content in files.items():
@@ -69,7 +65,7 @@ class Output:
         """Write a report's files, and remove the rest of the one before it."""
         self.write(files)
         if has_unrecorded_report(self.folder):  # the one file whose absence says something
-            self._move_aside({"comparison.csv"}.difference(files, keeping))
+            move_aside(self.folder, self._foreign({"comparison.csv"}.difference(files, keeping)))
         record = self._record()
         for name in self._existing() - {*files, *keeping}:
             if self._line(name) in record:
@@ -99,7 +95,7 @@ class Output:
                 file.write("".join(f"{line}\n" for line in sorted(new)).encode())
 
     def _existing(self) -> set[str]:
-        patterns = ("*.csv", "*.html", "figures/*", "tables/*")
+        patterns = ("*.csv", "*.html", "*.parquet", "figures/*", "tables/*")
         paths = (path for pattern in patterns for path in self.folder.glob(pattern))
         names = {path.relative_to(self.folder).as_posix() for path in paths}
         recorded = _content(self.folder / RECORD).decode(errors="replace")
@@ -120,13 +116,3 @@ class Output:
                     path.open("rb").close()
         record = self._record()
         return [name for name in found if found[name] not in record]
-
-    def _move_aside(self, names: Iterable[str]) -> None:
-        for name in self._foreign(names):
-            places = (
-                self.folder / f"{_ASIDE}{f'-{i}' * (i > 1)}" / name for i in itertools.count(1)
-            )
-            place = next(one for one in places if not os.path.lexists(one))
-            with _keeping_trials(), writing(self.folder / name):
-                place.parent.mkdir(parents=True, exist_ok=True)
-                (self.folder / name).rename(place)

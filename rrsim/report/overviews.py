@@ -14,7 +14,10 @@ from rrsim.measures.columns import (
     CELL,
     DESIGN,
     SIZES,
+    among_all_columns,
     available,
+    called,
+    gives,
     in_words,
     settings,
     split,
@@ -27,6 +30,7 @@ from rrsim.measures.pooling import by_group, numbered, pool, pooled
 from rrsim.measures.verdicts import VERDICTS
 from rrsim.report.formats import with_error
 from rrsim.storage.outcomes import Outcomes
+from rrsim.storage.records import DISCOVERIES
 
 CAPTION = (
     "Mean coverage of the active and the inactive targets, over the trials that succeeded; the "
@@ -34,13 +38,13 @@ CAPTION = (
 )
 MEASURES_CAPTION = (
     "Means over the targets, and over the trials that succeeded. The rate of rejection is the size "
-    "for targets that are zero, and the power for others. fwer and fdr are over all of a trial's "
-    "targets."
+    "for targets that are zero, and the power for others."
 )
 SELECTION_CAPTION = (
     "Means over the trials that succeeded, and over all p columns. A method's discoveries are its "
-    "support, or else its rejections, or else its non-zero coefficients. tpr is the share of the "
-    "non-zero coefficients that it discovers, and fdr the share of its discoveries that are false."
+    "support, else its rejections if it tests all, else its non-zero coefficients. tpr is the "
+    "share of the non-zero coefficients that it discovers, and fdr the share of its discoveries "
+    "that are false."
 )
 COUNT_NOTE = "In brackets: the number of trials, where a measure does not apply to all."
 TIME_NOTE = (
@@ -50,7 +54,8 @@ UNEVEN_NOTE = (
     "An entry is empty if its method has no result in some of the settings that are pooled for "
     "the others."
 )
-_WITHHELD = "it left out a part of the answer that it gave in other trials"
+_INCOMPLETE = "it left out a kind of result that it gave in other trials"
+_OF_DISCOVERIES = {"fwer", "fdr", "tpr", "support_size", "exact_recovery"}
 _LISTED = 6
 #: The columns that mark a cell which lacks its `precision`, and what each says.
 _IMPRECISE = {
@@ -78,9 +83,20 @@ def texts(rows: pd.DataFrame, measure: str) -> list[str]:
 def further_notes(summary: pd.DataFrame, measures: Sequence[str]) -> list[str]:
     """What a table of some measures needs to say beyond its errors."""
     counts = summary.filter([f"{measure_of(one).name}_count" for one in measures])
-    return [COUNT_NOTE] * bool(counts.notna().any(axis=None)) + [TIME_NOTE] * (
-        "seconds" in measures
-    )
+    notes = [COUNT_NOTE] if counts.notna().any(axis=None) else []
+    if _OF_DISCOVERIES.intersection(measures) and (meanings := discovery_meanings(summary)):
+        notes.append(f"Discoveries are {'; '.join(meanings)}.")
+    return [*notes, TIME_NOTE] if "seconds" in measures else notes
+
+
+def discovery_meanings(summary: pd.DataFrame) -> list[str]:
+    """What the rows' discoveries are, and for which methods if they differ."""
+    methods = summary[summary.discovered_by != ""].groupby("discovered_by").method.unique()
+    return [
+        " or ".join(DISCOVERIES[source] for source in sources.split())
+        + (f" for {', '.join(map(called, names))}" if len(methods) > 1 else "")
+        for sources, names in methods.items()
+    ]
 
 
 def texts_of_group(
@@ -155,10 +171,8 @@ def without_empty_columns(table: pd.DataFrame) -> pd.DataFrame:
 
 def selection_table(summary: pd.DataFrame, pairing: Pairing | None) -> pd.DataFrame:
     """A row for each point of a sweep, size, sparsity and method."""
-    swept, rows = (
-        swept_columns(summary),
-        summary.assign(fdr=summary.fdr.where(summary.support_size >= 0)),
-    )
+    swept = swept_columns(summary)
+    rows = summary.assign(fdr=summary.fdr.where(among_all_columns(summary)))
     shown = ["tpr", "fdr", "support_size", "exact_recovery", "l2_error", "prediction_error"]
     keys, shown = [*swept, *SIZES, "method"], available(rows, shown)
     means = pool(rows, keys, shown, pairing)
@@ -194,14 +208,15 @@ def cell_table(summary: pd.DataFrame) -> pd.DataFrame:
         failures=rows.failures,
     )
     table = with_precision(table, summary, [*swept, *CELL, "method", "group"])
-    return table if available(rows, ["coverage"]) else table.drop(columns=["coverage", "length"])
+    return table if gives(summary, "interval").any() else table.drop(columns=["coverage", "length"])
 
 
 def message_rows(outcomes: Iterable[Outcomes]) -> Iterator[dict[str, Any]]:
     """For each series: its commonest errors and warnings, their counts and their first cases."""
     for one, kind in itertools.product(outcomes, ("error", "warning")):
         cases = defaultdict(list)
-        said = np.where(one.withheld & (kind == "error"), _WITHHELD, one.records[kind])
+        is_incomplete = (one.records["trial_status"] == "incomplete") & (kind == "error")
+        said = np.where(is_incomplete, _INCOMPLETE, one.records[kind])
         for row in np.flatnonzero(said != ""):
             text = said[row]
             # Warnings that differ only in figures such as a solver's 1.2e-03 count as one.

@@ -22,6 +22,7 @@ from rrsim.report.formats import table_files, to_csv
 from rrsim.report.gather import Results
 from rrsim.report.output import Output
 from rrsim.storage.manifest import Manifest
+from rrsim.storage.scores import SCORES, scores_file
 from rrsim.system.files import distinct_names
 from rrsim.system.processes import in_parallel
 
@@ -100,6 +101,8 @@ def publish(
     sources = {f"{name}.csv": getattr(data, name, None) for name in ("summary", "comparison")}
     figures = [f"figures/{plot.name}.{kind}" for plot in plots for kind in formats]
     numbers = {name: to_csv(rows) for name, rows in sources.items() if rows is not None}
+    if data and data.scores and not is_elsewhere:
+        numbers[SCORES] = scores_file(data.scores)
     Output(output).require([*numbers, *files, *figures, "report.html"])
     Output(output).write(numbers)  # they do not wait for the figures
     if data and data.origin:
@@ -117,7 +120,7 @@ def publish(
             files |= {f"figures/{name}.{kind}": kinds[kind] for kind in formats}
         images.append((plot, [base64.b64encode(kinds["png"]).decode() for kinds in parts]))
     files["report.html"] = _page(report, images, look.width).encode(errors="surrogateescape")
-    Output(output).replace(files, numbers if data else sources)
+    Output(output).replace(files, numbers if data else [*sources, SCORES])
 
 
 def _relabelled(rows: pd.DataFrame, look: Look) -> pd.DataFrame:

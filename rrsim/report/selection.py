@@ -12,6 +12,7 @@ from rrsim.interface.checks import choice, listed, refuse, suggestion
 from rrsim.interface.errors import InputError
 from rrsim.measures.builtin import BUILTIN
 from rrsim.measures.columns import CELL, LABELS, extra_columns, settings, value_text, with_intervals
+from rrsim.migration.declarations import declared_summary
 
 _LISTED = 20
 #: The function that gives each table, and the columns by which it is known.
@@ -141,6 +142,7 @@ def checked_rows(rows: Any, source: str, *, needs_intervals: bool = False) -> pd
             f"this needs the rows of rrsim.{function}, and these have no column {lacking[0]}"
         )
     if source == "summary":
+        rows = declared_summary(rows)
         rows = (with_intervals(rows) if needs_intervals else rows).query("replicates > 0")
     if rows.empty:
         what = "intervals" if needs_intervals else "trials"

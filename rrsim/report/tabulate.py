@@ -12,10 +12,10 @@ from rrsim.interface.errors import InputError
 from rrsim.measures.builtin import measure_of
 from rrsim.measures.columns import (
     CELL,
-    available,
     calling,
     chief_measures,
     extra_columns,
+    gives,
     settings,
     value_text,
 )
@@ -98,7 +98,7 @@ def table(
     columns = [choice("columns", one, known) for one in listed("columns", columns, empty=True)]
     if both := set(rows) & set(columns):
         raise InputError(f"{min(both)} cannot be in both the rows and the columns")
-    if values is _USUAL and not available(summary, ["coverage"]):
+    if values is _USUAL and not gives(summary, "interval").any():
         values = chief_measures(summary)
     values, keys = checked_measures("values", values, summary), [*rows, *columns]
     if empty := [one for one in values if summary[measure_of(one).name].isna().all()]:
@@ -111,7 +111,8 @@ def table(
     def arranged(found: Mapping[str, Any]) -> pd.DataFrame:
         return _pivoted(entries[keys], found, rows, columns, names)
 
-    notes = _notes(summary, keys, values, pairing, names) + further_notes(summary, values)
+    with calling(names):
+        notes = _notes(summary, keys, values, pairing, names) + further_notes(summary, values)
     notes += [UNEVEN_NOTE] * any(entries[f"{one}_is_uneven"].any() for one in values)
     oracles = set(summary.method[summary.get("is_oracle", summary.n < 0).eq(True)])
     marks = (
@@ -214,8 +215,7 @@ def _notes(
         notes[0] = (
             f"{notes[0][:-1]}, on {count_range(series.designs.dropna().astype(int))} fixed designs."
         )
-    with calling(names):
-        notes += describe_precision(summary)
+    notes += describe_precision(summary)
     if series.failures.any():
         notes.append(f"The {series.failures.sum():,} trials that failed are left out.")
     if pooled:

@@ -114,15 +114,10 @@ class Table:
             lambda value, error, mark: self._plain(value, error, mark, "<b>{}</b>"), html.escape
         )
         styler = cells.style.hide(axis="index").set_uuid("rrsim")
-        styler.set_caption(html.escape(self._caption or "")).set_table_styles(
-            [
-                {"selector": "th, td", "props": "text-align: center; padding: 0.15em 0.6em"},
-                {
-                    "selector": "td",
-                    "props": "white-space: nowrap; font-variant-numeric: tabular-nums",
-                },
-            ]
-        )
+        rules = {"th, td": "text-align: center; padding: 0.15em 0.6em"}
+        rules["td"] = "white-space: nowrap; font-variant-numeric: tabular-nums"
+        styler.set_table_styles([{"selector": one, "props": rules[one]} for one in rules])
+        styler.set_caption(html.escape(self._caption or ""))
         text = styler.to_html(max_rows=len(cells), max_columns=cells.shape[1])
         text += f"<p><small>{html.escape(self._note)}</small></p>\n"
         return _written(text.encode("ascii", "xmlcharrefreplace").decode(), path)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from rrsim.measures.measure import Measure
+from rrsim.measures.asked import Asked
 from rrsim.report.build import assemble, study_plots
 from rrsim.report.figures.look import Look
 from rrsim.report.gather import gather, origin_of
@@ -12,12 +12,12 @@ from rrsim.storage.sweep import Studies
 from rrsim.system.digest import digest
 
 
-def has_own_measures(measures: Sequence[Measure]) -> bool:
+def has_own_measures(measures: Sequence[Asked]) -> bool:
     """Whether they run code of the user's, which may have changed."""
-    return not all(one.is_vectorised for one in measures)
+    return any(one.function for one in measures)
 
 
-def is_current(studies: Studies, measures: Sequence[Measure]) -> bool:
+def is_current(studies: Studies, measures: Sequence[Asked]) -> bool:
     """Whether the report is what an earlier run made of the same settings and trials."""
     if has_own_measures(measures):
         return False
@@ -26,7 +26,7 @@ def is_current(studies: Studies, measures: Sequence[Measure]) -> bool:
 
 def update_report(
     studies: Studies,
-    measures: Sequence[Measure],
+    measures: Sequence[Asked],
     jobs: int = 1,
     progress: Callable[[int, int], None] = lambda *_: None,
 ) -> Report:
@@ -40,6 +40,6 @@ def update_report(
     return report
 
 
-def _origin(studies: Studies, measures: Sequence[Measure]) -> str:
+def _origin(studies: Studies, measures: Sequence[Asked]) -> str:
     times = [path.stat().st_mtime_ns for path in studies.files]  # which damage changes too
     return digest(origin_of(studies), times, [one.name for one in measures])

@@ -216,12 +216,8 @@ class Run:
                         probation.review()
                         done += len(trials)
                         left = forecast.seconds_left(trials, self.execution.jobs)
-                        if later:
-                            left = (
-                                left * (1 + later / (total - done))
-                                if left and done < total
-                                else None
-                            )
+                        if later and left:
+                            left = left * (1 + later / (total - done)) if done < total else None
                         self._progress(before + done, self.computed + later, left)
         except MethodFailedError:
             raise

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrsim.interface.answers import OF_ALL_COLUMNS, OF_THE_TARGET, RESULTS
+from rrsim.interface.answers import DISCOVERY_COUNTS, OF_ALL_COLUMNS, OF_THE_TARGET, RESULTS
 from rrsim.interface.errors import StudyError
 from rrsim.interface.streams import stream
 from rrsim.running.backends import Backend
@@ -81,15 +81,12 @@ def agree(first: Trial, second: Trial) -> bool:
     """Whether the second has the first's results, to rounding. Extras do not count here."""
     names = [name for name in first.values if name in _OF_THE_ANSWER]
     absent = np.nan * second.values["truth"]
-    pairs = [(first.values[name], second.values.get(name, absent)) for name in names]
+    pairs = [(first.by_target[name], second.by_target.get(name, absent)) for name in names]
     vectors = [
         (one, second.lists.get(name, np.full(1, np.nan))) for name, one in first.lists.items()
     ]
     # A trial that has kept its `se` has kept all that follows from it.
-    has, now = (
-        {name for name in RESULTS if not np.isnan(one.values.get(name, np.nan)).all()}
-        for one in (first, second)
-    )
+    has, now = (one.values.keys() & set(RESULTS) for one in (first, second))
     return (
         _are_close(pairs)
         and all(_are_close([pair]) for pair in vectors)
@@ -101,13 +98,12 @@ def agree(first: Trial, second: Trial) -> bool:
 
 def _other_extras(first: Trial, second: Trial) -> set[str]:
     """The extras of the first that the second has with other values."""
-    extras = first.values.keys() - {*_OF_THE_ANSWER, *OF_THE_TARGET}
-    answer = np.concatenate([one for name, one in first.values.items() if name in _OF_THE_ANSWER])
+    extras = first.values.keys() - {*_OF_THE_ANSWER, *OF_THE_TARGET, *DISCOVERY_COUNTS}
+    before, after = first.by_target, second.by_target
+    answer = np.concatenate([one for name, one in before.items() if name in _OF_THE_ANSWER])
     absent, rounding = np.nan * second.values["truth"], _ROUNDING * _largest(answer)
     return {
-        name
-        for name in extras
-        if not _are_close([(first.values[name], second.values.get(name, absent))], rounding)
+        one for one in extras if not _are_close([(before[one], after.get(one, absent))], rounding)
     }
 
 

@@ -6,49 +6,56 @@ import numpy as np
 
 from rrsim.interface.answers import IN_UNITS_OF_BETA, RESULTS, has_tests
 from rrsim.interface.intervals import Intervals
-from rrsim.interface.types import Floats
 from rrsim.measures.names import is_taken
+from rrsim.running.tasks import Step
 from rrsim.simulate.samples import Replicate, Sample
-from rrsim.storage.records import as_lists
+from rrsim.storage.records import Trial, as_lists
 
 
-def stored_form(
-    answer: Intervals, sample: Sample, replicate: Replicate
-) -> tuple[dict[str, Floats], dict[str, np.ndarray]]:
-    """A trial's values and lists. A report has neither X nor β, so their scores are among them."""
-    lists = as_lists("beta", sample.beta)
+def _discovered_by(answer: Intervals, sample: Sample) -> str:
+    """Tests of a few targets never displace a selection over all columns."""
+    if answer.support is not None:
+        return "support"
+    if has_tests(answer) and sample.contrasts is None and len(sample.truth) == len(sample.beta):
+        return "rejections"
+    if answer.coefficients is not None:
+        return "coefficients"
+    return "target_rejections" if has_tests(answer) else ""
+
+
+def stored_form(step: Step, answer: Intervals, replicate: Replicate) -> Trial:
+    """A report has neither X nor β, so the scores that need them are among a trial's values."""
+    sample, support = replicate.sample(step.recipe), answer.support
+    lists, source = as_lists("beta", sample.beta), _discovered_by(answer, sample)
     scores: dict[str, Any] = {}
     if answer.coefficients is not None:
         coefficients = (answer.coefficients / replicate.scale)[np.argsort(replicate.columns)]
         lists |= as_lists("coefficients", coefficients)
         scores["l2_error"] = np.linalg.norm(coefficients - sample.beta)
         scores["prediction_error"] = np.mean((replicate.raw @ (coefficients - sample.beta)) ** 2)
-    if answer.support is not None:
-        lists["support_positions"] = support = np.sort(replicate.columns[answer.support])
+        support = np.flatnonzero(answer.coefficients) if source == "coefficients" else support
+    if support is not None:
+        lists["support_positions"] = support = np.sort(replicate.columns[support])
         found = np.count_nonzero(sample.beta[support])
         scores["true_discoveries"], scores["false_discoveries"] = found, len(support) - found
         scores["missed"] = np.count_nonzero(sample.beta) - found
 
-    values = dict(zip(RESULTS, answer, strict=False))
-    if answer.p_value is not None:
-        values["p_value"] = answer.p_value
-    applicable = {*scores, *_applicable(answer, sample)}
+    # The name of one of these measures is free for an extra, unless the measure applies.
+    applicable = set(scores)
+    if support is not None or source == "rejections":
+        applicable |= {"tpr", "support_size", "exact_recovery"}
+    if "se" in answer.diagnostics and not np.isnan(answer.estimate).all():
+        applicable.add("se_ratio")
+    given = dict(zip(RESULTS, (*answer, answer.p_value), strict=False))
     for name, extra in answer.diagnostics.items():
         taken = name != "p_adjusted" and (name in applicable or is_taken(name, answer.diagnostics))
-        values[f"{name}_diagnostic" if taken else name] = extra
-    values = {name: one[sample.places] for name, one in values.items()}
-    values |= {name: values[name] / sample.scale for name in IN_UNITS_OF_BETA if name in values}
-    values |= {name: np.full(len(sample.truth), float(one)) for name, one in scores.items()}
+        given[f"{name}_diagnostic" if taken else name] = extra
+    values = {"truth": sample.truth}
+    for name, entry in given.items():
+        if entry is not None and not np.isnan(entry).all():
+            ordered = entry[sample.places] if entry.ndim else entry
+            values[name] = ordered / sample.scale if name in IN_UNITS_OF_BETA else ordered
+    values |= {name: np.array(score, float) for name, score in scores.items()}
     if sample.positions is not None:
         values["position"] = sample.positions
-    return {"truth": sample.truth} | values, lists
-
-
-def _applicable(answer: Intervals, sample: Sample) -> list[str]:
-    """Which of the measures that would give way to an extra the answer allows."""
-    tests_all = (
-        has_tests(answer) and sample.contrasts is None and len(sample.truth) == len(sample.beta)
-    )
-    discovers = answer.support is not None or tests_all
-    has_errors = "se" in answer.diagnostics and not np.isnan(answer.estimate).all()
-    return ["tpr", "support_size", "exact_recovery"] * discovers + ["se_ratio"] * has_errors
+    return Trial(step.key, step.replicate, values, 0.0, lists=lists, discovered_by=source)

@@ -37,6 +37,7 @@ _POOLS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
 #: One thread and one order of sets, so that results depend on neither the machine nor the process.
 _ENVIRONMENT = {f"{pool}_NUM_THREADS": "1" for pool in _POOLS}
 _ENVIRONMENT |= {"VECLIB_MAXIMUM_THREADS": "1", "PYTHONHASHSEED": "0"}
+_ENVIRONMENT["JOBLIB_MULTIPROCESSING"] = "0"  # `n_jobs` then means threads, which the clock sees
 _TICK_SECONDS = 0.05
 #: A worker reports on its imports a little late, so a trial is stopped this much after its time.
 _GRACE_SECONDS = 0.25

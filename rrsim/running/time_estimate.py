@@ -50,9 +50,8 @@ def estimate_seconds(
             matrices = {
                 recipes[key].matrix: _draws(recipes[key], counts[key]) for key in reversed(keys)
             }
-            total += shared.sum() * sum(matrices.values()) + own.mean() * sum(
-                map(counts.__getitem__, keys)
-            )
+            trials = sum(counts[key] for key in keys)
+            total += shared.sum() * sum(matrices.values()) + own.mean() * trials
     return total
 
 

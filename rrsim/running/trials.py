@@ -1,6 +1,7 @@
 """Computing trials."""
 
 import contextlib
+import copy
 import os
 import time
 import traceback
@@ -15,25 +16,26 @@ import numpy as np
 
 from rrsim.interface.answers import checked_answer
 from rrsim.interface.clock import processor_seconds
-from rrsim.interface.corrections import (
-    DEFAULT_DRAWS,
-    adjusted,
-    is_family_wise,
-    precision_for,
-    refined,
+from rrsim.interface.corrections import adjusted, is_family_wise, precision_for, refined
+from rrsim.interface.errors import (
+    NotInstalledError,
+    OneClassError,
+    OverwrittenError,
+    SharedWorkError,
 )
-from rrsim.interface.errors import NotInstalledError, OneClassError, OverwrittenError
 from rrsim.interface.intervals import Intervals
 from rrsim.interface.messages import ignore_false_warnings
 from rrsim.interface.problem import Method, call_guarded
 from rrsim.interface.streams import seed_global_state
+from rrsim.interface.traits import DEFAULT_DRAWS
 from rrsim.interface.types import Floats
-from rrsim.loading.component import Component, built, inputs_of
+from rrsim.loading.component import Component, built, inputs_of, traits_of
 from rrsim.loading.inputs import watched
+from rrsim.loading.options import REQUIRED
 from rrsim.running.stored_form import stored_form
 from rrsim.running.tasks import Step, Task
 from rrsim.simulate.samples import Replicate, Sample
-from rrsim.storage.records import ORACLE, Trial
+from rrsim.storage.records import Trial
 
 _MAX_MESSAGE = 2000
 #: A task on a fixed X may take this many times as long again as its work on X has.
@@ -93,17 +95,13 @@ def compute_trials(
 
 
 def _asked(component: Component, sample: Sample) -> Method:
-    """The method as a function of the problem alone, with what else it is entitled to."""
-    method, contrasts = built(component), sample.contrasts
-    if component.source.target == ORACLE and component.source.is_builtin:
-        return partial(method.given_support, support=sample.support, contrasts=contrasts)
-    if contrasts is None and component.is_given("contrasts"):  # the targets, as unit vectors
-        return lambda problem: method(problem, contrasts=np.eye(problem.X.shape[1])[sample.targets])
-    if contrasts is None:
-        return method  # type: ignore[no-any-return]
-    if component.way_to_contrasts == "parameter":
-        return partial(method, contrasts=contrasts.copy())
-    return lambda problem: method.for_contrasts(problem, contrasts.copy())
+    """The method as a function of the problem alone, with what else it asks for."""
+    method, contrasts = built(component), copy.copy(sample.contrasts)
+    if contrasts is not None and "contrasts" not in component.asks:
+        return lambda problem: method.for_contrasts(problem, contrasts)
+    if contrasts is None and component.asks.get("contrasts") is REQUIRED:
+        contrasts = 1.0 * (sample.targets[:, None] == np.arange(len(sample.beta)))  # unit vectors
+    return partial(method, **component.given(contrasts=contrasts, support=sample.support.copy()))
 
 
 def _run_method(step: Step, replicate: Replicate) -> Trial:
@@ -116,13 +114,14 @@ def _run_method(step: Step, replicate: Replicate) -> Trial:
     started = processor_seconds()
     try:
         with _own_settings() as caught, watched(recipe.method.source):
-            if sample.family == "binomial" and np.ptp(sample.y) == 0:
+            if sample.family.classes and np.ptp(sample.y) == 0:
                 raise OneClassError(f"y has only one class: it is {sample.y[0]:.0f} in every row")
             answer = _adjusted(checked_answer(method(problem), problem, sample.contrasts), step)
-        values, lists = stored_form(answer, sample, replicate)
-        trial = Trial(step.key, step.replicate, values, 0.0, lists=lists)
+        trial = stored_form(step, answer, replicate)
     except NotInstalledError:
         raise
+    except SharedWorkError as error:
+        raise SharedWorkError(f"{recipe.name(step.replicate)}: {error}") from error
     except (Exception, SystemExit) as error:
         message = f"{type(error).__name__}: {error}"
         trial = failed_trial(step, sample.truth, 0.0, message, traceback.format_exc())
@@ -138,7 +137,7 @@ def _adjusted(answer: Intervals, step: Step) -> Intervals:
     recipe = step.recipe
     if not recipe.adjust or answer.p_value is None or "p_adjusted" in answer.diagnostics:
         return answer
-    may_draw = getattr(built(recipe.method), "draws", DEFAULT_DRAWS) == DEFAULT_DRAWS
+    may_draw = traits_of(recipe.method).draws == DEFAULT_DRAWS
     key = (recipe.seed, *recipe.cell, step.replicate, recipe.method.label) if may_draw else None
     final = refined(answer, 1, precision_for(recipe.adjust, len(answer.lower), recipe.cell.n, key))
     p_value = np.asarray(final.p_value)

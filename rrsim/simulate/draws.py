@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rrsim.interface.arrays import finite_array, read_only
-from rrsim.interface.checks import choice, suggestion
+from rrsim.interface.checks import suggestion
 from rrsim.interface.errors import InputError, NotInstalledError
-from rrsim.interface.problem import FAMILIES
+from rrsim.interface.families import Family, family_of
+from rrsim.interface.labels import matched
 from rrsim.interface.streams import global_state_kept, seed_global_state, stream
 from rrsim.interface.types import Floats, Ints
 from rrsim.loading.component import built
@@ -31,7 +32,7 @@ class Data(NamedTuple):
     #: Positions by name, or a list of them without names. None if all coefficients are targets.
     targets: Mapping[str, int] | list[int] | None
     groups: Ints | None
-    family: str
+    family: Family
     #: A coefficient, and its part in y, are rounding error below this share of their neighbours.
     rounding: float = 1e-10
 
@@ -60,7 +61,7 @@ def _draw(
     """The checked result of one law. Any failure is reported under its name."""
     law, (n, p, label) = recipe.laws[group], recipe.cell.design
     key, function = (recipe.seed, n, p, label, index, group, *purpose), built(law)
-    given = {name: one for name, one in offered.items() if law.is_given(name)}
+    given = law.given(**offered)
     given |= {name: read_only(one.copy()) for name, one in given.items() if np.ndim(one)}
     if not law.source.is_builtin:
         seed_global_state(*key, "global")
@@ -103,12 +104,6 @@ def _vector(name: str, values: Any, size: int) -> Floats:
     """It may be a matrix of one column, as a product with a sparse X is."""
     is_column = getattr(values, "shape", None) == (size, 1)
     return finite_array(name, values, (size, 1) if is_column else (size,)).ravel()
-
-
-def _aligned(values: Any, labels: Any) -> Any:
-    """A Series that has a DataFrame's labels, in the order of those, as pandas would pair them."""
-    is_labelled = hasattr(values, "loc") and hasattr(labels, "is_unique") and labels.is_unique
-    return values.loc[labels] if is_labelled and set(values.index) == set(labels) else values
 
 
 def draw_covariates(recipe: Recipe, index: int | str) -> Floats:
@@ -156,25 +151,14 @@ def draw_model(recipe: Recipe, index: int) -> Data:
         if lacking := [name for name in _OF_A_MODEL[:3] if name not in result]:
             raise InputError(f"it did not return {lacking[0]}")
         targets, X = result.get("targets"), result["X"]
-        y, groups = (
-            _aligned(result.get(one), getattr(X, "index", None)) for one in ("y", "groups")
-        )
-        y, beta = _vector("y", y, n), _aligned(result["beta"], getattr(X, "columns", None))
-        family = choice("family", result.get("family", recipe.sampling.family), FAMILIES)
-        if family == "binomial" and not np.isin(y, (0, 1)).all():
-            raise InputError(
-                f"in the binomial family, y must be 0 or 1, not {y[~np.isin(y, (0, 1))][0]:g}"
-            )
-        data = Data(
-            finite_array("X", X, (n, p)),
-            y,
-            _vector("beta", beta, p),
-            None if targets is None else _checked_targets(targets, p),
-            _checked_groups(groups, n),
-            family,
-        )
+        rows, columns = getattr(X, "index", None), getattr(X, "columns", None)
+        y, groups = (matched(name, result.get(name), rows) for name in ("y", "groups"))
+        y, beta = _vector("y", y, n), matched("beta", result["beta"], columns)
+        (family := family_of(result.get("family", recipe.sampling.family))).check(y)
+        targets = None if targets is None else _checked_targets(targets, p)
+        X, groups = finite_array("X", X, (n, p)), _checked_groups(groups, n)
+        data = Data(X, y, _vector("beta", beta, p), targets, groups, family)
         return data._replace(rounding=1e-5) if np.asarray(beta).dtype == np.float32 else data
 
-    sizes = (n, p, s)[: recipe.laws["models"].arguments - 1]
-    data: Data = _draw(recipe, "models", index, (), sizes, check, s=s)
+    data: Data = _draw(recipe, "models", index, (), (n, p), check, s=s)
     return data

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from rrsim.interface.families import LINEAR
 from rrsim.loading.component import Component
 from rrsim.storage.records import Cell
 from rrsim.system.digest import digest
@@ -22,7 +23,7 @@ class Sampling(NamedTuple):
     shuffle: bool = False
     #: Each one's name, and its pairs of a position and a weight.
     contrasts: tuple[tuple[str, tuple[tuple[int, float], ...]], ...] = ()
-    family: str = "gaussian"
+    family: str = LINEAR.name
 
     @classmethod
     def of(cls, config: Mapping[str, Any]) -> "Sampling":

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rrsim.interface.errors import InputError
+from rrsim.interface.families import Family, family_of
 from rrsim.interface.problem import Problem
 from rrsim.interface.shared import SharedWork
 from rrsim.interface.streams import stream
@@ -52,7 +53,7 @@ class Sample:
     targets: Ints  #: with contrasts, the columns that those involve
     contrasts: Floats | None
     support: Ints
-    family: str
+    family: Family
     # In the order in which the targets are stored.
     names: tuple[str, ...]
     grouping: str  #: see `Series`
@@ -104,23 +105,16 @@ class Replicate:
         """What the recipe's method is given."""
         sample, cell = self.sample(recipe), recipe.cell
         rng = stream(recipe.seed, *cell.design, self.index, "method", *cell, recipe.method.label)
-        question = sample.targets, recipe.level, cell.invariance, sample.groups
-        return Problem(
-            self.X,
-            sample.y,
-            *question,
-            rng,
-            self.shared,
-            column_scale=self.scale,
-            family=sample.family,
-        )
+        question = sample.targets, recipe.level, cell.invariance, sample.groups, rng, self.shared
+        family = sample.family.name
+        return Problem(self.X, sample.y, *question, column_scale=self.scale, family=family)
 
     def _linear(self, recipe: Recipe) -> tuple[Data, Floats]:
         """y = Xβ + ε, and ε as its law drew it."""
         X, snr = self.raw, recipe.sampling.snr
         beta, targets = draw_pattern(recipe, recipe.sampling.draw("beta", self.index), X)
         errors, groups = draw_errors(recipe, self.index, X, beta)
-        if (family := recipe.sampling.family) != "gaussian":  # its law has drawn y itself
+        if (family := family_of(recipe.sampling.family)).law:  # which has drawn y itself
             return Data(X, errors, beta, targets, groups, family), errors
         signal, factor = X @ beta, 1.0
         if snr is not None:
@@ -141,11 +135,8 @@ class Replicate:
             scale = self.scale[positions]
         else:
             terms = asked * data.beta  # a sum that is zero but for rounding is a null target
-            truth = np.where(
-                abs(terms.sum(axis=1)) > data.rounding * abs(terms).sum(axis=1),
-                terms.sum(axis=1),
-                0.0,
-            )
+            truth = terms.sum(axis=1)
+            truth[abs(truth) <= data.rounding * abs(terms).sum(axis=1)] = 0
             contrasts, scale = asked[:, self.columns] / self.scale, np.ones(len(asked))
             positions = (contrasts != 0).argmax(axis=1)
         # The columns are in random order, so sorting by them puts the targets in random order too.
@@ -210,11 +201,8 @@ def _names_by_position(recipe: Recipe, positions: Iterable[int]) -> tuple[str, .
 def describe_targets(recipe: Recipe, replicate: Replicate) -> tuple[tuple[str, ...], str]:
     """A cell's names and grouping. A model's unnamed targets are numbered if they move about."""
     sample = replicate.sample(recipe)
-    if (
-        "models" in recipe.laws
-        and sample.grouping == "truth"
-        and sample.names[0].startswith("beta_")
-    ):
+    is_unnamed = sample.grouping == "truth" and sample.names[0].startswith("beta_")
+    if "models" in recipe.laws and is_unnamed:
         others = {_targets(recipe, draw_model(recipe, index))[0] for index in range(1, 4)}
         if others != {sample.names}:
             return tuple(f"target_{i + 1}" for i in range(len(sample.names))), sample.grouping

@@ -8,8 +8,8 @@ import numpy as np
 
 from rrsim.interface.checks import flag, refuse
 from rrsim.interface.errors import InputError
-from rrsim.interface.limits import require_size
 from rrsim.interface.messages import caution, notice
+from rrsim.interface.traits import require_size
 from rrsim.interface.types import Floats
 
 __all__ = ["TableRows"]
@@ -95,10 +95,8 @@ class TableRows:
         values = values[:, np.ptp(values, axis=0) > 0]
         if flag("standardize", standardize):
             values = (values - values.mean(axis=0)) / values.std(axis=0)
-        self._values, self._neighbours = (
-            np.ascontiguousarray(values),
-            flag("neighbours", neighbours),
-        )
+        self._values = np.ascontiguousarray(values)
+        self._neighbours = flag("neighbours", neighbours)
         #: Identifies the law by its numbers, so that an edit to the file is noticed.
         self.data_digest = (
             f"{values.shape} {neighbours} {hashlib.sha256(self._values.data).hexdigest()}"

@@ -13,13 +13,7 @@ from rrsim.interface.types import Floats, Ints
 from rrsim.solvers.gram import Gram, read_row
 from rrsim.solvers.jit import inlined, step
 from rrsim.solvers.lanes import full, like, load, per_line, ramp
-from rrsim.solvers.vectors import (
-    TOGETHER,
-    add_to_six,
-    keep_best,
-    padded_empty,
-    winner,
-)
+from rrsim.solvers.vectors import TOGETHER, add_to_six, keep_best, padded_empty, winner
 
 #: Looking ahead pays once the history has this many bytes.
 WORTHWHILE = 2**16

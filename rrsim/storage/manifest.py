@@ -3,19 +3,19 @@
 import contextlib
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from rrsim.interface.errors import StudyError
 from rrsim.migration.formats import FORMAT_VERSION, upgraded_manifest
-from rrsim.storage.records import ORACLE, Cell, Series
+from rrsim.storage.records import Cell, Series
 from rrsim.storage.store import trial_files
 from rrsim.system.digest import digest
 from rrsim.system.files import write_atomically
 
-_HEAD = ("command", "versions", "config", "digests")
+_HEAD = ("command", "versions", "config", "digests", "oracles")
 #: What a cell's entry has only if it is not this.
 _USUAL = {"grouping": "name", "designs": 0, "reached_limit": False, "short_of_precision": False}
 
@@ -44,6 +44,8 @@ class Manifest:
     points: tuple[Point, ...] = ()  #: a sweep has these, and leaves the series to its points
     notes: tuple[str, ...] = ()
     home: str = ""  #: the working folder that it ran in. A relative path starts from its own
+    #: The methods that are told which coefficients are not zero. They get no verdict and no rank.
+    oracles: Sequence[str] = ()
 
     @classmethod
     def read(cls, folder: Path) -> "Manifest":
@@ -95,11 +97,6 @@ class Manifest:
         """The keys that a sweep varies."""
         return list(self.points[0].values) if self.points else []
 
-    @property
-    def oracles(self) -> list[str]:
-        """The labels under which the study has the oracle."""
-        return [name for name, one in self.config["methods"].items() if one["_target_"] == ORACLE]
-
     def to_json(self) -> str:
         """The file's text, with a line for each cell."""
         cells: dict[Cell, dict[str, Any]] = {}
@@ -137,14 +134,7 @@ def _read_cell(entry: Mapping[str, Any]) -> list[Series]:
     cell, targets = Cell._make(entry[name] for name in Cell._fields), tuple(entry["targets"])
     own = {key: entry.get(key, usual) for key, usual in _USUAL.items()}
     return [
-        Series(
-            cell,
-            method,
-            one["key"],
-            one["replicates"],
-            targets,
-            tuple(one.get("aliases", ())),
-            **own,
-        )
+        Series(cell, method, one["key"], one["replicates"], targets, aliases, **own)
         for method, one in entry["methods"].items()
+        for aliases in [tuple(one.get("aliases", ()))]
     ]

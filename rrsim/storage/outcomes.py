@@ -1,9 +1,10 @@
 """Reading a study's trials back, one design at a time."""
 
-import itertools
+import hashlib
+import json
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -24,10 +25,14 @@ from rrsim.storage.records import (
     Series,
     Trial,
     as_vectors,
+    result_kinds,
     target_group,
 )
-from rrsim.storage.store import LABELS, OF_THE_TRIAL, Inventory, codes
+from rrsim.storage.store import LABELS, OF_THE_TRIAL, TEXTS, Inventory, codes
 from rrsim.storage.sweep import Member, Studies
+
+#: By method: its kinds of result.
+_Given = Mapping[str, set[str]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,29 +41,33 @@ class Outcomes:
 
     series: Series
     replicates: Ints
-    values: dict[str, Floats]  #: each with a column per target, and NaN where a trial has none
-    records: dict[str, np.ndarray]  #: each trial's seconds, error, warning, checksums and lists
+    #: An entry for each target has a column for each, and one for the trial has no second axis.
+    values: dict[str, Floats]
+    records: dict[str, np.ndarray]  #: those of `OF_THE_TRIAL` and `LISTS`, and the trial_status
+    result_kinds: set[str]  #: that its method gives, in any of the study's cells
+    scores: dict[str, Floats] = field(default_factory=dict)  #: of a command's measures, likewise
 
     @property
     def failed(self) -> Bools:
-        """In which replicates the method failed."""
-        return np.asarray(self.records["error"] != "")
-
-    @cached_property
-    def withheld(self) -> Bools:
-        """In which it returned, but without something that it gave in others.
-
-        An interval is a test as well, so a trial that has one needs no p-value and no coefficients.
-        """
-        tests = ["lower"] if "lower" in self.values else ["p_value", "p_adjusted", "l2_error"]
-        given = [self.values[one] for one in ("estimate", "missed", *tests) if one in self.values]
-        lacks = np.any([np.isnan(one[:, 0]) for one in given], axis=0)
-        return np.asarray(lacks & ~self.failed)
+        """In which replicates the method gave no answer."""
+        return np.asarray(self.records["trial_status"] == "failed")
 
     @property
     def unanswered(self) -> Bools:
-        """In which it did either. Both count as failures."""
-        return self.failed | self.withheld
+        """In which it gave none, or an incomplete one. Both count as failures."""
+        return np.asarray(self.records["trial_status"] != "complete")
+
+    @property
+    def discovered_by(self) -> str:
+        """What the discoveries of its complete trials are."""
+        return " ".join(sorted(set(self.records["discovered_by"][~self.unanswered])))
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash that differs for any other trials."""
+        arrays = self.replicates, self.records["seconds"], *self.values.values()
+        content = b"".join(np.asarray(array, "<f8").tobytes() for array in arrays)
+        return hashlib.sha256(self.series.key.encode() + content).hexdigest()[:16]
 
     @cached_property
     def is_inactive(self) -> Bools:
@@ -75,25 +84,22 @@ class Outcomes:
         return self.replicates % self.series.designs if self.series.designs > 1 else self.replicates
 
     @cached_property
-    def alike(self) -> list[tuple[Any, list[str]]]:
-        """Sets of rows that have the same values, each with the names of those."""
-        has = np.array([~np.isnan(one).all(axis=1) for one in self.values.values()])
-        kinds = has[:, :1] if has.all() else np.unique(has, axis=1)
-        return [
-            (
-                slice(None) if has.all() else (has == kind[:, None]).all(axis=0),
-                ["seconds", *itertools.compress(self.values, kind)],
-            )
-            for kind in kinds.T
-        ]
+    def alike(self) -> list[tuple[Any, list[str], str]]:
+        """Sets of rows that are declared alike, with the names of their values and discoveries."""
+        kinds, sources = self.records["entry_kinds"], self.records["discovered_by"]
+        pairs, found = dict.fromkeys(zip(kinds, sources, strict=True)), []
+        for text, source in pairs:
+            rows = (kinds == text) & (sources == source) if len(pairs) > 1 else slice(None)
+            found.append((rows, [name for name in json.loads(text) if name in self.values], source))
+        return found
 
     def select(self, rows: np.ndarray) -> "Outcomes":
         """Some of the replicates."""
-        values, records = (
-            {name: array[rows] for name, array in one.items()}
-            for one in (self.values, self.records)
-        )
-        return Outcomes(self.series, self.replicates[rows], values, records)
+        parts = {
+            part: {name: array[rows] for name, array in getattr(self, part).items()}
+            for part in ("values", "records", "scores")
+        }
+        return replace(self, replicates=self.replicates[rows], **parts)  # type: ignore[arg-type]
 
     def successes(self) -> "Outcomes":
         """The replicates in which the method did not fail."""
@@ -106,34 +112,34 @@ class Outcomes:
 
     def trials(self) -> list[Trial]:
         """The replicates one by one, as a worker would have returned them."""
-        return [
-            Trial(
-                self.series.key,
-                replicate,
-                {name: values[i] for name, values in self.values.items()},
-                **{name: self.records[name][i] for name in OF_THE_TRIAL[:3]},
-                spent=(self.records["wall_seconds"][i], 0.0),
-                checksums=tuple(self.records[name][i] for name in CHECKSUMS),
-                lists=self.lists(i),
-            )
-            for i, replicate in enumerate(self.replicates.tolist())
-        ]
+        trials, records = [], self.records
+        for i, replicate in enumerate(self.replicates.tolist()):
+            kinds = json.loads(records["entry_kinds"][i])
+            values = {name: self.values[name][i] for name in kinds if name in self.values}
+            values |= {name: values[name].flat[0] for name in values if kinds[name] == "trial"}
+            own = {name: records[name][i] for name in Trial._fields if name in records}
+            own["checksums"] = tuple(records[name][i] for name in CHECKSUMS)
+            own |= {"spent": (records["wall_seconds"][i], 0.0), "lists": self.lists(i)}
+            trials.append(Trial(self.series.key, replicate, values, **own))
+        return trials
 
 
 def read_outcomes(
     series: Sequence[Series], inventory: Inventory, *, without: Sequence[str] = ()
 ) -> Iterator[list[Outcomes]]:
     """For each design, the outcomes of its series. A trial that is stored twice counts once."""
-    by_design = defaultdict(list)
+    by_design, given = defaultdict(list), defaultdict[str, set[str]](set)
     for one in series:
+        given[one.method] |= inventory.result_kinds(one)
         by_design[one.cell.design].append(one)
     for design, members in by_design.items():
-        yield _gathered(inventory.read(design, without), members, inventory)
+        yield _gathered(inventory.read(design, without), members, inventory, given)
 
 
 def _gathered(
-    tables: Iterator[pa.Table], series: Sequence[Series], inventory: Inventory
+    tables: Iterator[pa.Table], series: Sequence[Series], inventory: Inventory, given: _Given
 ) -> list[Outcomes]:
+    """A trial is incomplete if it lacks a kind of result that its method has `given` in others."""
     # Every trial has a place reserved in flat arrays. The last entry stands for unknown keys.
     place = {key: i for i, one in enumerate(series) for key in one.keys}
     counts = np.array([len(np.trim_zeros(inventory.present(one), "b")) for one in series] + [0])
@@ -142,7 +148,7 @@ def _gathered(
     first_row = np.cumsum(counts * widths) - counts * widths
     values: dict[str, Floats] = defaultdict(lambda: np.full(first_row[-1], np.nan))
     records = {name: np.full(first_trial[-1], np.nan) for name in OF_THE_TRIAL}
-    records |= {name: np.full(first_trial[-1], "", dtype=object) for name in ("error", "warning")}
+    records |= {name: np.full(first_trial[-1], "", dtype=object) for name in TEXTS}
 
     for table in tables:
         key_codes, keys = codes(table, "key")
@@ -165,18 +171,23 @@ def _gathered(
             else:
                 records[name][trials] = table[name].to_numpy()[leading]
 
-    known = ["truth", *(name for name in RESULTS if name in values)]
-    outcomes, names = [], [*known, *sorted(values.keys() - set(known))]
+    outcomes = []
     for i, one in enumerate(series):
-        blocks = {name: values[name][first_row[i] : first_row[i + 1]] for name in names}
-        own = {
-            name: block.reshape(widths[i], counts[i]).T  # in this order, for fast sums
-            for name, block in blocks.items()
-            if name == "truth" or not np.isnan(block).all()
-        }
-        notes = {name: flat[first_trial[i] : first_trial[i + 1]] for name, flat in records.items()}
-        reserved = Outcomes(one, np.arange(counts[i]), own, notes)
-        present = ~np.isnan(notes["seconds"])
+        own = {name: flat[first_trial[i] : first_trial[i + 1]] for name, flat in records.items()}
+        declared = set(own["entry_kinds"]) - {""}
+        status = own["trial_status"] = np.full(counts[i], "complete", object)
+        for text in (text for text in declared if result_kinds(text) < given[one.method]):
+            status[own["entry_kinds"] == text] = "incomplete"
+        status[own["error"] != ""] = "failed"
+        pairs = {pair for text in declared for pair in json.loads(text).items()}
+        kinds = {name: "target" if (name, "target") in pairs else kind for name, kind in pairs}
+        names = ("truth", *(name for name in (*RESULTS, *sorted(kinds)) if name in kinds))
+        blocks = {}
+        for name in (name for name in names if name not in LISTS):
+            block = values[name][first_row[i] : first_row[i + 1]].reshape(widths[i], counts[i]).T
+            blocks[name] = block[:, 0] if kinds.get(name) == "trial" else block
+        reserved = Outcomes(one, np.arange(counts[i]), blocks, own, given[one.method])
+        present = own["entry_kinds"] != ""
         outcomes.append(reserved if present.all() else reserved.select(present))
     return outcomes
 
@@ -199,7 +210,8 @@ def _frame(outcomes: Sequence[Outcomes], timing: bool) -> pd.DataFrame:
         | {"group": np.array(TARGET_GROUPS, object)[1 * one.is_inactive]}
         | ({"design": one.replicates[:, None] % one.series.designs} if one.series.designs else {})
         | dict.fromkeys(RESULTS[3:], np.nan)
-        | one.values
+        | {name: array if array.ndim > 1 else array[:, None] for name, array in one.values.items()}
+        | {name: one.records[name][:, None] for name in ("trial_status", "discovered_by")}
         | _vectors(one)
         for one in outcomes
     ]
@@ -229,9 +241,9 @@ def load_trials(
     -------
     DataFrame
         With the columns n, p, s, covariates, errors, pattern, invariance, method, target,
-        replicate, truth, estimate, lower, upper, error, warning, group, p_value and p_adjusted, and
-        one for each extra. What a trial does not have is empty. Models add the column model, fixed
-        designs the column design, and a sweep one for each key.
+        replicate, truth, estimate, lower, upper, error, warning, group, p_value, p_adjusted, one
+        for each extra, trial_status and discovered_by. What a trial does not have is empty. Models
+        add the column model, fixed designs the column design, and a sweep one for each key.
 
     Examples
     --------
@@ -260,8 +272,6 @@ def member_trials(member: Member, *, timing: bool = False, vectors: bool = False
     frames = [_frame(one, timing) for one in designs]
     trials = pd.concat(frames, ignore_index=True)
     # Figures need the level, and must not take an extra for a setting.
-    trials.attrs = {
-        "level": member.manifest.config["level"],
-        "results": list(trials.loc[:, "truth":]),
-    }
+    trials.attrs["level"] = member.manifest.config["level"]
+    trials.attrs["results"] = list(trials.loc[:, "truth":])
     return member.label(trials)

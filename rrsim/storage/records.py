@@ -1,5 +1,6 @@
 """The things that a study folder holds: cells, series and trials."""
 
+import json
 import zlib
 from collections.abc import Mapping, Sequence
 from functools import cache
@@ -14,8 +15,21 @@ from rrsim.interface.types import Bools, Floats, Ints
 LAWS = ("covariates", "errors", "patterns", "models")
 GROUPS = (*LAWS, "methods")
 TARGET_GROUPS = ("active", "inactive")
-#: The one method that is told which coefficients are not zero. It gets no verdict and no rank.
-ORACLE = "rrsim.methods.Oracle"
+#: Each kind of result, and the entries that give it. A method must give the same in every trial.
+RESULT_KINDS = {
+    "interval": {"lower"},
+    "test": {"lower", "p_value", "p_adjusted"},
+    "estimate": {"estimate"},
+    "coefficients": {"coefficients_values"},
+    "selection": {"support_positions", "coefficients_values"},
+}
+#: What a trial's discoveries may be. The first that it has counts, and the last is of few columns.
+DISCOVERIES = {
+    "support": "the support",
+    "rejections": "the rejections among all columns",
+    "coefficients": "the non-zero coefficients",
+    "target_rejections": "the rejections among the targets alone",
+}
 #: The columns that hold a trial's `checksums`.
 CHECKSUMS = ("covariates_checksum", "errors_checksum", "pattern_checksum")
 #: The columns that hold a trial's vectors over all p columns, without their zeros.
@@ -124,7 +138,8 @@ class Trial(NamedTuple):
 
     key: str
     replicate: int
-    values: dict[str, Floats]  #: for each target: the truth, and whatever the method gave
+    #: The truth and whatever the method gave: one number for the trial, or one for each target.
+    values: dict[str, Floats]
     seconds: float  #: of the processor, with all the shared work that it uses
     error: str = ""
     warning: str = ""  #: a line for each different one
@@ -136,6 +151,27 @@ class Trial(NamedTuple):
     #: The data files that a user's code has read: its place in the config, a name and a hash.
     inputs: frozenset[tuple[str, ...]] = frozenset()
     lists: Mapping[str, np.ndarray] = {}  #: those of `LISTS` that it has
+    discovered_by: str = ""  #: one of `DISCOVERIES`, if it has any
+
+    @property
+    def entry_kinds(self) -> str:
+        """In JSON, whether each entry is for the "trial", each "target" or each "column"."""
+        kinds = {name: "target" if np.ndim(one) else "trial" for name, one in self.values.items()}
+        return json.dumps(kinds | dict.fromkeys(self.lists, "column"))
+
+    @property
+    def by_target(self) -> dict[str, Floats]:
+        """Its values as a table has them, with a number for the trial in each target's row."""
+        count = len(self.values["truth"])
+        return {
+            name: one if np.ndim(one) else np.full(count, one) for name, one in self.values.items()
+        }
+
+
+def result_kinds(entry_kinds: str) -> set[str]:
+    """Those of `RESULT_KINDS` that a trial with these entries gives."""
+    names = json.loads(entry_kinds)
+    return {kind for kind, entries in RESULT_KINDS.items() if not entries.isdisjoint(names)}
 
 
 def as_lists(name: str, vector: Floats) -> dict[str, np.ndarray]:

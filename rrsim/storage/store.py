@@ -10,7 +10,7 @@ import itertools
 import json
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -21,14 +21,24 @@ import pyarrow.parquet as pq
 
 from rrsim.interface.errors import StudyError
 from rrsim.interface.types import Bools, Ints
-from rrsim.migration.formats import upgraded_trials
-from rrsim.storage.records import CHECKSUMS, LISTS, Cell, Design, Series, Trial, in_shard
+from rrsim.migration.formats import is_declared, upgraded_trials
+from rrsim.storage.records import (
+    CHECKSUMS,
+    LISTS,
+    Cell,
+    Design,
+    Series,
+    Trial,
+    in_shard,
+    result_kinds,
+)
 from rrsim.system.files import write_atomically
 
 #: The columns that say whose a row is, and those that hold for a whole trial. Any other is a value.
 LABELS = (*Cell._fields, "method", "target", "key", "replicate", "slot")
-OF_THE_TRIAL = ("seconds", "error", "warning", "wall_seconds", *CHECKSUMS)
-_TEXT = (*Cell._fields[3:], "method", "target", "key", "error", "warning")
+TEXTS = ("error", "warning", "entry_kinds", "discovered_by")
+OF_THE_TRIAL = ("seconds", "wall_seconds", *CHECKSUMS, *TEXTS)
+_TEXT = (*Cell._fields[3:], "method", "target", "key", *TEXTS)
 _HASH_LENGTH = 24
 #: In a file's metadata: for each key, the `inputs` of its trials.
 _INPUTS = b"rrsim.inputs"
@@ -61,11 +71,11 @@ def _table(trials: Sequence[Trial], series: Mapping[str, Series], names: list[st
     columns["method"] = pa.array([owner.method for owner in owners]).take(rows)
     columns["target"] = pa.array([target for owner in owners for target in owner.targets])
     columns["replicate"] = pa.array([trial.replicate for trial in trials]).take(rows)
-    absent = np.full(max(counts), np.nan)
+    absent, values = np.full(max(counts), np.nan), [trial.by_target for trial in trials]
     for name in names:
-        pairs = zip(trials, counts, strict=True)
-        columns[name] = np.concatenate([one.values.get(name, absent[:size]) for one, size in pairs])
-    for name in ("error", "warning", "seconds", "key"):
+        pairs = zip(values, counts, strict=True)
+        columns[name] = np.concatenate([one.get(name, absent[:size]) for one, size in pairs])
+    for name in (*TEXTS, "seconds", "key"):
         columns[name] = pa.array([getattr(trial, name) for trial in trials]).take(rows)
     columns["wall_seconds"] = np.array([sum(trial.spent) for trial in trials])[rows]
     checksums = np.array([trial.checksums for trial in trials])
@@ -102,6 +112,14 @@ def _parquet_file(source: Any) -> pq.ParquetFile:
     # `head.schema` would make a cycle, and hundreds of heads would wait for the collector.
     text = set(_TEXT).intersection(pq.ParquetSchema(head).names)
     return pq.ParquetFile(source, metadata=head, read_dictionary=text, pre_buffer=False)
+
+
+def _row_group(file: pq.ParquetFile, group: int, wants: Callable[[str], bool]) -> pa.Table:
+    """Some of its columns, in today's form."""
+    if is_declared(names := file.schema_arrow.names):
+        return file.read_row_group(group, list(filter(wants, names)), False)
+    table = upgraded_trials(file.read_row_group(group, use_threads=False))
+    return table.select(list(filter(wants, table.column_names)))
 
 
 def codes(table: pa.Table, column: str) -> tuple[Ints, list[str]]:
@@ -164,6 +182,8 @@ class Inventory:
     failed: dict[str, Bools] = field(default_factory=dict)
     owners: dict[str, tuple[Cell, str]] = field(default_factory=dict)  #: by key: cell and method
     inputs: dict[str, set[tuple[str, ...]]] = field(default_factory=lambda: defaultdict(set))
+    #: By key: each text that its trials have as their `entry_kinds`, and the first such replicate.
+    declared: dict[str, dict[str, int]] = field(default_factory=lambda: defaultdict(dict))
     damaged: list[Path] = field(default_factory=list)
     groups: dict[Design, list[tuple[Path, int]]] = field(default_factory=dict)
     retirements: list[Retirement] = field(default_factory=list)
@@ -188,6 +208,7 @@ class Inventory:
                     replicates, has_failed = table["replicate"].to_numpy(), _failed(table)
                     stored = _flagged(stored, owner, replicates)
                     failed = _flagged(failed, owner[has_failed], replicates[has_failed])
+                    inventory._note_kinds(table)
                     for code in np.unique(key_codes) if inputs else ():
                         inventory.inputs[keys[code]].update(map(tuple, inputs.get(keys[code], ())))
         inventory.stored, inventory.failed = (
@@ -205,6 +226,13 @@ class Inventory:
         """Which of the series' replicates are stored as failed."""
         known = [self.failed[key] for key in series.keys if key in self.failed]
         return union(known, series.replicates)
+
+    def result_kinds(self, series: Series) -> set[str]:
+        """The kinds of result that any of the series' trials gives."""
+        firsts = (pair for key in series.keys for pair in self.declared.get(key, {}).items())
+        return set().union(
+            *(result_kinds(text) for text, first in firsts if first < series.replicates)
+        )
 
     def retirement(
         self,
@@ -225,11 +253,18 @@ class Inventory:
         unread = {*LABELS[:-3], *without}
         for path, group in self.groups.get(design, []):
             with path.open("rb") as opened:  # Arrow itself cannot open every name
-                file = _parquet_file(opened)
-                columns = [one for one in file.schema_arrow.names if one not in unread]
-                table = file.read_row_group(group, columns, use_threads=False)
+                table = _row_group(_parquet_file(opened), group, lambda name: name not in unread)
             if len(table := self._in_use(table, path, design)):
-                yield upgraded_trials(table)
+                yield table
+
+    def _note_kinds(self, table: pa.Table) -> None:
+        (key_codes, keys), (kind_codes, texts) = codes(table, "key"), codes(table, "entry_kinds")
+        order = np.argsort(replicates := table["replicate"].to_numpy())
+        for row in order[
+            np.unique((key_codes * len(texts) + kind_codes)[order], return_index=True)[1]
+        ]:
+            firsts, text = self.declared[keys[key_codes[row]]], texts[kind_codes[row]]
+            firsts[text] = min(firsts.get(text, replicates[row]), replicates[row])
 
     def _intact(self, paths: Sequence[Path]) -> Iterator[tuple[Path, bytes]]:
         for path in paths:
@@ -252,7 +287,7 @@ class Inventory:
 
     def _add(self, path: Path, file: pq.ParquetFile, group: int) -> pa.Table:
         """Index a row group, and return what identifies its rows that are in use."""
-        table = file.read_row_group(group, ["key", "replicate", "error"], use_threads=False)
+        table = _row_group(file, group, {"key", "replicate", "error", "entry_kinds"}.__contains__)
         key_codes, keys = codes(table, "key")
         if not self.owners.keys() >= set(keys):
             labels = file.read_row_group(group, [*Cell._fields, "method", "key"], use_threads=False)

@@ -15,7 +15,7 @@ from rrsim.config.overrides import limited_nesting
 from rrsim.config.request import Request
 from rrsim.interface.errors import InputError
 from rrsim.loading.estimators import is_function
-from rrsim.measures.load import load_measures
+from rrsim.measures.asked import load_measures
 from rrsim.report.page import Report
 from rrsim.storage.sweep import as_text
 from rrsim.system.terminal import Terminal

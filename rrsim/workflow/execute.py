@@ -9,8 +9,7 @@ import pandas as pd
 
 from rrsim.config.request import Plan
 from rrsim.config.sampling import wanted_precision
-from rrsim.measures.load import load_measures
-from rrsim.measures.measure import Measure
+from rrsim.measures.asked import Asked, load_measures
 from rrsim.report.build import require_own_files
 from rrsim.report.page import Report
 from rrsim.report.update import has_own_measures, is_current, update_report
@@ -30,7 +29,7 @@ _MANY_POINTS = 8
 
 
 def carry_out(
-    plan: Plan, command: str, terminal: Terminal, measures: Sequence[Measure] = ()
+    plan: Plan, command: str, terminal: Terminal, measures: Sequence[Asked] = ()
 ) -> Report | None:
     """Compute what is missing and report on it. A dry run or a shard has no report."""
     measures = [*load_measures(plan.studies[0].config["measures"], plan.folders), *measures]
@@ -78,7 +77,7 @@ def carry_out(
     return report
 
 
-def _update(studies: Studies, measures: Sequence[Measure]) -> None:
+def _update(studies: Studies, measures: Sequence[Asked]) -> None:
     update_report(studies, measures)  # which is too large to be sent back
 
 

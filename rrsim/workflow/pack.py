@@ -24,6 +24,7 @@ from rrsim.storage.manifest import Manifest, Point
 from rrsim.storage.outcomes import read_outcomes
 from rrsim.storage.places import file_references
 from rrsim.storage.records import GROUPS
+from rrsim.storage.scores import SCORES
 from rrsim.storage.store import write_trials
 from rrsim.storage.sweep import Studies
 from rrsim.system.files import require_apart
@@ -139,6 +140,8 @@ def _copy_numbers(folder: Path, destination: Path, places: Places) -> None:
         if (folder / name).exists():
             text = places.hidden((folder / name).read_text("utf-8"))
             Output(destination).write({name: text.encode()})
+    if (folder / SCORES).exists():
+        Output(destination).write({SCORES: (folder / SCORES).read_bytes()})
 
 
 def _copy_trials(

@@ -5,7 +5,7 @@ purpose, unless the stored ones tell.
 """
 
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +15,6 @@ from rrsim.interface.checks import suggestion
 from rrsim.interface.errors import InputError
 from rrsim.measures.builtin import measure_of
 from rrsim.measures.columns import available, measure_columns
-from rrsim.measures.measure import Measure
 from rrsim.measures.summary import summarise
 from rrsim.running.backends import Backend
 from rrsim.running.folder import Folder
@@ -28,16 +27,18 @@ from rrsim.storage.store import Inventory, write_trials
 _REPLICATES = 10
 
 
-def require_measures(folder: Folder, measures: Sequence[Measure], backend: Backend | None) -> None:
+def require_measures(
+    folder: Folder, scored: Callable[[Outcomes], Outcomes], backend: Backend | None
+) -> None:
     """Refuse a name that is no measure of the user's, and that no method has a value for."""
     wanted, known = wanted_precision(folder.study.config), set[str]()
     has_answers = False
     for outcomes in _samples(folder, backend):
-        if answered := [one for one in outcomes if len(one.successes().replicates)]:
+        if answered := [scored(one) for one in outcomes if len(one.successes().replicates)]:
             has_answers = True
-            summary = summarise(answered, folder.study.config["level"], measures)
+            summary = summarise(answered, folder.study.config["level"])
             known.update(available(summary, measure_columns(summary)))
-            known.update(name for one in measures if not one.is_vectorised for name in one.columns)
+            known.update(name for one in answered for name in one.scores)
             if all(measure_of(name).name in known for name in wanted):
                 return
     if has_answers:  # otherwise the run will say why the methods fail

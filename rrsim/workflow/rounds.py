@@ -6,16 +6,17 @@ number that a cell gets follows from its trials alone.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 
 from rrsim.config.sampling import wanted_precision
+from rrsim.measures.asked import Asked, with_scores
 from rrsim.measures.builtin import BUILTIN
-from rrsim.measures.measure import Measure
 from rrsim.measures.precision import PILOT, needed_replicates, next_count
 from rrsim.running.backends import Backend
 from rrsim.running.folder import Folder
 from rrsim.running.run import Run
 from rrsim.simulate.redraw import redrawing
-from rrsim.storage.outcomes import read_outcomes
+from rrsim.storage.outcomes import Outcomes, read_outcomes
 from rrsim.storage.records import Cell
 from rrsim.workflow.probe import require_measures
 
@@ -25,11 +26,11 @@ _USUAL = {name for name, one in BUILTIN.items() if not (one.is_optional or one.g
 class Rounds:
     """The rounds of one study. It sets the replicates of the folder's series."""
 
-    def __init__(self, folder: Folder, measures: Sequence[Measure]) -> None:
+    def __init__(self, folder: Folder, measures: Sequence[Asked]) -> None:
         self._folder, self._wanted = folder, wanted_precision(folder.study.config)
-        redraw = redrawing(folder.manifest(""), folder.study.recipes)
-        own = [replace(one, redraw=redraw) if one.takes_data else one for one in measures]
-        self._measures = own if self._wanted.keys() - _USUAL else []
+        self._redraw = redrawing(folder.manifest(""), folder.study.recipes)
+        self._measures = measures if self._wanted.keys() - _USUAL else []
+        self._level = folder.study.config["level"]
         self._limits: dict[Cell, int] = {}
         for one in sorted(folder.series, key=lambda one: -one.replicates):
             self._limits[one.cell] = one.replicates  # the lowest, so that comparisons stay paired
@@ -40,19 +41,18 @@ class Rounds:
 
     def check(self, backend: Backend | None) -> None:
         """Refuse a precision for a measure that the study does not have."""
-        require_measures(self._folder, self._measures, backend)
+        require_measures(self._folder, self._scored, backend)
+
+    def _scored(self, trials: Outcomes) -> Outcomes:
+        measures = [replace(one, stored={}) for one in self._measures]  # these trials will grow
+        return with_scores(trials, measures, self._level, self._redraw)
 
     def advance(self) -> None:
         """Decide on the next round, once this one's trials are stored."""
         folder, needed = self._folder, dict.fromkeys(self.open, 0.0)
-        series, level = (
-            [one for one in folder.series if one.cell in needed],
-            folder.study.config["level"],
-        )
-        for outcomes in (
-            one for design in read_outcomes(series, folder.inventory) for one in design
-        ):
-            for count in needed_replicates(outcomes, level, self._wanted, self._measures):
+        series = [one for one in folder.series if one.cell in needed]
+        for outcomes in chain.from_iterable(read_outcomes(series, folder.inventory)):
+            for count in needed_replicates(self._scored(outcomes), self._level, self._wanted):
                 needed[outcomes.series.cell] = max(needed[outcomes.series.cell], count)
         counts = {
             cell: next_count(self.open[cell], needed[cell], self._limits[cell]) for cell in needed
@@ -65,19 +65,11 @@ class Rounds:
         self._plan(counts, needed)
 
     def _plan(self, counts: Mapping[Cell, int], needed: Mapping[Cell, float]) -> None:
-        short = {cell for cell, count in needed.items() if count > self._limits[cell]} - {
-            *self.open
-        }
-        self._folder.series = [
-            one._replace(
-                replicates=counts[one.cell],
-                reached_limit=one.cell in short,
-                short_of_precision=one.cell in self.open,
-            )
-            if one.cell in counts
-            else one
-            for one in self._folder.series
-        ]
+        for i, series in enumerate(self._folder.series):
+            if (cell := series.cell) in counts:
+                is_open, is_short = cell in self.open, needed.get(cell, 0) > self._limits[cell]
+                marks = {"reached_limit": is_short and not is_open, "short_of_precision": is_open}
+                self._folder.series[i] = series._replace(replicates=counts[cell], **marks)  # type: ignore[arg-type]
 
 
 def compute_in_rounds(

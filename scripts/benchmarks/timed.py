@@ -16,6 +16,7 @@ import yaml
 import rrsim
 from rrsim.cli.data import read_data
 from rrsim.cli.main import make_parsers
+from rrsim.interface import Traits
 
 
 def alone(method: str, X: Any, y: Any, targets: Any, options: Any = ()) -> float:
@@ -47,7 +48,7 @@ def reading(path: str, reader: str) -> float:
     """The time that "pandas" or "rrsim" takes to read a table whose response is y."""
     arguments = make_parsers()["infer"].parse_args([path, "--response", "y"])
     started = time.perf_counter()
-    pd.read_csv(path) if reader == "pandas" else read_data(arguments, None, lambda _: None)
+    pd.read_csv(path) if reader == "pandas" else read_data(arguments, Traits(), lambda _: None)
     return time.perf_counter() - started
 
 

@@ -4,11 +4,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import hydra
 import numpy as np
 import pandas as pd
 import pytest
 import yaml
 from helpers import TINY, only_in_full, write
+from hydra.core.utils import JobRuntime
 
 import rrsim
 from rrsim.config.compose import available
@@ -290,3 +292,17 @@ def test_an_experiment_with_accents_runs_under_an_ascii_locale():
     command = ["run", "-cd", "mine", "experiment=e", *TINY[:-1], "methods=[dlasso]"]
     subprocess.run([sys.executable, "-m", "rrsim", *command], env=os.environ | locale, check=True)
     assert "étude" in Path("results/local/étude/report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16"])
+def test_a_yaml_file_in_another_encoding_is_named(cli, encoding):
+    path = write("mine/errors/odd.yaml", "")
+    path.write_text("# @package errors.odd\n# Müller's\n_target_: laws.py:odd\n", encoding)
+    status, output = cli("run", "-cd", "mine", *TINY, "errors=[odd]")
+    assert (status, "odd.yaml is not in UTF-8" in output) == (2, True)
+
+
+def test_a_program_that_uses_hydra_keeps_its_job_name_and_version_base():
+    with hydra.initialize_config_dir(str(Path.cwd()), "theirs", version_base="1.2"):
+        Request(TINY).configs()
+        assert (JobRuntime().get("name"), str(hydra.version.getbase())) == ("theirs", "1.2")

@@ -128,10 +128,12 @@ def test_series_are_matched_by_their_labels(analyse):
     assert_frame_equal(analyse(X, y[::-1], groups.sample(frac=1)), analyse(X, y, groups))
     assert_frame_equal(analyse(X, y.reset_index(drop=True)), analyse(X, y))
     assert_frame_equal(analyse(X.set_axis(range(5, 65)), y.reset_index(drop=True)), analyse(X, y))
-    with pytest.raises(InputError, match="match only in part: only one has other, s3"):
+    with pytest.raises(InputError, match="match only in part: only one side has other, s3"):
         analyse(X, y.rename({"s3": "other"}))
     with pytest.warns(RRSimWarning, match="paired by position"):
         analyse(X, y.rename(str.upper))
+    with pytest.raises(InputError, match="y has two readings"):  # as after scaling a shuffled X
+        analyse(X.reset_index(drop=True), y.set_axis(range(59, -1, -1)))
 
 
 def test_a_row_counter_is_set_aside_unless_it_is_asked_for(run):

@@ -4,13 +4,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import TINY, code_blocks, commands, only_in_full, require, write
+from helpers import TINY, code_blocks, commands, only_in_full, outcomes_of, require, write
 from scipy import stats
 
 import rrsim
 from rrsim.measures.comparison import compare_design
 from rrsim.measures.verdicts import median_interval
-from rrsim.storage.outcomes import Outcomes
 from rrsim.storage.records import Cell, Series
 
 
@@ -43,10 +42,9 @@ def outcomes(method, half_width, *, seed=0, count=1000, failing=0.0, noise=1.0):
     series = Series(
         Cell(9, 9, 1, "X", "E", "paper", "sign"), method, method, count, ("active", "inactive")
     )
-    errors = np.where(rng.random(count) < failing, "failed", "").astype(object)
     values = {"truth": 0 * estimate, "estimate": estimate}
     values |= {"lower": estimate - half_width, "upper": estimate + half_width}
-    return Outcomes(series, np.arange(count), values, {"seconds": np.ones(count), "error": errors})
+    return outcomes_of(series, values, rng.random(count) < failing)
 
 
 @pytest.mark.parametrize(

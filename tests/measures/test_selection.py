@@ -97,7 +97,7 @@ def test_least_squares_has_its_known_prediction_error_and_standard_errors():
 
     trials = rrsim.load_trials("study", vectors=True).query("method == 'least_squares'")
     active = trials[trials.group == "active"]
-    spread = (active.estimate - active.truth).std()
+    spread = np.sqrt(np.polyfit(active.truth, active.estimate, 1, full=True)[1][0] / (1600 - 2))
     assert own.se_ratio == pytest.approx(np.sqrt(np.mean(active.se**2)) / spread)
     assert_allclose(trials.p_value, 2 * stats.norm.sf(abs(trials.estimate) / trials.se))
     assert own.tpr == pytest.approx((active.p_value <= 0.05).mean())  # its tests discover
@@ -151,6 +151,8 @@ def test_a_pipeline_has_coefficients_on_the_scale_of_x():
 
     plain = LinearRegression().fit(X / X.std(axis=0), y).coef_ / X.std(axis=0)
     assert_allclose(answer(StandardScaler(), PCA(), LinearRegression())["coefficients"], plain)
+    nested = make_pipeline(PCA(), make_pipeline(LinearRegression()))
+    assert_allclose(answer(StandardScaler(), nested)["coefficients"], plain)
     search = GridSearchCV(Lasso(), {"alpha": [0.3]})
     expected = Lasso(0.3).fit(StandardScaler().fit_transform(X), y).coef_ / X.std(axis=0)
     assert_allclose(answer(StandardScaler(), search)["coefficients"], expected)

@@ -118,10 +118,10 @@ def test_a_study_draws_from_the_logistic_model():
         (["errors=[N1]"], "errors has no meaning with family=binomial"),
         (["invariances=[sign]"], "invariances has no meaning"),
         (["snr=2"], "snr has no meaning"),
-        (["methods=[oracle,rr,silm]"], "rr, silm has no logistic form"),
+        (["methods=[oracle,rr,silm]"], "rr has no logistic form"),
         (["family=poisson"], "gaussian, binomial"),
         (["family=gaussian", "intercept=1"], "only to family=binomial"),
-        (["family=gaussian", "methods=[logistic_refit]"], "give family=binomial"),
+        (["family=gaussian", "methods=[logistic_refit]"], "needs family=binomial"),
     ],
 )
 def test_what_does_not_apply_is_refused_before_any_work(cli, settings, message):

@@ -45,7 +45,8 @@ def test_the_oracle_is_least_squares(support):
 
 def test_only_the_oracle_sees_the_truth_and_it_gets_no_verdict(cli):
     write("sly.py", "from rrsim.methods import Oracle\nclass Sly(Oracle): pass")
-    assert "only in a study" in cli("compare", "sly.py:Sly", *TINY)[1]
+    assert "beats" not in cli("compare", "sly.py:Sly", *TINY)[1]
+    assert rrsim.load_summary("study").query("is_oracle").method.unique().tolist() == ["Sly"]
     with pytest.raises(InputError, match="only in a study"):
         rrsim.infer(*design("tall", 0), "oracle")
     assert (

@@ -64,12 +64,15 @@ def test_the_spread_of_the_estimates_agrees_with_pandas_and_the_bootstrap():
     settings = {"invariances": ["sign"], "replicates": 400, "quiet": True}
     summary = rrsim.run(*TINY, methods=[shrunk], **settings).set_index("target")
     trials = rrsim.load_trials("study").eval("deviation = estimate - truth")
-    for target, deviations in trials.groupby("target").deviation:
+    for target, own in trials.groupby("target"):
+        deviations, freedom = own.deviation, 400 - own.truth.nunique()  # it is 0, or ±1
+        residuals = deviations - deviations.groupby(own.truth).transform("mean")
+        spreads = np.random.default_rng(0).choice(residuals, (2000, 400)).std(axis=1)
         resampled = np.random.default_rng(0).choice(deviations, (2000, 400))
         row, squares = summary.loc[target], resampled**2
-        assert row.empirical_sd == pytest.approx(deviations.std())
+        assert row.empirical_sd == pytest.approx(np.sqrt(residuals @ residuals / freedom))
         assert row.rmse == pytest.approx(np.sqrt(np.mean(deviations**2)))
-        assert row.empirical_sd_se == pytest.approx(resampled.std(axis=1).std(), rel=0.15)
+        assert row.empirical_sd_se == pytest.approx(spreads.std(), rel=0.15)
         assert row.rmse_se == pytest.approx(np.sqrt(squares.mean(axis=1)).std(), rel=0.15)
         assert abs(row.shrinkage - row.signal / 2) <= 4 * row.shrinkage_se
         assert abs(row.bias) < 4 * row.bias_se

@@ -124,10 +124,10 @@ def test_labels_and_messages_stay_text():
 
 
 @pytest.mark.parametrize(
-    ("index", "expected"), [([1, 2, 0], [3, 1, 2]), (None, [1, 2, 3]), (list("cab"), [1, 2, 3])]
+    ("index", "expected"), [([1, 4, 0], [3, 1, 2]), (None, [1, 2, 3]), (list("cab"), [1, 2, 3])]
 )
 def test_a_series_is_read_by_its_labels_if_they_are_the_targets(index, expected):
     X, y = design("tall", 0)
     values = pd.Series([1.0, 2.0, 3.0], index)
-    result = rrsim.infer(X, y, lambda _: (values, values, values), [0, 1, 2], standardize=False)
+    result = rrsim.infer(X, y, lambda _: (values, values, values), [0, 1, 4], standardize=False)
     assert result.upper.tolist() == expected

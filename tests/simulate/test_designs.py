@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, TINY, commands, only_in_full, require, write
+from helpers import ROOT, TINY, commands, only_in_full, outcomes_of, require, write
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
@@ -16,7 +16,6 @@ from rrsim.measures.summary import summarise
 from rrsim.running.tasks import make_tasks
 from rrsim.simulate import covariates, patterns
 from rrsim.simulate.samples import Replicate
-from rrsim.storage.outcomes import Outcomes
 from rrsim.storage.records import Cell, Series
 
 ONE_CELL = (*TINY, "invariances=[sign]")
@@ -94,7 +93,7 @@ def test_work_on_a_fixed_x_is_done_once(cli):
     )
     output = cli("run", *TINY, "methods=[my.py:f]", "fixed=[X]", "replicates=300")[1]
     assert "conditional on it" in output
-    assert Path("log").read_text() == "x"
+    assert Path("log").read_text() == "x" * 4  # and checked for the 1st, 10th and 100th other y
 
 
 @pytest.mark.parametrize("grouping", ["name", "pooled"])
@@ -111,8 +110,7 @@ def test_errors_match_the_spread_over_seeds_with_several_designs(grouping):
             "lower": estimate - half,
             "upper": estimate + half,
         }
-        records = {"seconds": np.ones(200), "error": np.full(200, ""), "warning": np.full(200, "")}
-        rows.append(summarise([Outcomes(series, np.arange(200), values, records)], 0.95)[:1])
+        rows.append(summarise([outcomes_of(series, values)], 0.95)[:1])
     rows = pd.concat(rows)
     for name in ("coverage", "bias", "length_q50", "rmse"):
         assert np.sqrt(np.mean(rows[f"{name}_se"] ** 2)) == pytest.approx(rows[name].std(), rel=0.2)

@@ -37,7 +37,9 @@ def test_a_folder_of_format_4_opens_whole_and_runs_again(cli):
     assert (
         "3 stored, 3 to compute" in cli("run", "study", "jobs=1")[1]
     )  # the oracle's, to no change
-    numbers = stored.select_dtypes("number")
+    # The spread is now about a line on the truth, and the oracle discovers among all columns.
+    numbers = stored.select_dtypes("number").filter(regex="^(?!.*(empirical_sd|fdr|fwer))")
+    numbers = numbers.dropna(axis=1, how="all")
     assert_frame_equal(rrsim.load_summary("study")[numbers.columns], numbers, check_dtype=False)
 
 

@@ -1,6 +1,8 @@
 """Answers and models that are partly empty, labelled or of varying sparsity."""
 
+import contextlib
 import shutil
+import time
 from collections import namedtuple
 from functools import partial
 
@@ -110,7 +112,7 @@ def test_errors_and_pairs_allow_for_a_varying_number_of_active_targets():
 
 def test_a_models_labels_and_precision_are_respected():
     def labelled(rng, n, p):
-        X = pd.DataFrame(rng.normal(size=(n, p)), columns=list("abc"))
+        X = pd.DataFrame(rng.normal(size=(n, p)), range(100, 100 + 2 * n, 2), list("abc"))
         beta = pd.Series({"c": 3e-8, "b": 0, "a": 2}, dtype="float32")
         y = (X @ beta + 1e-2 * rng.normal(size=n)).sort_values()
         targets = [("effect", 0), ("rounded", 2)][:: rng.choice([1, -1])]
@@ -169,21 +171,41 @@ def test_a_measure_in_r_may_name_its_numbers_and_ask_in_any_way():
     assert_allclose(summary[["one", "two", "brackets", "attached"]], expected)
 
 
-@pytest.mark.parametrize("way", ["attribute", "derived", "default", "partial"])
-def test_a_fit_to_y_is_not_shared_with_other_responses(way):
+@pytest.mark.parametrize("way", ["attribute", "derived", "partial", "caught"])
+def test_sharing_a_fit_to_y_stops_the_run(way):
     def slip(problem):
         inverse, doubled = np.linalg.pinv(problem.X)[problem.targets], 2 * problem.y
         compute = {
             "attribute": lambda: inverse @ problem.y,
             "derived": lambda: inverse @ doubled / 2,
-            "default": lambda y=problem.y: inverse @ y,
+            "caught": lambda: {"fit": [float(problem.y[0])]},
             "partial": partial(np.matmul, inverse, problem.y),
         }[way]
-        return {"estimate": problem.shared("fit", compute)}
+        with contextlib.suppress(*[Exception] if way == "caught" else []):
+            problem.shared("fit", compute)
+        return least_squares(problem)
 
     laws = {"covariates": ["N1"], "errors": ["HN"], "patterns": ["uniform"], "fixed": ["X", "beta"]}
-    summary = rrsim.run(methods=[slip, least_squares], **laws, **USUAL)
+    with pytest.raises(rrsim.InputError, match=r"slip in replicate 1 .* 'fit' depends on y"):
+        rrsim.run(methods=[slip], **laws, **USUAL)
+
+
+def test_work_that_is_free_of_y_is_shared_and_work_that_varies_is_not():
+    calls = []
+
+    def careful(problem):
+        def inverse():
+            calls.append(1)
+            return np.linalg.pinv(problem.X) * (1 + 1e-15 * len(calls))  # as rounding may differ
+
+        timed = problem.shared("timed", lambda: (time.perf_counter_ns(), problem.y.copy()))
+        estimate = problem.shared("inverse", inverse)[problem.targets] @ timed[1]
+        return {"estimate": estimate, "calls": len(calls)}
+
+    laws = {"covariates": ["N1"], "errors": ["HN"], "patterns": ["uniform"], "fixed": ["X", "beta"]}
+    summary = rrsim.run(methods=[careful, least_squares], **laws, **USUAL)
     assert_allclose(*(rows.rmse for _, rows in summary.groupby("method")))
+    assert rrsim.load_trials("study").calls.max() == 3  # also for the 1st and 10th other y
 
 
 def test_a_tuple_in_another_order_is_pointed_out():

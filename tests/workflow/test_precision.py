@@ -4,13 +4,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import only_in_full, write
+from helpers import only_in_full, outcomes_of, write
 from pandas.testing import assert_frame_equal
 
 import rrsim
 from rrsim.config.request import Request
 from rrsim.measures.precision import PILOT, needed_replicates, next_count
-from rrsim.storage.outcomes import Outcomes
 from rrsim.storage.records import Cell, Series
 
 BASE = ("sizes=[[8,8]]", "models=[my.py:empty]", "jobs=1", "figures=[]", "output=study")
@@ -43,11 +42,10 @@ def stopped(name, values, precision):
     series = Series(Cell(4, 4, 0, "X", "e", "b", "sign"), "m", "key", len(values), ("target",))
     count, last = PILOT, 0
     while count > last:
-        own, texts = values[:count, None], np.full(count, "", object)
+        own = values[:count, None]
         given = {"lower": 0.5 - own, "upper": 1 + own} if name == "coverage" else {name: own}
-        records = {"error": texts, "warning": texts, "seconds": np.ones(count)}
-        outcomes = Outcomes(series, np.arange(count), {"truth": 0 * own, **given}, records)
-        (needed,) = needed_replicates(outcomes, 0.95, {name: precision}, [])
+        outcomes = outcomes_of(series, {"truth": 0 * own, **given})
+        (needed,) = needed_replicates(outcomes, 0.95, {name: precision})
         last, count = count, next_count(count, needed, len(values))
     return values[:count].mean(), count
 

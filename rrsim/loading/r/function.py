@@ -13,9 +13,10 @@ from rrsim.interface.answers import OF_ALL_COLUMNS, RESULTS, checked_support
 from rrsim.interface.checks import suggestion
 from rrsim.interface.clock import correct_clock
 from rrsim.interface.errors import DegenerateFitError, InputError
+from rrsim.interface.labels import label_order
 from rrsim.interface.problem import Problem
 from rrsim.loading.bundle import Bundle
-from rrsim.loading.options import Options
+from rrsim.loading.options import REQUIRED, Options
 from rrsim.loading.r.code import without_comments
 from rrsim.loading.r.process import RError, RProcess
 
@@ -96,8 +97,8 @@ def _session(bundle: Bundle) -> _Session:
 
 
 def _default(value: Any) -> Any:
-    if value is None or isinstance(value, dict):  # the latter for one that only R can work out
-        return value
+    if value is None or isinstance(value, dict):  # an empty one for what only R can work out
+        return REQUIRED if value else value
     (value,) = np.asarray(value).tolist()
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
@@ -141,6 +142,8 @@ class RFunction:
             return self._model(given, sizes, options)
         if not isinstance(given, Problem):
             return self._measure(given, options)
+        if isinstance(options.get("support"), np.ndarray):  # an option of the user's is a list
+            options["support"] = options["support"] + 1
         names = ("X", "y", "level", "invariance", "column_scale", "family")
         fields = {name: getattr(given, name) for name in names}
         fields["targets"] = given.targets + 1
@@ -162,8 +165,9 @@ class RFunction:
         return answer
 
     def _model(self, rng: np.random.Generator, sizes: Any, options: Any) -> Any:
-        arguments = dict(zip("nps", sizes, strict=False))
-        data = self._call("model", arguments, options, rng.integers(2**31 - 1))
+        data = self._call(
+            "model", dict(zip("np", sizes, strict=True)), options, rng.integers(2**31 - 1)
+        )
         if not isinstance(data, dict):
             return data
         if family := data.pop("_family", None):
@@ -171,6 +175,10 @@ class RFunction:
         shape, names = data.pop("_shape", None), data.pop("_names", None)
         for name in (one for one in ("X", "y", "beta", "targets") if type(data.get(one)) is list):
             raise InputError(f"{name} must be numbers, and it has text or factors")
+        labels = data.pop("_labels")
+        for name, axis in (("y", "rows"), ("groups", "rows"), ("beta", "columns")):
+            if labels.get(name) and labels.get(axis):
+                data[name] = data[name][label_order(name, labels[name], labels[axis])]
         if shape is not None:
             data["X"] = data["X"].reshape(shape.astype(int), order="F")
         if isinstance(targets := data.get("targets"), np.ndarray):

@@ -51,7 +51,7 @@ local(envir = new.env(parent = baseenv()), {
 
   # A default that is a plain value; an empty list for one that only R can work out.
   plain <- function(defaults, name) {
-    if (identical(defaults[[name]], quote(expr = ))) return(list())
+    if (identical(defaults[[name]], quote(expr = ))) return(list(required = TRUE))
     x <- defaults[[name]]
     if (is.call(x) && identical(x[[1]], quote(`-`)) && length(x) == 2 && is.numeric(x[[2]])) x <- -x[[2]]
     is_value <- is.numeric(x) || is.logical(x) || is.character(x)
@@ -72,22 +72,17 @@ local(envir = new.env(parent = baseenv()), {
     lapply(`names<-`(x, gsub(".", "_", names(x), fixed = TRUE)), sendable, top = FALSE)
   }
 
-  in_order <- function(values, labels) {
-    is_labelled <- length(labels) && !anyDuplicated(labels) && identical(sort(names(values)), sort(labels))
-    if (is_labelled) values[match(labels, names(values))] else values
-  }
-
   as_data <- function(x) {
     if (!is.list(x)) return(sendable(x))
     if (is.data.frame(x[["X"]])) x[["X"]] <- as.matrix(x[["X"]])
-    x[["beta"]] <- in_order(x[["beta"]], colnames(x[["X"]]))
-    for (name in c("y", "groups")) x[[name]] <- in_order(x[[name]], rownames(x[["X"]]))
+    named <- list(rows = rownames(x[["X"]]), columns = colnames(x[["X"]]))
+    for (name in c("y", "groups", "beta")) named[[name]] <- names(x[[name]])
     if (!is.null(x[["groups"]])) x[["groups"]] <- as.integer(factor(x[["groups"]]))
     targets <- x[["targets"]] <- unlist(x[["targets"]])
     if (inherits(x[["family"]], "family")) x[["family"]] <- x[["family"]]$family
     if (is.factor(x[["y"]]) && nlevels(x[["y"]]) == 2) x[["y"]] <- as.integer(x[["y"]]) - 1 # as in glm
     labels <- replace(names(targets), is.na(names(targets)), "")
-    c(sendable(x), list(`_shape` = dim(x[["X"]]), `_names` = labels, `_family` = as.character(x[["family"]])))
+    c(sendable(x), list(`_shape` = dim(x[["X"]]), `_names` = labels, `_labels` = named, `_family` = as.character(x[["family"]])))
   }
 
   # A measure that asks for what its trial lacks does not apply to it.

@@ -89,10 +89,8 @@ def _from_trials(
     draw: Draw, members: Sequence[Member], rows: pd.DataFrame, look: Look, **options: Any
 ) -> style.Figure:
     """Only the trials behind some rows of one study's summary are read."""
-    first, wanted = (
-        rows.iloc[0],
-        set(map(tuple, rows[[*CELL, "method"]].map(value_text).to_numpy())),
-    )
+    first = rows.iloc[0]
+    wanted = set(map(tuple, rows[[*CELL, "method"]].map(value_text).to_numpy()))
     for member in members:
         series = [
             one

@@ -47,10 +47,8 @@ class Facets:
             axes = figure.add_subplot(
                 self.lines, self.across, position + 1, sharex=first, sharey=first
             )
-            is_left, is_lowest = (
-                position % self.across == 0,
-                position + self.across >= len(headings),
-            )
+            is_left = position % self.across == 0
+            is_lowest = position + self.across >= len(headings)
             axes.set_title(heading)
             axes.set_xlabel(style.wrapped(labels[0], self.panel_width) if is_lowest else "")
             axes.set_ylabel(

@@ -45,19 +45,8 @@ _BUILT_IN = {
     "oracle": ("#777777", "X"),
 }
 _COLOURS, _MARKERS = ({name: one[i] for name, one in _BUILT_IN.items()} for i in (0, 1))
-_SPARE_COLOURS = (
-    "#004488",
-    "#DDAA33",
-    "#EE3377",
-    "#228833",
-    "#33BBEE",
-    "#663333",
-    "#7B3FC4",
-    "#EE7733",
-    "#225555",
-    "#99AA00",
-    "#997700",
-)
+_SPARE_COLOURS = ["#004488", "#DDAA33", "#EE3377", "#228833", "#33BBEE", "#663333", "#7B3FC4"]
+_SPARE_COLOURS += ["#EE7733", "#225555", "#99AA00", "#997700"]
 _SPARE_MARKERS = tuple("osD^vPX<>ph")
 
 #: These give way to the user's settings.
@@ -129,11 +118,8 @@ class Look:
                 )
         for label, marker in self.markers.items():
             if marker not in MarkerStyle.filled_markers and marker not in ("x", "+"):
-                refuse(
-                    f"the marker of {label}",
-                    f"one of {' '.join(MarkerStyle.filled_markers)} x +",
-                    marker,
-                )
+                known = " ".join(MarkerStyle.filled_markers)
+                refuse(f"the marker of {label}", f"one of {known} x +", marker)
         names = [self.labels.get(method, method) for method in dict.fromkeys(self.methods)]
         if repeated := [name for name in names if names.count(name) > 1]:
             raise InputError(f"two methods would both be called {repeated[0]!r}")

@@ -106,18 +106,8 @@ def plot(
     if width is None and "figure.figsize" in rc:
         width, rc = max(rc["figure.figsize"][0], 2.5), {"font.size": 10} | rc
     everyone = [*methods_of_study(summary), *rows.method.unique()]
-    look = Look(
-        width,
-        labels,
-        everyone,
-        rc,
-        flag("math", math),
-        title,
-        xlabel,
-        ylabel,
-        colors=colors or {},
-        markers=markers or {},
-    )
+    texts = flag("math", math), title, xlabel, ylabel
+    look = Look(width, labels, everyone, rc, *texts, colors=colors or {}, markers=markers or {})
     if own.source == "comparison" and "verdict" not in rows:
         rows = unpaired_comparison(rows, options.pop("baseline", "rr"))
     elif baseline is not None:

@@ -1,24 +1,21 @@
 """What all figures share: type, legends, axes and saving. Sizes follow Matplotlib's `font.size`."""
 
-import contextlib
 import io
 import re
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cache, lru_cache, partial
+from collections.abc import Mapping, Sequence
+from functools import lru_cache, partial
 from typing import Any
 
 import matplotlib
 import matplotlib.figure
 import numpy as np
 import pandas as pd
-from fontTools import subset
 from matplotlib.axis import Axis
 from matplotlib.cbook import is_math_text
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
-from matplotlib.offsetbox import TextArea
 from matplotlib.text import Text
 from matplotlib.textpath import TextToPath
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
@@ -67,13 +64,11 @@ class Figure(matplotlib.figure.Figure):
         return self
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
-        with matplotlib.rc_context(self._settings), _fonts_without_layout():
+        with matplotlib.rc_context(self._settings):
             super().savefig(*arguments, **options)
 
     def laid_out(self) -> "Figure":
         """The figure with its layout settled, so that saving it in each format draws it once."""
-        for entry in (box for legend in self.legends for box in legend.findobj(TextArea)):
-            vars(entry)["get_bbox"] = cache(entry.get_bbox)  # which a legend asks for six times
         if engine := self.get_layout_engine():
             engine.execute(self)
             self.set_layout_engine(None)
@@ -82,24 +77,6 @@ class Figure(matplotlib.figure.Figure):
     def _repr_png_(self) -> bytes:
         """A notebook shows this, also if pyplot has never been imported."""
         return render(self, "png", dpi=110)
-
-
-@contextlib.contextmanager
-def _fonts_without_layout() -> Iterator[None]:
-    """A PDF places each glyph itself. Cutting down a font's tables for that is most of its cost."""
-    usual = subset.load_font
-
-    def load_font(*arguments: Any, **options: Any) -> Any:
-        font = usual(*arguments, **options)
-        for table in {"GDEF", "GPOS", "GSUB", "MATH", "kern"}.intersection(font.keys()):
-            del font[table]
-        return font
-
-    subset.load_font = load_font
-    try:
-        yield
-    finally:
-        subset.load_font = usual
 
 
 def _set_text(text: Text, new: Any) -> None:
@@ -219,15 +196,10 @@ class Legend:
 
     def add_to(self, figure: Figure, **position: Any) -> None:
         """Draw it; by default below a constrained layout."""
+        layout: dict[str, Any] = {"ncols": self._columns, "handlelength": 1.4, "columnspacing": 1.2}
+        position = position or {"loc": "outside lower center"}
         if self._entries:
-            figure.legend(
-                self._entries,
-                self._labels,
-                ncols=self._columns,
-                handlelength=1.4,
-                columnspacing=1.2,
-                **(position or {"loc": "outside lower center"}),
-            )
+            figure.legend(self._entries, self._labels, **layout, **position)
 
 
 def plain_ticks(axis: Axis, ticks: Sequence[float], most: int | None = None) -> None:

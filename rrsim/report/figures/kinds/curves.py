@@ -17,6 +17,7 @@ from rrsim.measures.columns import (
     SIZES,
     called,
     chief_measures,
+    gives,
     goes_with,
     in_words,
     is_numeric,
@@ -37,7 +38,7 @@ from rrsim.report.figures.panels import (
     pooled_title,
     rows_for_axes,
 )
-from rrsim.report.overviews import count_range
+from rrsim.report.overviews import count_range, discovery_meanings
 from rrsim.report.selection import checked_measures
 from rrsim.storage.manifest import Manifest
 from rrsim.system.files import file_name
@@ -134,6 +135,8 @@ def curves(
     entries = _entries(rows, summary, look, lines, palette, verdicts)
     if "length" in measures and np.isinf(rows.length_q50).any():
         entries.append(style.swatch(style.ink(), "unbounded", "*"))
+    if {"fdr", "fwer"}.intersection(measures) and len(meanings := discovery_meanings(rows)) > 1:
+        entries += [style.swatch("none", f"Discoveries: {meaning}") for meaning in meanings]
     figure = look.framed(width, blocks * block_height, pooled_title(rows, pooled_over), entries)
     grid = figure.add_gridspec(1 if side_by_side else blocks * len(measures), across)
 
@@ -146,16 +149,8 @@ def curves(
                 grid[0, row] if side_by_side else grid[line * len(measures) + row, column]
             )
             drawn[measure].append(axes)
-            _draw(
-                axes,
-                points,
-                axis,
-                lines,
-                palette,
-                look.shapes(palette),
-                measure,
-                block.rejection.notna().any(),
-            )
+            has_tests = gives(block, "test").any()
+            _draw(axes, points, axis, lines, palette, look.shapes(palette), measure, has_tests)
             if row == 0 and headings[position]:
                 axes.set_title(headings[position])
             if measure == "coverage" and verdicts is not None:
@@ -248,15 +243,8 @@ def _draw(
         else:
             axes.vlines(x, low, high, colour, linewidth=0.8)
         if (unbounded := np.isinf(values[0])).any():
-            top = axes.get_xaxis_transform()
-            axes.plot(
-                x[unbounded],
-                np.ones(unbounded.sum()),
-                "*",
-                color=colour,
-                transform=top,
-                clip_on=False,
-            )
+            top, ones = axes.get_xaxis_transform(), np.ones(unbounded.sum())
+            axes.plot(x[unbounded], ones, "*", color=colour, transform=top, clip_on=False)
     if traits.nominal and (measure not in ("fdr", "fwer") or has_tests):
         _nominal(axes, points.assign(level=traits.nominal(points.level)), axis)
 
@@ -292,15 +280,9 @@ def _mark_verdicts(
             own = verdicts[(verdicts.method == method) & (verdicts.verdict == verdict)]
             if len(own):
                 x = axis.positions(own, list(palette).index(method), len(palette))
-                axes.plot(
-                    x,
-                    np.full(len(x), _strip(len(judged)) * (row + 0.7)),
-                    marker,
-                    color=palette[method],
-                    markersize=5 * style.unit(),
-                    transform=axes.get_xaxis_transform(),
-                    gid=f"verdict-{verdict}",
-                )
+                y = np.full(len(x), _strip(len(judged)) * (row + 0.7))
+                (marks,) = axes.plot(x, y, marker, transform=axes.get_xaxis_transform())
+                marks.set(color=palette[method], ms=5 * style.unit(), gid=f"verdict-{verdict}")
 
 
 def _strip(count: int) -> float:

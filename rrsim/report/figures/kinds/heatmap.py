@@ -6,13 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rrsim.measures import pooling
-from rrsim.measures.columns import (
-    called,
-    in_words,
-    short_name,
-    split,
-    value_text,
-)
+from rrsim.measures.columns import called, in_words, short_name, split, value_text
 from rrsim.report.figures import style
 from rrsim.report.figures.facets import Facets
 from rrsim.report.figures.kind import Files, figure_kind
@@ -58,10 +52,8 @@ def heatmap(
     largest = max(points.coverage_se.fillna(0).max() for points in maps)
     title = f"{pooled_title(rows, pooled_over)} (standard errors up to {largest:.3f})"
 
-    unit, (longest, widest) = (
-        style.unit(),
-        (max(map(style.inches, one)) for one in (xnames, ynames)),
-    )
+    unit = style.unit()
+    (longest, widest) = (max(map(style.inches, one)) for one in (xnames, ynames))
     natural, most = float(np.clip(0.5 * len(xs), 2.7, 6)), min(rows.method.nunique(), 4)
     facets = Facets(look, len(maps), natural, most, 0.4 + widest / unit)
     tile, scale = facets.panel_width / len(xs), CoverageScale(rows.level)
@@ -84,15 +76,10 @@ def heatmap(
         if tile > style.inches("0.000", style.points(0.9)):
             for i, j in np.argwhere(~np.isnan(coverage)):
                 dark = 1 - coverage[i, j] > 4 * (1 - level[i, j])
-                axes.text(
-                    j + 0.5,
-                    i + 0.5,
-                    f"{coverage[i, j]:.2f}",
-                    ha="center",
-                    va="center",
-                    fontsize=style.points(0.9),
-                    color="white" if dark else "black",
+                text = axes.text(
+                    j + 0.5, i + 0.5, f"{coverage[i, j]:.2f}", ha="center", va="center"
                 )
+                text.set(fontsize=style.points(0.9), color="white" if dark else "black")
         axes.set_xticks(np.arange(len(xs)) + 0.5, xnames, rotation=90 if turned else 0)
         axes.set_yticks(np.arange(len(ys)) + 0.5, ynames)
         axes.set_frame_on(False)

@@ -1,7 +1,7 @@
 """The paper's figure: coverage and interval length, cell by cell."""
 
 import itertools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -164,15 +164,8 @@ def _floor(rows: pd.DataFrame) -> float:
 
 def _symbol_entries(markers: dict[str, str], rows: pd.DataFrame) -> list[Line2D]:
     named = {marker: target.partition("active_")[2] or target for target, marker in markers.items()}
-    entries = [
-        style.swatch(
-            style.ink(),
-            "a target" if marker == "." else style.shorten(name),
-            marker,
-            markerfacecolor="none",
-        )
-        for marker, name in named.items()
-    ]
+    names = {one: "a target" if one == "." else style.shorten(name) for one, name in named.items()}
+    entries = [style.swatch(style.ink(), name, one, mfc="none") for one, name in names.items()]
     most = rows.groupby(["covariates", "errors"]).replicates.max()
     only = most.nunique() == 1 and rows.replicates.nunique() > 1  # some methods have fewer
     band = f"95% Monte Carlo band for R = {most.max():,}" if only else "95% Monte Carlo band"
@@ -189,6 +182,14 @@ def _symbol_entries(markers: dict[str, str], rows: pd.DataFrame) -> list[Line2D]
     if np.isinf(rows.length_q99).any():
         entries.append(style.swatch(style.ink(), "unbounded", "*"))
     return entries
+
+
+def _dots(axes: Axes, x: Any, y: Any, colours: Any, marker: str, *, hollow: bool = False) -> None:
+    paint: dict[str, Any] = {"s": 18 * style.unit() ** 2, "c": list(colours), "clip_on": False}
+    if hollow:
+        paint = {"s": paint["s"] / 0.9, "fc": "none", "ec": paint["c"], "lw": 0.9 * style.unit()}
+    if len(x):
+        axes.scatter(x, y, marker=marker, zorder=3, **paint)
 
 
 def _draw_coverage(
@@ -211,28 +212,10 @@ def _draw_coverage(
         axes.bar(counts.index, high - low, 1.0, low, color=grey, linewidth=0, antialiased=False)
     axes.axhline(level, color=style.ink(), linewidth=0.8)
     for marker, points in rows[rows.coverage >= floor].groupby(rows.target.map(markers)):
-        edges = colour[points.index].tolist()
-        axes.scatter(
-            points.x,
-            points.coverage,
-            20 * style.unit() ** 2,
-            marker=marker,
-            facecolors="none",
-            edgecolors=edges,
-            linewidths=0.9 * style.unit(),
-            zorder=3,
-        )
+        _dots(axes, points.x, points.coverage, colour[points.index], marker, hollow=True)
     for marker, points in (("v", rows[rows.coverage < floor]), ("x", rows[rows.coverage.isna()])):
         points = points.drop_duplicates("x")
-        if len(points):
-            axes.scatter(
-                points.x,
-                [edge] * len(points),
-                18 * style.unit() ** 2,
-                colour[points.index].tolist(),
-                marker=marker,
-                zorder=3,
-            )
+        _dots(axes, points.x, [edge] * len(points), colour[points.index], marker)
     step = 0.1 if 1 - floor > 0.26 else 0.05
     axes.set_yticks(np.arange(1, floor - 1e-9, -step))
     axes.set_ylim(2 * edge - floor, 1 + 0.04 * (1 - floor))
@@ -255,24 +238,10 @@ def _draw_lengths(axes: Axes, rows: pd.DataFrame, palette: dict[str, str]) -> No
     axes.set_ylim(low, high)
     if len(bars):
         axes.vlines(bars.x, third, last, colour.tolist(), linewidth=0.4, alpha=0.5)
-        axes.vlines(
-            bars.x,
-            first,
-            third,
-            colour.tolist(),
-            linewidth=2.5 * style.unit(),
-            capstyle="projecting",
-        )
+        thick = 2.5 * style.unit()
+        axes.vlines(bars.x, first, third, colour.tolist(), linewidth=thick, capstyle="projecting")
     for marker, chosen in ((".", ~unbounded), ("*", unbounded)):
-        if chosen.any():
-            axes.scatter(
-                bars.x[chosen],
-                last[chosen],
-                18 * style.unit() ** 2,
-                colour[chosen].tolist(),
-                marker=marker,
-                clip_on=False,
-            )
+        _dots(axes, bars.x[chosen], last[chosen], colour[chosen], marker)
     style.log_ticks(axes.yaxis, low, high, most=min(int(4.5 * tall / style.unit()), 6))
     axes.set_ylabel("Length")
 

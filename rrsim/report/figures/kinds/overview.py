@@ -68,15 +68,8 @@ class CoverageScale:
         """The key to the colours."""
         width, height = figure.get_size_inches()
         length = min(4.5 * style.unit() / width, 0.9)
-        bar = figure.colorbar(
-            mesh,
-            ax=figure.axes,
-            location=side,
-            shrink=length,
-            aspect=length * width / 0.12,
-            fraction=0.3 / height,
-            pad=0.12 / height,
-        )
+        sizes = {"aspect": length * width / 0.12, "fraction": 0.3 / height, "pad": 0.12 / height}
+        bar = figure.colorbar(mesh, ax=figure.axes, location=side, shrink=length, **sizes)
         ticks = (1 - self._limits) / (1 - self._level) if self._mixed else self._limits
         bar.set_ticks(self._limits - 1e-9, labels=[f"{tick:.3g}" for tick in ticks])
         name = called("coverage", "Coverage")
@@ -182,14 +175,6 @@ def _label_columns(axes: Axes, columns: pd.DataFrame, laws: dict[str, str]) -> N
     rows = ((_GROUPED, small, depth), (_GROUPED[:1], style.points(0.9), depth + 1.7 * small))
     for keys, size, offset in rows:
         for key, span in columns.groupby(keys, sort=False).x:
-            axes.annotate(
-                laws.get(key[-1], key[-1]),
-                (span.mean(), 0),
-                (0, -offset),
-                xycoords=("data", "axes fraction"),
-                textcoords="offset points",
-                ha="center",
-                va="top",
-                fontsize=size,
-                fontweight="bold",
-            )
+            place = (span.mean(), 0), (0, -offset), ("data", "axes fraction"), "offset points"
+            label = axes.annotate(laws.get(key[-1], key[-1]), *place)
+            label.set(ha="center", va="top", fontsize=size, fontweight="bold")

@@ -7,7 +7,14 @@ import pandas as pd
 
 from rrsim.interface.errors import InputError
 from rrsim.measures import pooling
-from rrsim.measures.columns import in_words, is_numeric, short_name, split, value_text
+from rrsim.measures.columns import (
+    among_all_columns,
+    in_words,
+    is_numeric,
+    short_name,
+    split,
+    value_text,
+)
 from rrsim.report.figures import style
 from rrsim.report.figures.facets import Facets
 from rrsim.report.figures.kind import Files, figure_kind
@@ -24,7 +31,7 @@ _MOST_PANELS = 12
 
 
 def _files(summary: pd.DataFrame, _: Manifest) -> Files:
-    if "tpr" in summary and summary.tpr.notna().any():
+    if among_all_columns(summary).any() and summary.tpr.notna().any():
         yield "selection", summary, {}
 
 
