@@ -58,6 +58,7 @@ class LogisticRefit(TakesContrasts):
     families: ClassVar[tuple[str, ...]] = ("binomial",)
     results_version: ClassVar[int] = 2
     uses_groups: ClassVar[bool] = True
+    uses_invariance: ClassVar[bool] = True
 
     def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:
         (problem, mix), (n, p) = involved(problem, contrasts), problem.X.shape

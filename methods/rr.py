@@ -26,6 +26,7 @@ class Variant(TakesContrasts):
     simultaneous: Flag = False
 
     uses_groups: ClassVar[bool] = True
+    uses_invariance: ClassVar[bool] = True
     diagnostic_names: ClassVar[tuple[str, ...]] = ("lambda", "m_norm")
 
     def _intervals(self, problem: Problem, contrasts: Floats | None) -> Intervals:

@@ -82,6 +82,7 @@ class RRAveraged(TakesContrasts):
     default_invariance: ClassVar[str] = "independent"
     invariance_with_groups: ClassVar[str] = "independent_clusters"
     uses_groups: ClassVar[bool] = True
+    uses_invariance: ClassVar[bool] = True
     diagnostic_names: ClassVar[tuple[str, ...]] = ("inclusion",)
 
     def __post_init__(self) -> None:

@@ -67,6 +67,7 @@ class RRPlus(TakesContrasts):
     simultaneous: Flag = False
 
     uses_groups: ClassVar[bool] = True
+    uses_invariance: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

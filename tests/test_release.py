@@ -200,6 +200,7 @@ def test_a_released_command_computes_nothing_again_and_can_be_extended(release, 
     for path, released in zip(places, before, strict=True):
         extended = rrsim.load_trials(Path("extended", *path.parts[1:]), timing=True)
         kept = extended[extended.replicate <= released.replicate.max()]
+        released = released.drop(columns="uses_invariance")  # no release has stored that trait
         assert_frame_equal(
             kept.reset_index(drop=True)[released.columns], released, check_exact=True
         )

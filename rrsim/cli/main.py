@@ -73,6 +73,8 @@ def _add_view_arguments(parser: argparse.ArgumentParser) -> None:
     add_list("--measures", metavar="FILE:NAME", help="compute these from the stored trials too")
     add_list("--label", metavar="NAME=TEXT", help="rename a method, law, setting or measure")
     add("--math", action="store_true", help="let $...$ in your texts be mathematics")
+    add("--statistic", choices=["mean", "median", "sd"], default="mean", help="over the replicates")
+    add("--relative-to", metavar="METHOD", help="divide by its score on the same data set")
 
 
 def _add_report_arguments(parser: argparse.ArgumentParser) -> None:
@@ -84,6 +86,8 @@ def _add_report_arguments(parser: argparse.ArgumentParser) -> None:
     add_list("--color", metavar="LABEL=VALUE", help="a method's colour, as Matplotlib names it")
     add("--width", type=float, metavar="INCHES", help="of the figures as printed, such as 3.25")
     add("--style", metavar="FILE", help="a Matplotlib style")
+    add("--ylim", type=float, nargs=2, metavar=("LOW", "HIGH"), help="in place of fitted ones")
+    add("--yscale", choices=["linear", "log"], help="of the vertical axes")
     for name in ("title", "xlabel", "ylabel"):
         add(f"--{name}", metavar="TEXT", help="of every figure, in place of its own")
 
@@ -98,7 +102,8 @@ def _add_table_arguments(parser: argparse.ArgumentParser) -> None:
     add("--caption", metavar="TEXT", help="makes the LaTeX a whole table environment")
     styles = ["parentheses", "pm", "note"]
     add("--errors", choices=styles, default=styles[0], help="how standard errors are shown")
-    add("--mark", action="store_true", help="mark low coverage, and the shortest of the rest")
+    add("--mark", action="store_true", help="mark low coverage, and the best of the rest")
+    add_list("--best", metavar="NAME=lowest", help="or highest: mark your measure's best too")
     add_list("--output", type=Path, metavar="FILE", help="ending in .tex, .md, .html or .csv")
 
 

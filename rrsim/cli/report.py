@@ -17,6 +17,8 @@ from rrsim.storage.sweep import Studies
 from rrsim.system.terminal import Terminal
 from rrsim.workflow.execute import show
 
+_AS_GIVEN = ("math", "title", "xlabel", "ylabel", "ylim", "yscale")
+
 
 def execute(arguments: argparse.Namespace) -> int:
     """Redraw a study's folder, or the shipped results."""
@@ -31,8 +33,10 @@ def execute(arguments: argparse.Namespace) -> int:
             colors=parse_labels(arguments.color),
             rc=read_style(arguments.style) if arguments.style else {},
             formats=_choices("--format", arguments.format, FORMATS) or Look.formats,
-            **{name: getattr(arguments, name) for name in ("math", "title", "xlabel", "ylabel")},
+            **{name: getattr(arguments, name) for name in _AS_GIVEN},
         ),
+        statistic=arguments.statistic,
+        relative_to=arguments.relative_to,
     )
     terminal = Terminal()
     if arguments.folder is None:

@@ -12,6 +12,7 @@ from rrsim.measures.builtin import measure_of
 from rrsim.measures.columns import chief_measures, gives
 from rrsim.report.load import load_summary
 from rrsim.report.selection import Selection
+from rrsim.report.statistics import defaults
 from rrsim.report.tabulate import table
 from rrsim.report.typeset import Table
 from rrsim.results import SHIPPED
@@ -23,6 +24,7 @@ from rrsim.system.terminal import Terminal
 from rrsim.workflow.contents import files_of, files_read
 
 _NUMBERS, _OF_A_STUDY = ("summary.csv", "comparison.csv"), (RECORD, "manifest.json")
+_AS_GIVEN = ("caption", "errors", "math", "statistic", "relative_to")
 _WRITERS = {
     ".tex": Table.to_latex,
     ".md": Table.to_markdown,
@@ -44,6 +46,7 @@ def execute(arguments: argparse.Namespace) -> int:
     summary = load_summary(arguments.folder, measures=measures)
     rows = Selection.of(summary, arguments.methods, arguments.where)(summary)
     usual = ["coverage", "length"] if gives(rows, "interval").any() else chief_measures(rows)
+    usual = defaults(usual, arguments.statistic, arguments.relative_to)
     values = [default_label(one) if ":" in one else one for one in words(arguments.values)] or usual
     digits = words(arguments.digits) or ["3"]
     if len(digits) not in (1, len(values)) or not all(map(str.isdecimal, digits)):
@@ -55,7 +58,8 @@ def execute(arguments: argparse.Namespace) -> int:
         values,
         labels=parse_labels(arguments.label),
         digits=dict(zip(values, map(int, digits * len(values)), strict=False)),
-        **{name: getattr(arguments, name) for name in ("caption", "errors", "mark", "math")},
+        mark=parse_labels(arguments.best) or arguments.mark,
+        **{name: getattr(arguments, name) for name in _AS_GIVEN},
     )
     terminal = Terminal()
     terminal.say(str(made))

@@ -18,11 +18,13 @@ from rrsim.interface.errors import InputError, NotInstalledError
 from rrsim.interface.families import LINEAR
 from rrsim.interface.problem import CLUSTERED, INVARIANCES, Problem
 from rrsim.interface.traits import Traits, require_size
+from rrsim.loading.binding import OFFERED, require_values
 from rrsim.loading.component import Component, built, entry_options, traits_of
 from rrsim.loading.description import DESCRIPTION
 from rrsim.loading.estimators import Estimator
 from rrsim.loading.source import Source, described_source, find_source
 from rrsim.simulate.draws import trial_environment
+from rrsim.simulate.facts import require_no_misspelling
 from rrsim.simulate.recipe import Recipe, Sampling
 from rrsim.simulate.repeats import require_fresh_noise
 from rrsim.simulate.samples import Replicate, describe_targets
@@ -150,7 +152,7 @@ def _sizes(value: Any, methods: Sequence[Traits]) -> list[tuple[int, int]]:
 def _cells(
     config: Mapping[str, Any], components: Components, notes: dict[str, str]
 ) -> dict[Cell, Any]:
-    """Each valid cell with its targets' names and grouping. One draw of each tries out its laws."""
+    """Each valid cell with its targets' names, their grouping and its facts. A draw tests it."""
     sparsity = [whole_number("sparsity", s, 0) for s in listed("sparsity", config["sparsity"])]
     wanted = [
         choice("invariances", one, INVARIANCES)
@@ -184,6 +186,10 @@ def _cells(
                 replicates[recipe.matrix] = Replicate(recipe, 0)
             targets = describe_targets(recipe, replicates[recipe.matrix])
             sample = replicates[recipe.matrix].sample(recipe)
+            facts = tuple(replicates[recipe.matrix].facts)
+            _require_facts(
+                methods, facts, covariates, is_shuffled=bool(model and config["shuffle"])
+            )
             for label, method in methods.items():
                 sample.family.require(label, traits_of(method))
             if sample.family == LINEAR and len(set(sample.y)) == 2:
@@ -206,7 +212,7 @@ def _cells(
                     )
                     raise InputError(f"for the invariance {invariance}, {how}")
                 if invariance in held[errors] or (misspecified and not lacks_groups):
-                    cells[cell._replace(invariance=invariance)] = targets
+                    cells[cell._replace(invariance=invariance)] = *targets, facts
     if not cells:
         have = "; ".join(f"{label} has {', '.join(names)}" for label, names in held.items())
         raise InputError(
@@ -214,6 +220,26 @@ def _cells(
             f"({have}); change either, or set misspecified=true"
         )
     return cells
+
+
+def _require_facts(
+    methods: Mapping[str, Component], facts: Sequence[str], law: str, *, is_shuffled: bool
+) -> None:
+    """Refuse a method that cannot be given what it asks for under this law or model."""
+    require_no_misspelling(law, facts, {name for one in methods.values() for name in one.asks})
+    for label, method in methods.items():
+        try:
+            require_values("methods", method.asks, facts)
+        except InputError as error:
+            raise InputError(f"methods.{label}.{error} under {law}") from error
+        asked = method.asks.keys() & set(facts)
+        if both := asked.intersection(OFFERED["methods"]):
+            raise InputError(f"{label} asks for {min(both)}, which {law} and rrsim both supply")
+        if is_shuffled and asked:
+            raise InputError(
+                f"{label} asks for {min(asked)}, which shuffle cannot put in the order of X; "
+                "shuffle the columns in the model instead"
+            )
 
 
 def _try_estimator(method: Component, problem: Problem) -> None:
@@ -254,7 +280,7 @@ def _series(
             refuse(group, "a list with at least one entry", [])
     designs = config["designs"] if config["fixed"] else 0
     found = False
-    for cell, (targets, grouping) in _cells(config, components, notes).items():
+    for cell, (targets, grouping, facts) in _cells(config, components, notes).items():
         for label in components["methods"]:
             limit = limits.get(
                 (label, f"n{cell.n}_p{cell.p}"), limits.get((label, None), replicates)
@@ -263,7 +289,8 @@ def _series(
                 found = True
                 recipe = recipe_for(config, components, cell, label)._replace(targets=targets)
                 count = min(limit, replicates)
-                yield Series(cell, label, recipe.key, count, targets, (), grouping, designs), recipe
+                series = Series(cell, label, recipe.key, count, targets, (), grouping, designs)
+                yield series._replace(facts=facts), recipe
     if not found:
         raise InputError("replicate_limits leaves no method with a replicate to run")
 

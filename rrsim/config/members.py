@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import is_dataclass
 from itertools import chain
 from pathlib import Path
@@ -74,7 +74,7 @@ def built_in_entry(item: Any) -> dict[str, Any] | None:
     return {"_target_": f"rrsim.methods.{kind.__name__}", **vars(item)}
 
 
-def entry_for(group: str, label: str, source: Source) -> dict[str, Any]:
+def entry_for(group: str, label: str, source: Source, facts: Collection[str]) -> dict[str, Any]:
     """A config entry that lists a function's plain defaults, so that overrides can change them."""
     entry: dict[str, Any] = {"_target_": source.target}
     if source.description:
@@ -89,6 +89,7 @@ def entry_for(group: str, label: str, source: Source) -> dict[str, Any]:
         is_plain = type(default) in (type(None), bool, int, float, str) and "${" not in str(default)
         entry[name] = default if is_plain else UNCHANGED
         is_open = name in asks or (default is None and name in OFFERED.get(group, ()))
-        if is_open and group != "methods" and not inspect.isclass(function):
+        is_open = is_open and (group != "methods" or name in facts)
+        if is_open and not inspect.isclass(function):
             entry[name] = GIVEN
     return entry | ({"invariances": None} if group == "errors" else {})

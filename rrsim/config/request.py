@@ -63,6 +63,7 @@ class Request:
     stored: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
     #: Whose methods and baseline are the defaults. A model tells its own only once it has drawn.
     family: Family = field(default=LINEAR, kw_only=True)
+    facts: frozenset[str] = field(default=frozenset(), kw_only=True)  #: of the data, likewise
     _sources: dict[tuple[str, str], Source] = field(default_factory=dict, init=False)
 
     def study(self) -> Study:
@@ -84,6 +85,11 @@ class Request:
                 if drawn.law and self.family == LINEAR:
                     return replace(self, family=drawn).plan()
                 raise _at(choices, error) from error
+        # A default that the config lists must give way to a fact, and an override must not.
+        facts = frozenset(name for study in studies for one in study.series for name in one.facts)
+        entries = (entry for study in studies for entry in study.config["methods"].values())
+        if not self.facts and any(not facts.isdisjoint(entry) for entry in entries):
+            return replace(self, facts=facts).plan()
         folders = [study.execution.output for study in studies]
         if not configs[0][1]:
             return Plan(folders[0], studies, self._folders)
@@ -194,7 +200,7 @@ class Request:
             lines.append(f"{group}=[{','.join(names)}]")
             for label in own:
                 entries[group][label] = plain(built_in_entry(members[label])) or entry_for(
-                    group, label, self._source(group, label, members)
+                    group, label, self._source(group, label, members), self.facts
                 )
         entries = {key: one for key, one in entries.items() if one != {}}
         composed = compose(lines, self.folder, entries, values, self.family)

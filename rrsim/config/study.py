@@ -8,7 +8,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from rrsim.loading.component import Component
+from rrsim.loading.component import Component, traits_of
 from rrsim.simulate.recipe import RESULTS_VERSION, Recipe
 from rrsim.storage.manifest import Manifest
 from rrsim.storage.records import Series
@@ -59,4 +59,6 @@ class Study:
         digests = {name: component.digest for name, component in self.components.items()}
         oracles = [one.label for one in self.components.values() if "support" in one.asks]
         manifest = Manifest(command, self.config, versions, digests, self.series, notes=self.notes)
-        return replace(manifest, home=str(Path.cwd()), oracles=oracles)
+        methods = {recipe.method.label: recipe.method for recipe in self.recipes.values()}
+        invariant = [label for label, one in methods.items() if traits_of(one).uses_invariance]
+        return replace(manifest, home=str(Path.cwd()), oracles=oracles, invariant=invariant)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rrsim.inference.lookalikes import warn_of_lookalikes
 from rrsim.inference.prepare import Prepared
-from rrsim.interface.answers import IN_UNITS_OF_BETA, checked_answer, has_tests
+from rrsim.interface.answers import IN_UNITS_OF_BETA, checked_answer
 from rrsim.interface.checks import listing
 from rrsim.interface.corrections import adjusted, is_family_wise, precision_for, refined
 from rrsim.interface.errors import InputError
@@ -34,7 +34,7 @@ def run_method(prepared: Prepared, method: Any) -> Intervals:
         return Intervals(none, none, none, none, dict.fromkeys(traits.diagnostic_names, none))
     with one_blas_thread():
         answer = checked_answer(call_guarded(method, problem, "infer"), problem)
-        if not has_tests(answer):
+        if not answer.has_tests:
             raise InputError("this method gives neither intervals nor p-values")
         give_cautions(answer, prepared.columns.names[prepared.kept[problem.targets]])
         warn_of_lookalikes(prepared, answer.diagnostics.get("lambda"))

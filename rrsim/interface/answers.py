@@ -1,7 +1,7 @@
 """Checking what a method returns: a tuple, `Intervals` or a dict."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,16 +13,28 @@ from rrsim.interface.intervals import Intervals
 from rrsim.interface.labels import matched
 from rrsim.interface.messages import caution
 from rrsim.interface.problem import Problem
-from rrsim.interface.types import Floats, Ints
+from rrsim.interface.types import Bools, Floats, Ints
 
 #: What has a fixed meaning in an answer.
-RESULTS = ("estimate", "lower", "upper", "p_value", "p_adjusted")
+RESULTS = ("estimate", "lower", "upper", "p_value", "p_adjusted", "reported")
 IN_UNITS_OF_BETA = (*RESULTS[:3], "se")
 #: What a study stores beside that, about each target and about the whole trial.
 OF_THE_TARGET = ("truth", "position", "extras_scale")
 DISCOVERY_COUNTS = ("true_discoveries", "false_discoveries", "missed")
 #: What an answer may say of all p columns, whatever the targets are.
 OF_ALL_COLUMNS = ("coefficients", "support")
+
+
+@dataclass(frozen=True, eq=False)
+class Answer(Intervals):
+    """One that has been checked. An estimate or ends that it does not have are NaN."""
+
+    given: frozenset[str] = field(default=frozenset(), kw_only=True)  #: the entries that it has
+
+    @property
+    def has_tests(self) -> bool:
+        """Whether it has intervals or p-values."""
+        return not self.given.isdisjoint(("lower", "p_value", "p_adjusted"))
 
 
 def _per_target(name: str, values: Any, targets: Ints, *, or_one: bool = False) -> Floats:
@@ -108,33 +120,29 @@ def checked_support(given: Any, p: int, first: int = 0) -> Ints:
     return np.asarray(positions - first)
 
 
-def has_tests(answer: Intervals) -> bool:
-    """Whether a checked answer has intervals or p-values."""
-    has_p_values = answer.p_value is not None or "p_adjusted" in answer.diagnostics
-    return has_p_values or not np.isnan(answer.lower).all()
-
-
-def _from_standard_errors(parts: dict[str, Floats], level: float) -> dict[str, Floats]:
+def _from_standard_errors(
+    parts: dict[str, Floats], level: float, needed: Bools
+) -> dict[str, Floats]:
     """The normal or Student's interval and p-value. An estimate of 0 is no evidence against 0."""
     estimate, se, df = parts["estimate"], parts["se"], parts.get("df")
-    if np.isnan(se).any() and "lower" not in parts:
+    if (np.isnan(se) & needed).any() and "lower" not in parts:
         raise DegenerateFitError("the method's se contains NaN")
-    if df is not None and not (df > 0).all() and "lower" not in parts:
+    if df is not None and not ((df > 0) | ~needed).all() and "lower" not in parts:
         raise DegenerateFitError("the method's df must be above 0")
     with np.errstate(all="ignore"):
         share, ratio = (1 + level) / 2, -np.abs(estimate) / se
         margin = se * (ndtri(share) if df is None else stdtrit(df, share))
         p_value = np.where(
-            estimate == 0, 1.0, 2 * (ndtr(ratio) if df is None else stdtr(df, ratio))
+            (estimate == 0) & needed, 1.0, 2 * (ndtr(ratio) if df is None else stdtr(df, ratio))
         )
     return {"lower": estimate - margin, "upper": estimate + margin, "p_value": p_value}
 
 
-def checked_answer(answer: Any, problem: Problem, contrasts: Floats | None = None) -> Intervals:
-    """A method's answer as `Intervals`, or an error that says what is wrong with it.
+def checked_answer(answer: Any, problem: Problem, contrasts: Floats | None = None) -> Answer:
+    """A method's answer in one form, or an error that says what is wrong with it.
 
-    An estimate or ends that it does not have are NaN. `p_adjusted` is among the diagnostics, where
-    a number for the whole trial has no axis.
+    `p_adjusted` and `reported` are among the diagnostics, where a number for the whole trial has
+    no axis.
     """
     entries, p = _entries(answer), problem.X.shape[1]
     targets = problem.targets if contrasts is None else np.arange(len(contrasts))
@@ -148,16 +156,21 @@ def checked_answer(answer: Any, problem: Problem, contrasts: Floats | None = Non
         coefficients = _of_length("coefficients", _vector("coefficients", coefficients), p)
         implied = coefficients[targets] if contrasts is None else contrasts @ coefficients
         parts.setdefault("estimate", implied)
+    if not np.isin(reported := parts.get("reported", np.ones(len(targets))), (0, 1)).all():
+        raise DegenerateFitError("the method's reported must be true or false for each target")
+    needed = reported == 1  # the other targets may be NaN
     for name in parts.keys() & set(RESULTS):
         is_p_value = name.startswith("p_")
-        if np.isnan(parts[name]).any() and not (is_p_value and "lower" in parts):
+        if np.isnan(parts[name][needed]).any() and not (is_p_value and "lower" in parts):
             raise DegenerateFitError(f"the method's {name} contains NaN")
         if is_p_value and ((parts[name] < 0) | (parts[name] > 1)).any():
             raise DegenerateFitError(f"the method's {name} must be from 0 to 1")
     if (parts.get("se", np.zeros(1)) < 0).any():
         raise DegenerateFitError("the method's se is negative")
     if {"estimate", "se"} <= parts.keys():
-        parts = _from_standard_errors(parts, problem.level) | parts
+        parts = _from_standard_errors(parts, problem.level, needed) | parts
+    given = {name for name in parts if not np.isnan(parts[name]).all()}
+    given |= set() if needed.any() else parts.keys() & {*RESULTS, "se"}
     support = None if support is None else checked_support(support, p)
     estimate, lower, upper = (parts.pop(one, np.full(len(targets), np.nan)) for one in RESULTS[:3])
     if (lower > upper).any():
@@ -169,9 +182,8 @@ def checked_answer(answer: Any, problem: Problem, contrasts: Floats | None = Non
     ):
         caution("no estimate lies in its interval; the answer is read as (estimate, lower, upper)")
     p_value = parts.pop("p_value", None)
-    checked = Intervals(
-        estimate, lower, upper, p_value, parts, coefficients=coefficients, support=support
-    )
+    whole: dict[str, Any] = {"coefficients": coefficients, "support": support}
+    checked = Answer(estimate, lower, upper, p_value, parts, given=frozenset(given), **whole)
     if not isinstance(answer, Intervals):
         return checked
     cautions = {

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -11,6 +11,7 @@ from rrsim.interface.intervals import Intervals, Precision
 from rrsim.interface.streams import stream
 from rrsim.interface.types import Floats
 
+Given = TypeVar("Given", bound=Intervals)
 RULES = ("bh", "by", "holm")
 #: A batch has at most this many draws, and this many residuals in all.
 _BATCH, _BATCH_ENTRIES = 2000, 4 * 10**6
@@ -26,7 +27,7 @@ def precision_for(rule: str | None, count: int, n: int, key: tuple[Any, ...] | N
     )
 
 
-def refined(answer: Intervals, widening: float, precision: Precision) -> Intervals:
+def refined(answer: Given, widening: float, precision: Precision) -> Given:
     """The answer for errors that are `widening` times as large, with tails of that precision.
 
     A part that the method did not take from a law, or has changed since, remains its own. It is

@@ -46,6 +46,8 @@ class Traits(NamedTuple):
         What `rrsim.infer` assumes in the linear model, without groups and with them.
     uses_groups : bool or None
         If false, `rrsim.infer` refuses groups. If true, it warns of those that are ignored.
+    uses_invariance : bool
+        Whether its answer depends on `problem.invariance`. Only then do figures name that.
     holds_over_many_tests : bool
         If false, `rrsim.infer` warns that adjusted or simultaneous p-values may be too small.
     depends_on_units : bool
@@ -70,6 +72,7 @@ class Traits(NamedTuple):
     default_invariance: str = "exchangeable"
     invariance_with_groups: str = "cluster"
     uses_groups: bool | None = None
+    uses_invariance: bool = False
     holds_over_many_tests: bool = True
     simultaneous: bool = False
     depends_on_units: bool = False

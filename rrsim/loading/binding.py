@@ -1,7 +1,7 @@
 """What a function is called with. After its first arguments, it asks by its parameters' names."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any
 
@@ -14,28 +14,41 @@ from rrsim.loading.options import REQUIRED, options_of
 FIRST = {"covariates": 3, "errors": 2, "patterns": 3, "models": 3, "methods": 1, "measures": 1}
 OFFERED = {"errors": ["beta"], "patterns": ["X"], "models": ["s"], "measures": ["data"]}
 OFFERED["methods"] = ["contrasts", "support"]
+#: These may also ask for the facts of the data, whose names only a draw tells.
+_TAKE_FACTS = ("methods", "measures")
 #: Stands in a config for a value that the study supplies.
 GIVEN = "<given>"
 
 
-def _asks(name: str, value: Any) -> bool:
-    """Whether a parameter with this option or default is left to rrsim."""
-    is_open = value is REQUIRED or (isinstance(value, str) and value == GIVEN)
-    return is_open or (value is None and name in ("contrasts", "data"))
+def _is_open(value: Any) -> bool:
+    return value is REQUIRED or (isinstance(value, str) and value == GIVEN)
 
 
 def asked_for(group: str, function: Any, options: Mapping[str, Any]) -> dict[str, Any]:
-    """The parameters that rrsim fills in, with their defaults. A class asks in its `__call__`."""
+    """The parameters that rrsim fills in if it can, with their defaults.
+
+    A class asks in its `__call__`.
+    """
     if inspect.isclass(function) or isinstance(function, Estimator):
         owner = function if inspect.isclass(function) else Estimator
         function, options = partial(owner.__call__, None), {}
     given = {**getattr(function, "keywords", {}), **options}
-    return {
-        name: default
-        for name, default in options_of(function, FIRST[group]).defaults.items()
-        if name in OFFERED.get(group, ())
-        and _asks(name, given.get(name, REQUIRED if name == "s" else default))
-    }
+    asked, offered = {}, OFFERED.get(group, ())
+    for name, default in options_of(function, FIRST[group]).defaults.items():
+        # The sparsity and the facts take the place of any default.
+        value = given.get(name, default if name in offered and name != "s" else REQUIRED)
+        is_optional = value is None and name in offered and name in ("contrasts", "data")
+        if is_optional or ((name in offered or group in _TAKE_FACTS) and _is_open(value)):
+            asked[name] = default
+    return asked
+
+
+def require_values(group: str, asked: Mapping[str, Any], facts: Collection[str] = ()) -> None:
+    """Refuse a parameter without a default that rrsim has no value for."""
+    known = [*OFFERED.get(group, ()), *facts]
+    for name in (name for name in asked if asked[name] is REQUIRED and name not in known):
+        offer = f"; rrsim itself supplies only {', '.join(known)}" if known else ""
+        raise InputError(f"{name} needs a value{suggestion(name, known)}{offer}")
 
 
 def bound(group: str, function: Any, options: Mapping[str, Any]) -> Any:
@@ -48,11 +61,8 @@ def bound(group: str, function: Any, options: Mapping[str, Any]) -> Any:
             f"{min(unknown)} is not an option{suggestion(min(unknown), defaults)}; "
             f"the options are: {', '.join(defaults) or 'none'}"
         )
-    for name in defaults:
-        if defaults[name] is REQUIRED and name not in (*options, *asked):
-            known = () if is_built else OFFERED.get(group, ())
-            offer = f"; rrsim itself supplies only {' and '.join(known)}" if known else ""
-            raise InputError(f"{name} needs a value{suggestion(name, known)}{offer}")
+    lacking = {name: defaults[name] for name in defaults if name not in (*options, *asked)}
+    require_values("" if is_built else group, lacking)
     options = {name: value for name, value in options.items() if name not in asked}
     if isinstance(function, Estimator):
         return function.with_options(options)

@@ -51,9 +51,16 @@ class Estimator:
         """The coefficients give every contrast."""
         steps, last = self._fitted(problem)
         self._require_answer(last)
-        answer = {}
+        answer: dict[str, Any] = {}
         if hasattr(last, "coef_"):
             answer["coefficients"] = _coefficients(steps, np.ravel(last.coef_), problem.X)
+            if np.size(getattr(last, "intercept_", ())) == 1:  # the prediction where X is zero
+                centre = problem.X.mean(axis=0)
+                features = (
+                    centre if steps is None else np.ravel(steps.transform(centre[None].copy()))
+                )
+                shift = features @ np.ravel(last.coef_) - centre @ answer["coefficients"]
+                answer["intercept"] = np.ravel(last.intercept_)[0] + shift
         if hasattr(last, "get_support"):
             answer["support"] = _columns(steps, problem.X.shape[1])[last.get_support()]
         return answer

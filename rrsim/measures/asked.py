@@ -14,23 +14,19 @@ from rrsim.interface.checks import listed, refuse
 from rrsim.interface.errors import InputError
 from rrsim.interface.streams import global_state_kept, seed_global_state
 from rrsim.interface.types import Floats
-from rrsim.loading.binding import asked_for
+from rrsim.loading.binding import asked_for, require_values
+from rrsim.loading.options import REQUIRED
 from rrsim.loading.source import default_label, find_source
 from rrsim.measures.builtin import BUILTIN
 from rrsim.measures.measure import LackingError, TrialView
 from rrsim.measures.names import is_taken
 from rrsim.storage.outcomes import Outcomes
 from rrsim.storage.records import as_vectors
+from rrsim.storage.sweep import Member
+from rrsim.system.digest import digest
 
 if TYPE_CHECKING:
     from rrsim.simulate.redraw import Redraw
-
-
-class _Data(dict[str, Floats]):
-    """A replicate's X and y, as `data.X` or `data["X"]`."""
-
-    X = property(lambda data: data["X"])
-    y = property(lambda data: data["y"])
 
 
 @dataclass(eq=False)
@@ -40,8 +36,8 @@ class Asked:
     name: str
     identity: str = ""  #: the hash of the user's code
     function: Callable[..., Any] | None = None
-    takes_data: bool = False
-    #: By the digest of a series' trials: each column's scores, with a row for each trial.
+    asks: Mapping[str, Any] = field(default_factory=dict)  #: with their defaults
+    #: By the `scores_key` of a series: each column's scores, with a row for each trial.
     stored: dict[str, dict[str, Floats]] = field(default_factory=dict)
     lacked: set[str] = field(default_factory=set)  #: what it has asked for in vain
     is_outdated: bool = False  #: whether it has met trials that it has no way to score
@@ -52,19 +48,26 @@ class Asked:
         names = dict.fromkeys(name for scores in self.stored.values() for name in scores)
         return list(names or [self.name])
 
-    def scores(self, trials: Outcomes, level: float, redraw: "Redraw") -> dict[str, Floats]:
+    def require_facts(self, members: Sequence[Member]) -> None:
+        """Refuse it if it asks for what none of the studies' cells has."""
+        facts = {name: None for one in members for x in one.manifest.series for name in x.facts}
+        try:
+            require_values("measures", self.asks, facts)
+        except InputError as error:
+            raise InputError(f"in the measure {self.name}, {error}") from error
+
+    def scores(self, trials: Outcomes, member: Member, redraw: "Redraw") -> dict[str, Floats]:
         """Those of each column, with NaN where it does not apply."""
         if not self.identity:  # the summary scores every other built-in measure itself
             return {"seconds": trials.records["seconds"]} if self.name == "seconds" else {}
-        if trials.digest not in self.stored:
+        if (key := scores_key(trials, member)) not in self.stored:
             self.is_outdated = self.function is None
-            self.stored[trials.digest] = (
-                self._computed(trials, level, redraw) if self.function else {}
-            )
+            self.stored[key] = self._computed(trials, member, redraw) if self.function else {}
         none = np.full(len(trials.replicates), np.nan)
-        return self.stored[trials.digest] or dict.fromkeys(self.columns, none)
+        return self.stored[key] or dict.fromkeys(self.columns, none)
 
-    def _computed(self, trials: Outcomes, level: float, redraw: "Redraw") -> dict[str, Floats]:
+    def _computed(self, trials: Outcomes, member: Member, redraw: "Redraw") -> dict[str, Floats]:
+        settings = {**member.point, **member.values, **member.settings(trials.series)}
         shape, cell, found = trials.values["truth"].shape, trials.series.cell, {}
         per_target = set()
         with global_state_kept(), np.errstate(all="ignore"):
@@ -72,7 +75,8 @@ class Asked:
                 if trial.error:
                     continue
                 entries = copy.deepcopy(trial.by_target) | as_vectors(trial.lists, cell.p)
-                view = TrialView(**entries | cell._asdict(), level=level, seconds=trial.seconds)
+                own = {"settings": dict(settings), "level": settings["level"], **cell._asdict()}
+                view = TrialView(**own | entries, seconds=trial.seconds)
                 for name, scores in self._call(view, trials, trial.replicate, redraw).items():
                     if name not in found:
                         found[name] = np.full(shape, np.nan, order="F")
@@ -85,19 +89,21 @@ class Asked:
         self, trial: TrialView, trials: Outcomes, replicate: int, redraw: "Redraw"
     ) -> dict[str, Floats]:
         series, shape = trials.series, trial.truth.shape
+        names = self.asks.keys() & {"data", *series.facts}
         try:
-            data = (
-                {"data": _Data(redraw(series, replicate, trial.truth))} if self.takes_data else {}
-            )
+            data = redraw(series, replicate, trial.truth, names) if names else {}
         except InputError as error:
-            raise InputError(f"the measure {self.name} needs X and y, but {error}") from error
+            raise InputError(f"the measure {self.name} needs {min(names)}, but {error}") from error
+        if lacking := {name for name in self.asks.keys() - data if self.asks[name] is REQUIRED}:
+            self.lacked |= lacking
+            return {}
         seed_global_state(series.key, replicate, "measure")
         try:
             answer: Any = self.function and self.function(trial, **data)
             answer = answer._asdict() if hasattr(answer, "_asdict") else answer
-            names: Any = answer.keys() if hasattr(answer, "keys") else [0]  # a dict or Series
-            if all(isinstance(name, str) for name in names):
-                return {name: _as_scores(answer[name], shape) for name in names}
+            parts: Any = answer.keys() if hasattr(answer, "keys") else [0]  # a dict or Series
+            if all(isinstance(name, str) for name in parts):
+                return {name: _as_scores(answer[name], shape) for name in parts}
             return {self.name: _as_scores(answer, shape)}
         except LackingError as error:
             self.lacked.add(str(error.name))
@@ -118,14 +124,20 @@ def _as_scores(answer: Any, shape: tuple[int, ...]) -> Floats:
     return scores
 
 
+def scores_key(trials: Outcomes, member: Member) -> str:
+    """A hash of the trials and their settings. A table's path is left out, as it may move."""
+    settings = member.settings(trials.series).items()
+    return digest(trials.digest, {key: one for key, one in settings if not key.endswith(".path")})
+
+
 def with_scores(
-    trials: Outcomes, measures: Sequence[Asked], level: float, redraw: "Redraw"
+    trials: Outcomes, measures: Sequence[Asked], member: Member, redraw: "Redraw"
 ) -> Outcomes:
     """The trials with those of the measures. A function takes the place of stored ones."""
     scores: dict[str, Floats] = {}
     taken = list(trials.values.keys() - BUILTIN.keys())
     for measure in measures:
-        scores |= (own := measure.scores(trials, level, redraw))
+        scores |= (own := measure.scores(trials, member, redraw))
         for name in own if measure.function else ():
             if name in taken or is_taken(name, [*taken, *own]):
                 raise InputError(
@@ -156,5 +168,5 @@ def load_measures(given: Any, folders: Sequence[Path] = ()) -> list[Asked]:
         function, asks = source.build("measures", {}), asked_for("measures", source.load(), {})
         with contextlib.suppress(InputError):  # it runs here, and so needs no pickle
             source = source.portable()
-        measures.append(Asked(label, source.digest or source.target, function, "data" in asks))
+        measures.append(Asked(label, source.digest or source.target, function, asks))
     return measures

@@ -6,9 +6,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from rrsim.measures.builtin import BUILTIN
+from rrsim.measures.builtin import BUILTIN, measure_of
 from rrsim.measures.names import IDENTITY, OUTCOMES, stem
 from rrsim.storage.records import Cell, Design, default_pattern
 
@@ -66,6 +67,14 @@ def gives(summary: pd.DataFrame, kind: str) -> pd.Series:
     return summary.result_kinds.str.contains(kind, regex=False)
 
 
+def is_per_trial(summary: pd.DataFrame, measure: str) -> bool:
+    """Whether it is about the whole trial. Only the others have an error for each group."""
+    name = measure_of(measure).name
+    if name in BUILTIN and not BUILTIN[name].gives_way:
+        return BUILTIN[name].is_per_trial
+    return f"group_{name}_se" not in summary
+
+
 def among_all_columns(summary: pd.DataFrame) -> pd.Series:
     """Which rows have discoveries among all p columns."""
     return ~summary.discovered_by.isin(["", "target_rejections"])
@@ -93,7 +102,9 @@ def selection_measures(summary: pd.DataFrame) -> list[str]:
 def chief_measures(summary: pd.DataFrame) -> list[str]:
     """What to show unless the reader chooses: as far as the methods have them."""
     intervals, chief = gives(summary, "interval"), selection_measures(summary)
-    if "tpr" not in chief and (gives(summary, "test") & ~intervals).any():
+    if gives(summary, "reports").any():
+        chief.append("share_reported")
+    elif "tpr" not in chief and (gives(summary, "test") & ~intervals).any():
         chief.append("rejection")
     elif "tpr" not in chief and intervals.any():
         chief.append("power")
@@ -180,4 +191,11 @@ def common_words(rows: pd.DataFrame, names: Iterable[str]) -> str:
     names = list(names)
     constant = [name for name in names if name not in varying(rows, names)]
     values = {name: rows[name].iloc[0] for name in constant}
+    if not uses_invariance(rows):
+        values.pop("invariance", None)
     return in_words(worth_saying(values))
+
+
+def uses_invariance(rows: pd.DataFrame) -> bool:
+    """Whether any of the rows' methods does. A comparison's baseline may."""
+    return "baseline" in rows or bool(np.any(rows.get("uses_invariance", True)))

@@ -1,6 +1,7 @@
 """Paired comparison of methods with a baseline, on the replicates where both succeeded."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ class _Pairs:
     """The scores of a method and the baseline in one cell."""
 
     def __init__(self, own: Outcomes, base: Outcomes, level: float) -> None:
+        own, base = _as_reported(own), _as_reported(base)
         self.level, self.truth, self._sides = level, own.values["truth"], (own, base)
         self.adjusted = ["p_adjusted" in one.values for one in self._sides]
         self._shared = own.result_kinds & base.result_kinds
@@ -64,6 +66,7 @@ class _Pairs:
         If an interval has next to no length, it is the ratio of the total lengths instead.
         """
         mine, other = (one.values for one in self.scores["mean_length"])
+        targets = targets & ~np.isnan(mine + other)  # those that both report on
         each = np.where(targets, np.where(mine == other, 0.0, np.log(mine / other)), 0.0)
         own_mean, other_mean = (
             np.divide(*_totals(one, targets)) for one in self.scores["mean_length"]
@@ -124,6 +127,11 @@ class _Pairs:
             errors = self.means("fdr" if all(self.adjusted) else "rejection", self.truth == 0)
             power = self.means("rejection", self.truth != 0)
             verdict, reason = verdicts.judge_tests(errors, power, rules)
+        mine, other = (np.mean(one.values.get("reported", 1)) for one in self._sides)
+        if verdict == "beats" and mine < other:
+            return "ties", f"{reason} but reports on fewer targets"
+        if verdict == "loses" and other < mine and reason not in verdicts.INVALID:
+            return "ties", f"{reason} than a baseline that reports on fewer targets"
         if verdict == "beats" and failures.mean() > (1 - self.level) / 5:
             return "ties", f"{reason} but fails at times"
         return verdict, reason
@@ -144,6 +152,15 @@ class _Pairs:
             row |= _with_limits(f"{name}_difference", mean_interval(mine - other, 0.05))
         ratio = verdicts.median_interval(self.length_ratios(targets), 0.05)
         return row | _with_limits("length_ratio", ratio)
+
+
+def _as_reported(trials: Outcomes) -> Outcomes:
+    """The trials without the intervals that their method has given but not reported."""
+    if "reported" not in trials.values:
+        return trials
+    is_reported, ends = trials.values["reported"] == 1, trials.values.keys() & {"lower", "upper"}
+    masked = {name: np.where(is_reported, trials.values[name], np.nan) for name in ends}
+    return replace(trials, values=trials.values | masked)
 
 
 def _both_have(scores: Sequence[Scores]) -> bool:

@@ -45,6 +45,7 @@ class Measure:
     is_rate: bool = False  #: whether it lies between 0 and 1
     nominal: Callable[[Any], Any] | None = None  #: the value that it should have, from the level
     of_a_failure: float | None = None  #: the score of a failed trial, if that is not left out
+    best: str = ""  #: "lowest" or "highest", if one of them is better
     is_paired: bool = False  #: whether a comparison has its paired differences
     is_optional: bool = False  #: whether a summary has it only on request
     is_about_line: bool = False  #: whether the scores' own line on the truth is taken off first

@@ -6,6 +6,7 @@ from functools import cache
 
 from rrsim.interface.answers import DISCOVERY_COUNTS, OF_THE_TARGET, RESULTS
 from rrsim.measures.builtin import BUILTIN
+from rrsim.measures.samples import SAMPLES
 from rrsim.storage.records import CHECKSUMS, LISTS, Cell
 
 #: The columns that say whose a row is, besides its cell.
@@ -15,7 +16,7 @@ OUTCOMES = (
     *(*OF_THE_TARGET, *DISCOVERY_COUNTS, *RESULTS, "error", "warning", "planned", "failures"),
     *("warnings", "is_oracle", "reached_limit", "short_of_precision", "signal", "group_size"),
     *("target_count", "pairs", "verdict", "reason", "length", "length_ratio", "log_length"),
-    *("trial_status", "result_kinds", "discovered_by"),
+    *("trial_status", "result_kinds", "discovered_by", "uses_invariance", SAMPLES),
 )
 _OTHERS = (
     *("column_scale", "wall_seconds", "level", "replicates", "source", "model", "design"),

@@ -16,6 +16,7 @@ from rrsim.interface.types import Bools, Floats, Ints
 from rrsim.measures.builtin import BUILTIN, measure_of
 from rrsim.measures.columns import CELL, DESIGN, settings
 from rrsim.measures.pairing import Pairing
+from rrsim.measures.samples import SAMPLES, statistic_of
 
 #: A length below this share of a like one counts as none. It would decide a geometric mean alone.
 NO_LENGTH = 1e-3
@@ -92,6 +93,9 @@ def pool(
     result: dict[str, Any] = {key: summary[key].array[first] for key in keys}
     result |= {key: values for key, values in {"level": level, **totals}.items() if key not in keys}
     for wanted in measures:
+        if SAMPLES in rows and any(wanted in one.by_measure for one in rows[SAMPLES]):
+            result |= _statistics(rows, keys, swept, wanted, series, totals["replicates"])
+            continue
         name, column = "log_length" if wanted == "length" else wanted, measure_of(wanted).name
         values = np.asarray(summary.get(column, np.nan * sums), dtype=float)
         is_uneven = _uneven(rows, keys, swept, ~np.isnan(values), sums)
@@ -108,6 +112,33 @@ def pool(
     table = pd.DataFrame(result)
     table.attrs = summary.attrs
     return table
+
+
+def _statistics(
+    rows: pd.DataFrame,
+    keys: Sequence[str],
+    swept: Sequence[str],
+    name: str,
+    series: Ints,
+    trials: Ints,
+) -> dict[str, Any]:
+    """The same for a measure whose scores the rows carry, of which these many `trials` are run."""
+    sums, samples = rows._sum.to_numpy(), rows[SAMPLES].to_numpy()
+    has = [
+        name in one.by_measure and not np.isnan(one.by_measure[name].scores).all()
+        for one in samples
+    ]
+    is_uneven = _uneven(rows, keys, swept, np.array(has), sums)
+    members = pd.Series(sums).groupby(sums).indices.values()
+    found = [statistic_of(samples[own], series[own], name) for own in members]
+    figures, errors, counts = np.where(is_uneven, np.nan, np.transpose(found))
+    counts = np.where((counts > 0) & (counts < trials), counts, np.nan)
+    return {
+        name: figures,
+        f"{name}_se": errors,
+        f"{name}_is_uneven": is_uneven,
+        f"{name}_count": counts,
+    }
 
 
 def _total(values: Any, series: Ints, sums: Ints) -> Floats:

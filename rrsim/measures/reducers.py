@@ -42,6 +42,11 @@ def about_line(scores: Floats, truth: Floats) -> Floats:
     return np.asarray((scores - slope[:, None] * truth) * factor[:, None])
 
 
+def standard_deviation(scores: Floats) -> Reduced:
+    """The sample standard deviation."""
+    return root_mean_square(about_line(scores, np.zeros_like(scores)))
+
+
 def quantile(share: float) -> Reducer:
     """A quantile. Its error is half the distance between those a standard error either side."""
 

@@ -18,6 +18,8 @@ TOLERATED_MISSES = 1.4
 _EXCLUDED_MISSES = 3.0
 
 DOUBTFUL_BASELINE = " than a baseline that is not shown to hold its level"
+#: The reasons for a loss that hold whatever the baseline does.
+INVALID = ("undercovers", "shorter but undercovers", "rejects too often")
 VERDICTS = ("beats", "ties", "loses")
 #: A method's scores and the baseline's, with one number for each replicate or fixed design.
 Pair = tuple[Floats, Floats]

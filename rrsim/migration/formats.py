@@ -39,7 +39,14 @@ def upgraded_manifest(content: dict[str, Any], path: Path) -> dict[str, Any]:
         content["config"] |= added | content["config"]
     methods = content["config"]["methods"].items()  # format 5 lets any method ask for the support
     oracles = [label for label, entry in methods if entry["_target_"] == "rrsim.methods.Oracle"]
-    content.setdefault("oracles", oracles)
+    if version < 5 and "oracles" not in content:
+        users = ("rrsim.methods.RR", "rrsim.methods.LogisticRefit")
+        invariant = [label for label, entry in methods if entry["_target_"].startswith(users)]
+        content |= {"oracles": oracles, "invariant": invariant}
+        for cell in (cell for cell in content["cells"] if cell["errors"]):
+            law = content["config"]["covariates"][cell["covariates"]]["_target_"]
+            cell["facts"] = ["Sigma"] if law.startswith("rrsim.simulate.covariates.") else []
+    content.setdefault("invariant", list(content["config"]["methods"]))
     return content
 
 
@@ -54,6 +61,8 @@ def upgraded_trials(table: "pa.Table") -> "pa.Table":
     Format 3 stored `se` for the columns as the method saw them, beside their `column_scale`. That
     gets another name, so that a program which divides by it cannot do so a second time.
     """
+    names = [{"reported": "reported_diagnostic"}.get(name, name) for name in table.column_names]
+    table = table.rename_columns(names)  # it was an extra like any other
     if "wall_seconds" in table.column_names:
         return declared_trials(table)
     table = table.append_column("wall_seconds", table["seconds"])

@@ -13,6 +13,7 @@ from rrsim.measures.builtin import BUILTIN
 from rrsim.measures.columns import (
     CELL,
     among_all_columns,
+    calling,
     gives,
     measure_columns,
     selection_measures,
@@ -31,6 +32,7 @@ from rrsim.storage.manifest import Manifest
 from rrsim.storage.records import target_group
 from rrsim.storage.sweep import Studies
 
+_OF_REPORTS = ("selective_coverage", "fcr", "share_reported")
 _MESSAGES = {"error": "failures", "warning": "warnings"}
 
 
@@ -43,6 +45,8 @@ class View:
     measures: Sequence[Asked] = ()
     figures: Sequence[str] | None = None  #: in place of the config's
     look: Look = field(default_factory=Look)
+    statistic: str = "mean"
+    relative_to: str | None = None
 
     def applied_to(self, summary: pd.DataFrame) -> tuple[Selection, Look]:
         """The rows to show, and how."""
@@ -100,11 +104,12 @@ def assemble(results: Results, look: Look | None = None) -> Report:
     extras = [one for one in measure_columns(summary) if one not in BUILTIN]
     others, has_errors = summary[~intervals], "se" in extras and gives(summary, "estimate").any()
     estimates = ["bias", "rmse"] if has_errors or gives(others, "estimate").any() else []
-    usual = ["rejection", "fwer", "fdr", "mean_length", *estimates, "se_ratio"]
+    usual = ["rejection", "fwer", "fdr", "mean_length", *estimates, "se_ratio", *_OF_REPORTS]
     shown = list(dict.fromkeys([*usual, *results.measures, *extras]))
     rows = overviews.measure_table(summary, pairing, shown)
     notes = [overviews.MEASURES_CAPTION, errors, *overviews.further_notes(summary, shown)]
     is_chief = gives(others, "test").any() or "rmse" in selection_measures(others)
+    is_chief = is_chief or gives(summary, "reports").any()
     is_wanted = manifest.config["adjust"] or results.measures or has_errors or is_chief
     add(Section("measures", "Tests and further measures", " ".join(notes), rows, not is_wanted))
     if (len(results.oracle) or "source" in summary) and has_intervals:
@@ -133,9 +138,10 @@ def assemble(results: Results, look: Look | None = None) -> Report:
     return report
 
 
-def study_plots(results: Results, kinds: Sequence[str] | None = None) -> list[Plot]:
+def study_plots(results: Results, view: View | None = None) -> list[Plot]:
     """A study's figures. Against the paper's results, its figures replace those of its cells."""
-    manifest = results.studies.manifest
+    manifest, view = results.studies.manifest, view or View()
+    kinds = view.figures
     usual, is_papers = default_kinds(manifest), manifest.config["against"] in ("shipped", "paper")
     own: list[Plot] = []
     if kinds is None and is_papers and {"intervals", "overview"}.intersection(usual):
@@ -145,8 +151,8 @@ def study_plots(results: Results, kinds: Sequence[str] | None = None) -> list[Pl
     elif kinds is None:
         kinds = usual
     has_trials = bool(results.studies.files)
-    possible = [name for name in kinds if has_trials or figure_kinds()[name].source != "trials"]
-    return [*own, *plots(results, possible)]
+    possible = [name for name in kinds if has_trials or not figure_kinds()[name].needs_trials]
+    return [*own, *plots(results, possible, view.statistic, view.relative_to)]
 
 
 def require_own_files(studies: Studies) -> None:
@@ -165,6 +171,7 @@ def require_own_files(studies: Studies) -> None:
         kinds = [
             name for name in default_kinds(manifest) if figure_kinds()[name].source != "comparison"
         ]
+        compared += [kinds.pop(kinds.index("boxes"))] if "boxes" in kinds else []
         figures = [*compared, *(plot.name for plot in plots(Results(studies, outline), kinds))]
         names += [f"figures/{name}.{kind}" for name in figures for kind in Look.formats]
     Output(output).require(names)
@@ -192,12 +199,14 @@ def publish_study(
     elsewhere = output.resolve() != studies.path.resolve()
     has_trials = bool(studies.files)
     for name in view.figures or ():
-        if figure_kinds()[name].source == "trials" and not has_trials:
+        if figure_kinds()[name].needs_trials and not has_trials:
             raise InputError(f"the {name} plot needs trials, and {studies.path} has none")
     selected = results.selected(selection)
     report = assemble(selected, look)
     # A study's own summary.csv is never cut down to a selection, nor made from itself.
     own_data = results if has_trials or studies.manifest.points else None
     data = selected if elsewhere else own_data
-    publish(report, study_plots(selected, view.figures), output, look, data=data, progress=progress)
+    with calling(look.labels):
+        drawn = study_plots(selected, view)
+    publish(report, drawn, output, look, data=data, progress=progress)
     return report

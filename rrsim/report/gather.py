@@ -1,7 +1,7 @@
 """The tables that a report rests on, from the trials of a study or of a sweep's points."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from rrsim.interface.errors import InputError, StudyError
-from rrsim.measures.asked import Asked, with_scores
+from rrsim.measures.asked import Asked, scores_key, with_scores
 from rrsim.measures.builtin import BUILTIN
 from rrsim.measures.columns import CELL, LABELS, measure_columns
 from rrsim.measures.comparison import compare_design
@@ -26,7 +26,7 @@ from rrsim.report.selection import Selection
 from rrsim.results import shipped_folders
 from rrsim.simulate.redraw import redrawing
 from rrsim.storage.manifest import Manifest
-from rrsim.storage.outcomes import read_outcomes
+from rrsim.storage.outcomes import Outcomes, read_outcomes
 from rrsim.storage.records import CHECKSUMS, LISTS
 from rrsim.storage.scores import Stored, read_scores
 from rrsim.storage.store import Inventory, trial_files
@@ -97,17 +97,36 @@ def remembering_trials(
 ) -> pd.DataFrame:
     """The summary, marked so that `pairing_of` works for any of its rows."""
     members = [one._replace(path=one.path.resolve()) for one in studies.members]
+    summary.attrs["methods"] = summary.method.unique().tolist()  # for their colours
     origin = summary.attrs["folder"] = _Origin(members[0].path)
     origin.studies = Studies(studies.path.resolve(), studies.manifest, members)
     origin.measures = measures
     return summary
 
 
-def methods_of_study(summary: pd.DataFrame) -> list[str]:
-    """Those of the whole study that some rows come from, if they remember it."""
+def scored_trials(summary: pd.DataFrame) -> Iterator[tuple[Member, list[Outcomes]]]:
+    """The trials behind a summary with the scores of its measures, one design at a time."""
     origin = summary.attrs.get("folder")
-    members = origin.studies.members if isinstance(origin, _Origin) else []
-    return [label for one in members for label in one.manifest.config["methods"]]
+    if not isinstance(origin, _Origin) or not origin.studies.files:
+        raise InputError(
+            "this needs the scores of each replicate, and these rows do not lead to any trials; "
+            "give it rows of what rrsim.run or rrsim.load_summary returns for one study"
+        )
+    measures = {one.name: one for one in with_stored(origin.studies, origin.measures)}
+    for member in origin.studies.members:
+        for design in _scored(member, Inventory.scan(member.path), list(measures.values())):
+            yield member, design
+
+
+def _scored(
+    member: Member, inventory: Inventory, measures: Sequence[Asked]
+) -> Iterator[list[Outcomes]]:
+    redraw = redrawing(member.manifest, member.recipes)
+    unread = CHECKSUMS if any(one.function for one in measures) else CHECKSUMS + LISTS
+    for design in read_outcomes(member.manifest.series, inventory, without=unread):
+        design[:] = [with_scores(one, measures, member, redraw) for one in design]
+        yield design
+        design.clear()  # before the next is read
 
 
 def pairing_of(summary: pd.DataFrame, measures: Sequence[str]) -> Pairing | None:
@@ -133,7 +152,8 @@ def read_summary(folder: Path, members: Sequence[Member] = ()) -> pd.DataFrame:
         raise StudyError(f"{path} is not a study's summary: it has no column {lacking[0]}")
     summary = upgraded_summary(summary)
     names = [name + end for name in BUILTIN if not BUILTIN[name].is_optional for end in ("", "_se")]
-    return summary.assign(**{name: np.nan for name in names if name not in summary})
+    lacking = [name for name in names if name not in summary]
+    return summary.reindex(columns=[*summary, *lacking]).copy()  # in few blocks, or pandas warns
 
 
 def _comparisons(member: Member) -> int:
@@ -178,6 +198,8 @@ def gather(
     comparisons, origin = sum(map(_comparisons, members)), origin_of(studies)
     builtin = [Asked(name) for name in manifest.config["measures"] if name in BUILTIN]
     measures = list({one.name: one for one in (*builtin, *measures)}.values())
+    for measure in measures:
+        measure.require_facts(members)
     pairing = Pairing([*pooled, *(one.name for one in measures)], members[0].values)
     seen: set[str] = set()
     parts = [
@@ -223,6 +245,7 @@ def _with_shipped(summary: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
     shipped, rows = Manifest.read(folder), read_summary(folder)
     own = summary[summary.source != "shipped"] if "source" in summary else summary
     rows = rows[rows.replicates > 0].merge(own[CELL].drop_duplicates())
+    rows["uses_invariance"] = rows.method.isin(shipped.invariant)
     labels = {}
     for label, entry in shipped.config["methods"].items():
         ours = manifest.config["methods"].get(label)
@@ -235,16 +258,13 @@ def _with_shipped(summary: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
 def _from_trials(
     member: Member, comparisons: int, measures: Sequence[Asked], pairing: Pairing, seen: set[str]
 ) -> Results:
-    """Summarise the trials, with one design in memory at a time. Their digests are then `seen`."""
+    """Summarise the trials, with one design in memory at a time. Their keys are then `seen`."""
     inventory, manifest = Inventory.scan(member.path), member.manifest
     level, baseline = manifest.config["level"], manifest.config["baseline"]
     summaries, compared, unadjusted = [], [], set()
     messages: list[object] = []
-    redraw = redrawing(manifest, member.recipes)
-    unread = CHECKSUMS if any(one.function for one in measures) else CHECKSUMS + LISTS
-    for outcomes in read_outcomes(manifest.series, inventory, without=unread):
-        seen.update(one.digest for one in outcomes if measures)
-        outcomes[:] = [with_scores(one, measures, level, redraw) for one in outcomes]
+    for outcomes in _scored(member, inventory, measures):
+        seen.update(scores_key(one, member) for one in outcomes if measures)
         summaries.append(summarise(outcomes, level, pairing))
         messages += overviews.message_rows(outcomes)
         for one in outcomes if manifest.config["adjust"] else ():
@@ -253,11 +273,10 @@ def _from_trials(
         if baseline is not None:
             judged = [one for one in outcomes if one.series.method not in manifest.oracles]
             compared += compare_design(judged, baseline, level, comparisons)
-        outcomes.clear()  # before the next design is read
-    summary = pd.concat(summaries, ignore_index=True)
+    summary = pd.concat(summaries, ignore_index=True).copy()
     summary["is_oracle"] = summary.method.isin(manifest.oracles)
     comparison = pd.DataFrame(compared) if compared else None
-    if swept := member.values.keys() & set(measure_columns(summary)):
+    if swept := member.values.keys() & set(measure_columns(summary)) - {"intercept"}:
         raise InputError(f"{min(swept)} is swept, so an extra or a measure cannot have that name")
     notices = [f"{path} is damaged and left out; a rerun mends it." for path in inventory.damaged]
     notices += [f"{name} gives no p-values, so nothing of it is adjusted." for name in unadjusted]

@@ -50,6 +50,7 @@ def checked_labels(labels: Any, rows: pd.DataFrame) -> dict[str, str]:
     names = {value_text(name): str(text) for name, text in (labels or {}).items()}
     keys = [key for key in (*LABELS, *CELL, *extra_columns(rows)) if key in rows and names]
     shown = [value_text(one) for key in keys for one in rows[key].unique()]
+    shown += rows.attrs.get("methods", [])  # one may be left out, and yet be divided by
     known = {*rows, *BUILTIN, "length", *shown, *(one.partition("[")[0] for one in shown)}
     if unknown := names.keys() - known:
         raise InputError(
@@ -147,8 +148,8 @@ def checked_rows(rows: Any, source: str, *, needs_intervals: bool = False) -> pd
     if rows.empty:
         what = "intervals" if needs_intervals else "trials"
         raise InputError(f"there is nothing to show: the table has no rows with {what}")
-    categorical = rows.select_dtypes("category")
-    rows = rows.astype({name: rows[name].cat.categories.dtype for name in categorical})
+    for name in rows.select_dtypes("category"):
+        rows = rows.assign(**{name: rows[name].astype(rows[name].cat.categories.dtype)})
     rows = rows.drop_duplicates(ignore_index=True)
     identity = [name for name in ("target", "group", "targets", "replicate") if name in rows]
     if rows.duplicated([*settings(rows), *CELL, "method", *identity]).any():

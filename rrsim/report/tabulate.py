@@ -16,13 +16,22 @@ from rrsim.measures.columns import (
     chief_measures,
     extra_columns,
     gives,
+    is_per_trial,
     settings,
     value_text,
 )
 from rrsim.measures.pairing import Pairing
 from rrsim.measures.pooling import numbered, pool
+from rrsim.measures.samples import SAMPLES, STATISTICS
 from rrsim.report.gather import pairing_of
-from rrsim.report.overviews import UNEVEN_NOTE, count_range, describe_precision, further_notes
+from rrsim.report.marks import BEST, marks_of
+from rrsim.report.overviews import (
+    COUNT_NOTE,
+    UNEVEN_NOTE,
+    count_range,
+    describe_precision,
+    further_notes,
+)
 from rrsim.report.selection import (
     checked_labels,
     checked_measures,
@@ -30,10 +39,9 @@ from rrsim.report.selection import (
     only_methods,
     require_methods,
 )
+from rrsim.report.statistics import defaults, with_statistic
 from rrsim.report.typeset import ERROR_STYLES, Table
 
-#: The measures by which a method can be the shortest.
-_LENGTHS = ("length", "mean_length", "length_q25", "length_q50", "length_q75", "length_q99")
 _USUAL = ("coverage", "mean_length")
 _WORDS = {"group": "the active and the inactive targets", "target": "targets", "method": "methods"}
 
@@ -49,8 +57,10 @@ def table(
     digits: int | Mapping[str, int] = 3,
     caption: str | None = None,
     errors: str = "parentheses",
-    mark: bool = False,
+    mark: bool | Mapping[str, str] = False,
     math: bool = False,
+    statistic: str = "mean",
+    relative_to: str | None = None,
 ) -> Table:
     """A table for a manuscript, with the Monte Carlo error of each entry.
 
@@ -74,10 +84,15 @@ def table(
     errors : {"parentheses", "pm", "note"}
         Whether standard errors follow their entries in parentheses or after ±, or the largest is
         given in the note.
-    mark : bool
-        Mark coverage that is clearly too low, and the shortest method among the rest.
+    mark : bool or dict
+        Mark coverage that is clearly too low, and the best method by each measure whose direction
+        is known. A dict says of further ones whether the "lowest" or the "highest" is best.
     math : bool
         Let `$…$` in the labels and the caption be mathematics in LaTeX.
+    statistic : {"mean", "median", "sd"}
+        What an entry is of all the scores that it pools. The last two need the study's trials.
+    relative_to : str, optional
+        A method, by whose score on the same data set each score is first divided.
 
     Returns
     -------
@@ -90,6 +105,7 @@ def table(
     (2, 2)
     """
     whole, summary = summary, checked_rows(summary, "summary")
+    names = checked_labels(labels, summary)
     if methods is not None:
         require_methods(summary, methods := listed("methods", methods))
         summary = only_methods(summary, methods)
@@ -98,35 +114,46 @@ def table(
     columns = [choice("columns", one, known) for one in listed("columns", columns, empty=True)]
     if both := set(rows) & set(columns):
         raise InputError(f"{min(both)} cannot be in both the rows and the columns")
-    if values is _USUAL and not gives(summary, "interval").any():
-        values = chief_measures(summary)
+    if values is _USUAL:
+        usual = _USUAL if gives(summary, "interval").any() else chief_measures(summary)
+        values = defaults(usual, statistic, relative_to)
     values, keys = checked_measures("values", values, summary), [*rows, *columns]
     if empty := [one for one in values if summary[measure_of(one).name].isna().all()]:
         raise InputError(f"these rows have no {empty[0]}: it does not apply, or was not stored")
-    names = checked_labels(labels, summary)
-    pooled = list(dict.fromkeys([*values, "coverage"]))
-    pairing = pairing_of(whole, [measure_of(one).name for one in pooled])
+    summary.attrs = whole.attrs
+    with calling(names):
+        summary, shown = with_statistic(
+            summary, values, choice("statistic", statistic, STATISTICS), relative_to
+        )
+    sources = dict(zip(values, shown, strict=True))  # the column that each value is taken from
+    pooled = list(dict.fromkeys([*shown, "coverage", "share_reported"]))
+    pairing = (
+        pairing_of(whole, [measure_of(one).name for one in pooled]) if shown == values else None
+    )
     entries = _with_variants_joined(pool(summary, keys, pooled, pairing), keys)
 
     def arranged(found: Mapping[str, Any]) -> pd.DataFrame:
         return _pivoted(entries[keys], found, rows, columns, names)
 
     with calling(names):
-        notes = _notes(summary, keys, values, pairing, names) + further_notes(summary, values)
-    notes += [UNEVEN_NOTE] * any(entries[f"{one}_is_uneven"].any() for one in values)
-    oracles = set(summary.method[summary.get("is_oracle", summary.n < 0).eq(True)])
-    marks = (
-        _marks(entries, keys, values, oracles, notes)
-        if flag("mark", mark)
-        else dict.fromkeys(values, "")
-    )
+        notes = _notes(summary, keys, shown, pairing, names) + further_notes(summary, values)
+    if COUNT_NOTE not in notes and entries.filter([f"{one}_count" for one in shown]).any(axis=None):
+        notes.append(COUNT_NOTE)
+    if any(entries[f"{one}_is_uneven"].any() for one in shown):
+        notes.append(UNEVEN_NOTE)
+    marks: dict[str, Any] = dict.fromkeys(values, "")
+    if isinstance(mark, Mapping) or flag("mark", mark):
+        directions = {name: measure_of(name).best for name in values if statistic != "sd"}
+        for name, best in mark.items() if isinstance(mark, Mapping) else ():
+            directions[choice("mark", name, values)] = choice(f"mark of {name}", best, BEST)
+        marks |= marks_of(summary, entries, keys, sources, directions, notes)
     places = digits if isinstance(digits, Mapping) else dict.fromkeys(values, digits)
     return Table(
-        arranged({one: entries[one] for one in values}),
-        arranged({one: entries[f"{one}_se"] for one in values}),
+        arranged({one: entries[sources[one]] for one in values}),
+        arranged({one: entries[f"{sources[one]}_se"] for one in values}),
         arranged(marks),
-        arranged({one: entries[f"{one}_count"] for one in values}),
-        {one: names.get(one, measure_of(one).label) for one in values},
+        arranged({one: entries[f"{sources[one]}_count"] for one in values}),
+        {one: names.get(sources[one], measure_of(sources[one]).label) for one in values},
         {one: whole_number("digits", places.get(one, 3), 0, 12) for one in values},
         tuple(notes),
         caption,
@@ -199,7 +226,7 @@ def _notes(
 ) -> list[str]:
     """What is pooled, and what the entries rest on."""
     told, pooled = list(keys), []
-    of_targets = ["group", "target"] * (not all(measure_of(one).is_per_trial for one in values))
+    of_targets = [] if all(is_per_trial(summary, one) for one in values) else ["group", "target"]
     for name in (*settings(summary), *CELL, "method", *of_targets):
         if numbered(summary, [*told, name]).max() > numbered(summary, told).max():
             told.append(name)
@@ -222,26 +249,6 @@ def _notes(
         weights = ", with every target weighted alike" if of_targets else ""
         notes.append(f"Pooled over {', '.join(pooled)}{weights}.")
     is_bounded = pairing is None or not set(values) - {"length"} <= set(pairing.measures)
-    if is_bounded and set(told[len(keys) :]) - {"target"}:
+    if is_bounded and SAMPLES not in summary and set(told[len(keys) :]) - {"target"}:
         notes.append("The errors of pooled entries are upper bounds.")
     return notes
-
-
-def _marks(
-    entries: pd.DataFrame, keys: list[str], values: list[str], oracles: set[str], notes: list[str]
-) -> dict[str, Any]:
-    is_low = entries.coverage + 2 * entries.coverage_se < entries.level
-    marks: dict[str, Any] = dict.fromkeys(values, "")
-    if "coverage" in values:
-        marks["coverage"] = np.where(is_low, "low", "").astype(object)
-        notes.append("† Coverage is over two standard errors below the nominal level.")
-    lengths = [one for one in values if one in _LENGTHS and "method" in keys]
-    for name in lengths:
-        rest = entries[name].mask(is_low | entries.method.isin(oracles) | (entries.failures > 0))
-        shortest = rest.groupby(numbered(entries, set(keys) - {"method"})).transform("min")
-        marks[name] = np.where(rest == shortest, "best", "").astype(object)
-    if lengths:
-        but = " and which never failed" * bool(entries.failures.any())
-        but += ", the oracle apart" * bool(oracles)
-        notes.append(f"Bold: the shortest method whose coverage is not clearly too low{but}.")
-    return marks

@@ -4,26 +4,25 @@ from typing import Any
 
 import numpy as np
 
-from rrsim.interface.answers import IN_UNITS_OF_BETA, RESULTS, has_tests
-from rrsim.interface.intervals import Intervals
+from rrsim.interface.answers import IN_UNITS_OF_BETA, RESULTS, Answer
 from rrsim.measures.names import is_taken
 from rrsim.running.tasks import Step
 from rrsim.simulate.samples import Replicate, Sample
 from rrsim.storage.records import Trial, as_lists
 
 
-def _discovered_by(answer: Intervals, sample: Sample) -> str:
+def _discovered_by(answer: Answer, sample: Sample) -> str:
     """Tests of a few targets never displace a selection over all columns."""
     if answer.support is not None:
         return "support"
-    if has_tests(answer) and sample.contrasts is None and len(sample.truth) == len(sample.beta):
+    if answer.has_tests and sample.contrasts is None and len(sample.truth) == len(sample.beta):
         return "rejections"
     if answer.coefficients is not None:
         return "coefficients"
-    return "target_rejections" if has_tests(answer) else ""
+    return "target_rejections" if answer.has_tests else ""
 
 
-def stored_form(step: Step, answer: Intervals, replicate: Replicate) -> Trial:
+def stored_form(step: Step, answer: Answer, replicate: Replicate) -> Trial:
     """A report has neither X nor β, so the scores that need them are among a trial's values."""
     sample, support = replicate.sample(step.recipe), answer.support
     lists, source = as_lists("beta", sample.beta), _discovered_by(answer, sample)
@@ -44,17 +43,22 @@ def stored_form(step: Step, answer: Intervals, replicate: Replicate) -> Trial:
     applicable = set(scores)
     if support is not None or source == "rejections":
         applicable |= {"tpr", "support_size", "exact_recovery"}
-    if "se" in answer.diagnostics and not np.isnan(answer.estimate).all():
+    if {"se", "estimate"} <= answer.given:
         applicable.add("se_ratio")
-    given = dict(zip(RESULTS, (*answer, answer.p_value), strict=False))
-    for name, extra in answer.diagnostics.items():
-        taken = name != "p_adjusted" and (name in applicable or is_taken(name, answer.diagnostics))
-        given[f"{name}_diagnostic" if taken else name] = extra
-    values = {"truth": sample.truth}
-    for name, entry in given.items():
-        if entry is not None and not np.isnan(entry).all():
+    if "reported" in answer.given:
+        applicable |= {"selective_coverage", "fcr", "share_reported"}
+    values, given = (
+        {"truth": sample.truth},
+        dict(zip(RESULTS, (*answer, answer.p_value), strict=False)),
+    )
+    for name, entry in (given | answer.diagnostics).items():
+        if entry is not None and name in answer.given:
             ordered = entry[sample.places] if entry.ndim else entry
-            values[name] = ordered / sample.scale if name in IN_UNITS_OF_BETA else ordered
+            is_free = name in RESULTS or not (
+                name in applicable or is_taken(name, answer.diagnostics)
+            )
+            column = name if is_free else f"{name}_diagnostic"
+            values[column] = ordered / sample.scale if name in IN_UNITS_OF_BETA else ordered
     values |= {name: np.array(score, float) for name, score in scores.items()}
     if sample.positions is not None:
         values["position"] = sample.positions

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from rrsim.interface.answers import checked_answer
+from rrsim.interface.answers import Answer, checked_answer
 from rrsim.interface.clock import processor_seconds
 from rrsim.interface.corrections import adjusted, is_family_wise, precision_for, refined
 from rrsim.interface.errors import (
@@ -23,7 +23,6 @@ from rrsim.interface.errors import (
     OverwrittenError,
     SharedWorkError,
 )
-from rrsim.interface.intervals import Intervals
 from rrsim.interface.messages import ignore_false_warnings
 from rrsim.interface.problem import Method, call_guarded
 from rrsim.interface.streams import seed_global_state
@@ -94,20 +93,21 @@ def compute_trials(
             return
 
 
-def _asked(component: Component, sample: Sample) -> Method:
+def _asked(component: Component, sample: Sample, replicate: Replicate) -> Method:
     """The method as a function of the problem alone, with what else it asks for."""
     method, contrasts = built(component), copy.copy(sample.contrasts)
     if contrasts is not None and "contrasts" not in component.asks:
         return lambda problem: method.for_contrasts(problem, contrasts)
     if contrasts is None and component.asks.get("contrasts") is REQUIRED:
         contrasts = 1.0 * (sample.targets[:, None] == np.arange(len(sample.beta)))  # unit vectors
-    return partial(method, **component.given(contrasts=contrasts, support=sample.support.copy()))
+    given = component.given(contrasts=contrasts, support=sample.support.copy())
+    return partial(method, **given, **replicate.facts_for_method(component.asks))
 
 
 def _run_method(step: Step, replicate: Replicate) -> Trial:
     """Whatever goes wrong in the method fails this trial alone."""
     recipe, sample = step.recipe, replicate.sample(step.recipe)
-    method, problem = _asked(recipe.method, sample), replicate.problem(recipe)
+    method, problem = _asked(recipe.method, sample, replicate), replicate.problem(recipe)
     if not recipe.method.source.is_builtin:
         seed_global_state(recipe.seed, *recipe.cell, step.replicate, recipe.method.label)
         method = partial(call_guarded, method, identity=(recipe.method.label, recipe.method.digest))
@@ -132,7 +132,7 @@ def _run_method(step: Step, replicate: Replicate) -> Trial:
     return trial._replace(seconds=seconds, warning=warning, checksums=sample.checksums)
 
 
-def _adjusted(answer: Intervals, step: Step) -> Intervals:
+def _adjusted(answer: Answer, step: Step) -> Answer:
     """The answer as `rrsim.infer` would give it with the study's `adjust`."""
     recipe = step.recipe
     if not recipe.adjust or answer.p_value is None or "p_adjusted" in answer.diagnostics:
@@ -142,7 +142,8 @@ def _adjusted(answer: Intervals, step: Step) -> Intervals:
     final = refined(answer, 1, precision_for(recipe.adjust, len(answer.lower), recipe.cell.n, key))
     p_value = np.asarray(final.p_value)
     p_adjusted = p_value if is_family_wise(answer) else adjusted(p_value, recipe.adjust)
-    return replace(final, diagnostics=final.diagnostics | {"p_adjusted": p_adjusted})
+    given = final.given | {"p_adjusted"} if "p_value" in final.given else final.given
+    return replace(final, diagnostics=final.diagnostics | {"p_adjusted": p_adjusted}, given=given)
 
 
 @contextlib.contextmanager

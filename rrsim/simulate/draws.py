@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rrsim.interface.arrays import finite_array, read_only
-from rrsim.interface.checks import suggestion
 from rrsim.interface.errors import InputError, NotInstalledError
 from rrsim.interface.families import Family, family_of
 from rrsim.interface.labels import matched
@@ -33,6 +32,7 @@ class Data(NamedTuple):
     targets: Mapping[str, int] | list[int] | None
     groups: Ints | None
     family: Family
+    others: Mapping[str, Any] = {}  #: all else that a model has returned
     #: A coefficient, and its part in y, are rounding error below this share of their neighbours.
     rounding: float = 1e-10
 
@@ -145,11 +145,9 @@ def draw_model(recipe: Recipe, index: int) -> Data:
     def check(result: Any) -> Data:
         if not isinstance(result, Mapping):
             raise InputError("a model must return a dict (in R, a named list) of X, y and beta")
-        if unknown := [name for name in result if name not in _OF_A_MODEL]:
-            hint = suggestion(unknown[0], _OF_A_MODEL)
-            raise InputError(f"it returned {unknown[0]}{hint}, not one of {', '.join(_OF_A_MODEL)}")
-        if lacking := [name for name in _OF_A_MODEL[:3] if name not in result]:
-            raise InputError(f"it did not return {lacking[0]}")
+        others = {str(name): result[name] for name in result if name not in _OF_A_MODEL}
+        for name in (name for name in _OF_A_MODEL[:3] if name not in result):
+            raise InputError(f"it did not return {name}, but {', '.join(map(str, result))}")
         targets, X = result.get("targets"), result["X"]
         rows, columns = getattr(X, "index", None), getattr(X, "columns", None)
         y, groups = (matched(name, result.get(name), rows) for name in ("y", "groups"))
@@ -157,7 +155,7 @@ def draw_model(recipe: Recipe, index: int) -> Data:
         (family := family_of(result.get("family", recipe.sampling.family))).check(y)
         targets = None if targets is None else _checked_targets(targets, p)
         X, groups = finite_array("X", X, (n, p)), _checked_groups(groups, n)
-        data = Data(X, y, _vector("beta", beta, p), targets, groups, family)
+        data = Data(X, y, _vector("beta", beta, p), targets, groups, family, others)
         return data._replace(rounding=1e-5) if np.asarray(beta).dtype == np.float32 else data
 
     data: Data = _draw(recipe, "models", index, (), (n, p), check, s=s)

@@ -1,7 +1,8 @@
 """Drawing a stored trial's data again, for a measure that asks for them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -19,8 +20,15 @@ from rrsim.storage.records import Series
 _MODULES = ("covariates", "errors", "patterns", "responses", "table")
 _OURS = tuple(f"rrsim.simulate.{one}." for one in _MODULES)
 
-#: From a series, a replicate and its stored truth to X and y as they were drawn.
-Redraw = Callable[[Series, int, Floats], dict[str, Floats]]
+#: From a series, a replicate, its stored truth and some names to the data and facts so named.
+Redraw = Callable[[Series, int, Floats, Collection[str]], dict[str, Any]]
+
+
+class _Data(dict[str, Floats]):
+    """A replicate's X and y, as `data.X` or `data["X"]`."""
+
+    X = property(lambda data: data["X"])
+    y = property(lambda data: data["y"])
 
 
 def redrawing(manifest: Manifest, recipes: Mapping[str, Recipe] | None) -> Redraw:
@@ -42,7 +50,7 @@ def redrawing(manifest: Manifest, recipes: Mapping[str, Recipe] | None) -> Redra
             raise InputError(f"{group}.{label} has changed since the study ran")
         return made
 
-    def redraw(series: Series, index: int, truth: Floats) -> dict[str, Floats]:
+    def redraw(series: Series, index: int, truth: Floats, names: Collection[str]) -> dict[str, Any]:
         if recipes:
             recipe = recipes[series.key]
         else:
@@ -54,6 +62,7 @@ def redrawing(manifest: Manifest, recipes: Mapping[str, Recipe] | None) -> Redra
         sample = replicate.sample(recipe)
         if not np.allclose(sample.truth, truth):
             raise InputError("the laws no longer draw the data of the stored trial")
-        return {"X": replicate.raw, "y": sample.y.copy()}
+        facts = {"data": lambda: _Data(X=replicate.raw, y=sample.y.copy()), **replicate.facts}
+        return {name: facts[name]() for name in names if name in facts}
 
     return redraw

@@ -1,7 +1,8 @@
 """From a recipe to a replicate's data, the truth behind them, and the problem that they pose."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from rrsim.interface.shared import SharedWork
 from rrsim.interface.streams import stream
 from rrsim.interface.types import Floats, Ints
 from rrsim.simulate.draws import Data, draw_covariates, draw_errors, draw_model, draw_pattern
+from rrsim.simulate.facts import Facts, of_a_law, of_a_model
 from rrsim.simulate.recipe import Recipe
 
 #: The variance of an error law is estimated from about this many errors, on this many matrices.
@@ -71,6 +73,7 @@ class Replicate:
 
     def __init__(self, recipe: Recipe, index: int) -> None:
         self.index, draw = index, recipe.sampling.draw("X", index)
+        self._laws = recipe.laws
         self._samples: dict[tuple[object, ...], Sample] = {}
         self._modelled = draw_model(recipe, index) if "models" in recipe.laws else None
         self.raw = self._modelled.X if self._modelled else draw_covariates(recipe, draw)
@@ -85,6 +88,21 @@ class Replicate:
         self.scale: Floats = np.ones(p) if self._modelled else self._sizes[self.columns]
         self.shared = SharedWork(self.raw[:, self.columns] / self.scale, key)
         self.X, self._checksum = self.shared.X, _checksum(self.raw)
+
+    @cached_property
+    def facts(self) -> Facts:
+        """About the data as they were drawn."""
+        if self._modelled:
+            return of_a_model(self._modelled.others)
+        return of_a_law(self._laws["covariates"], len(self.columns))
+
+    def facts_for_method(self, names: Collection[str]) -> dict[str, Any]:
+        """Those with these names. A law's Σ is that of the scaled and shuffled X that it sees."""
+        found = {name: self.facts[name]() for name in names if name in self.facts}
+        if found and not self._modelled:
+            Sigma = found["Sigma"][np.ix_(self.columns, self.columns)]
+            found["Sigma"] = Sigma / np.outer(self.scale, self.scale)
+        return found
 
     def move_to(self, index: int) -> None:
         """Become another replicate with the same X, and keep the work on it."""

@@ -15,9 +15,15 @@ from rrsim.storage.store import trial_files
 from rrsim.system.digest import digest
 from rrsim.system.files import write_atomically
 
-_HEAD = ("command", "versions", "config", "digests", "oracles")
+_HEAD = ("command", "versions", "config", "digests", "oracles", "invariant")
 #: What a cell's entry has only if it is not this.
-_USUAL = {"grouping": "name", "designs": 0, "reached_limit": False, "short_of_precision": False}
+_USUAL: dict[str, Any] = {
+    "grouping": "name",
+    "designs": 0,
+    "reached_limit": False,
+    "short_of_precision": False,
+}
+_USUAL |= {"facts": ()}
 
 
 class DamagedManifestError(StudyError):
@@ -46,6 +52,7 @@ class Manifest:
     home: str = ""  #: the working folder that it ran in. A relative path starts from its own
     #: The methods that are told which coefficients are not zero. They get no verdict and no rank.
     oracles: Sequence[str] = ()
+    invariant: Sequence[str] = ()  #: the methods that make use of a cell's invariance
 
     @classmethod
     def read(cls, folder: Path) -> "Manifest":
@@ -133,6 +140,7 @@ def _foreign(path: Path) -> StudyError:
 def _read_cell(entry: Mapping[str, Any]) -> list[Series]:
     cell, targets = Cell._make(entry[name] for name in Cell._fields), tuple(entry["targets"])
     own = {key: entry.get(key, usual) for key, usual in _USUAL.items()}
+    own["facts"] = tuple(own["facts"])
     return [
         Series(cell, method, one["key"], one["replicates"], targets, aliases, **own)
         for method, one in entry["methods"].items()

@@ -209,7 +209,7 @@ def _frame(outcomes: Sequence[Outcomes], timing: bool) -> pd.DataFrame:
         | {name: one.records[name][:, None] for name in ("error", *["seconds"] * timing, "warning")}
         | {"group": np.array(TARGET_GROUPS, object)[1 * one.is_inactive]}
         | ({"design": one.replicates[:, None] % one.series.designs} if one.series.designs else {})
-        | dict.fromkeys(RESULTS[3:], np.nan)
+        | dict.fromkeys(RESULTS[3:5], np.nan)
         | {name: array if array.ndim > 1 else array[:, None] for name, array in one.values.items()}
         | {name: one.records[name][:, None] for name in ("trial_status", "discovered_by")}
         | _vectors(one)
@@ -256,6 +256,7 @@ def load_trials(
     frames = [member_trials(member, timing=timing, vectors=vectors) for member in studies.members]
     trials = studies.combine(frames)
     trials.attrs["results"] = sorted({name for one in frames for name in one.attrs["results"]})
+    trials.attrs["methods"] = trials.method.unique().tolist()
     if len({one.attrs["level"] for one in frames}) == 1:
         trials.attrs["level"] = frames[0].attrs["level"]
     return trials
@@ -273,5 +274,7 @@ def member_trials(member: Member, *, timing: bool = False, vectors: bool = False
     trials = pd.concat(frames, ignore_index=True)
     # Figures need the level, and must not take an extra for a setting.
     trials.attrs["level"] = member.manifest.config["level"]
-    trials.attrs["results"] = list(trials.loc[:, "truth":])
-    return member.label(trials)
+    trials.attrs["methods"] = list(dict.fromkeys(one.method for one in member.manifest.series))
+    trials = member.label(trials)
+    trials.attrs["results"] = [one for one in trials.loc[:, "truth":] if one[:8] != "methods."]
+    return trials

@@ -22,6 +22,7 @@ RESULT_KINDS = {
     "estimate": {"estimate"},
     "coefficients": {"coefficients_values"},
     "selection": {"support_positions", "coefficients_values"},
+    "reports": {"reported"},
 }
 #: What a trial's discoveries may be. The first that it has counts, and the last is of few columns.
 DISCOVERIES = {
@@ -119,6 +120,7 @@ class Series(NamedTuple):
     designs: int = 0  #: among how many fixed designs the replicates are dealt; 0 if none is fixed
     reached_limit: bool = False  #: whether its cell ran out of replicates before its `precision`
     short_of_precision: bool = False  #: whether its cell's rounds were still going on
+    facts: Sequence[str] = ()  #: the names of what else is known of its data
 
     @property
     def goes_by_name(self) -> bool:

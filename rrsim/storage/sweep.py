@@ -10,7 +10,11 @@ import pandas as pd
 
 from rrsim.migration.formats import unlisted_sweep
 from rrsim.storage.manifest import Manifest, Point
+from rrsim.storage.records import GROUPS, Series
 from rrsim.storage.store import trial_files
+
+#: Those that a measure is told, besides the cell and the options.
+_SETTINGS = ("seed", "level", "adjust", "snr", "designs", "shuffle", "family", "intercept")
 
 
 class Member(NamedTuple):
@@ -20,17 +24,36 @@ class Member(NamedTuple):
     manifest: Manifest
     values: Mapping[str, Any]
     recipes: Any = None  #: by key, if the command that is running has loaded the study's code
+    point: Mapping[str, Any] = {}  #: its values in the sweep, while it is reported alone
 
     @property
     def alone(self) -> "Studies":
         """This study without the others."""
-        return Studies(self.path, self.manifest, [self._replace(values={})])
+        return Studies(self.path, self.manifest, [self._replace(values={}, point=self.values)])
+
+    def settings(self, series: Series) -> dict[str, Any]:
+        """Those of a series' cell, and the study's by the dotted keys that can be swept."""
+        config, found = self.manifest.config, series.cell._asdict() | {"method": series.method}
+        found |= {"model": series.cell.covariates} if config["models"] else {}
+        found |= {key: config[key] for key in _SETTINGS}
+        for group in GROUPS:
+            labels = [label for label in config[group] if "[" not in label]
+            for label in [*labels, series.method] if group == "methods" else labels:
+                own = {key: one for key, one in config[group][label].items() if key[0] != "_"}
+                found |= {f"{group}.{label.partition('[')[0]}.{key}": own[key] for key in own}
+        return found
 
     def label(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Rows of this study, with a column for each swept key and each option that has variants.
 
         A key such as `covariates` or `level` has its column already.
         """
+        if "intercept" in self.values:  # the setting, which an entry of that name makes way for
+            entry = r"^((?:group_|baseline_)?intercept)(?=$|_se$|_count$|_entries$|_difference)"
+            rows = rows.set_axis(
+                rows.columns.str.replace(entry, r"\1_diagnostic", regex=True), axis=1
+            )
+        rows = rows.assign(uses_invariance=rows.method.isin(self.manifest.invariant))
         swept = {key: value for key, value in self.values.items() if key not in rows}
         variants = _variants(self.manifest.config["methods"])
         options = {key: rows.method.map(by_label) for key, by_label in variants.items()}
@@ -63,7 +86,7 @@ class Studies(NamedTuple):
 
     def combine(self, frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
         """The members' rows as one table."""
-        rows = pd.concat(frames, ignore_index=True)
+        rows = pd.concat(frames, ignore_index=True).copy()  # in few blocks, or pandas warns
         # Points that list different laws can share a cell, with no column to tell them apart.
         overlap = not self.members[0].values.keys().isdisjoint(("covariates", "errors", "models"))
         plain = rows.columns.difference(["beta", "coefficients", "support"])

@@ -35,12 +35,16 @@ def carry_out(
     measures = [*load_measures(plan.studies[0].config["measures"], plan.folders), *measures]
     with terminal.progress("Trials") as progress:
         run = Run(plan.studies, progress, outputs_of(plan))
+        subjects = partial(_subjects, plan, run, command, any(one.asks for one in measures))
         rounds = [
-            Rounds(one, measures) for one in run.folders if wanted_precision(one.study.config)
+            Rounds(folder, measures, member)
+            for folder, member in zip(run.folders, subjects()[-1].members, strict=True)
+            if wanted_precision(folder.study.config)
         ]
-        subjects = partial(_subjects, plan, run, command, any(one.takes_data for one in measures))
         for studies in subjects():
             require_own_files(studies)
+        for measure in measures:
+            measure.require_facts(subjects()[-1].members)
         require_nothing_lost(plan, subjects())
         mention_compilation(terminal.notice)
         with run.backend() as backend:

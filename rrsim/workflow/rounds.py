@@ -18,6 +18,7 @@ from rrsim.running.run import Run
 from rrsim.simulate.redraw import redrawing
 from rrsim.storage.outcomes import Outcomes, read_outcomes
 from rrsim.storage.records import Cell
+from rrsim.storage.sweep import Member
 from rrsim.workflow.probe import require_measures
 
 _USUAL = {name for name, one in BUILTIN.items() if not (one.is_optional or one.gives_way)}
@@ -26,9 +27,9 @@ _USUAL = {name for name, one in BUILTIN.items() if not (one.is_optional or one.g
 class Rounds:
     """The rounds of one study. It sets the replicates of the folder's series."""
 
-    def __init__(self, folder: Folder, measures: Sequence[Asked]) -> None:
+    def __init__(self, folder: Folder, measures: Sequence[Asked], member: Member) -> None:
         self._folder, self._wanted = folder, wanted_precision(folder.study.config)
-        self._redraw = redrawing(folder.manifest(""), folder.study.recipes)
+        self._member, self._redraw = member, redrawing(member.manifest, folder.study.recipes)
         self._measures = measures if self._wanted.keys() - _USUAL else []
         self._level = folder.study.config["level"]
         self._limits: dict[Cell, int] = {}
@@ -45,7 +46,7 @@ class Rounds:
 
     def _scored(self, trials: Outcomes) -> Outcomes:
         measures = [replace(one, stored={}) for one in self._measures]  # these trials will grow
-        return with_scores(trials, measures, self._level, self._redraw)
+        return with_scores(trials, measures, self._member, self._redraw)
 
     def advance(self) -> None:
         """Decide on the next round, once this one's trials are stored."""

@@ -103,6 +103,13 @@ def _default(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def _fact(value: Any) -> Any:
+    """R has no scalars, so a vector of length one stands for one."""
+    if isinstance(value, dict):
+        return {name: _fact(part) for name, part in value.items()}
+    return np.asarray(value).item() if np.shape(value) == (1,) else value
+
+
 def _named(names: list[str], positions: list[int]) -> dict[str, int]:
     """R allows names that are empty or repeated. Those are told apart by their positions."""
     if len(set(positions)) < len(positions) and len(set(names)) < len(names):
@@ -176,6 +183,7 @@ class RFunction:
         for name in (one for one in ("X", "y", "beta", "targets") if type(data.get(one)) is list):
             raise InputError(f"{name} must be numbers, and it has text or factors")
         labels = data.pop("_labels")
+        data |= _fact(data.pop("_facts") or {})
         for name, axis in (("y", "rows"), ("groups", "rows"), ("beta", "columns")):
             if labels.get(name) and labels.get(axis):
                 data[name] = data[name][label_order(name, labels[name], labels[axis])]

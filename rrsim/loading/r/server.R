@@ -7,6 +7,7 @@ local(envir = new.env(parent = baseenv()), {
   encode <- function(x) {
     text <- function(one) c(integers(nchar(one, "bytes")), charToRaw(one))
     items <- function(f, x) unlist(lapply(x, f), use.names = FALSE)
+    if (is.matrix(x)) return(c(integers(c(6, nrow(x))), encode(as.vector(x))))
     switch(typeof(x),
       "NULL" = integers(c(0, 0)),
       logical = integers(c(1, length(x), x)),
@@ -72,6 +73,16 @@ local(envir = new.env(parent = baseenv()), {
     lapply(`names<-`(x, gsub(".", "_", names(x), fixed = TRUE)), sendable, top = FALSE)
   }
 
+  # A model's other entries keep their shapes, their texts and their nesting.
+  as_fact <- function(x) {
+    if (is.data.frame(x) || (isS4(x) && inherits(x, "Matrix"))) x <- as.matrix(x)
+    if (is.list(x) && !is.null(names(x)) && all(nzchar(names(x)))) return(lapply(Filter(Negate(is.null), x), as_fact))
+    if (is.factor(x)) x <- as.character(x)
+    is_plain <- is.numeric(x) || is.logical(x) || (is.character(x) && !is.matrix(x))
+    if (!is_plain || length(dim(x)) > 2) stop("a model cannot return a ", class(x)[1], " of this kind", call. = FALSE)
+    `dim<-`(if (anyNA(x) && !is.character(x)) as.double(x) else as.vector(x), if (is.matrix(x)) dim(x))
+  }
+
   as_data <- function(x) {
     if (!is.list(x)) return(sendable(x))
     if (is.data.frame(x[["X"]])) x[["X"]] <- as.matrix(x[["X"]])
@@ -82,7 +93,9 @@ local(envir = new.env(parent = baseenv()), {
     if (inherits(x[["family"]], "family")) x[["family"]] <- x[["family"]]$family
     if (is.factor(x[["y"]]) && nlevels(x[["y"]]) == 2) x[["y"]] <- as.integer(x[["y"]]) - 1 # as in glm
     labels <- replace(names(targets), is.na(names(targets)), "")
-    c(sendable(x), list(`_shape` = dim(x[["X"]]), `_names` = labels, `_labels` = named, `_family` = as.character(x[["family"]])))
+    is_fact <- !names(x) %in% c("X", "y", "beta", "targets", "groups", "family", "")
+    facts <- if (any(is_fact)) as_fact(`names<-`(x[is_fact], gsub(".", "_", names(x)[is_fact], fixed = TRUE)))
+    c(sendable(if (any(is_fact)) x[!is_fact] else x), list(`_facts` = facts, `_shape` = dim(x[["X"]]), `_names` = labels, `_labels` = named, `_family` = as.character(x[["family"]])))
   }
 
   # A measure that asks for what its trial lacks does not apply to it.

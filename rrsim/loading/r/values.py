@@ -66,6 +66,8 @@ def decode(file: IO[bytes]) -> Any:
     if kind == _TEXT:
         sizes = (struct.unpack("<i", _read(file, 4))[0] for _ in range(length))
         return [_read(file, size).decode(errors="replace") for size in sizes]
+    if kind == _MATRIX:
+        return np.reshape(decode(file), (length, -1), order="F")
     if kind == _LIST:
         return {name: decode(file) for name in decode(file) or ()}
     values = np.frombuffer(_read(file, length * np.dtype(_TYPES[kind]).itemsize), _TYPES[kind])

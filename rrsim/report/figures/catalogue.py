@@ -35,9 +35,11 @@ class Plot(NamedTuple):
     caption: str
     draw: Draw
     rows: pd.DataFrame
+    has_scale: bool = True
 
     def figures(self, look: Look) -> list[style.Figure]:
         """The figure, or its parts if it would not fit a page."""
+        look = look if self.has_scale else replace(look, ylim=None, yscale=None)
         axes = [getattr(self.draw, "keywords", {}).get(axis) for axis in ("x", "y")]
         keys = ["group", "targets", *settings(self.rows), *CELL, "method"]
         keys = varying(self.rows, [key for key in keys if key in self.rows and key not in axes])
@@ -53,7 +55,9 @@ def default_kinds(manifest: Manifest) -> list[str]:
     return [one for one in manifest.config["figures"] if one != "intervals" or not manifest.points]
 
 
-def plots(results: Results, kinds: Iterable[str]) -> Iterator[Plot]:
+def plots(
+    results: Results, kinds: Iterable[str], statistic: str = "mean", relative_to: str | None = None
+) -> Iterator[Plot]:
     """The figures that the results call for, and those of the further `kinds` that they allow."""
     _, manifest, members = results.studies
     summary = results.summary[results.summary.replicates > 0]
@@ -72,8 +76,12 @@ def plots(results: Results, kinds: Iterable[str]) -> Iterator[Plot]:
             rows = rows[rows.length_ratio.notna()]
         elif kind.source == "trials":
             rows = rows[rows.source != "shipped"] if "source" in rows else rows
-        offered = {"comparison": results.comparison, "further": results.measures}
-        given = {key: one for key, one in offered.items() if key in kind.options}
+        given: dict[str, Any] = {"comparison": results.comparison}
+        if "measures" in kind.options and len(rows):
+            measures = kind.usual_measures(rows, results.measures, statistic, relative_to)
+            rows.attrs = results.summary.attrs
+            rows, given["measures"] = kind.with_measures(rows, measures, statistic, relative_to)
+        given = {key: one for key, one in given.items() if key in kind.options}
         for file, own, options in kind.files(rows, manifest) if len(rows) else ():
             draw = partial(kind.draw, **given, **options)
             draw = partial(_from_trials, draw, members) if kind.source == "trials" else draw
@@ -82,7 +90,8 @@ def plots(results: Results, kinds: Iterable[str]) -> Iterator[Plot]:
                 f" against {short_name(options['x'])}" if name == "curves" else ""
             )
             which = common_words(own, [key for key in differing if key in own])
-            yield Plot(file, f"{heading}: {which}" if which else heading, kind.caption, draw, own)
+            heading = f"{heading}: {which}" if which else heading
+            yield Plot(file, heading, kind.caption, draw, own, kind.has_scale)
 
 
 def _from_trials(

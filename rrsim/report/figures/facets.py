@@ -17,7 +17,7 @@ class Facets:
     ) -> None:
         """A panel may be somewhat below its `natural` width. The `margin` holds the y axis."""
         unit, most, self._look = style.unit(), min(count, most), look
-        self.width = look.width or max(margin + natural * most, 7) * unit
+        self.width = look.width or max(margin + natural * most, 5) * unit
         fitting = int((self.width / unit - margin) // max(natural * look.height**2 * 2 / 3, 1.5))
         self.across = min(max(fitting, 1), most)
         self.lines = -(-count // self.across)
@@ -33,7 +33,9 @@ class Facets:
         footer: float = 0.0,
     ) -> tuple[style.Figure, list[Axes]]:
         """The figure, and a panel under each heading. The outer ones have the `labels`, x and y."""
-        height *= self._look.height
+        height = max(
+            height * self._look.height, style.least_height(self.panel_width) / style.unit()
+        )
         headings = [
             "\n".join(style.heading(line, self.panel_width) for line in one.split("\n"))
             for one in headings

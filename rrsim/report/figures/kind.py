@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from rrsim.measures.columns import SIZES, settings, split, worth_saying
+from rrsim.measures.columns import SIZES, chief_measures, settings, split, worth_saying
 from rrsim.report.figures import kinds, style
+from rrsim.report.statistics import defaults, with_statistic
 from rrsim.storage.manifest import Manifest
 from rrsim.system.files import file_name
 
@@ -28,6 +29,26 @@ class FigureKind(NamedTuple):
     files: Callable[[pd.DataFrame, Manifest], Files]
     source: str = "summary"  #: or "comparison" or "trials": the table that `draw` takes
     needs_intervals: bool = True
+    has_scale: bool = True  #: whether its vertical axes have numbers, and so take ylim and yscale
+    of_scores: bool = False  #: whether it draws its measures' scores, and no statistic of them
+
+    @property
+    def needs_trials(self) -> bool:
+        """Whether a summary alone is not enough."""
+        return self.of_scores or self.source == "trials"
+
+    def with_measures(
+        self, rows: pd.DataFrame, measures: Sequence[str], statistic: str, relative_to: str | None
+    ) -> tuple[pd.DataFrame, list[str]]:
+        """The rows and the measures to draw, for this statistic of those."""
+        return with_statistic(rows, measures, "" if self.of_scores else statistic, relative_to)
+
+    def usual_measures(
+        self, rows: pd.DataFrame, further: Sequence[str], statistic: str, relative_to: str | None
+    ) -> list[str]:
+        """The chief ones that have this statistic, and the `further` ones of a command."""
+        chief = defaults(chief_measures(rows), "" if self.of_scores else statistic, relative_to)
+        return list(dict.fromkeys([*chief, *further]))
 
     @property
     def options(self) -> list[str]:

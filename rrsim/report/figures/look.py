@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 import warnings
-import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Any
 
 import matplotlib
 import matplotlib.style
+import numpy as np
 import pandas as pd
 from matplotlib.cbook import is_math_text
 from matplotlib.colors import is_color_like, to_hex
@@ -18,36 +18,13 @@ from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
 from matplotlib.mathtext import MathTextParser
 
-from rrsim.interface.checks import number, refuse, suggestion
+from rrsim.interface.checks import choice, number, refuse, suggestion
 from rrsim.interface.errors import InputError
 from rrsim.measures.builtin import measure_of
 from rrsim.measures.columns import CELL, calling, settings
+from rrsim.report.figures.palette import Pen, pens
 from rrsim.report.figures.style import Figure, Legend, line_height, shorten, wrapped
 from rrsim.report.overviews import count_range
-
-# Okabe and Ito's palette, extended with Paul Tol's. Both are made for colour-blind readers.
-_BUILT_IN = {
-    "rr": ("#D55E00", "o"),
-    "rr_published": ("#000000", "s"),
-    "rr_tuning_free": ("#CC79A7", "D"),
-    "rr_plus": ("#882255", "s"),
-    "rr_averaged": ("#AA4499", "P"),
-    "dlasso": ("#0072B2", "^"),
-    "silm": ("#009E73", "D"),
-    "hdi_shortcut": ("#56B4E9", "<"),
-    "hdi": ("#332288", ">"),
-    "blpr": ("#E69F00", "v"),
-    "lasso_proj": ("#999933", "v"),
-    "ridge_proj": ("#44AA99", "X"),
-    "double_selection": ("#CC6677", "^"),
-    "multi_split": ("#117733", "p"),
-    "logistic_refit": ("#CC3311", "o"),
-    "oracle": ("#777777", "X"),
-}
-_COLOURS, _MARKERS = ({name: one[i] for name, one in _BUILT_IN.items()} for i in (0, 1))
-_SPARE_COLOURS = ["#004488", "#DDAA33", "#EE3377", "#228833", "#33BBEE", "#663333", "#7B3FC4"]
-_SPARE_COLOURS += ["#EE7733", "#225555", "#99AA00", "#997700"]
-_SPARE_MARKERS = tuple("osD^vPX<>ph")
 
 #: These give way to the user's settings.
 _HOUSE = {
@@ -105,6 +82,8 @@ class Look:
     formats: Sequence[str] = ("png", "pdf")  #: the kinds of file that a report saves them as
     colors: Mapping[str, Any] = field(default_factory=dict)  #: by method
     markers: Mapping[str, str] = field(default_factory=dict)
+    ylim: Any = None  #: these two hold for all panels, or are dicts by measure
+    yscale: Any = None
     height: float = 1.0  #: the share of their usual height that panels get
     must_fit: bool = False  #: whether a figure that is taller than a page is of no use
 
@@ -120,6 +99,7 @@ class Look:
             if marker not in MarkerStyle.filled_markers and marker not in ("x", "+"):
                 known = " ".join(MarkerStyle.filled_markers)
                 refuse(f"the marker of {label}", f"one of {known} x +", marker)
+        self._check_axes()
         names = [self.labels.get(method, method) for method in dict.fromkeys(self.methods)]
         if repeated := [name for name in names if names.count(name) > 1]:
             raise InputError(f"two methods would both be called {repeated[0]!r}")
@@ -129,6 +109,19 @@ class Look:
                     MathTextParser("path").parse(text)
             except ValueError as error:
                 raise InputError(f"Matplotlib cannot set {text!r} as mathematics") from error
+
+    def _check_axes(self) -> None:
+        limits, scales = (
+            one if isinstance(one, Mapping) else {"": one} for one in (self.ylim, self.yscale)
+        )
+        for scale in filter(None, scales.values()):
+            choice("yscale", scale, ("linear", "log"))
+        for measure, ends in ((key, one) for key, one in limits.items() if one is not None):
+            if np.shape(ends) != (2,):
+                refuse("ylim", "a pair of numbers", ends)
+            is_log = "log" in (scales.get(measure), scales.get(""))
+            low = number("the lower end of ylim", ends[0], 0 if is_log else -np.inf)
+            number("the upper end of ylim", ends[1], low)
 
     def pages(self, width: float, height: float) -> float:
         """How many pages a figure takes. Without a given width, it may be scaled down."""
@@ -170,6 +163,7 @@ class Look:
                     {usual: text for name, text in self.labels.items() for usual in _headings(name)}
                 )
                 figure.relabel(self.xlabel, self.ylabel)
+                figure.rescale(self.ylim, self.yscale)
                 return figure
         return None
 
@@ -184,33 +178,31 @@ class Look:
             warnings.filterwarnings("ignore", "Glyph .* missing")
             yield
 
-    def colours(self, shown: Iterable[str]) -> dict[str, str]:
-        """A colour for each line, which follows from its label unless the user has a cycle."""
-        labels, cycle = list(dict.fromkeys(shown)), self.rc.get("axes.prop_cycle")
-        found = self._assigned(labels, _COLOURS, _SPARE_COLOURS)
-        if own := cycle and cycle.by_key().get("color"):
-            found = dict(zip(found, itertools.cycle(map(to_hex, own)), strict=False))
+    def pens(self, shown: Iterable[str]) -> dict[str, Pen]:
+        """One for each line. That of a method follows from its place in the study."""
+        labels = list(dict.fromkeys(shown))
+        # A line for all of a method's variants looks as the first of them does.
+        firsts = {method.partition("[")[0]: method for method in reversed(self.methods)}
+        owners = [label if label in self.methods else firsts.get(label, label) for label in labels]
+        is_of_methods = not set(owners).isdisjoint(self.methods)
+        found = pens(list(dict.fromkeys([*self.methods, *owners] if is_of_methods else owners)))
+        if cycle := self.rc.get("axes.prop_cycle") and self.rc["axes.prop_cycle"].by_key().get(
+            "color"
+        ):
+            pairs = zip(found.items(), itertools.cycle(cycle), strict=False)
+            found = {label: pen._replace(color=colour) for (label, pen), colour in pairs}
         return {
-            label: to_hex(self.colors[label]) if label in self.colors else found[label]
-            for label in labels
+            label: Pen(
+                to_hex(self.colors.get(label, colour)), self.markers.get(label, marker), dashes
+            )
+            for label, (colour, marker, dashes) in zip(
+                labels, map(found.__getitem__, owners), strict=True
+            )
         }
 
-    def shapes(self, shown: Iterable[str]) -> dict[str, str]:
-        """A marker for each line, likewise."""
-        return self._assigned(list(shown), _MARKERS, _SPARE_MARKERS) | dict(self.markers)
-
-    def _assigned(
-        self, labels: list[str], fixed: Mapping[str, str], spare: Sequence[str]
-    ) -> dict[str, str]:
-        """Each label picks by its hash, and moves on only if another in the study has that."""
-        everywhere = dict.fromkeys(self.methods if set(labels) <= set(self.methods) else labels)
-        found = {label: fixed[label] for label in everywhere if label in fixed}
-        picked: list[str] = []
-        for label in sorted(everywhere.keys() - found.keys(), key=str):
-            first = zlib.crc32(str(label).encode(errors="replace")) % len(spare)
-            found[label] = min([*spare[first:], *spare[:first]], key=picked.count)
-            picked.append(found[label])
-        return {label: found[label] for label in everywhere}
+    def colours(self, shown: Iterable[str]) -> dict[str, str]:
+        """Those of the `pens`."""
+        return {label: pen.color for label, pen in self.pens(shown).items()}
 
     def name(self, method: str) -> str:
         """What a method is called. A label for `mine` applies to `mine[k=1]` too."""

@@ -13,8 +13,10 @@ from rrsim.measures.columns import (
     common_words,
     extra_columns,
     goes_with,
+    measure_columns,
     settings,
     swept_columns,
+    uses_invariance,
     varying,
 )
 
@@ -43,6 +45,12 @@ def curve_axes(rows: pd.DataFrame, swept: Sequence[str] = ()) -> list[str]:
 
 def rows_for_axes(rows: pd.DataFrame, axes: Sequence[str]) -> pd.DataFrame:
     """The rows that the axes bear on, with a method's variants as points of that one method."""
+    if "invariance" not in axes and not uses_invariance(rows) and rows.invariance.nunique() > 1:
+        # Cells that differ in nothing else are shown once, so long as that hides no figure.
+        keys = [*settings(rows), *CELL, "method", "target", "group"]
+        keys = [key for key in keys if key != "invariance"]
+        once = rows.drop_duplicates([*keys, *set(measure_columns(rows)) - {"seconds"}])
+        rows = rows if once.duplicated(keys).any() else once.assign(invariance="")
     for key in axes:  # an option of a law says nothing about the cells with other laws
         group, _, rest = str(key).partition(".")
         column = {"patterns": "pattern", "models": "covariates"}.get(group, group)

@@ -1,6 +1,7 @@
 """`rrsim.plot`: any of the report's figures, from rows of the user's choosing."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,12 +11,18 @@ from matplotlib.figure import Figure
 from rrsim.interface.checks import choice, flag, listed, refuse
 from rrsim.interface.errors import InputError
 from rrsim.interface.messages import caution
+from rrsim.measures.columns import calling
 from rrsim.report.figures.kind import figure_kinds
 from rrsim.report.figures.kinds.tradeoff import unpaired_comparison
 from rrsim.report.figures.look import Look, users_settings
 from rrsim.report.figures.panels import checked_axes
-from rrsim.report.gather import methods_of_study
-from rrsim.report.selection import checked_labels, checked_rows, only_methods, require_methods
+from rrsim.report.selection import (
+    checked_labels,
+    checked_measures,
+    checked_rows,
+    only_methods,
+    require_methods,
+)
 
 
 def plot(
@@ -38,6 +45,10 @@ def plot(
     math: bool = False,
     colors: Mapping[str, Any] | None = None,
     markers: Mapping[str, str] | None = None,
+    statistic: str = "mean",
+    relative_to: str | None = None,
+    ylim: Any = None,
+    yscale: Any = None,
 ) -> Figure:
     """Draw a figure, and write nothing. Matplotlib's `rcParams` apply.
 
@@ -47,11 +58,11 @@ def plot(
         Any rows of `load_summary`. "tradeoff" also takes those of `compare`. "zip", "qq" and
         "coefficients" need those of `load_trials`.
     kind : str
-        "intervals", "overview", "curves", "heatmap", "tradeoff", "zip", "qq", "coefficients",
-        "simultaneous", "power" or "selection".
+        "intervals", "overview", "curves", "boxes", "heatmap", "tradeoff", "zip", "qq",
+        "coefficients", "simultaneous", "power" or "selection".
     x, y : str, optional
-        The column that curves are drawn against, or the two of a heat map. By default they are the
-        first swept keys, or n, p or s if it has three values or more.
+        The column that curves or boxes are drawn against, or the two of a heat map. By default they
+        are the first swept keys, or n, p or s if it has three values or more.
     methods : list of str, optional
         The methods to draw, in this order.
     labels : dict, optional
@@ -61,8 +72,8 @@ def plot(
     title, xlabel, ylabel : str, optional
         In place of the generated ones. An empty title leaves no gap.
     measures : list of str, optional
-        For curves: any measures of the summary, or "length" for the median length. By default
-        the chief ones that the methods have.
+        For curves, boxes or a heat map, which takes one: any measures of the summary, or "length"
+        for the median length. By default the chief ones that the methods have.
     pool : list of str, optional
         Columns to average over, which would otherwise get a panel for each value.
     comparison : DataFrame, optional
@@ -75,7 +86,13 @@ def plot(
         Let `$…$` in your texts be mathematics. Otherwise they are shown as typed. Either way, text
         that you later set on the figure follows Matplotlib's own rules.
     colors, markers : dict, optional
-        For each of some methods, as Matplotlib names them. The others follow from their labels.
+        For each of some methods, as Matplotlib names them. The others follow from their places
+        in the study.
+    statistic, relative_to : str, optional
+        As in `rrsim.table`, for curves and heat maps. Boxes take `relative_to`.
+    ylim : pair of float, optional
+        The ends of the vertical axes, which otherwise fit the data. A dict has them by measure.
+    yscale : {"linear", "log"} or dict, optional
 
     Returns
     -------
@@ -93,21 +110,30 @@ def plot(
     given |= {"comparison": comparison, "baseline": baseline, "level": level}
     options = {name: value for name, value in given.items() if value is not None}
     own = figure_kinds()[choice("kind", kind, figure_kinds())]
-    if unused := options.keys() - {*own.options, *["baseline"] * (own.source == "comparison")}:
+    chosen = {
+        "relative_to": relative_to,
+        "statistic": statistic != "mean",
+        "ylim": ylim,
+        "yscale": yscale,
+    }
+    allowed = {*own.options, *(["ylim", "yscale"] if own.has_scale else [])}
+    allowed |= {"baseline"} if own.source == "comparison" else set()
+    if "measures" in own.options:
+        allowed |= {"relative_to"} if own.of_scores else {"relative_to", "statistic"}
+    named = {name for name, value in chosen.items() if value is not None and value is not False}
+    if unused := (options.keys() | named) - allowed:
         raise InputError(f"{min(unused)} does not apply to the kind {kind!r}")
     rows = checked_rows(summary, own.source, needs_intervals=own.needs_intervals)
     labels = checked_labels(labels, rows)
-    for name, chosen in (("colors", colors), ("markers", markers)):
-        if not isinstance(chosen, Mapping | None):
-            refuse(name, "a dict by method", chosen)
+    for name, value in (("colors", colors), ("markers", markers)):
+        if not isinstance(value, Mapping | None):
+            refuse(name, "a dict by method", value)
     names = None if methods is None else listed("methods", methods)
     require_methods(rows, names or ())
     rc = users_settings()
     if width is None and "figure.figsize" in rc:
         width, rc = max(rc["figure.figsize"][0], 2.5), {"font.size": 10} | rc
-    everyone = [*methods_of_study(summary), *rows.method.unique()]
-    texts = flag("math", math), title, xlabel, ylabel
-    look = Look(width, labels, everyone, rc, *texts, colors=colors or {}, markers=markers or {})
+    everyone = list(dict.fromkeys([*summary.attrs.get("methods", ()), *rows.method.unique()]))
     if own.source == "comparison" and "verdict" not in rows:
         rows = unpaired_comparison(rows, options.pop("baseline", "rr"))
     elif baseline is not None:
@@ -115,8 +141,28 @@ def plot(
     rows = rows if names is None else only_methods(rows, names)
     if rows.empty:
         raise InputError("there is nothing to draw: no method is left besides the baseline")
+    if "measures" in own.options:
+        usual = own.usual_measures(rows, (), statistic, relative_to)[
+            : 1 if kind == "heatmap" else None
+        ]
+        measures = usual if measures is None else checked_measures("measures", measures, rows)
+        if kind == "heatmap" and len(measures) > 1:
+            raise InputError("a heat map shows one measure; draw one for each")
+        rows.attrs = summary.attrs
+        with calling(labels):
+            rows, options["measures"] = own.with_measures(rows, measures, statistic, relative_to)
+    shown = dict(zip(measures or (), options.get("measures", ()), strict=True))
+    ylim, yscale = (
+        {shown[choice(name, key, shown)]: one[key] for key in one}
+        if isinstance(one, Mapping)
+        else one
+        for name, one in (("ylim", ylim), ("yscale", yscale))
+    )
+    texts = flag("math", math), title, xlabel, ylabel
+    look = Look(width, labels, everyone, rc, *texts, colors=colors or {}, markers=markers or {})
+    look = replace(look, ylim=ylim, yscale=yscale)
     axes = {name: options.get(name) for name in ("x", "y") if name in own.options}
-    axes = {name: key for name, key in axes.items() if key is not None or kind != "selection"}
+    axes = {name: key for name, key in axes.items() if key or kind not in ("selection", "boxes")}
     options |= dict(zip(axes, checked_axes(rows, **axes), strict=True)) if axes else {}
     with look.styled():
         figure = look.fitted(partial(own.draw, rows, **options))

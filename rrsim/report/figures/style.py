@@ -54,6 +54,23 @@ class Figure(matplotlib.figure.Figure):
         for label in (axis.label for axes in self.axes for axis in (axes.xaxis, axes.yaxis)):
             label.set_text(texts.get(" ".join(label.get_text().split()), label.get_text()))
 
+    def rescale(self, limits: Any, scale: Any) -> None:
+        """Set those of the vertical axes: one for all, or in a dict one for some measures."""
+        for axes in (axes for axes in self.axes if axes.get_label() != "<colorbar>"):
+            measure = str(axes.get_label()).partition(":")[2]
+            ends, kind = (
+                one.get(measure) if isinstance(one, Mapping) else one for one in (limits, scale)
+            )
+            if ends is None and kind is None:
+                continue
+            if (kind := kind or axes.get_yscale()) == "log" and ends is not None and ends[0] <= 0:
+                kind = "linear"  # `Look` has refused this if the reader chose both
+            axes.set_yscale(kind)  # which also renews the ticks
+            axes.autoscale(axis="y")
+            axes.set_ylim(ends)
+            if kind == "log":
+                log_ticks(axes.yaxis, *axes.get_ylim(), most=5)
+
     def released(self) -> "Figure":
         """The figure, on which any text that is set from now on follows the caller's settings."""
         for text in self.findobj(Text):
@@ -133,7 +150,10 @@ def wrapped(text: str, width: float, size: float | str = "medium", weight: str =
     for length in range(len(text), 3, -1):
         lines = fill(joined, length).replace("\ue000", " ")
         if inches(lines, size, weight) <= width:
-            return lines
+            first, comma, rest = text.rpartition(", ")  # a better place for a single break
+            parts = f"{first},\n{rest}"
+            is_better = comma and lines.count("\n") == 1 and not _is_math(text)
+            return parts if is_better and inches(parts, size, weight) <= width else lines
     return text
 
 
@@ -146,6 +166,11 @@ def heading(text: str, width: float) -> str:
 def line_height(lines: float = 1) -> float:
     """The inches that some lines of text take."""
     return 0.17 * unit() * lines
+
+
+def least_height(width: float) -> float:
+    """A panel that is lower than this would be a thin strip."""
+    return 0.55 * width
 
 
 def law_label(label: str) -> str:
@@ -177,7 +202,8 @@ class Legend:
     """Entries in as many evenly filled columns as fit a width."""
 
     def __init__(self, entries: Sequence[Line2D], width: float) -> None:
-        size, handle = matplotlib.rcParams["legend.fontsize"], 0.5 * unit()
+        self._handle = 2.8 if any(one.is_dashed() for one in entries) else 1.4
+        size, handle = matplotlib.rcParams["legend.fontsize"], (0.3 + self._handle / 7) * unit()
         self._entries = entries
         self._labels = [
             wrapped(str(one.get_label()), width - handle - 0.2, size) for one in entries
@@ -196,7 +222,11 @@ class Legend:
 
     def add_to(self, figure: Figure, **position: Any) -> None:
         """Draw it; by default below a constrained layout."""
-        layout: dict[str, Any] = {"ncols": self._columns, "handlelength": 1.4, "columnspacing": 1.2}
+        layout: dict[str, Any] = {
+            "ncols": self._columns,
+            "handlelength": self._handle,
+            "columnspacing": 1.2,
+        }
         position = position or {"loc": "outside lower center"}
         if self._entries:
             figure.legend(self._entries, self._labels, **layout, **position)

@@ -32,8 +32,10 @@ def report_paper(folder: Path, output: Path, view: build.View | None = None) -> 
         raise InputError("--figures needs a study's folder; the paper has its own figures")
     results = gather(Studies.read(folder))
     selection, look = view.applied_to(results.summary)
-    if view.measures:
-        raise InputError("--measures needs trials, and only the summary of the paper's is shipped")
+    if view.measures or view.statistic != "mean" or view.relative_to:
+        raise InputError(
+            "those options need trials, and only the summary of the paper's is shipped"
+        )
     results = results.selected(selection)
     paper = replace(build.assemble(results, look), title=_TITLE)
     drawn = [*plots(results, ["overview"]), *paper_plots(results.summary, selection.methods)]

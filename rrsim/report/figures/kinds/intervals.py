@@ -53,7 +53,7 @@ def intervals(summary: pd.DataFrame, look: Look) -> style.Figure:
         len(block[["covariates", "errors"]].drop_duplicates()) for _, block in split(summary, keys)
     )
     natural = _LEFT + _RIGHT + most * max(0.36, 0.085 * len(palette))
-    width = look.width or float(np.clip(natural, 7.0, 40.0)) * unit
+    width = look.width or float(np.clip(natural, 5.5, 40.0)) * unit
     inner = width - (_LEFT + _RIGHT) * unit
     cells_that_fit = max(int(inner / (max(0.2, 0.06 * len(palette)) * unit)), 1)
 
@@ -96,6 +96,8 @@ def _layout(
     unit, size = style.unit(), style.points(0.9)
     share = look.height
     inner, coverage, length = width - (_LEFT + _RIGHT) * unit, share * _COVERAGE, share * _LENGTH
+    if len(strips) == 1:  # there is room, so that neither panel need be a thin strip
+        coverage, length = (max(one, min(inner / unit / 3, 2.8)) for one in (coverage, length))
     title = style.wrapped(title, width - 0.3, style.points(1.1), "bold")
     footer = style.wrapped(footer, width - 0.3)
 
@@ -152,7 +154,7 @@ def _target_markers(targets: list[str]) -> dict[str, str]:
 
 def _has_own_errors(rows: pd.DataFrame) -> bool:
     """Whether a point is no plain share of independent replicates, so that no band fits all."""
-    return "designs" in rows or "target_count" in rows
+    return not {"designs", "target_count", "coverage_entries"}.isdisjoint(rows)
 
 
 def _floor(rows: pd.DataFrame) -> float:

@@ -1,20 +1,17 @@
 """Every cell and method in one picture of coverage."""
 
-from typing import Any, Literal
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.collections import QuadMesh
-from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from rrsim.interface.types import Floats
-from rrsim.measures.columns import SIZES, called, in_words, settings, split, varying
+from rrsim.measures.columns import SIZES, in_words, settings, split, varying
 from rrsim.measures.pooling import by_group
 from rrsim.report.figures import style
 from rrsim.report.figures.kind import figure_kind
 from rrsim.report.figures.look import Look
+from rrsim.report.figures.scales import CoverageScale
 from rrsim.storage.records import default_pattern
 
 CAPTION = (
@@ -22,9 +19,6 @@ CAPTION = (
     "low, blue is conservative, and a dash means no result. A tile near a nominal 0.95 has a Monte "
     "Carlo standard error of at most √(0.95 · 0.05/R), for R replicates."
 )
-#: The colour changes where a method misses this many times as often as it may.
-_MISS_RATIOS = np.array([8, 4, 2, 1.4, 0.6])
-_COLOURS = ["#67001F", "#B2182B", "#E58368", "#FBD0B9", "#EFEFEF", "#92C5DE"]  # ColorBrewer's RdBu
 #: Columns of tiles are grouped by these. Within a group they differ by error law, or by pattern.
 _GROUPED = ["invariance", "covariates"]
 #: The gaps between covariate laws and, on top of that, between invariances, in inches roughly.
@@ -33,52 +27,7 @@ _LAW_GAP, _INVARIANCE_GAP = 0.035, 0.07
 _PANEL_GAP = 0.2
 
 
-class CoverageScale:
-    """Colours for coverage, by how much more often than it may an interval misses."""
-
-    def __init__(self, levels: pd.Series) -> None:
-        #: With several levels, each coverage is first converted to its equivalent at 0.95.
-        self._mixed = levels.nunique() > 1
-        self._level = 0.95 if self._mixed else float(levels.iloc[0])
-        self._limits = np.unique(np.clip([0, *(1 - _MISS_RATIOS * (1 - self._level)), 1], 0, 1))
-        self._shades = ListedColormap(_COLOURS[-(len(self._limits) - 1) :]).with_extremes(
-            bad="none"
-        )
-
-    def draw(self, axes: Axes, lefts: Floats, coverage: Floats, level: Any) -> QuadMesh:
-        """Unit tiles with these left edges. One with no result gets a dash in place of a colour."""
-        if self._mixed:
-            coverage = 1 - (1 - coverage) / (1 - level) * (1 - self._level)
-        axes.grid(False)
-        rows, columns = np.nonzero(np.isnan(coverage))
-        if len(rows):
-            size, colour = style.points(0.45), style.ink()
-            axes.plot(lefts[columns] + 0.5, rows + 0.5, "_", color=colour, ms=size, mew=0.7)
-        return axes.pcolormesh(
-            np.column_stack([lefts, lefts + 1]).ravel(),
-            np.arange(len(coverage) + 1),
-            np.insert(coverage, range(1, len(lefts)), np.nan, axis=1),  # the gaps
-            cmap=self._shades,
-            norm=BoundaryNorm(self._limits - 1e-9, self._shades.N, clip=True),
-            edgecolors=style.ink(0),
-            linewidth=0.3,
-        )
-
-    def add_bar(self, figure: style.Figure, mesh: QuadMesh, side: Literal["top", "bottom"]) -> None:
-        """The key to the colours."""
-        width, height = figure.get_size_inches()
-        length = min(4.5 * style.unit() / width, 0.9)
-        sizes = {"aspect": length * width / 0.12, "fraction": 0.3 / height, "pad": 0.12 / height}
-        bar = figure.colorbar(mesh, ax=figure.axes, location=side, shrink=length, **sizes)
-        ticks = (1 - self._limits) / (1 - self._level) if self._mixed else self._limits
-        bar.set_ticks(self._limits - 1e-9, labels=[f"{tick:.3g}" for tick in ticks])
-        name = called("coverage", "Coverage")
-        label = f"{name} of nominal {100 * self._level:g}% intervals, mean over the targets"
-        label = "Misses, as a multiple of those allowed" if self._mixed else label
-        bar.set_label(style.wrapped(label, 0.6 * width, weight="bold"), fontweight="bold")
-
-
-@figure_kind("overview", "Coverage in every cell", CAPTION)
+@figure_kind("overview", "Coverage in every cell", CAPTION, has_scale=False)
 def overview(summary: pd.DataFrame, look: Look) -> style.Figure:
     """A tile for each cell, method and group of targets."""
     rows, unit = by_group(summary), style.unit()

@@ -29,9 +29,10 @@ def qq(trials: pd.DataFrame, look: Look) -> style.Figure:
             "release stored them, run the study again with 'recompute=[METHOD]'"
         )
     keys = [*settings(rows), *CELL]
-    panels, palette = split(rows, varying(rows, keys)), look.colours(rows.method)
+    panels, palette = split(rows, varying(rows, keys)), look.pens(rows.method)
     entries = [
-        style.swatch(colour, look.short(one), linewidth=1.5) for one, colour in palette.items()
+        style.swatch(pen.color, look.short(one), linewidth=1.5, linestyle=pen.linestyle)
+        for one, pen in palette.items()
     ]
     entries.append(style.swatch(style.ink(0.18), "95% band"))
     headings = [in_words(values) for values, _ in panels]
@@ -48,7 +49,8 @@ def qq(trials: pd.DataFrame, look: Look) -> style.Figure:
         for method, own in cell.groupby("method", sort=False).p_value:
             ranks = _ranks(len(own))
             p_values = np.sort(own)[ranks - 1].clip(least / 10)
-            axes.plot(ranks / (len(own) + 1), p_values, color=palette[method], label=method)
+            colour, _, dashes = palette[method]
+            axes.plot(ranks / (len(own) + 1), p_values, color=colour, ls=dashes, label=method)
         axes.set(xscale="log", yscale="log", xlim=(least, 1), ylim=(least / 11, 1))
         style.log_ticks(axes.xaxis, least, 1, most=int(facets.panel_width / 0.5 / style.unit()))
         style.log_ticks(axes.yaxis, least / 10, 1, most=5)

@@ -46,8 +46,12 @@ def selection(
     along = [x] if x else curve_axes(summary)[:1]
     rows = rows_for_axes(summary, along)
     columns, pooled_over = panel_columns(rows, [*along, "method"], pool, _MOST_PANELS)
+    pens = look.pens(rows.method)
     panels, colours = split(rows, columns), look.colours(rows.method)
-    markers, title = look.shapes(rows.method), pooled_title(rows, pooled_over)
+    markers, title = (
+        {method: pen.marker for method, pen in pens.items()},
+        pooled_title(rows, pooled_over),
+    )
     entries = [
         style.swatch(colour, look.described(method, summary), markers[method])
         for method, colour in colours.items()
@@ -72,9 +76,14 @@ def selection(
             thin: dict[str, Any] = {"color": colours[method], "linewidth": 0.6, "alpha": 0.5}
             axes.hlines(own.tpr, *pooling.wilson(own.fdr, own.fdr_se), **thin)
             axes.vlines(own.fdr, *pooling.wilson(own.tpr, own.tpr_se), **thin)
-            axes.plot(own.fdr, own.tpr, linestyle="-" if is_joined else "", label=method, **mark)
+            axes.plot(
+                own.fdr,
+                own.tpr,
+                linestyle=pens[method].linestyle if is_joined else "",
+                label=method,
+                **mark,
+            )
             if is_joined:
                 axes.plot(own.fdr[:1], own.tpr[:1], markerfacecolor="w", **mark)
-        axes.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
         axes.grid(True)
     return figure

@@ -25,7 +25,7 @@ _MERITS = {
 }
 
 
-@figure_kind("simultaneous", "Simultaneous coverage", CAPTION, per=SIZES)
+@figure_kind("simultaneous", "Simultaneous coverage", CAPTION, per=SIZES, has_scale=False)
 def simultaneous(rows: pd.DataFrame, look: Look) -> style.Figure:
     """A pair of panels for each pattern, from rows of one size and sparsity."""
     if several := varying(rows, [*settings(rows), *SIZES]):
@@ -47,7 +47,7 @@ def simultaneous(rows: pd.DataFrame, look: Look) -> style.Figure:
             y = own.label.map(labels.index) + (i - (len(palette) - 1) / 2) * 0.5 / len(palette)
             dots: dict[str, Any] = {
                 "color": colour,
-                "marker": look.shapes(palette)[method],
+                "marker": look.pens(palette)[method].marker,
                 "linestyle": "",
             }
             errors = rate_error(own.joint_coverage, own.joint_coverage_se, own.replicates)

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from rrsim.interface.checks import number
 from rrsim.measures.builtin import coverage
-from rrsim.measures.columns import CELL, in_words, settings, split, worth_saying
+from rrsim.measures.columns import CELL, in_words, settings, split, uses_invariance, worth_saying
 from rrsim.measures.pooling import rate_error
 from rrsim.report.figures import style
 from rrsim.report.figures.facets import Facets
@@ -35,12 +35,14 @@ def zip_plot(trials: pd.DataFrame, look: Look, *, level: float | None = None) ->
     keys = [*settings(trials), *CELL, "target"]
     level = trials.attrs.get("level") if level is None else number("level", level, 0, 1)
     trials = trials[trials.lower.notna() | (trials.error != "")]  # a test has no intervals
-    trials = trials.assign(hit=coverage(trials))
+    trials = trials.assign(hit=coverage(trials) == 1)
     answered = trials[trials.lower.notna()]
     rates = answered.groupby([*keys, "method"], sort=False, dropna=False).hit.transform("mean")
     worst = (answered.iloc[[rates.argmin()]] if len(answered) else trials.head(1))[keys]
     rows, values = trials.merge(worst), worst.iloc[0].to_dict()
     shown = worth_saying(values)
+    if not uses_invariance(rows):
+        del shown["invariance"]
     title = f"{shown.pop('target')}: {in_words(shown)}"
     level = values.get("level", level)
 
