@@ -110,6 +110,13 @@ def test_no_panel_is_a_thin_strip(summary, kind, measures, width):
         assert 0.4 < axes.bbox.width / axes.bbox.height < 2.6
 
 
+@pytest.mark.parametrize("width", [6.75, None])
+def test_the_papers_figure_of_few_cells_has_its_panels_side_by_side(summary, width):
+    figure = rrsim.plot(summary[summary[SIGNAL] == 1], "intervals", width=width)
+    assert_legible(figure)
+    assert max(axes.bbox.width / axes.bbox.height for axes in figure.axes) < 2.6
+
+
 def test_invariances_share_a_panel_only_if_the_figures_are_the_same():
     def undeclared(problem):
         return mine(problem) | {"se": 3.0 if problem.invariance == "sign" else 0.1}

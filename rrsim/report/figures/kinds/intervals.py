@@ -31,6 +31,7 @@ _SPARE_MARKERS = "osD^PX"
 _DEPTH = 0.35
 # Sizes in inches, for type of 10 points. A layout engine would triple the drawing time.
 _LEFT, _RIGHT, _COVERAGE, _LENGTH, _GAP = 0.8, 0.15, 1.9, 1.35, 0.12
+_NARROWEST = 3.2
 
 
 class _Strip(NamedTuple):
@@ -49,16 +50,17 @@ def intervals(summary: pd.DataFrame, look: Look) -> style.Figure:
     keys = [*varying(summary, [*settings(summary), *FIGURE_KEYS]), "s"]
     title = common_words(summary, [*swept_columns(summary), *FIGURE_KEYS])
     title = title if look.title is None else look.title
-    most = max(
-        len(block[["covariates", "errors"]].drop_duplicates()) for _, block in split(summary, keys)
-    )
-    natural = _LEFT + _RIGHT + most * max(0.36, 0.085 * len(palette))
-    width = look.width or float(np.clip(natural, 5.5, 40.0)) * unit
-    inner = width - (_LEFT + _RIGHT) * unit
+    blocks = split(summary.sort_values("s", kind="stable"), keys)
+    most = max(len(block[["covariates", "errors"]].drop_duplicates()) for _, block in blocks)
+    natural = max(_LEFT + _RIGHT + most * max(0.36, 0.085 * len(palette)), _NARROWEST)
+    pairs = min(len(blocks), 2 if natural < 4.5 else 1)  # few cells would make thin strips
+    width = look.width or float(np.clip(pairs * natural, 5.5, 40.0)) * unit
+    across = int(np.clip(width / (natural * unit) + 1e-9, 1, len(blocks)))
+    inner = width / across - (_LEFT + _RIGHT) * unit
     cells_that_fit = max(int(inner / (max(0.2, 0.06 * len(palette)) * unit)), 1)
 
     strips, (laws, footnote) = [], style.law_labels(summary)
-    for values, block in split(summary.sort_values("s", kind="stable"), keys):
+    for values, block in blocks:
         cells = block[["covariates", "errors"]].drop_duplicates()
         for part in np.array_split(np.arange(len(cells)), -(-len(cells) // cells_that_fit)):
             own = cells.iloc[part].reset_index(drop=True)
@@ -72,7 +74,8 @@ def intervals(summary: pd.DataFrame, look: Look) -> style.Figure:
     ]
     legends = [style.Legend(one, width) for one in (methods, _symbol_entries(markers, summary))]
     footer = "Model" if "model" in summary else "Covariates-errors"
-    figure, panels = _layout(width, title, legends, strips, footer + footnote, look)
+    lines = [strips[first : first + across] for first in range(0, len(strips), across)]
+    figure, panels = _layout(width, title, legends, lines, footer + footnote, look)
     offsets = (np.arange(len(palette)) - (len(palette) - 1) / 2) * min(0.84 / len(palette), 0.2)
     for strip, (top, bottom) in zip(strips, panels, strict=True):
         rows = strip.rows
@@ -88,15 +91,15 @@ def _layout(
     width: float,
     title: str,
     legends: list[style.Legend],
-    strips: list[_Strip],
+    lines: list[list[_Strip]],
     footer: str,
     look: Look,
 ) -> tuple[style.Figure, list[tuple[Axes, Axes]]]:
     """The title, the legends, and a pair of empty panels for each strip."""
     unit, size = style.unit(), style.points(0.9)
-    share = look.height
-    inner, coverage, length = width - (_LEFT + _RIGHT) * unit, share * _COVERAGE, share * _LENGTH
-    if len(strips) == 1:  # there is room, so that neither panel need be a thin strip
+    inner = width / len(lines[0]) - (_LEFT + _RIGHT) * unit
+    coverage, length = look.height * _COVERAGE, look.height * _LENGTH
+    if len(lines) == 1:  # there is room, so that neither panel need be a thin strip
         coverage, length = (max(one, min(inner / unit / 3, 2.8)) for one in (coverage, length))
     title = style.wrapped(title, width - 0.3, style.points(1.1), "bold")
     footer = style.wrapped(footer, width - 0.3)
@@ -104,17 +107,19 @@ def _layout(
     # Distances from the top. Cells are named under the last of the strips that share them.
     depth = 0.1 + (style.line_height(1.3 + 1.1 * title.count("\n")) if title else 0)
     legend_tops = depth + np.cumsum([0, *(legend.height for legend in legends)])
-    depth, tops, rotations = legend_tops[-1], [], []
-    for strip, following in itertools.zip_longest(strips, strips[1:]):
-        depth += style.line_height(2 + strip.heading.count("\n"))
-        tops.append(depth)
-        depth += (coverage + _GAP + length) * unit
-        longest = max(style.inches(label, size) for label in strip.labels)
-        rotations.append(0 if longest + 0.1 < inner / len(strip.labels) else 90)
-        if following and following.labels == strip.labels:
-            rotations[-1] = -1
-        else:
-            depth += 0.12 + (longest if rotations[-1] else style.line_height())
+    depth, places = legend_tops[-1], []
+    for line, following in itertools.zip_longest(lines, lines[1:], fillvalue=()):
+        depth += style.line_height(2 + max(strip.heading.count("\n") for strip in line))
+        below = 0.0
+        for column, strip in enumerate(line):
+            longest = max(style.inches(label, size) for label in strip.labels)
+            rotation = 0 if longest + 0.1 < inner / len(strip.labels) else 90
+            if column < len(following) and following[column].labels == strip.labels:
+                rotation = -1
+            else:
+                below = max(below, 0.12 + (longest if rotation else style.line_height()))
+            places.append((strip, column * width / len(lines[0]) + _LEFT * unit, depth, rotation))
+        depth += (coverage + _GAP + length) * unit + below
     height = depth + 0.12 + style.line_height(1.3 + footer.count("\n"))
 
     figure = look.blank(width, height, layout="none")
@@ -123,17 +128,17 @@ def _layout(
     for legend, top in zip(legends, legend_tops, strict=False):
         legend.add_to(figure, loc="upper center", bbox_to_anchor=(0.5, 1 - (top - 0.06) / height))
 
-    def panel(top: float, tall: float) -> Axes:
-        box = (_LEFT * unit / width, 1 - (top + tall) / height, inner / width, tall / height)
+    def panel(left: float, top: float, tall: float) -> Axes:
+        box = (left / width, 1 - (top + tall) / height, inner / width, tall / height)
         axes = figure.add_axes(box, xticks=[])
         axes.yaxis.set_label_coords((0.3 - _LEFT) * unit / inner, 0.5)  # saves measuring ticks
         axes.xaxis.set_label_coords(0.5, 0)
         return axes
 
     panels = []
-    for strip, top, rotation in zip(strips, tops, rotations, strict=True):
-        upper = panel(top, coverage * unit)
-        lower = panel(top + (coverage + _GAP) * unit, length * unit)
+    for strip, left, top, rotation in places:
+        upper = panel(left, top, coverage * unit)
+        lower = panel(left, top + (coverage + _GAP) * unit, length * unit)
         upper.set_title(strip.heading, fontweight="bold", pad=4, y=1)
         if rotation >= 0:
             lower.set_xticks(
