@@ -1,6 +1,7 @@
 """The `rrsim` command: its arguments, and how it ends."""
 
 import argparse
+import atexit
 import gc
 import io
 import os
@@ -240,6 +241,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # for what is printed on an old code page
         sys.stdout.reconfigure(errors="backslashreplace")
     gc.set_threshold(100_000)  # modules and figures are many objects, and few become garbage
+    atexit.register(gc.freeze)  # nor need Python go over them again before it ends
     previous = signal.signal(signal.SIGTERM, _interrupt)  # as a batch system sends it
     try:
         arguments = _parse(argv)

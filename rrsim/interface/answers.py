@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-from rrsim.interface.arrays import real_array
+from rrsim.interface.arrays import is_finite, real_array
 from rrsim.interface.errors import DegenerateFitError
 from rrsim.interface.intervals import Intervals
 from rrsim.interface.labels import matched
@@ -86,7 +86,7 @@ def _vector(name: str, values: Any) -> Floats:
         raise DegenerateFitError(f"the method's {name} must be real numbers: {error}") from error
     if array.size and array.size not in (1, *array.shape):
         raise DegenerateFitError(f"the method's {name} has shape {array.shape}, and is no vector")
-    if not np.isfinite(array).all():
+    if not is_finite(array):
         raise DegenerateFitError(f"the method's {name} has values that are NaN or infinite")
     return array.ravel()
 
@@ -121,13 +121,13 @@ def checked_support(given: Any, p: int, first: int = 0) -> Ints:
 
 
 def _from_standard_errors(
-    parts: dict[str, Floats], level: float, needed: Bools
+    parts: dict[str, Floats], level: float, needed: Bools | bool
 ) -> dict[str, Floats]:
     """The normal or Student's interval and p-value. An estimate of 0 is no evidence against 0."""
     estimate, se, df = parts["estimate"], parts["se"], parts.get("df")
-    if (np.isnan(se) & needed).any() and "lower" not in parts:
+    if np.count_nonzero(np.isnan(se) & needed) and "lower" not in parts:
         raise DegenerateFitError("the method's se contains NaN")
-    if df is not None and not ((df > 0) | ~needed).all() and "lower" not in parts:
+    if df is not None and np.count_nonzero(~(df > 0) & needed) and "lower" not in parts:
         raise DegenerateFitError("the method's df must be above 0")
     with np.errstate(all="ignore"):
         share, ratio = (1 + level) / 2, -np.abs(estimate) / se
@@ -156,28 +156,36 @@ def checked_answer(answer: Any, problem: Problem, contrasts: Floats | None = Non
         coefficients = _of_length("coefficients", _vector("coefficients", coefficients), p)
         implied = coefficients[targets] if contrasts is None else contrasts @ coefficients
         parts.setdefault("estimate", implied)
-    if not np.isin(reported := parts.get("reported", np.ones(len(targets))), (0, 1)).all():
-        raise DegenerateFitError("the method's reported must be true or false for each target")
-    needed = reported == 1  # the other targets may be NaN
-    for name in parts.keys() & set(RESULTS):
-        is_p_value = name.startswith("p_")
-        if np.isnan(parts[name][needed]).any() and not (is_p_value and "lower" in parts):
+    needed: Any = True  # or else which targets are reported. The others may be NaN
+    if "reported" in parts:
+        needed = parts["reported"] == 1
+        if np.count_nonzero(needed) != np.count_nonzero(parts["reported"]):
+            raise DegenerateFitError("the method's reported must be true or false for each target")
+    not_finite = {name for name, values in parts.items() if not is_finite(values)}
+    for name in not_finite.intersection(RESULTS):
+        may_lack = name.startswith("p_") and "lower" in parts
+        if (np.isnan(parts[name]) & needed).any() and not may_lack:
             raise DegenerateFitError(f"the method's {name} contains NaN")
-        if is_p_value and ((parts[name] < 0) | (parts[name] > 1)).any():
+    for name in parts.keys() & {"p_value", "p_adjusted"}:
+        if np.count_nonzero((parts[name] < 0) | (parts[name] > 1)):
             raise DegenerateFitError(f"the method's {name} must be from 0 to 1")
-    if (parts.get("se", np.zeros(1)) < 0).any():
+    if "se" in parts and np.count_nonzero(parts["se"] < 0):
         raise DegenerateFitError("the method's se is negative")
-    if {"estimate", "se"} <= parts.keys():
-        parts = _from_standard_errors(parts, problem.level, needed) | parts
-    given = {name for name in parts if not np.isnan(parts[name]).all()}
-    given |= set() if needed.any() else parts.keys() & {*RESULTS, "se"}
+    if "se" in parts and "estimate" in parts:
+        derived = _from_standard_errors(parts, problem.level, needed)
+        not_finite |= {name for name in derived.keys() - parts if not is_finite(derived[name])}
+        parts = derived | parts
+    given = parts.keys() - {name for name in not_finite if np.isnan(parts[name]).all()}
+    given |= set() if np.count_nonzero(needed) else parts.keys() & {*RESULTS, "se"}
     support = None if support is None else checked_support(support, p)
-    estimate, lower, upper = (parts.pop(one, np.full(len(targets), np.nan)) for one in RESULTS[:3])
-    if (lower > upper).any():
+    estimate, lower, upper = (
+        parts.pop(one) if one in parts else np.full(len(targets), np.nan) for one in RESULTS[:3]
+    )
+    if np.count_nonzero(lower > upper):
         raise DegenerateFitError("the method returned an interval with lower > upper")
-    if np.isinf(estimate).any() or (lower == np.inf).any() or (upper == -np.inf).any():
+    if not_finite and (np.isinf(estimate) | (lower == np.inf) | (upper == -np.inf)).any():
         raise DegenerateFitError("the method returned an infinite estimate, or an empty interval")
-    if type(answer) in (tuple, list, np.ndarray) and not any(
+    if type(answer) in (tuple, list, np.ndarray) and not np.count_nonzero(
         (lower <= estimate) & (estimate <= upper)
     ):
         caution("no estimate lies in its interval; the answer is read as (estimate, lower, upper)")

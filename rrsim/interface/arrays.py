@@ -14,6 +14,8 @@ from rrsim.interface.types import Floats
 
 def real_array(values: Any) -> Floats:
     """`values` as floats. NumPy alone would drop a mask or an imaginary part in silence."""
+    if type(values) is np.ndarray and values.dtype == float:
+        return values
     values = values.toarray() if hasattr(values, "toarray") else values  # SciPy's sparse arrays
     if np.ma.is_masked(values if isinstance(values, np.ndarray) else np.ma.asarray(values)):
         raise ValueError("some are masked")
@@ -23,6 +25,11 @@ def real_array(values: Any) -> Floats:
     if array.dtype.kind in "mM" or (array.dtype.kind == "c" and array.imag.any()):
         raise ValueError("some are complex" if array.dtype.kind == "c" else "they are times")
     return np.asarray(array.real if array.dtype.kind == "c" else array, dtype=float)
+
+
+def is_finite(array: NDArray[Any]) -> bool:
+    """Whether all entries are. For a small array, counting takes half the time of `all`."""
+    return bool(np.count_nonzero(np.isfinite(array)) == array.size)
 
 
 def read_only(values: Any, dtype: type | None = None, order: Any = None) -> NDArray[Any]:
@@ -43,7 +50,7 @@ def read_only(values: Any, dtype: type | None = None, order: Any = None) -> NDAr
         owner = owner.base
     if owner.flags.writeable:
         array = array.copy("K")
-        array.flags.writeable = False
+        array.setflags(write=False)
     return array.view()
 
 
@@ -65,7 +72,7 @@ def finite_array(name: str, values: Any, shape: tuple[int, ...] | None = None) -
         raise InputError(f"{name} must be an array of numbers: {error}") from error
     if array.shape != shape and (shape is not None or array.ndim != 2 or not array.size):
         raise InputError(f"{name} must have shape {shape or '(n, p)'}, not {array.shape}")
-    if not np.isfinite(array).all():
+    if not is_finite(array):
         raise InputError(f"{name} has values that are missing or infinite")
     return array
 

@@ -47,7 +47,8 @@ class Seal:
     def __init__(self, name: str, value: Any, snapshot: Snapshot | None = None) -> None:
         """Only its read-only arrays are recorded, unless there is a `snapshot` of all of it."""
         self.name, self._value, self._snapshot = name, value, snapshot
-        self._arrays = [one for one in arrays_in(value, set()) if not one.flags.writeable]
+        arrays = [value] if type(value) is np.ndarray else arrays_in(value, set())
+        self._arrays = [one for one in arrays if not one.flags.writeable]
         self._contents = self._read_arrays()
 
     @property

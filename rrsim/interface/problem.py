@@ -211,10 +211,17 @@ class Problem:
 Method = Callable[[Problem], Any]
 
 
+def unchecked_problem(**fields: Any) -> Problem:
+    """One from all its fields, in the form that its checks would give them, as a study has them."""
+    problem = object.__new__(Problem)
+    vars(problem).update(fields)
+    return problem
+
+
 def call_guarded(method: Method, problem: Problem, identity: Hashable) -> Any:
     """Call a user's method, and undo or report what it does to the values that it shares."""
     guard = problem._shared.guard
-    fields = ("X", "y", "targets", "groups")
+    fields = ("X", "y", "targets") + ("groups",) * (problem.groups is not None)
     seals = [Seal(f"problem.{name}", getattr(problem, name)) for name in fields]
     guard.method, guard.watched, guard.fault = identity, {}, None
     try:

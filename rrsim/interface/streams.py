@@ -9,15 +9,20 @@ from collections.abc import Iterator
 import numpy as np
 
 
+def _bits(key: tuple[str | int | None, ...]) -> np.random.PCG64:
+    return np.random.PCG64(
+        np.frombuffer(hashlib.sha256(json.dumps(key).encode()).digest(), "<u4", 4)
+    )
+
+
 def stream(*key: str | int | None) -> np.random.Generator:
     """The generator named by `key`: the same on every machine, and unrelated to any other."""
-    digest = hashlib.sha256(json.dumps(key).encode()).digest()
-    return np.random.Generator(np.random.PCG64(int.from_bytes(digest[:16], "little")))
+    return np.random.Generator(_bits(key))
 
 
 def seed_global_state(*key: str | int | None) -> None:
     """Much third-party code draws from the global generators. This makes it reproducible too."""
-    seed = int(stream(*key).integers(2**32))
+    seed = _bits(key).random_raw() % 2**32
     np.random.seed(seed)  # noqa: NPY002
     random.seed(seed)
 

@@ -130,6 +130,8 @@ class Modules:
 
     def _take_out(self) -> dict[str, ModuleType]:
         """Remove the modules that have one of the bundle's names, and return them."""
+        if not self._names:
+            return {}
         packages = tuple(
             f"{name}." for name in self._names if hasattr(sys.modules.get(name), "__path__")
         )

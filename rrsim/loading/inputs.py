@@ -12,7 +12,7 @@ import stat
 import sys
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
@@ -40,13 +40,16 @@ def watch_files() -> None:
     sys.addaudithook(_hook)
 
 
-@contextlib.contextmanager
-def watched(source: Source) -> Iterator[None]:
+class watched:
     """Run the source's code inside this."""
-    _running.append((source, time.time_ns()))
-    try:
-        yield
-    finally:
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+
+    def __enter__(self) -> None:
+        _running.append((self._source, time.time_ns()))
+
+    def __exit__(self, *_: object) -> None:
         _running.pop()
 
 
@@ -83,6 +86,8 @@ class Inputs:
         It may also have shared that with the other functions in its file.
         """
         opened = _opened.get(_owner(self._source), set())
+        if not (opened or self._states or _written):
+            return set()
         for path in self._states.keys() - _written:
             if (state := _state(path)) != self._states[path]:
                 self._states[path] = state

@@ -27,7 +27,7 @@ def numbered(rows: pd.DataFrame, keys: Iterable[str]) -> Ints:
     """Each row's combination of the keys, numbered in the order in which they first appear."""
     numbers = np.zeros(len(rows), dtype=int)
     for key in keys:
-        codes, values = pd.factorize(rows[key], use_na_sentinel=False)
+        codes, values = pd.factorize(rows[key].array, use_na_sentinel=False)
         if len(values) > 1:
             numbers = pd.factorize(numbers * len(values) + codes)[0]
     return numbers
@@ -48,7 +48,7 @@ def errors_of_sums(
     errors = np.asarray(rows.get(f"{measure}_se", np.nan * weights), dtype=float)
     terms, count = np.where(weights == 0, 0.0, weights * errors), sums.max() + 1
     # Targets of one trial go together only as far as the error of their whole group shows.
-    group, is_used = pd.factorize(rows._group * count + sums)[0], weights != 0
+    group, is_used = pd.factorize(rows._group.to_numpy() * count + sums)[0], weights != 0
     entries = _entry_counts(rows, measure) * is_used
     parts = entries, entries * errors, target_counts(rows) * is_used
     size, total, targets = (np.bincount(group, one)[group] for one in parts)
@@ -82,7 +82,8 @@ def pool(
     comes with its logarithm, "log_length", which can be averaged further. A method's entry is
     empty, and `NAME_is_uneven`, if it would rest on fewer cells than another method's beside it.
     """
-    sums, swept = numbered(summary, keys), settings(summary)
+    swept, attrs, summary = settings(summary), summary.attrs, summary.copy(deep=False)
+    summary.attrs, sums = {}, numbered(summary, keys)  # pandas would copy them for each column
     first = np.unique(sums, return_index=True)[1]
     rows = with_groups(summary, swept).assign(_sum=sums)
     series = numbered(rows, ["_sum", *swept, *CELL, "method"])
@@ -110,7 +111,7 @@ def pool(
         result["length"] = np.exp(result["log_length"])
         result["length_se"] = result["length"] * result["log_length_se"]
     table = pd.DataFrame(result)
-    table.attrs = summary.attrs
+    table.attrs = attrs
     return table
 
 
@@ -150,7 +151,9 @@ def _total(values: Any, series: Ints, sums: Ints) -> Floats:
 
 def _trial_counts(rows: pd.DataFrame, measure: str) -> Floats:
     """How many trials each row's figure rests on."""
-    usual = (rows.replicates - rows.failures).to_numpy() * np.minimum(target_counts(rows), 1)
+    usual = (rows.replicates.to_numpy() - rows.failures.to_numpy()) * np.minimum(
+        target_counts(rows), 1
+    )
     own = np.asarray(rows.get(f"{measure}_count", np.nan), dtype=float)
     return np.where(np.isnan(own), usual, own)
 

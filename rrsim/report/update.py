@@ -29,12 +29,14 @@ def update_report(
     measures: Sequence[Asked],
     jobs: int = 1,
     progress: Callable[[int, int], None] = lambda *_: None,
+    *,
+    with_figures: bool = True,
 ) -> Report:
     """The report that ends a run, which is also written unless it `is_current`."""
     origin, results = _origin(studies, measures), gather(studies, measures)
     report = assemble(results)
     if not is_current(studies, measures):
-        drawn = study_plots(results) if studies.manifest.config["figures"] else []
+        drawn = study_plots(results) if with_figures and studies.manifest.config["figures"] else []
         publish(report, drawn, studies.path, Look(), jobs=jobs, data=results, progress=progress)
         Output(studies.path).seal(origin)
     return report

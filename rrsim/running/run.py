@@ -57,7 +57,8 @@ class _Writer:
         for folder, missing in self._folders.items():
             wanted = []
             for trial in self._pending:
-                if trial.key in missing and missing[trial.key][trial.replicate :][:1].any():
+                lacking = missing.get(trial.key, ())
+                if trial.replicate < len(lacking) and lacking[trial.replicate]:
                     missing[trial.key][trial.replicate] = False
                     wanted.append(trial)
             if wanted:
@@ -94,6 +95,9 @@ class _Probation:
         for trial in trials:
             recipe = self._recipes[trial.key]
             label = recipe.method.label
+            if label in self._passed:
+                released.append(trial)
+                continue
             self._untried[label].discard((recipe.matrix, recipe.method.digest))
             if trial.error.startswith(_OF_THE_DATA):
                 released.append(trial)
@@ -102,7 +106,6 @@ class _Probation:
             self._held[label].append(trial)
             if not trial.error:
                 self._passed.add(label)
-            if label in self._passed:
                 released += self._held.pop(label)
         return released
 
@@ -207,7 +210,7 @@ class Run:
                 writer.add(trials)
             while backend and done < total:  # a task out of time leaves trials for the next round
                 self._progress(before + done, self.computed + later)
-                tasks = make_tasks(missing, self.recipes, self.execution.jobs)
+                tasks = make_tasks(missing, self.recipes, self.execution.jobs, forecast.cost)
                 with contextlib.closing(backend.dispatch(tasks)) as results:
                     for trials in results:
                         for trial in trials:

@@ -22,13 +22,13 @@ def _discovered_by(answer: Answer, sample: Sample) -> str:
     return "target_rejections" if answer.has_tests else ""
 
 
-def stored_form(step: Step, answer: Answer, replicate: Replicate) -> Trial:
+def stored_form(step: Step, answer: Answer, replicate: Replicate, sample: Sample) -> Trial:
     """A report has neither X nor β, so the scores that need them are among a trial's values."""
-    sample, support = replicate.sample(step.recipe), answer.support
+    support = answer.support
     lists, source = as_lists("beta", sample.beta), _discovered_by(answer, sample)
     scores: dict[str, Any] = {}
     if answer.coefficients is not None:
-        coefficients = (answer.coefficients / replicate.scale)[np.argsort(replicate.columns)]
+        coefficients = (answer.coefficients / replicate.scale)[replicate.places]
         lists |= as_lists("coefficients", coefficients)
         scores["l2_error"] = np.linalg.norm(coefficients - sample.beta)
         scores["prediction_error"] = np.mean((replicate.raw @ (coefficients - sample.beta)) ** 2)
@@ -47,10 +47,8 @@ def stored_form(step: Step, answer: Answer, replicate: Replicate) -> Trial:
         applicable.add("se_ratio")
     if "reported" in answer.given:
         applicable |= {"selective_coverage", "fcr", "share_reported"}
-    values, given = (
-        {"truth": sample.truth},
-        dict(zip(RESULTS, (*answer, answer.p_value), strict=False)),
-    )
+    values = {"truth": sample.truth}
+    given = dict(zip(RESULTS, (*answer, answer.p_value), strict=False))
     for name, entry in (given | answer.diagnostics).items():
         if entry is not None and name in answer.given:
             ordered = entry[sample.places] if entry.ndim else entry

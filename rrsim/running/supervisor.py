@@ -15,9 +15,8 @@ import time
 from pathlib import Path
 from typing import IO, Any, cast
 
-import numpy as np
-
 from rrsim.interface.errors import StudyError
+from rrsim.interface.types import Floats
 from rrsim.running.tasks import Step, Task
 from rrsim.running.trials import failed_trial
 from rrsim.running.worker import GREETING
@@ -53,10 +52,6 @@ def _environment() -> dict[str, str]:
     return inherited | _ENVIRONMENT
 
 
-def _lacks_memory(outcome: Trial | Exception) -> bool:
-    return bool(OUT_OF_MEMORY.search(outcome.error if isinstance(outcome, Trial) else str(outcome)))
-
-
 class _Worker:
     """One process, and a thread that stops it when a trial is overdue."""
 
@@ -75,37 +70,53 @@ class _Worker:
         self.knows_context = False
         self.timed_out = False
         #: The trial whose method is running, its truth, and when its clock started.
-        self.current: tuple[Step, list[float], float] | None = None
+        self.current: tuple[Step, Floats, float] | None = None
         self._timeout: float | None = None
         self._greeted = False
         threading.Thread(target=self._watch, daemon=True).start()
 
-    def run(self, task: Task, timeout: float | None, tracebacks: bool, trials: list[Trial]) -> None:
-        """Append the task's trials as they arrive."""
-        context = (Path.cwd(), sys.path, _environment())
-        request = (None if self.knows_context else context, pickle.dumps(task), timeout, tracebacks)
-        self.knows_context, self._timeout, steps = True, timeout, iter(task.steps)
-        parts = {one for step in task.steps for one in step.recipe.components.values()}
+    def run(
+        self,
+        task: Task,
+        timeout: float | None,
+        trials: list[Trial],
+        *,
+        tracebacks: bool,
+        one_by_one: bool,
+    ) -> None:
+        """Append the task's trials as they arrive. `one_by_one`, even quick ones are announced."""
+        context = None if self.knows_context else (Path.cwd(), sys.path, _environment())
+        request = (context, pickle.dumps(task), timeout, tracebacks, one_by_one)
+        self.knows_context, self._timeout, before = True, timeout, len(trials)
+        recipes = {step.key: step.recipe for step in task.steps}.values()
+        parts = (one for recipe in recipes for one in recipe.components.values())
         self.has_run_users_code |= not all(one.source.is_builtin for one in parts)
         with contextlib.suppress(OSError, ValueError):  # if it has ended, the reply will say so
             pickle.dump(request, self._input)
             self._input.flush()
         while True:
             kind, content = self._receive()
-            if kind == "started":
-                self.current = next(steps), content, time.monotonic()
+            if kind == "trials":
+                parcel, truth = content
+                for trial in parcel.trials():
+                    self._require_memory(trial.error)
+                    self.current, self.finished = None, self.finished + 1
+                    trials.append(trial)
+                if truth is not None:
+                    self.current = task.steps[len(trials) - before], truth, time.monotonic()
             elif kind == "excused" and self.current:
                 self.current = *self.current[:2], min(self.current[2] + content, time.monotonic())
-            elif self.finished and kind in ("trial", "error") and _lacks_memory(content):
-                self.kill()
-                raise _WorkerLostError
-            elif kind == "trial":
-                self.current, self.finished = None, self.finished + 1
-                trials.append(content)
             elif kind == "error":
+                self._require_memory(str(content))
                 raise content
             elif kind == "done":
                 return
+
+    def _require_memory(self, error: str) -> None:
+        """Earlier trials may have used it up, so a new process must try again."""
+        if error and self.finished and OUT_OF_MEMORY.search(error):
+            self.kill()
+            raise _WorkerLostError
 
     def ending(self) -> str:
         """How the process ended."""
@@ -171,10 +182,11 @@ class Supervisor:
             worker = self._take(fresh=suspected == len(trials))
             rest = Task(task.steps[len(trials) :], deadline - time.monotonic())
             try:
-                worker.run(rest, timeout, self._tracebacks, trials)
+                is_wary = bool(timeout) or suspected >= 0
+                worker.run(rest, timeout, trials, tracebacks=self._tracebacks, one_by_one=is_wary)
             except _WorkerLostError:
                 self._discard(worker)
-                # An earlier trial may have done the damage, so it gets a process to itself first.
+                # An earlier trial may have done the damage, or a later one that was not announced.
                 if worker.finished and not (worker.timed_out and worker.current):
                     suspected = len(trials)
                 else:
@@ -244,4 +256,4 @@ def _failure(worker: _Worker, step: Step, timeout: float | None) -> Trial:
     message = f"{DIED}: the trial's process was ended {worker.ending()}"
     if worker.timed_out:
         message = f"{TIMED_OUT} after timeout={timeout:g} seconds"
-    return failed_trial(step, np.array(truth), time.monotonic() - started, message, message)
+    return failed_trial(step, truth, time.monotonic() - started, message, message)

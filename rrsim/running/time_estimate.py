@@ -68,6 +68,11 @@ class Forecast:
         self._seconds: dict[object, float] = defaultdict(float)
         self._started, self._work = time.monotonic(), 0.0
 
+    def cost(self, key: str) -> float:
+        """The seconds of a trial like those with this key. It is infinite until some are timed."""
+        timed, seconds = self._timed[self._kinds[key]], self._seconds.get(self._kinds[key])
+        return seconds / timed if timed and seconds else np.inf
+
     def seconds_left(self, finished: Iterable[Trial], jobs: int) -> float | None:
         """Given one more task's trials. It is unknown until the kernels have been compiled."""
         kinds = [(self._kinds[trial.key], sum(trial.spent)) for trial in finished]

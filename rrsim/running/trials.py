@@ -1,7 +1,6 @@
 """Computing trials."""
 
 import contextlib
-import copy
 import os
 import time
 import traceback
@@ -9,8 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -61,31 +59,35 @@ def compute_trials(
     `starting` is given each trial's truth, once its data are drawn and before its method runs.
     """
     deadline, current = time.monotonic() + task.seconds, None
+    recipes = {step.key: step.recipe for step in task.steps}
+    matrices, inputs = {key: one.matrix for key, one in recipes.items()}, {}
     for step in task.steps:
         recipe = step.recipe
-        own_code = {
-            name: one for name, one in recipe.components.items() if not one.source.is_builtin
-        }
-        inputs = {name: inputs_of(one) for name, one in own_code.items()}
+        if step.key not in inputs:
+            parts = recipe.components.items()
+            inputs[step.key] = [
+                (at, inputs_of(one)) for at, one in parts if not one.source.is_builtin
+            ]
         started = time.perf_counter()
-        if current != (matrix := (recipe.matrix, recipe.sampling.draw("X", step.replicate))):
+        if current != (matrix := (matrices[step.key], recipe.sampling.draw("X", step.replicate))):
             current, replicate = matrix, Replicate(recipe, step.replicate)
         replicate.move_to(step.replicate)
-        truth, drawing = replicate.sample(recipe).truth, time.perf_counter() - started
-        built(recipe.method)
-        starting(truth)
+        sample, drawing = replicate.sample(recipe), time.perf_counter() - started
+        method = built(recipe.method)
+        starting(sample.truth)
         (account := replicate.shared.account).open()
         started = time.perf_counter()
-        trial = _run_method(step, replicate)
+        trial, seconds, warning = _run_method(method, step, replicate, sample)
         own = max(time.perf_counter() - started - account.seconds, 0.0)
         if recipe.sampling.fixed:  # the rest of the task would have to do that work again
             deadline += _PATIENCE * account.seconds
+        files = [(at, *file) for at, one in inputs[step.key] for file in one.after_trial()]
         yield trial._replace(
-            seconds=max(trial.seconds - account.seconds + account.owed, 0.0),
+            seconds=max(seconds - account.seconds + account.owed, 0.0),
+            warning=warning,
             spent=(own, account.seconds + drawing),
-            inputs=frozenset(
-                (name, *file) for name, one in inputs.items() for file in one.after_trial()
-            ),
+            checksums=sample.checksums,
+            inputs=frozenset(files),
         )
         if trial.error.startswith(OverwrittenError.__name__):
             current = None
@@ -93,21 +95,25 @@ def compute_trials(
             return
 
 
-def _asked(component: Component, sample: Sample, replicate: Replicate) -> Method:
+def _asked(method: Any, component: Component, sample: Sample, replicate: Replicate) -> Method:
     """The method as a function of the problem alone, with what else it asks for."""
-    method, contrasts = built(component), copy.copy(sample.contrasts)
+    contrasts = None if sample.contrasts is None else sample.contrasts.copy()
     if contrasts is not None and "contrasts" not in component.asks:
         return lambda problem: method.for_contrasts(problem, contrasts)
+    if not component.asks:
+        return cast(Method, method)
     if contrasts is None and component.asks.get("contrasts") is REQUIRED:
         contrasts = 1.0 * (sample.targets[:, None] == np.arange(len(sample.beta)))  # unit vectors
     given = component.given(contrasts=contrasts, support=sample.support.copy())
     return partial(method, **given, **replicate.facts_for_method(component.asks))
 
 
-def _run_method(step: Step, replicate: Replicate) -> Trial:
-    """Whatever goes wrong in the method fails this trial alone."""
-    recipe, sample = step.recipe, replicate.sample(step.recipe)
-    method, problem = _asked(recipe.method, sample, replicate), replicate.problem(recipe)
+def _run_method(
+    method: Any, step: Step, replicate: Replicate, sample: Sample
+) -> tuple[Trial, float, str]:
+    """The trial, its processor time and its warnings. Whatever goes wrong fails this one alone."""
+    recipe, problem = step.recipe, replicate.problem(step.recipe, sample)
+    method = _asked(method, recipe.method, sample, replicate)
     if not recipe.method.source.is_builtin:
         seed_global_state(recipe.seed, *recipe.cell, step.replicate, recipe.method.label)
         method = partial(call_guarded, method, identity=(recipe.method.label, recipe.method.digest))
@@ -117,7 +123,7 @@ def _run_method(step: Step, replicate: Replicate) -> Trial:
             if sample.family.classes and np.ptp(sample.y) == 0:
                 raise OneClassError(f"y has only one class: it is {sample.y[0]:.0f} in every row")
             answer = _adjusted(checked_answer(method(problem), problem, sample.contrasts), step)
-        trial = stored_form(step, answer, replicate)
+        trial = stored_form(step, answer, replicate, sample)
     except NotInstalledError:
         raise
     except SharedWorkError as error:
@@ -125,11 +131,8 @@ def _run_method(step: Step, replicate: Replicate) -> Trial:
     except (Exception, SystemExit) as error:
         message = f"{type(error).__name__}: {error}"
         trial = failed_trial(step, sample.truth, 0.0, message, traceback.format_exc())
-    lines = dict.fromkeys(
-        " ".join(f"{one.category.__name__}: {one.message}".split()) for one in caught
-    )
-    seconds, warning = processor_seconds() - started, _storable("\n".join(lines))
-    return trial._replace(seconds=seconds, warning=warning, checksums=sample.checksums)
+    lines = [" ".join(f"{one.category.__name__}: {one.message}".split()) for one in caught]
+    return trial, processor_seconds() - started, _storable("\n".join(dict.fromkeys(lines)))
 
 
 def _adjusted(answer: Answer, step: Step) -> Answer:
@@ -149,7 +152,7 @@ def _adjusted(answer: Answer, step: Step) -> Answer:
 @contextlib.contextmanager
 def _own_settings() -> Iterator[list[Any]]:
     """Collect a method's warnings, and undo its `np.seterr`, warning filters and `chdir`."""
-    folder = Path.cwd()
+    folder = os.getcwd()  # noqa: PTH109
     try:
         with np.errstate(), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", append=True)

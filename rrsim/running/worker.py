@@ -1,4 +1,4 @@
-"""The program of a worker process: tasks come in on standard input, and trials go out one by one.
+"""The program of a worker process: tasks come in on standard input, and trials go out.
 
 See `supervisor.py` for the other end.
 """
@@ -6,6 +6,7 @@ See `supervisor.py` for the other end.
 import contextlib
 import faulthandler
 import gc
+import math
 import os
 import pickle
 import queue
@@ -18,8 +19,11 @@ from typing import IO, Any
 
 from rrsim.interface.clock import correct_clock
 from rrsim.interface.errors import RRSimError, StudyError
+from rrsim.interface.types import Floats
 from rrsim.loading.inputs import watch_files
+from rrsim.running.parcels import Parcel
 from rrsim.running.trials import compute_trials
+from rrsim.storage.records import Trial
 from rrsim.system.descendants import end_with_descendants, tie_descendants
 
 #: Marks the start of the messages, since Python's start-up can print things of its own.
@@ -27,25 +31,56 @@ GREETING = b"\nrrsim worker\n"
 #: A worker that is left without work for this long ends, and frees its memory.
 _IDLE_SECONDS = 300
 _TICK_SECONDS = 0.02
+#: After a trial that takes longer, the next is announced before it starts.
+_QUICK_SECONDS = 0.002
 #: Time spent in these modules goes to importing and compiling, which a process does only once.
 _PREPARING = ("importlib._bootstrap", "numba.core.dispatcher")
 
 
 class _Channel:
-    """Messages to the supervisor, each a kind and a content."""
+    """Messages to the supervisor, each a kind and a content.
+
+    Quick trials are reported many at a time. If the supervisor has been told that one has started,
+    it is told of its end at once, so that it never blames a crash on the wrong one.
+    """
 
     def __init__(self, file: IO[bytes]) -> None:
-        self._file, self._lock = file, threading.Lock()
+        self._file, self._lock = file, threading.RLock()
+        self._finished: list[Trial] = []
+        self._truth: Floats | None = None  #: of the trial under way
+        self._is_announced, self._reported = False, -math.inf
         file.write(GREETING)
 
     def send(self, kind: str, content: Any = None) -> None:
-        message = pickle.dumps((kind, content))
         with self._lock:
             try:
-                self._file.write(message)
+                self._file.write(pickle.dumps((kind, content)))
                 self._file.flush()
             except OSError:  # the supervisor has gone
                 end_with_descendants()
+
+    def report(self, after: float = 0.0) -> None:
+        """Send what has happened since the last report, if that is so many seconds old."""
+        with self._lock:
+            has_news = self._finished or (self._truth is not None and not self._is_announced)
+            if has_news and time.monotonic() - self._reported >= after:
+                self.send("trials", (Parcel.of(self._finished), self._truth))
+                self._finished, self._is_announced = [], self._truth is not None
+                self._reported = time.monotonic()
+
+    def start(self, truth: Floats, *, at_once: bool) -> None:
+        with self._lock:
+            self._truth = truth
+            self.report(0.0 if at_once else _TICK_SECONDS)
+
+    def finish(self, trial: Trial) -> None:
+        with self._lock:
+            self._truth = None
+            self._finished.append(trial)
+            if self._is_announced:
+                self.report()
+            if trial.spent[0] > _QUICK_SECONDS:
+                self._reported = -math.inf
 
 
 def _listen(file: IO[bytes], requests: "queue.SimpleQueue[Any]") -> None:
@@ -66,6 +101,7 @@ def _report_preparation(channel: _Channel) -> None:
         time.sleep(_TICK_SECONDS)
         elapsed, last = time.monotonic() - last, time.monotonic()
         worked, spent = time.process_time() - spent, time.process_time()
+        channel.report(after=3 * _TICK_SECONDS)  # of a trial that is slow among quick ones
         frame = sys._current_frames().get(main)
         while frame and frame.f_globals.get("__name__") not in _PREPARING:
             frame = frame.f_back
@@ -76,7 +112,12 @@ def _report_preparation(channel: _Channel) -> None:
 
 
 def _carry_out(
-    channel: _Channel, context: Any, task: bytes, timeout: float | None, tracebacks: bool
+    channel: _Channel,
+    context: Any,
+    task: bytes,
+    timeout: float | None,
+    tracebacks: bool,
+    one_by_one: bool,
 ) -> None:
     (faulthandler.enable if tracebacks else faulthandler.disable)()
     if context:
@@ -89,12 +130,15 @@ def _carry_out(
         if not gc.isenabled():  # it was off for the imports, where it takes a quarter of the time
             gc.freeze()
             gc.enable()
-        channel.send("started", truth.tolist())
+        channel.start(truth, at_once=one_by_one)
         if timeout and tracebacks:
             faulthandler.dump_traceback_later(timeout)
 
-    for trial in compute_trials(pickle.loads(task), starting):
-        channel.send("trial", trial)
+    try:
+        for trial in compute_trials(pickle.loads(task), starting):
+            channel.finish(trial)
+    finally:
+        channel.report()
     faulthandler.cancel_dump_traceback_later()
 
 

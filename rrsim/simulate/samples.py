@@ -1,31 +1,38 @@
 """From a recipe to a replicate's data, the truth behind them, and the problem that they pose."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from rrsim.interface.arrays import finite_array, read_only
 from rrsim.interface.errors import InputError
 from rrsim.interface.families import Family, family_of
-from rrsim.interface.problem import Problem
+from rrsim.interface.problem import Problem, unchecked_problem
 from rrsim.interface.shared import SharedWork
 from rrsim.interface.streams import stream
 from rrsim.interface.types import Floats, Ints
+from rrsim.loading.component import Component
 from rrsim.simulate.draws import Data, draw_covariates, draw_errors, draw_model, draw_pattern
 from rrsim.simulate.facts import Facts, of_a_law, of_a_model
 from rrsim.simulate.recipe import Recipe
 
 #: The variance of an error law is estimated from about this many errors, on this many matrices.
 _PILOT_ERRORS, _PILOT_MATRICES = 100_000, 20
+_NO_CONTROLS = read_only([], int)
 _noise_variances: dict[tuple[object, ...], float] = {}
+
+
+@lru_cache(maxsize=8)
+def _ramp(size: int) -> Floats:
+    return np.linspace(1, 2, size)
 
 
 def _checksum(values: Floats) -> float:
     """A number that differs for other values, and that rounding hardly moves."""
     flat = values.ravel()
-    return float((np.abs(flat) + flat / 2) @ np.linspace(1, 2, len(flat)))
+    return float((np.abs(flat) + flat / 2) @ _ramp(len(flat)))
 
 
 def _laws(recipe: Recipe) -> tuple[object, ...]:
@@ -45,11 +52,10 @@ def _noise_variance(recipe: Recipe) -> float:
     return _noise_variances[key]
 
 
-@dataclass(frozen=True)
-class Sample:
+class Sample(NamedTuple):
     """The response of one cell in one replicate, and the truth behind it."""
 
-    # As a method sees them.
+    # As a method sees them. The first three are read-only.
     y: Floats
     groups: Ints | None
     targets: Ints  #: with contrasts, the columns that those involve
@@ -77,17 +83,22 @@ class Replicate:
         self._samples: dict[tuple[object, ...], Sample] = {}
         self._modelled = draw_model(recipe, index) if "models" in recipe.laws else None
         self.raw = self._modelled.X if self._modelled else draw_covariates(recipe, draw)
-        key, (n, p) = (recipe.seed, *recipe.cell.design, draw), self.raw.shape
-        #: For each column that methods see, its position in the raw X.
-        self.columns = np.arange(p)
+        key, p = (recipe.seed, *recipe.cell.design, draw), recipe.cell.p
+        #: For each column that methods see, its position in the raw X; and the reverse.
+        self.columns = self.places = np.arange(p)
+        X = self.raw
         if recipe.sampling.shuffle:
             self.columns = stream(*key, "shuffle").permutation(p)
-        sizes = np.sqrt(np.sum(self.raw**2, axis=0) / (n - 1))
-        self._sizes = np.where(sizes > 0, sizes, 1.0)
+            self.places, X = np.argsort(self.columns), X[:, self.columns]
         #: Methods see their columns divided by this. So are their intervals, before scoring.
         self.scale: Floats = np.ones(p) if self._modelled else self._sizes[self.columns]
-        self.shared = SharedWork(self.raw[:, self.columns] / self.scale, key)
+        self.shared = SharedWork(X if self._modelled else X / self.scale, key)
         self.X, self._checksum = self.shared.X, _checksum(self.raw)
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        sizes = np.sqrt(np.sum(self.raw**2, axis=0) / (len(self.raw) - 1))
+        return np.where(sizes > 0, sizes, 1.0)
 
     @cached_property
     def facts(self) -> Facts:
@@ -112,20 +123,31 @@ class Replicate:
     def sample(self, recipe: Recipe) -> Sample:
         """The cell's data, which do not depend on its invariance."""
         key = (recipe.sampling, *_laws(recipe))
-        if key not in self._samples:
+        if (sample := self._samples.get(key)) is None:
             data, noise = (
                 (self._modelled, self._modelled.y) if self._modelled else self._linear(recipe)
             )
-            self._samples[key] = self._posed(recipe, data, noise)
-        return self._samples[key]
+            sample = self._samples[key] = self._posed(recipe, data, noise)
+        return sample
 
-    def problem(self, recipe: Recipe) -> Problem:
-        """What the recipe's method is given."""
-        sample, cell = self.sample(recipe), recipe.cell
-        rng = stream(recipe.seed, *cell.design, self.index, "method", *cell, recipe.method.label)
-        question = sample.targets, recipe.level, cell.invariance, sample.groups, rng, self.shared
-        family = sample.family.name
-        return Problem(self.X, sample.y, *question, column_scale=self.scale, family=family)
+    def problem(self, recipe: Recipe, sample: Sample | None = None) -> Problem:
+        """What the recipe's method is given. Each gets views of its own, which it may reshape."""
+        sample, cell = sample or self.sample(recipe), recipe.cell
+        return unchecked_problem(
+            X=self.X.view(),
+            y=sample.y.view(),
+            targets=sample.targets.view(),
+            level=recipe.level,
+            invariance=cell.invariance,
+            groups=None if sample.groups is None else sample.groups.view(),
+            rng=stream(recipe.seed, *cell.design, self.index, "method", *cell, recipe.method.label),
+            _shared=self.shared,
+            absorbed=0,
+            column_scale=read_only(self.scale),
+            family=sample.family.name,
+            controls=_NO_CONTROLS.view(),
+            factors=read_only(np.arange(cell.p)),
+        )
 
     def _linear(self, recipe: Recipe) -> tuple[Data, Floats]:
         """y = Xβ + ε, and ε as its law drew it."""
@@ -133,47 +155,51 @@ class Replicate:
         beta, targets = draw_pattern(recipe, recipe.sampling.draw("beta", self.index), X)
         errors, groups = draw_errors(recipe, self.index, X, beta)
         if (family := family_of(recipe.sampling.family)).law:  # which has drawn y itself
+            family.check(errors)
             return Data(X, errors, beta, targets, groups, family), errors
         signal, factor = X @ beta, 1.0
         if snr is not None:
             if not (np.var(signal) > 0 and _noise_variance(recipe) > 0):
                 raise InputError(f"snr has no meaning in {recipe.cell}: Xβ or ε does not vary")
             factor = np.sqrt(np.var(signal) / (snr * _noise_variance(recipe)))
-        return Data(X, signal + factor * errors, beta, targets, groups, family), errors
+        y = finite_array("y", signal + factor * errors, errors.shape)
+        return Data(X, y, beta, targets, groups, family), errors
 
     def _posed(self, recipe: Recipe, data: Data, noise: Floats) -> Sample:
         """The data with their targets, in the columns that methods see."""
         names, grouping, asked = _targets(recipe, data)
         checksums = self._checksum, _checksum(noise), _checksum(data.beta)
         noise = data.y - data.X @ data.beta if self._modelled else noise
-        data = data._replace(beta=self._with_exact_zeros(data))
-        seen, contrasts = np.argsort(self.columns), None
+        beta, seen, contrasts = self._with_exact_zeros(data), self.places, None
         if asked.ndim == 1:
-            truth, positions = data.beta[asked], seen[asked]
+            truth, positions = beta[asked], seen[asked]
             scale = self.scale[positions]
         else:
-            terms = asked * data.beta  # a sum that is zero but for rounding is a null target
+            terms = asked * beta  # a sum that is zero but for rounding is a null target
             truth = terms.sum(axis=1)
             truth[abs(truth) <= data.rounding * abs(terms).sum(axis=1)] = 0
             contrasts, scale = asked[:, self.columns] / self.scale, np.ones(len(asked))
             positions = (contrasts != 0).argmax(axis=1)
         # The columns are in random order, so sorting by them puts the targets in random order too.
-        order = np.argsort(positions) if recipe.sampling.shuffle else np.arange(len(positions))
+        order = places = np.arange(len(positions))
+        if recipe.sampling.shuffle:
+            places = np.argsort(order := np.argsort(positions))
+        targets = positions[order] if contrasts is None else np.flatnonzero(contrasts.any(axis=0))
         return Sample(
             data.y,
-            data.groups,
-            positions[order] if contrasts is None else np.flatnonzero(contrasts.any(axis=0)),
+            None if data.groups is None else read_only(data.groups, int),
+            read_only(targets, int),
             None if contrasts is None else contrasts[order],
-            np.sort(seen[data.beta != 0]),
+            beta[self.columns].nonzero()[0],
             data.family,
             names,
             grouping,
             truth,
             asked.astype(float) if contrasts is None else None,
-            np.argsort(order),
+            places,
             scale,
             checksums,
-            data.beta,
+            beta,
             noise,
         )
 
@@ -181,6 +207,8 @@ class Replicate:
         """A β that was worked out has rounding errors where it should be zero."""
         sizes = np.abs(data.beta)
         is_small = sizes <= data.rounding * sizes.max(initial=1)
+        if not np.count_nonzero(sizes[is_small]):
+            return data.beta + 0.0  # which has no −0
         return np.where(
             is_small & (sizes * self._sizes <= data.rounding * np.std(data.y)), 0, data.beta
         )
@@ -211,9 +239,13 @@ def _targets(recipe: Recipe, data: Data) -> tuple[tuple[str, ...], str, Any]:
 
 def _names_by_position(recipe: Recipe, positions: Iterable[int]) -> tuple[str, ...]:
     """They count as the model's own language does."""
-    model = recipe.laws.get("models")
-    first = getattr(model and model.source.load(), "first_position", 0)
-    return tuple(f"beta_{j + first}" for j in positions)
+    first = _first_position(recipe.laws.get("models"))
+    return tuple([f"beta_{j + first}" for j in positions])
+
+
+@lru_cache(maxsize=256)
+def _first_position(model: Component | None) -> int:
+    return getattr(model and model.source.load(), "first_position", 0)
 
 
 def describe_targets(recipe: Recipe, replicate: Replicate) -> tuple[tuple[str, ...], str]:

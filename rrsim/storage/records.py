@@ -158,16 +158,20 @@ class Trial(NamedTuple):
     @property
     def entry_kinds(self) -> str:
         """In JSON, whether each entry is for the "trial", each "target" or each "column"."""
-        kinds = {name: "target" if np.ndim(one) else "trial" for name, one in self.values.items()}
-        return json.dumps(kinds | dict.fromkeys(self.lists, "column"))
+        axes = tuple([(name, one.ndim) for name, one in self.values.items()])
+        return _entry_kinds(axes, tuple(self.lists))
 
     @property
     def by_target(self) -> dict[str, Floats]:
         """Its values as a table has them, with a number for the trial in each target's row."""
         count = len(self.values["truth"])
-        return {
-            name: one if np.ndim(one) else np.full(count, one) for name, one in self.values.items()
-        }
+        return {name: one if one.ndim else np.full(count, one) for name, one in self.values.items()}
+
+
+@cache
+def _entry_kinds(axes: tuple[tuple[str, int], ...], lists: tuple[str, ...]) -> str:
+    kinds = {name: "target" if count else "trial" for name, count in axes}
+    return json.dumps(kinds | dict.fromkeys(lists, "column"))
 
 
 def result_kinds(entry_kinds: str) -> set[str]:
@@ -178,7 +182,8 @@ def result_kinds(entry_kinds: str) -> set[str]:
 
 def as_lists(name: str, vector: Floats) -> dict[str, np.ndarray]:
     """A vector as it is stored."""
-    return {f"{name}_positions": np.flatnonzero(vector), f"{name}_values": vector[vector != 0]}
+    (positions,) = vector.nonzero()
+    return {f"{name}_positions": positions, f"{name}_values": vector[positions]}
 
 
 def as_vectors(lists: Mapping[str, Any], p: int) -> dict[str, np.ndarray]:

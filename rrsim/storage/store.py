@@ -61,27 +61,32 @@ def trial_files(folder: Path) -> list[Path]:
 
 def _table(trials: Sequence[Trial], series: Mapping[str, Series], names: list[str]) -> pa.Table:
     """A row for each trial and target, with a column for each of the values' `names`."""
-    owners = [series[trial.key] for trial in trials]
-    counts = [len(owner.targets) for owner in owners]
+    keys, places = np.unique([trial.key for trial in trials], return_inverse=True)
+    owners = [series[key] for key in keys]
+    widths = np.array([len(owner.targets) for owner in owners])
+    counts = widths[places]
     rows = np.repeat(np.arange(len(trials)), counts)
+    slots, owned = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows], places[rows]
     columns = {
-        name: pa.array([getattr(owner.cell, name) for owner in owners], kind).take(rows)
+        name: pa.array([getattr(owner.cell, name) for owner in owners], kind).take(owned)
         for name, kind in zip(Cell._fields, [pa.int64()] * 3 + [pa.string()] * 4, strict=True)
     }
-    columns["method"] = pa.array([owner.method for owner in owners]).take(rows)
-    columns["target"] = pa.array([target for owner in owners for target in owner.targets])
+    columns["method"] = pa.array([owner.method for owner in owners]).take(owned)
+    targets = pa.array([target for owner in owners for target in owner.targets])
+    columns["target"] = targets.take((np.cumsum(widths) - widths)[owned] + slots)
     columns["replicate"] = pa.array([trial.replicate for trial in trials]).take(rows)
-    absent, values = np.full(max(counts), np.nan), [trial.by_target for trial in trials]
+    absent = np.array(np.nan)
     for name in names:
-        pairs = zip(values, counts, strict=True)
-        columns[name] = np.concatenate([one.get(name, absent[:size]) for one, size in pairs])
+        entries = [trial.values.get(name, absent) for trial in trials]
+        sizes = np.array([entry.size for entry in entries])
+        repeats = np.repeat(counts // sizes, sizes)  # one for the trial stands in each target's row
+        columns[name] = np.repeat(np.concatenate(entries, axis=None), repeats)
     for name in (*TEXTS, "seconds", "key"):
         columns[name] = pa.array([getattr(trial, name) for trial in trials]).take(rows)
     columns["wall_seconds"] = np.array([sum(trial.spent) for trial in trials])[rows]
     checksums = np.array([trial.checksums for trial in trials])
     columns.update(zip(CHECKSUMS, checksums[rows].T, strict=True))
-    columns["slot"] = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
-    first_rows = pa.array(rows, mask=columns["slot"] > 0)
+    columns["slot"], first_rows = slots, pa.array(rows, mask=slots > 0)
     for name in LISTS:
         kind = pa.list_(pa.int64() if name.endswith("positions") else pa.float64())
         columns[name] = pa.array([one.lists.get(name) for one in trials], kind).take(first_rows)

@@ -24,8 +24,8 @@ from rrsim.system.terminal import Terminal, duration
 from rrsim.workflow.keeping import Keeper, outputs_of, require_nothing_lost
 from rrsim.workflow.rounds import Rounds, compute_in_rounds
 
-#: Starting processes pays off for the reports of this many points.
-_MANY_POINTS = 8
+#: Starting processes pays off for the reports of this many points, or this many with figures.
+_MANY_POINTS, _MANY_DRAWN = 30, 8
 
 
 def carry_out(
@@ -72,7 +72,8 @@ def carry_out(
         report = update_report(whole, measures, run.execution.jobs, progress)
     with terminal.progress("Reports of the points") as progress:
         stale = [one for one in parts if not is_current(one, measures)]
-        jobs = 1 if has_own_measures(measures) or len(stale) < _MANY_POINTS else run.execution.jobs
+        is_little = len(stale) < _MANY_POINTS and sum(map(_has_figures, stale)) < _MANY_DRAWN
+        jobs = 1 if has_own_measures(measures) or is_little else run.execution.jobs
         in_parallel(partial(_update, measures=measures), stale, jobs, progress)
     keeper.finish()
     show(report, terminal)
@@ -81,8 +82,13 @@ def carry_out(
     return report
 
 
-def _update(studies: Studies, measures: Sequence[Asked]) -> None:
-    update_report(studies, measures)  # which is too large to be sent back
+def _has_figures(point: Studies) -> bool:
+    return any((point.path / "figures").glob("*"))
+
+
+def _update(point: Studies, measures: Sequence[Asked]) -> None:
+    """A point's figures are kept up to date, but only `rrsim report` draws them first."""
+    update_report(point, measures, with_figures=_has_figures(point))  # too large to be sent back
 
 
 def _subjects(plan: Plan, run: Run, command: str, with_laws: bool) -> list[Studies]:
