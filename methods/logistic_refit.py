@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,8 +16,9 @@ from .steps.confounders import allowances, clearness, confounded_ends, of_contra
 from .steps.contrasts import TakesContrasts, involved
 from .steps.factors import in_every_model, together
 from .steps.guards import guards
-from .steps.lasso import batches, closest_others, lasso_design, require_variation
+from .steps.lasso import batches, lasso_design, require_variation
 from .steps.logistic import logistic_fits, logistic_lasso, with_intercept
+from .steps.neighbours import OnOthers, Pairs, closest
 from .steps.normal import NormalLaw
 from .steps.panel import ONE_CLUSTER
 from .steps.wald import cluster_attenuation, wald_law
@@ -147,21 +148,14 @@ def _confounded_ends(problem: Problem, for_y: Ints) -> Floats:
     rest = (y - chances) / np.mean(chances * (1 - chances))
     centred = problem.with_data(X=problem.shared("centred", lambda: design.X.copy()))
     fitted_targets = guards(centred, _GUARD_PENALTY)[1]
-    ends = confounded_ends(problem, design.X, rest - rest.mean(), fitted_targets, n - 1)
+    likeness = closest(problem, intercept=True)[1]
+    ends = confounded_ends(problem, design.X, likeness, rest - rest.mean(), fitted_targets, n - 1)
     return (clear[problem.targets] + ends) / design.scale[problem.targets]
 
 
-def _candidates(problem: Problem) -> tuple[Floats, Ints]:
-    """Each column's difference from the one that is most like it, at length 1, and that partner."""
-
-    def compute() -> tuple[Floats, Ints]:
-        X = lasso_design(problem, intercept=True).X
-        partners = closest_others(X, np.arange(X.shape[1]))[0]
-        differences = X - X[:, partners] * np.sign(np.sum(X * X[:, partners], axis=0))
-        lengths = np.linalg.norm(differences, axis=0)
-        return differences / np.where(lengths > 1e-6, lengths, np.inf), partners
-
-    return problem.shared("differences", compute)
+def _pairs(problem: Problem) -> Pairs:
+    X = lasso_design(problem, intercept=True).X
+    return problem.shared("pairs", lambda: Pairs(X, closest(problem, intercept=True)[0], 1e-6))
 
 
 def _is_clear(squares: Floats, count: int) -> Floats:
@@ -174,9 +168,9 @@ def _explaining_y(problem: Problem, level: float) -> Ints:
 
     The Lasso misses close columns whose effects cancel.
     """
-    X, (differences, partners) = lasso_design(problem, intercept=True).X, _candidates(problem)
+    X, pairs = lasso_design(problem, intercept=True).X, _pairs(problem)
     chosen = np.union1d(np.flatnonzero(logistic_lasso(problem, level)[1:]), problem.controls)
-    candidates, p = np.hstack([X / np.sqrt(len(X)), differences]), X.shape[1]
+    candidates, p = np.hstack([X / np.sqrt(len(X)), pairs.differences]), X.shape[1]
     for _ in range(_MOST_ADDITIONS):
         columns = with_intercept(X, [chosen])
         _, (covariance,), (chances,), _ = logistic_fits(columns, problem.y, firth=True)
@@ -185,29 +179,26 @@ def _explaining_y(problem: Problem, level: float) -> Ints:
         squares = ((problem.y - chances) @ rest) ** 2 / np.maximum(weights @ rest**2, 1e-9)
         if not _is_clear(squares[best := squares.argmax()], 2 * p):
             break
-        chosen = np.union1d(chosen, [best] if best < p else [best - p, partners[best - p]])
+        chosen = np.union1d(chosen, [best] if best < p else [best - p, pairs.partners[best - p]])
     return chosen
 
 
 def _explaining_targets(problem: Problem, level: float) -> list[Ints]:
     """For each target its Lasso's columns, and a pair whose difference is like what they leave."""
-    design, (differences, partners) = lasso_design(problem, intercept=True), _candidates(problem)
-    X, (n, p) = design.X, design.X.shape
+    design, pairs, (n, p) = lasso_design(problem, intercept=True), _pairs(problem), problem.X.shape
 
-    def of_batch(targets: Ints) -> list[Ints]:
-        own = X[:, targets].T
-        fits = design.fit(design.responses(own, targets), np.full((len(own), 1), level))[:, 0]
-        rest = own - fits @ X.T
-        squares = n * (rest @ differences) ** 2 / np.sum(rest**2, axis=1, keepdims=True)
-        squares *= (targets[:, None] != np.arange(p)) & (targets[:, None] != partners)
-        best, is_clear = squares.argmax(axis=1), _is_clear(squares.max(axis=1), p)
+    def of_batch(lassos: OnOthers, targets: Ints) -> list[Ints]:
+        fits = lassos.fits(targets, level, square_root=False)
+        best, sizes = pairs.closest(targets, rest := np.array([fit.residuals for fit in fits]))
+        is_clear = _is_clear(n * sizes**2 / np.sum(rest**2, axis=1), p)
         return [
-            np.union1d(np.flatnonzero(fit), np.array([j, partners[j]])[: 2 * found])
+            np.union1d(fit.support, [j, pairs.partners[j]]) if found else fit.support
             for fit, j, found in zip(fits, best, is_clear, strict=True)
         ]
 
     def compute() -> list[Ints]:
-        parts = problem.map(of_batch, batches(problem.targets), "nodewise Lasso")
+        each = partial(of_batch, OnOthers(design, len(problem.targets)))
+        parts = problem.map(each, batches(problem.targets), "nodewise Lasso")
         return [one for part in parts for one in part]
 
     return problem.shared((level, problem.targets.tobytes()), compute)

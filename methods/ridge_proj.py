@@ -9,7 +9,8 @@ from rrsim.interface import Floats, Intervals, Problem
 
 from .steps.base import CrossValidating
 from .steps.cross_validation import Folds, fit_and_noise
-from .steps.lasso import closest_others, lasso_design, require_variation
+from .steps.lasso import lasso_design, require_variation
+from .steps.neighbours import closest_others
 from .steps.normal import NormalLaw
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from rrsim.interface import Floats, Ints, Problem
 
 from .guards import clear_correlation
-from .lasso import batches, closest_others
+from .lasso import batches
 
 #: A coefficient is clear if its squared t statistic is about this many times 2·log p.
 _CLEAR = 1.4
@@ -65,20 +65,20 @@ def clearness(squares: Floats, p: int) -> Floats:
     return np.asarray(np.clip(squares / (2 * np.log(max(p, 2))) - _CLEAR + 0.5, 0, 1))
 
 
-def confounded_ends(problem: Problem, X: Floats, rest: Floats, guards: Floats, rows: int) -> Floats:
+def confounded_ends(
+    problem: Problem, X: Floats, likeness: Floats, rest: Floats, guards: Floats, rows: int
+) -> Floats:
     """For each target, the ends of an interval for its coefficient in `rest`, (2, targets).
 
     X has the problem's columns at mean square 1, and `rest` is the response less its clear effects.
-    Both lie in `rows` dimensions. `guards` are the targets' fits on the other columns.
+    Both lie in `rows` dimensions. `guards` are the targets' fits on the other columns, and
+    `likeness` is each column's product with its closest one.
     """
-    spectrum = problem.shared(("spectrum", problem.family, rows), lambda: _spectrum(X, rows))
+    spectrum = spectrum_of(problem, X, rows)
     vectors, targets, (n, p) = spectrum.vectors, problem.targets, X.shape
     along = rest @ vectors
     y = np.append(along, np.sqrt(np.maximum(rest @ rest - along @ along, 0.0)))
-    likeness = problem.shared(
-        ("likeness", problem.family, targets.tobytes()), lambda: closest_others(X, targets)[1]
-    )
-    has_neighbour = likeness > n * clear_correlation(n, p, _FALSE_NEIGHBOUR)
+    has_neighbour = likeness[targets] > n * clear_correlation(n, p, _FALSE_NEIGHBOUR)
 
     def of_batch(batch: Ints) -> Floats:
         # A few close neighbours are no sign of many weak ones, and the guard sees to them.
@@ -99,6 +99,11 @@ def allowances(lower: Floats, upper: Floats, ends: Floats) -> Floats:
 def of_contrasts(mix: Floats, sides: Floats) -> Floats:
     """The allowances of some contrasts, from those of their columns."""
     return sides @ np.maximum(mix, 0).T + sides[::-1] @ np.maximum(-mix, 0).T
+
+
+def spectrum_of(problem: Problem, X: Floats, rows: int) -> _Spectrum:
+    """The part of `confounded_ends` that depends on X alone."""
+    return problem.shared(("spectrum", problem.family, rows), lambda: _spectrum(X, rows))
 
 
 def _spectrum(X: Floats, rows: int) -> _Spectrum:

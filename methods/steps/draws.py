@@ -1,7 +1,7 @@
 """Intervals and p-values from draws that imitate an estimate's error."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-from rrsim.interface import Bools, Floats, Intervals, Ints, Precision
+from rrsim.interface import Bools, Floats, Intervals, Ints, Precision, tracked
 
 _FEWEST_ROWS = 5
 #: The draws are trusted up to this quantile, which ends a 95% interval.
@@ -82,6 +82,8 @@ class DrawnLaw:
     widening: float = 1.0
     precision: "Precision | None" = None  #: None until it is refined
     _cautions: dict[str, Bools | bool] = field(default_factory=dict, init=False)
+    #: `_first`, by the identity of what it is made from, for the copies that `replace` makes.
+    _sorted: dict[object, tuple[object, Floats]] = field(default_factory=dict, repr=False)
 
     def refined(self, widening: float, precision: Precision) -> Self:
         """The law of errors that are `widening` times as large, with tails of that precision."""
@@ -161,20 +163,28 @@ class DrawnLaw:
             sizes /= self.standard_error[rows, None]
         return np.asarray(sizes.max(axis=0, keepdims=True) if self.simultaneous else sizes)[None]
 
-    @cached_property
+    @property
     def _first(self) -> Floats:
         """The statistics of the draws at hand, in ascending order."""
-        statistics = self._statistics(self.draws, slice(None))
-        statistics[0].sort()
-        if not self._is_symmetric:
-            np.negative(statistics[0, :, ::-1], out=statistics[1])
-        return statistics
+        sources = self.draws, self.offset, self.standard_error
+        if (key := (self.simultaneous, *map(id, sources))) not in self._sorted:
+            statistics = self._statistics(self.draws, slice(None))
+            statistics[0].sort()
+            if not self._is_symmetric:
+                np.negative(statistics[0, :, ::-1], out=statistics[1])
+            self._sorted[key] = sources, statistics
+        return self._sorted[key][1]
 
     def _further(self, batch: int, rows: Ints) -> Floats:
         assert self.precision and self.precision.streams and self.redraw  # noqa: PT018
         rows = np.arange(len(self.draws)) if self.simultaneous else rows
         draws = self.redraw(self.precision.streams(batch), self.precision.batch, rows)
         return self._statistics(draws, rows)
+
+    def _batches(self, total: int) -> Iterable[int]:
+        """The numbers of further batches, without end. About `total` draws are needed at most."""
+        assert self.precision is not None
+        return tracked(itertools.count(), "further draws", total // self.precision.batch + 1)
 
     def _draws_allowed(self, wanted: float) -> int:
         count: int = self.draws.shape[1]
@@ -210,10 +220,12 @@ class DrawnLaw:
 
     def _outermost(self, total: int, rank: int) -> Floats:
         """The `rank`-th largest of `total` draws, which can only grow as `total` does."""
-        largest, drawn, batch = self._first, self.draws.shape[1], 0
-        while drawn < total:
+        largest, drawn = self._first, self.draws.shape[1]
+        for batch in self._batches(total):
+            if drawn >= total:
+                break
             further = self._further(batch, np.arange(len(self.draws)))[..., : total - drawn]
-            drawn, batch = drawn + further.shape[-1], batch + 1
+            drawn += further.shape[-1]
             largest = np.partition(np.dstack([largest, further]), -rank)[..., -rank:]
         bounds = largest.min(axis=-1)
         if rank > 1 and (np.isclose(bounds, largest.max(axis=-1), 1e-9, 0) & (bounds != 0)).any():
@@ -258,7 +270,7 @@ class DrawnLaw:
         student, (count, drawn) = self._student_tails(observed), self.draws.shape
         beyond = np.count_nonzero(self._first >= observed[..., None], axis=-1)
         drawn = np.full(count, drawn)
-        for batch in itertools.count():
+        for batch in self._batches(total):
             evidence = np.maximum(beyond, drawn * student).min(axis=0)
             (rows,) = np.nonzero(~((evidence >= _SETTLED) | (drawn >= total) | self.unidentified))
             if not len(rows):

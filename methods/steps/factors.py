@@ -22,7 +22,7 @@ def in_every_model(problem: Problem, rows: int) -> Ints:
 def together(problem: Problem, needed: Ints, chosen: Ints, rows: int) -> Ints:
     """The whole factors of the `needed` columns, and of as many `chosen` ones as can be fitted."""
     factors = problem.factors
-    if len(np.unique(factors)) == len(factors):
+    if np.bincount(factors).max() == 1:
         return np.union1d(needed, chosen)
     first = np.unique(factors[needed])
     ordered = np.r_[first, np.setdiff1d(factors[chosen], first)]

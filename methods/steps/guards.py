@@ -1,13 +1,11 @@
 """A target's guard: the part of its column that the other columns explain."""
 
-from functools import partial
-
 import numpy as np
 
 from rrsim.interface import Floats, Ints, Problem
 
-from .lasso import LassoDesign, batches, closest_others, lasso_design, quantile_level
-from .models import partners
+from .lasso import batches, lasso_design, quantile_level
+from .neighbours import OnOthers, Pairs, closest
 
 _MOST_PAIRS = 3
 #: Bounds on the chance that a column which has nothing to do with the others gets a Lasso fit, and
@@ -21,22 +19,23 @@ def guards(problem: Problem, penalty: float) -> Floats:
     The square-root Lasso at `penalty` times λ₀ misses close columns whose effects cancel. The light
     guard is what such pairs explain of its residual, and the full one adds the Lasso's own fit.
     """
-    design, pairs = lasso_design(problem, intercept=False), partners(problem)
+    design, (partners, likeness) = lasso_design(problem, intercept=False), closest(problem)
     X, (n, p) = design.X, design.X.shape
-    levels = penalty * quantile_level(n, p) * design.scale
-
-    def fitted(design: LassoDesign, columns: Ints) -> Floats:
-        own = X[:, columns].T
-        rest = own.copy()
-        is_related = closest_others(X, columns)[1] > n * clear_correlation(n, p, _FALSE_FIT)
-        if is_related.any():
-            fits = design.square_root_fit(own[is_related], levels, excluded=columns[is_related])
-            rest[is_related] -= fits @ problem.X.T
-        return np.array([rest, own]) - _without_pairs(X, pairs, columns, rest.copy())
+    is_related = likeness > n * clear_correlation(n, p, _FALSE_FIT)
 
     def compute() -> Floats:
-        each = partial(fitted, design.for_paths(len(problem.targets)))
-        return np.hstack(problem.map(each, batches(problem.targets), "nodewise Lasso"))
+        pairs = Pairs(X, partners, 1e-6 * np.sqrt(n))
+        lassos = OnOthers(design, int(is_related[problem.targets].sum()))
+
+        def fitted(columns: Ints) -> Floats:
+            own, (related,) = X[:, columns].T, np.nonzero(is_related[columns])
+            rest = own.copy()
+            fits = lassos.fits(columns[related], penalty * quantile_level(n, p), square_root=True)
+            for place, fit in zip(related, fits, strict=True):
+                rest[place] = fit.residuals
+            return np.array([rest, own]) - _without_pairs(pairs, columns, rest.copy())
+
+        return np.hstack(problem.map(fitted, batches(problem.targets), "nodewise Lasso"))
 
     return problem.shared((penalty, problem.targets.tobytes()), compute)
 
@@ -46,24 +45,17 @@ def clear_correlation(n: int, p: int, chance: float) -> float:
     return float(np.sqrt(max(1 - (chance / p) ** (2 / n), 0)))
 
 
-def _without_pairs(X: Floats, pairs: Ints, columns: Ints, rest: Floats) -> Floats:
+def _without_pairs(pairs: Pairs, columns: Ints, rest: Floats) -> Floats:
     """What is left of the `columns` in `rest`, after the pairs whose difference is like them."""
-    n, p = X.shape
-    others = X[:, pairs] * np.sign(np.einsum("ij,ij->j", X, X[:, pairs]))
-    differences, rows = _unit(X - others), np.arange(len(rest))
-    is_allowed = (columns[:, None] != np.arange(p)) & (columns[:, None] != pairs)
+    (n, p), rows = pairs.differences.shape, np.arange(len(rest))
     for _ in range(_MOST_PAIRS):
-        likeness = np.abs(rest[rows] @ differences) * is_allowed[rows]
-        least = clear_correlation(n, p, _FALSE_PAIR) * np.linalg.norm(rest[rows], axis=1)
-        is_clear = likeness.max(axis=1) > least
-        rows, best = rows[is_clear], likeness[is_clear].argmax(axis=1)
-        # A pair's sum and its difference are at right angles.
-        for direction in (differences[:, best].T, _unit(X[:, best] + others[:, best]).T):
+        best, likeness = pairs.closest(columns[rows], rest[rows])
+        is_clear = likeness > clear_correlation(n, p, _FALSE_PAIR) * np.linalg.norm(
+            rest[rows], axis=1
+        )
+        if not len(rows := rows[is_clear]):
+            break
+        for side in (-1, 1):  # a pair's difference and its sum are at right angles
+            direction = pairs.directions(best[is_clear], side).T
             rest[rows] -= np.sum(rest[rows] * direction, axis=1, keepdims=True) * direction
     return rest
-
-
-def _unit(columns: Floats) -> Floats:
-    """At length 1, unless they are only rounding error."""
-    lengths = np.linalg.norm(columns, axis=0)
-    return np.asarray(columns / np.where(lengths > 1e-6 * np.sqrt(len(columns)), lengths, np.inf))

@@ -20,24 +20,13 @@ GRID_SIZE = 100
 SATURATED = 0.999
 #: Variation below this fraction of a vector's size is rounding error.
 _ROUNDING = 1e-12
-_BATCH = 128
+_BATCH = 126  # which kernels take six at a time
 _MOST_GRAM_BYTES = 2**29
 
 
 def batches(columns: Ints) -> list[Ints]:
     """Columns in groups small enough that a row of p numbers for each takes little memory."""
-    return np.array_split(columns, -(-len(columns) // _BATCH))
-
-
-def closest_others(X: Floats, columns: Ints) -> tuple[Ints, Floats]:
-    """For some columns x_j, the other x_k with the largest |x_jᵀx_k|, and that; −1 without one."""
-    found = []
-    for batch in batches(columns):
-        likeness = np.abs(X[:, batch].T @ X)
-        likeness[np.arange(len(batch)), batch] = -1.0
-        found.append((likeness.argmax(axis=1), likeness.max(axis=1)))
-    others, sizes = map(np.concatenate, zip(*found, strict=True))
-    return others, sizes
+    return np.split(columns, range(_BATCH, len(columns), _BATCH))
 
 
 def root_mean_square(values: Floats) -> Floats:
@@ -72,7 +61,7 @@ class LassoDesign:
         scaled = (X - centre) * (self.usable / self.scale)
         self.X: Floats = np.delete(scaled, self.held_out, axis=0)
         rank, stored = len(self.X) - intercept, not for_one_path
-        self.gram = make_gram(self.X, scaled[self.held_out], rank, stored=stored)
+        self.gram = make_gram(self.X, (X[self.held_out] - centre) / self.scale, rank, stored=stored)
         # A centred response times this matrix is Xᵀy/n, followed by its held-out entries.
         p, extra = X.shape[1], len(self.held_out)
         self._projection = padded(scaled / len(self.X), self.gram.dense.shape[1])
@@ -104,6 +93,18 @@ class LassoDesign:
         excluded = np.full(len(Y), -1) if excluded is None else np.array(excluded)
         correlations = Y.astype(self._projection.dtype, copy=False) @ self._projection
         return lasso.Responses(correlations, (Y * Y) @ self._averaging, excluded)
+
+    def own_responses(self, columns: Ints, sizes: Floats) -> lasso.Responses:
+        """Some of its own columns at these root mean squares, each to be fitted on the others."""
+        if len(self.gram.dense):
+            correlations = self.gram.dense[columns]
+        else:
+            whole = np.empty((len(columns), len(self._projection)), self._projection.dtype)
+            whole[:, self._averaging > 0] = self.X[:, columns].T
+            whole[:, self.held_out] = self.gram.held_out[columns]
+            correlations = whole @ self._projection
+        correlations *= sizes[:, None].astype(correlations.dtype)
+        return lasso.Responses(correlations, sizes**2 * self.usable[columns], np.array(columns))
 
     def grids(self, responses: lasso.Responses) -> Floats:
         """Each response's log-spaced grid from its λ_max down, (count, 100), before any cut."""

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import expit
 
 from rrsim.interface import Bools, Floats, Ints, Problem
+from rrsim.solvers.firth import Rules, Scoring, advance
 from rrsim.solvers.logistic import LogisticPath
 
 from .cross_validation import Folds, held_out_rows
@@ -17,7 +18,9 @@ from .lasso import GRID_SIZE, lasso_design
 _STRIDE, _PATIENCE = 5, 15
 #: As in glmnet, a held-out row's probability counts as at least this.
 _LEAST_CHANCE = 1e-5
-_MOST_STEPS, _SETTLED, _LONGEST_STEP = 100, 1e-7, 5.0
+_RULES = Rules(most_steps=100, settled=1e-7, longest_step=5.0, slowing=0.8)
+#: So many fits repay compiling a kernel, which takes all their steps but the last.
+_MANY_FITS = 32
 #: This much is added to the information, for columns that are dependent.
 _RIDGE = 1e-12
 
@@ -73,7 +76,9 @@ def logistic_fits(columns: Floats, y: Floats, *, firth: bool) -> Fit:
         np.zeros((count, k)), np.empty((count, k, k)), np.empty((count, n)), np.ones(count, bool)
     )
     unsettled, damping, last = np.arange(count), np.ones(count), np.zeros((count, k))
-    for _ in range(_MOST_STEPS if firth else _MOST_STEPS // 4):
+    if firth and count >= _MANY_FITS:
+        advance(columns, y, _RULES, Scoring(fit.coefficients, damping, last))
+    for _ in range(_RULES.most_steps // (1 if firth else 4)):
         own = columns[unsettled]
         chances = expit(np.einsum("fik,fk->fi", own, fit.coefficients[unsettled]))
         weighted = own * (chances * (1 - chances))[..., None]
@@ -85,11 +90,12 @@ def logistic_fits(columns: Floats, y: Floats, *, firth: bool) -> Fit:
         scores = np.einsum("fik,fi->fk", own, residuals)
         steps = np.einsum("fjk,fk->fj", covariance, scores)
         # Scoring can swing back and forth where single rows have a high leverage.
-        damping[unsettled] *= np.where(np.sum(scores * last[unsettled], axis=1) < 0, 0.8, 1)
+        turns_back = np.sum(scores * last[unsettled], axis=1) < 0
+        damping[unsettled] *= np.where(turns_back, _RULES.slowing, 1)
         last[unsettled], sizes = steps, np.abs(steps).max(axis=1)
-        factors = damping[unsettled] / np.maximum(sizes / _LONGEST_STEP, 1)
+        factors = damping[unsettled] / np.maximum(sizes / _RULES.longest_step, 1)
         fit.coefficients[unsettled] += factors[:, None] * steps
-        if not len(unsettled := unsettled[np.sum(scores * steps, axis=1) > _SETTLED**2]):
+        if not len(unsettled := unsettled[np.sum(scores * steps, axis=1) > _RULES.settled**2]):
             break
     fit.is_settled[unsettled] = False
     return fit

@@ -1,16 +1,21 @@
 """The models that `rr_averaged` has drawn for one response, and its targets' fits in them."""
 
+import operator
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from rrsim.interface import DegenerateFitError, Floats, Ints, Problem
 
 from .clusters import rows_less_clusters
-from .confounders import confounded_ends
+from .confounders import confounded_ends, spectrum_of
 from .factors import in_every_model, levels_of_factors, together
 from .guards import guards
 from .lasso import batches, lasso_design, without_columns
 from .model_fits import Fits, Models, joined
 from .models import draw_models
+from .neighbours import closest
 
 _FEWEST_ROWS = 6
 #: A contrast's columns are put in every model if there are at most this many for each row.
@@ -27,9 +32,16 @@ class ModelSearch:
         rest = without_columns(problem, self._certain)[0] if len(self._certain) else problem
         if (free_rows := rows - (rest.absorbed - problem.absorbed)) < _FEWEST_ROWS:
             raise DegenerateFitError("there are too few rows to compare models")
-        self._drawn = (
-            draw_models(rest, free_rows, count, sweeps) if rest.X.any() else [self._certain] * count
-        )
+
+        def drawn() -> list[Ints]:
+            usable = rest.X.any()
+            return (
+                draw_models(rest, free_rows, count, sweeps) if usable else [self._certain] * count
+            )
+
+        # Neither can use a second thread, and they have no shared work in common.
+        tasks: list[Any] = [drawn, partial(spectrum_of, problem, self._design.X, rows)]
+        self._drawn: list[Ints] = problem.map(operator.call, tasks, "")[0]
         self._guards = guards(problem, guard_penalty)
         members = self._members(self._certain)
         self.models = Models(self._design.X, problem.y, members, rows)
@@ -65,7 +77,12 @@ class ModelSearch:
             batch for one in np.unique(factors) for batch in batches(np.flatnonzero(factors == one))
         ]
         order = np.argsort(np.concatenate(sets))
-        return Fits(*(part[:, order] for part in joined(problem.map(of_targets, sets, "models"))))
+        return Fits(
+            *(
+                part[:, order]
+                for part in joined(problem.map(of_targets, sets, "fits in the models"))
+            )
+        )
 
     def _of_contrast(self, weights: Floats, is_level: np.ndarray) -> Fits:
         places = np.flatnonzero(weights)
@@ -78,5 +95,6 @@ class ModelSearch:
         problem, design = self._problem, self._design
         clear = self.models.clear_coefficients(self._certain)
         rest = problem.y - design.X @ clear
-        ends = confounded_ends(problem, design.X, rest, self._guards[1], self._rows)
+        likeness = closest(problem)[1]
+        ends = confounded_ends(problem, design.X, likeness, rest, self._guards[1], self._rows)
         return (clear[problem.targets] + ends) / design.scale[problem.targets]

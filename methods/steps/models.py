@@ -1,11 +1,14 @@
 """Plausible models for y: sets of columns, drawn by their posterior probability."""
 
+import itertools
+
 import numpy as np
 
-from rrsim.interface import Ints, Problem
+from rrsim.interface import Ints, Problem, tracked
 from rrsim.solvers.subsets import Position, SubsetSampler
 
-from .lasso import closest_others, lasso_design, square_root_lasso
+from .lasso import lasso_design, square_root_lasso
+from .neighbours import closest
 
 #: A chain starts from the square-root Lasso at each of these multiples of λ₀.
 _CHAINS = (0.8, 0.45)
@@ -16,25 +19,23 @@ _LARGEST = 0.6
 _FAR, _NEAR = 10.0, 5.0
 
 
-def partners(problem: Problem) -> Ints:
-    """For each column, the one that it is most correlated with."""
-    X = lasso_design(problem, intercept=False).X
-    return problem.shared("partners", lambda: closest_others(X, np.arange(X.shape[1]))[0])
-
-
 def draw_models(problem: Problem, rows: int, count: int, sweeps: int) -> list[Ints]:
     """`count` models, `sweeps` apart, with the chains taking turns. y has `rows` dimensions."""
     design, kept = lasso_design(problem, intercept=False), -(-count // len(_CHAINS))
     columns = np.flatnonzero(design.usable)
-    pairs = np.searchsorted(columns, partners(problem)[columns]).clip(max=len(columns) - 1)
+    pairs = np.searchsorted(columns, closest(problem)[0][columns]).clip(max=len(columns) - 1)
     most = min(int(_LARGEST * rows), len(columns))
     sampler = SubsetSampler(design.X[:, columns], problem.y, pairs, rows, most)
 
+    settling = kept // 3 + 1
+    turns = iter(tracked(range(3 * settling + 2 * kept), "drawing models"))
+
     def run(position: Position, steps: int) -> list[Position]:
-        return [position := sampler.advanced(problem.rng, position, sweeps) for _ in range(steps)]
+        own = itertools.islice(turns, steps)
+        return [position := sampler.advanced(problem.rng, position, sweeps) for _ in own]
 
     def settled(position: Position) -> tuple[Position, float]:
-        visited = run(position, kept // 3 + 1)
+        visited = run(position, settling)
         return visited[-1], max(one.log_posterior for one in visited)
 
     starts = []
@@ -50,5 +51,6 @@ def draw_models(problem: Problem, rows: int, count: int, sweeps: int) -> list[In
     if of_grown > of_first - _NEAR:
         first = grown
     chains = zip(run(first, kept), run(second, kept), strict=True)
+    next(turns, None)  # which ends the loop
     models: list[Ints] = [columns[one.members] for turn in chains for one in turn]
     return models[:count]

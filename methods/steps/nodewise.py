@@ -6,11 +6,12 @@ the scaled column, and read off at both methods' candidates.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
-from rrsim.interface import Floats, Ints, Problem, flag, whole_number
+from rrsim.interface import Floats, Ints, Problem, flag, tracked, whole_number
 from rrsim.solvers.lasso import Profile, Responses
 
 from .cross_validation import Folds, checked_folds, fold_designs
@@ -134,8 +135,7 @@ class Nodewise:
         return np.asarray(scores / np.einsum("ji,ij->j", scores, X[:, targets])[:, None])
 
     def _responses(self, design: LassoDesign, columns: Ints) -> Responses:
-        Y = (self._problem.X[:, columns] / self._spread[columns]).T
-        return design.responses(Y, excluded=columns)
+        return design.own_responses(columns, design.scale[columns] / self._spread[columns])
 
     def _prepared(self, design: LassoDesign) -> LassoDesign:
         return design.for_paths(len(self._columns))
@@ -171,7 +171,7 @@ class Nodewise:
         rough, design = len(self._spread) > 500, self._prepared(self._design)
 
         def kept_values(columns: Ints) -> Floats:
-            responses = self._responses(self._design, columns)
+            responses = self._responses(design, columns)
             grids = self._design.grids(responses)
             floors = 1.05 * (1 - SATURATED) * responses.mean_squares
             squares = self._profile(design, columns, grids, floors, rough=rough).mean_square
@@ -195,10 +195,7 @@ class Nodewise:
         folds = fold_designs(self._problem, self._folds, "nodewise_folds")
 
         def curves(columns: Ints, depths: Ints, *, rough: bool) -> Floats:
-            designs = map(self._prepared, folds) if columns is self._columns else folds
-            errors = sum(
-                self._fold_errors(one, columns, candidates, depths, rough=rough) for one in designs
-            )
+            errors = self._errors(folds, columns, candidates, depths, rough=rough)
             return np.where(np.arange(GRID_SIZE) < depths[:, None], errors, np.inf)
 
         depths = np.full(2, 3 * _PATIENCE)
@@ -206,7 +203,8 @@ class Nodewise:
             while not (
                 ends := _turning_points(errors := curves(columns, depths, rough=True))
             ).all():
-                depths = np.where(ends, depths, np.minimum(depths + 3 * _PATIENCE, GRID_SIZE))
+                further = (3 if columns is self._columns else 6) * _PATIENCE
+                depths = np.where(ends, depths, np.minimum(depths + further, GRID_SIZE))
             depths = np.minimum(ends + 2, GRID_SIZE)
         # Single precision rules out most candidates, and double precision decides close calls.
         contending = errors <= (1 + _ROUGH_ERRORS) * errors.min(axis=1, keepdims=True)
@@ -215,25 +213,33 @@ class Nodewise:
             errors = np.where(contending, curves(self._columns, depths, rough=False), np.inf)
         return candidates, errors.argmin(axis=1)
 
-    def _fold_errors(
-        self, fold: LassoDesign, columns: Ints, candidates: Floats, depths: Ints, *, rough: bool
+    def _errors(
+        self,
+        folds: list[LassoDesign],
+        columns: Ints,
+        candidates: Floats,
+        depths: Ints,
+        *,
+        rough: bool,
     ) -> Floats:
-        """One fold's errors, summed over the columns, down to a depth for each version."""
+        """Summed over the folds and the columns, down to a depth for each version."""
         versions, positions = np.nonzero(np.arange(GRID_SIZE) < depths[:, None])
+        sizes = self._sizes[:, columns][versions].T
+        order = np.argsort(-(levels := candidates[versions, positions] / sizes), 1, kind="stable")
+        levels, squares = np.take_along_axis(levels, order, 1), np.zeros(order.shape)
 
-        def summed(batch: Ints) -> Floats:
-            sizes = self._sizes[:, batch][versions].T
-            levels = candidates[versions, positions] / sizes
-            order = np.argsort(-levels, axis=1, kind="stable")
-            profile = self._profile(fold, batch, np.take_along_axis(levels, order, 1), rough=rough)
-            squares = np.empty_like(levels)
-            np.put_along_axis(squares, order, profile.held_out, axis=1)
-            return np.asarray((squares * sizes**2).sum(axis=0))
+        def add(fold: LassoDesign, rows: Ints) -> None:
+            profile = self._profile(fold, columns[rows], levels[rows], rough=rough)
+            squares[rows] += profile.held_out / len(fold.held_out)
 
+        parts = batches(np.arange(len(columns)))
+        for fold in tracked(folds, "cross-validating the nodewise Lasso"):
+            design = self._prepared(fold) if columns is self._columns else fold
+            self._problem.map(partial(add, design), parts)
+        np.put_along_axis(squares, order, squares.copy(), axis=1)
         errors = np.zeros(candidates.shape)
-        if len(versions):
-            errors[versions, positions] = sum(self._each_batch(summed, columns))
-        return errors / len(fold.held_out)
+        errors[versions, positions] = (squares * sizes**2).sum(axis=0)
+        return errors
 
     def _variance(self, design: LassoDesign, levels: Floats, *, rough: bool) -> Floats:
         """V(λ) = mean_j ‖z_j‖²/(z_jᵀx_j)², up to a constant. It grows as λ falls."""

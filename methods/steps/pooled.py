@@ -1,5 +1,6 @@
 """Intervals from draws for which many models take turns."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -9,8 +10,9 @@ from rrsim.interface import Bools, Floats, Ints, Problem
 
 from .actions import Actions, group_actions
 from .clusters import absorbed_basis
-from .draws import DrawnLaw, few_rows
+from .draws import DrawnLaw, few_rows, quantile
 from .independent import Calibration, calibrated, calibrated_for_clusters
+from .lasso import batches
 from .least_squares import restored
 from .model_fits import Fits, Models
 from .randomize import rearranged, tail_freedom
@@ -37,14 +39,35 @@ class _Pool(NamedTuple):
 
     def draws(self, rng: np.random.Generator, actions: Actions, which: Ints | slice) -> Floats:
         """θ̂ − se·wᵀGe/√(χ²/ν) for some targets, and each action G."""
-        moved, parts = rearranged(actions, self.residuals), []
-        if self.freedom is not None:
-            moved = moved / np.sqrt(rng.chisquare(self.freedom, (len(moved), 1)) / self.freedom)
-        for guard in (0, 1):
-            errors = self.weights[guard, which] @ moved[guard::2].T
+        moved = rearranged(actions, self.residuals)
+        products = [self.weights[guard, which] @ moved[guard::2].T for guard in (0, 1)]
+        return self._from_products(rng, products, which)
+
+    def further_draws(
+        self, rng: np.random.Generator, actions: Actions, count: int, which: Ints
+    ) -> Floats:
+        """Those for renewed actions. For multipliers, the weights are renumbered in their place."""
+        if not actions.flips_signs or actions.groups is not None or min(count, len(actions)) % 2:
+            return self.draws(rng, actions.renewed(rng, count), which)
+        orders = [rng.permutation(len(self.residuals)) for _ in range(-(-count // len(actions)))]
+        places, products = np.argsort(orders), []
+        for guard, terms in enumerate(self.weights[:, which] * self.residuals):
+            renumbered = terms[:, places].reshape(-1, len(self.residuals))
+            products.append((renumbered @ actions.table[guard:count:2].T).reshape(len(which), -1))
+        return self._from_products(rng, products, which)
+
+    def _from_products(
+        self, rng: np.random.Generator, products: Sequence[Floats], which: Ints | slice
+    ) -> Floats:
+        """From wᵀGe for the actions of each guard, which take turns."""
+        count, parts = sum(one.shape[1] for one in products), []
+        sizes = np.sqrt(rng.chisquare(self.freedom, count) / self.freedom) if self.freedom else None
+        for guard, errors in enumerate(products):
             turns = _turns(self.shares[guard, which], errors.shape[1])
-            centre, size = (one[guard, which].take(turns) for one in (self.estimates, self.errors))
-            parts.append(centre - size * errors)
+            errors *= self.errors[guard, which].take(turns)
+            if sizes is not None:
+                errors /= sizes[guard::2]
+            parts.append(np.subtract(self.estimates[guard, which].take(turns), errors, out=errors))
         return np.hstack(parts)
 
     def further_errors(
@@ -56,7 +79,7 @@ class _Pool(NamedTuple):
         count: int,
         which: Ints,
     ) -> Floats:
-        further = self.draws(rng, actions.renewed(rng, count), which)
+        further = self.further_draws(rng, actions, count, which)
         return np.asarray(widening * (estimate[which, None] - further))
 
 
@@ -88,11 +111,13 @@ def pooled_law(
     )
     pool = _Pool(estimates, fits.errors, shares, weights, residuals, noise)
     drawn = pool.draws(problem.rng, actions, slice(None))
-    estimate = np.median(drawn, axis=1)
+    estimate, variances = quantile(drawn, 0.5), drawn.var(axis=1)
+    drawn -= estimate[:, None]
+    drawn *= -widening
     is_unseen = ~weights.any(axis=2).all(axis=0)
     law = DrawnLaw(
         estimate,
-        widening * (estimate[:, None] - drawn),
+        drawn,
         problem.level,
         simultaneous,
         unidentified=is_unseen | (np.mean(fits.errors == 0, axis=(0, 2)) > (1 - problem.level) / 2),
@@ -101,7 +126,7 @@ def pooled_law(
         offset=widening * np.mean(offsets * np.sum(shares * fits.errors, axis=2), axis=0),
     )
     first, second = (estimates[..., chain::2].mean(axis=(0, 2)) for chain in (0, 1))
-    within = np.maximum(drawn.var(axis=1) - (first - second) ** 2 / 4, 0)
+    within = np.maximum(variances - (first - second) ** 2 / 4, 0)
     is_by_rows = actions.flips_signs and actions.groups is None
     cautions = few_rows(fits.scores.mean(axis=0)) if is_by_rows else {}
     cautions[DISAGREE] = np.abs(first - second) > _APART * np.sqrt(within)
@@ -121,8 +146,12 @@ def _error_law(
         residuals = restored(residuals, models.leverages)
     if problem.invariance == "independent":
         leverages = 1 - np.maximum(1 - models.leverages, 0) ** _CHOSEN + problem.absorbed / n
-        law = calibrated(weights, residuals, leverages, actions, models.freedom)
-        residuals = np.ones(n)
+
+        def of_batch(rows: Ints) -> Calibration:
+            return calibrated(weights[rows], residuals, leverages, actions, models.freedom)
+
+        parts = problem.map(of_batch, batches(np.arange(len(weights))), "errors")
+        law, residuals = Calibration(*map(np.concatenate, zip(*parts, strict=True))), np.ones(n)
     if problem.invariance == "independent_clusters":
         basis = np.hstack([absorbed_basis(problem), models.typical_basis()])
         residuals *= np.sqrt(models.freedom / models.rows)  # as a fit leaves of noise of size 1

@@ -54,7 +54,6 @@ def execute(arguments: argparse.Namespace) -> int:
         adjust=arguments.adjust,
         fixed_draws="draws" in options,
         jobs=worker_count("jobs", arguments.jobs),
-        progress=True,
     )
     n, p = data.X.shape
     with _compiling(name, n, p, question.jobs, terminal):

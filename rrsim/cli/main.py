@@ -246,7 +246,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = _parse(argv)
         arguments.command_line = shlex.join(["rrsim", *argv])
-        with warnings.catch_warnings():
+        from rrsim.system.watching import watching
+
+        with warnings.catch_warnings(), watching():
             warnings.simplefilter("default", RRSimWarning)
             ignore_false_warnings()
             warnings.showwarning = _show_warning

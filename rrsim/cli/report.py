@@ -44,8 +44,7 @@ def execute(arguments: argparse.Namespace) -> int:
         report = report_paper(SHIPPED, output, view)
     else:
         output = arguments.output or arguments.folder
-        with terminal.progress("Figures") as progress:
-            report = publish_study(Studies.read(arguments.folder), output, view, progress)
+        report = publish_study(Studies.read(arguments.folder), output, view)
     show(report, terminal)
     terminal.say(f"Wrote figures/, tables/ and report.html in {output}")
     return 0

@@ -25,6 +25,7 @@ from rrsim.loading.methods import require_no_options_of_rr
 from rrsim.methods import RR, RRAveraged, RRPlus
 from rrsim.methods.steps.draws import DrawnLaw
 from rrsim.system.threads import one_blas_thread
+from rrsim.system.watching import watching
 from rrsim.tables.table import FEWEST_ROWS
 
 
@@ -138,6 +139,7 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
         tags.target_tags.required = True
         return tags
 
+    @watching()
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
         """Run the method for each target.
 
@@ -203,6 +205,7 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
         require_no_options_of_rr(self.method, changed)
         return (RRPlus if self.method == "rr_plus" else RRAveraged)(draws=self.draws)
 
+    @watching()
     def _table_at(self, level: float | None, *, simultaneous: bool = False) -> pd.DataFrame:
         level, answer = self._level(level), self._answer
         if level == self._prepared.problem.level and not simultaneous:
@@ -340,6 +343,7 @@ class ResidualRandomization(BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         return self._prepared.problem.level if level is None else number("level", level, 0, 1)
 
+    @watching()
     def _test(
         self, contrasts: Any, values: Floats | float, level: float, *, simultaneous: bool
     ) -> tuple[DrawnLaw, pd.DataFrame]:

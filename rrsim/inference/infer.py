@@ -14,6 +14,7 @@ from rrsim.interface.families import FAMILIES, LINEAR, LOGISTIC
 from rrsim.interface.traits import Traits
 from rrsim.loading.methods import load_method, option_names
 from rrsim.system.threads import worker_count
+from rrsim.system.watching import watching
 
 
 class _Default(str):
@@ -39,8 +40,8 @@ def infer(
     categorical: Any = None,
     adjust: str | None = None,
     family: str | None = None,
-    jobs: int = 1,
-    progress: bool = False,
+    jobs: int = -1,
+    progress: bool | None = None,
     diagnostics: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
@@ -78,8 +79,8 @@ def infer(
         default method is `logistic_refit`, and it adds odds ratios to the log odds.
     jobs : int
         Threads; −1 for one per core. The answer does not depend on it.
-    progress : bool
-        Show a progress bar.
+    progress : bool, optional
+        Whether to show the progress of each step. By default it is shown after three seconds.
     diagnostics : bool
         Add the method's own columns: `lambda` and `m_norm` for `rr`, `inclusion` for `rr_averaged`.
     **options
@@ -116,10 +117,10 @@ def infer(
         seed=seed,
         fixed_draws="draws" in options,
         jobs=worker_count("jobs", jobs),
-        progress=progress,
         **ours,
     )
-    table = analyse(X, y, groups, function, question)
+    with watching(None if progress is None else bool(progress)):
+        table = analyse(X, y, groups, function, question)
     return table if diagnostics else table.filter([*RESULTS, *ODDS_RATIOS.values()])
 
 

@@ -6,7 +6,7 @@ from rrsim.inference.prepare import Prepared
 from rrsim.interface.checks import listing
 from rrsim.interface.messages import caution
 from rrsim.interface.types import Floats
-from rrsim.methods.steps.lasso import closest_others
+from rrsim.methods.steps.neighbours import closest, closest_others
 
 #: At λ = ½, an estimate can owe as much to another coefficient as to its own.
 AMBIGUOUS_LEVEL = 0.45
@@ -17,9 +17,13 @@ def warn_of_lookalikes(prepared: Prepared, levels: Floats | None) -> None:
     """Warn of targets that nearly equal another column, or whose λ stayed near ½ or above."""
     X, targets = prepared.problem.X, prepared.problem.targets
     names = prepared.columns.names[prepared.kept]
-    unit = X / np.maximum(np.linalg.norm(X, axis=0), np.finfo(float).tiny)
     doubtful = np.zeros(len(targets), bool) if levels is None else levels >= AMBIGUOUS_LEVEL
-    others, likeness = closest_others(unit, targets)
+    if len(targets) > X.shape[1] / 2 > len(X):  # the default method has found them all already
+        others, products = closest(prepared.problem)
+        others, likeness = others[targets], products[targets] / len(X)
+    else:
+        unit = X / np.maximum(np.linalg.norm(X, axis=0), np.finfo(float).tiny)
+        others, likeness = closest_others(unit, targets)
     cases = [
         f"{names[targets[i]]} from {names[others[i]]} (correlation {likeness[i]:.3f})"
         for i in np.flatnonzero((likeness >= _NEARLY_EQUAL) | (doubtful & (likeness >= 0)))

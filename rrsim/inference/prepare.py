@@ -49,7 +49,6 @@ class Question:
     traits: Traits  #: of the method
     fixed_draws: bool = False  #: whether the user has chosen the method's number of draws
     jobs: int = 1
-    progress: bool = False
 
     def __post_init__(self) -> None:
         number("level", self.level, 0, 1)
@@ -86,7 +85,8 @@ class Prepared:
         """Which contrasts an exact relation among the columns leaves unidentified."""
         problem, involved = self.problem, np.flatnonzero(contrasts.any(axis=0))
         clusters = problem.groups if problem.invariance == "cluster" else None
-        relations = _relations(problem.X, clusters, involved, self.dimensions)
+        X = problem.X if clusters is None else demeaned(problem.X, clusters)
+        relations = find_relations(X, involved, self.dimensions, problem.map)
         return np.array([any(one.hides(a) for one in relations) for a in contrasts])
 
     def restore(
@@ -127,10 +127,6 @@ def _unit(values: Floats) -> tuple[Floats, Floats]:
     largest = np.where(largest > 0, largest, 1.0)
     scale = largest * np.sqrt(np.sum((values / largest) ** 2, axis=0) / (len(values) - 1))
     return values / np.where(scale > 0, scale, 1.0), scale
-
-
-def _relations(X: Floats, clusters: Ints | None, targets: Ints, dimensions: int) -> list[Relation]:
-    return find_relations(X if clusters is None else demeaned(X, clusters), targets, dimensions)
 
 
 def _warn_of_odd_values(
@@ -235,19 +231,20 @@ def prepare(X: Any, y: Any, groups: Any, question: Question) -> Prepared:
         X, y, scale = _standardized(X, y, is_linear and traits.depends_on_units)
 
     targets = np.searchsorted(kept, pd.unique(requested[data.useful[requested]]))
-    relations = _relations(X, clusters, targets, data.dimensions)
+    seed, mapper = int(question.seed), partial(in_threads, question.jobs)
+    compared = X if clusters is None else demeaned(X, clusters)
+    relations = find_relations(compared, targets, data.dimensions, mapper)
     if invariance == "independent_clusters" and groups is not None:
         varies = _varies(X[:, targets], groups)
         tell_of_clusters(groups, columns.names[kept[targets]], varies, is_linear)
         within = np.setdiff1d(targets[varies], [j for one in relations for j in one.columns])
         if is_linear and len(within) and (dimensions := len(y) - groups.max() - 1) >= FEWEST_ROWS:
-            relations += _relations(X, groups, within, dimensions)
+            relations += find_relations(demeaned(X, groups), within, dimensions, mapper)
     warn_of_relations(relations, columns.names[kept], given[:, kept] if relations else given)
     targets = targets[~np.isin(targets, [j for one in relations for j in one.columns])]
 
     if traits.draws != DEFAULT_DRAWS:
         question = replace(question, fixed_draws=True)
-    seed, mapper = int(question.seed), partial(in_threads, question.jobs, question.progress)
     problem = Problem(
         X,
         y,

@@ -5,15 +5,20 @@ others, which is what sparsity is assumed for. Then only relations among a few c
 """
 
 from collections.abc import Iterator
+from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import lapack
 from scipy.sparse.csgraph import connected_components
 
 from rrsim.interface.checks import listing
 from rrsim.interface.messages import caution
+from rrsim.interface.shared import Mapper
 from rrsim.interface.types import Floats, Ints
+from rrsim.solvers.screen import Screen
 from rrsim.tables.numbers import last_digit
 
 #: A singular value of unit columns below this is the rounding of a file's digits.
@@ -23,7 +28,7 @@ _ROUNDED = 1e-3
 _AMPLE, _EXACT = 0.9, 1e-9
 _SINGLE_PRECISION = 1e-6
 _MOST_STEPS = 6
-_BATCH = 256
+_BATCH = 252
 #: A pursuit starts from each target, and from this many of the columns that are most like it.
 _PARTNERS = 4
 
@@ -47,7 +52,8 @@ def _within(X: Floats, columns: Ints, dimensions: int) -> Iterator[Relation]:
     """All the relations among some unit columns, which are no more than `dimensions`."""
     block = X[:, columns]
     tolerance = _ROUNDED if len(columns) <= _AMPLE * dimensions else _EXACT
-    if np.linalg.eigvalsh(block.T @ block)[0] > max(tolerance, 1e-6) ** 2:
+    least = max(tolerance, 1e-6) ** 2 * np.eye(len(columns))
+    if not lapack.dpotrf(block.T @ block - least)[1]:  # so no eigenvalue is below that
         return
     _, sizes, rows = np.linalg.svd(block, full_matrices=False)
     small = sizes < tolerance
@@ -67,28 +73,27 @@ def _within(X: Floats, columns: Ints, dimensions: int) -> Iterator[Relation]:
         yield Relation(columns[members][own], basis[weights > 0.5], float(sizes[small].max()))
 
 
-def _pursued(X: Floats, starts: Ints, steps: int) -> Iterator[Ints]:
+def _pursued(screen: Screen, steps: int, starts: Ints) -> list[Ints]:
     """Sets in which one column is a combination of a few others, by orthogonal matching pursuit."""
-    rough = X.astype(np.float32)
-    for batch in np.array_split(starts, -(-len(starts) // _BATCH)):
-        left, chosen = X[:, batch].T.copy(), [batch]
-        bases: list[Floats] = []
-        done = np.zeros(len(batch), dtype=bool)
-        for _ in range(steps):
-            likeness = np.abs(left.astype(np.float32) @ rough)
-            likeness[np.arange(len(batch)), chosen] = -1.0
-            chosen.append(likeness.argmax(axis=1))
-            new = X[:, chosen[-1]].T.copy()
-            for basis in bases:
-                new -= basis * np.sum(basis * new, axis=1, keepdims=True)
-            bases.append(new / np.maximum(np.linalg.norm(new, axis=1, keepdims=True), _EXACT))
-            left -= bases[-1] * np.sum(bases[-1] * left, axis=1, keepdims=True)
-            reached = np.linalg.norm(left, axis=1) < _ROUNDED
-            yield from np.sort(np.transpose(chosen)[reached & ~done])
-            done |= reached
+    X, rows, found = screen.X, np.arange(len(starts)), []
+    left, chosen, done = X[:, starts].T.copy(), [starts], np.zeros(len(starts), dtype=bool)
+    bases: list[Floats] = []
+    for _ in range(steps):
+        likeness = screen.sizes(left)
+        likeness[rows, chosen] = likeness[:, X.shape[1] :] = -1.0
+        chosen.append(likeness.argmax(axis=1))
+        new = X[:, chosen[-1]].T.copy()
+        for basis in bases:
+            new -= basis * np.sum(basis * new, axis=1, keepdims=True)
+        bases.append(new / np.maximum(np.linalg.norm(new, axis=1, keepdims=True), _EXACT))
+        left -= bases[-1] * np.sum(bases[-1] * left, axis=1, keepdims=True)
+        reached = np.linalg.norm(left, axis=1) < _ROUNDED
+        found += list(np.sort(np.transpose(chosen)[reached & ~done]))
+        done |= reached
+    return found
 
 
-def _candidates(X: Floats, targets: Ints, rank: int) -> Iterator[Ints]:
+def _candidates(X: Floats, targets: Ints, rank: int, mapper: Mapper) -> Iterator[Ints]:
     """Small sets that may hold a relation: runs of neighbours, discrete columns, and pursuits."""
     n, p = X.shape
     width, is_target = max(rank // 2, 2), np.isin(np.arange(p), targets)
@@ -102,10 +107,12 @@ def _candidates(X: Floats, targets: Ints, rank: int) -> Iterator[Ints]:
         if not starts.all():
             likeness = np.abs(X[:, batch].T @ X)
             starts[np.argsort(-likeness, axis=1)[:, : _PARTNERS + 1]] = True
-    yield from _pursued(X, np.flatnonzero(starts), min(_MOST_STEPS, width - 1))
+    pursue = partial(_pursued, Screen(np.asfortranarray(X)), min(_MOST_STEPS, width - 1))
+    batches = np.split(np.flatnonzero(starts), range(_BATCH, starts.sum(), _BATCH))
+    yield from chain.from_iterable(mapper(pursue, batches, "relations among columns"))
 
 
-def find_relations(X: Floats, targets: Ints, dimensions: int) -> list[Relation]:
+def find_relations(X: Floats, targets: Ints, dimensions: int, mapper: Mapper) -> list[Relation]:
     """The relations that involve the targets, if the rows have this many `dimensions`."""
     largest = np.abs(X).max(axis=0)  # dividing by it first keeps the squares in range
     (used,) = np.nonzero(largest)
@@ -117,7 +124,7 @@ def find_relations(X: Floats, targets: Ints, dimensions: int) -> list[Relation]:
     )
     if len(used) > max(_AMPLE * dimensions, 1) and len(own):
         rank = int(np.count_nonzero(np.linalg.eigvalsh(unit @ unit.T) > _ROUNDED**2))
-        sets = _candidates(unit, own, rank)
+        sets = _candidates(unit, own, rank, mapper)
         found += [one for columns in sets for one in _within(unit, columns, dimensions)]
     distinct = {one.columns.tobytes(): one for one in found if np.isin(one.columns, own).any()}
     return [

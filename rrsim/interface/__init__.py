@@ -8,6 +8,7 @@ from rrsim.interface.checks import choice, flag, number, refuse, whole_number
 from rrsim.interface.errors import DegenerateFitError, InputError, SeparationError
 from rrsim.interface.intervals import Intervals, Precision, SamplingLaw
 from rrsim.interface.problem import CLUSTERED, INVARIANCES, Problem
+from rrsim.interface.progress import tracked
 from rrsim.interface.traits import Traits, typical_bytes
 from rrsim.interface.types import Bools, Floats, Ints
 
@@ -31,6 +32,7 @@ __all__ = [
     "number",
     "read_only",
     "refuse",
+    "tracked",
     "typical_bytes",
     "whole_number",
 ]

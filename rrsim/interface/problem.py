@@ -193,7 +193,7 @@ class Problem:
         """`function` of each item: in turn in a study, on the caller's threads in `infer`.
 
         `function` must not use `shared` or `rng`, since the items can run in any order. `label`
-        names the progress bar.
+        names the progress bar. If it is empty, the function's own loops are shown instead.
 
         Returns
         -------

@@ -1,6 +1,6 @@
 """Reporting on a study's folder."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -190,9 +190,7 @@ def _outline(manifest: Manifest) -> pd.DataFrame:
     )
 
 
-def publish_study(
-    studies: Studies, output: Path, view: View, progress: Callable[[int, int], None]
-) -> Report:
+def publish_study(studies: Studies, output: Path, view: View) -> Report:
     """Write the whole report of a study or a sweep to `output`."""
     results = gather_with_stored(studies, view.measures)
     selection, look = view.applied_to(results.summary)
@@ -208,5 +206,5 @@ def publish_study(
     data = selected if elsewhere else own_data
     with calling(look.labels):
         drawn = study_plots(selected, view)
-    publish(report, drawn, output, look, data=data, progress=progress)
+    publish(report, drawn, output, look, data=data)
     return report

@@ -112,7 +112,7 @@ def scored_trials(summary: pd.DataFrame) -> Iterator[tuple[Member, list[Outcomes
             "give it rows of what rrsim.run or rrsim.load_summary returns for one study"
         )
     measures = {one.name: one for one in with_stored(origin.studies, origin.measures)}
-    for member in origin.studies.members:
+    for member in origin.studies.each_member():
         for design in _scored(member, Inventory.scan(member.path), list(measures.values())):
             yield member, design
 
@@ -205,7 +205,7 @@ def gather(
         _from_trials(one, comparisons, measures, replace(pairing, point=one.values), seen)
         if trial_files(one.path) or not (one.path / "summary.csv").exists()
         else _from_summary(one, measures)
-        for one in members
+        for one in studies.each_member()
     ]
     if outdated := [one for one in measures if one.is_outdated]:
         results = gather(studies, [one for one in measures if not one.is_outdated], pooled)

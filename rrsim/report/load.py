@@ -13,8 +13,10 @@ from rrsim.report.output import Output
 from rrsim.results import SHIPPED
 from rrsim.storage.manifest import DamagedManifestError
 from rrsim.storage.sweep import Studies
+from rrsim.system.watching import watching
 
 
+@watching()
 def load_summary(folder: str | PathLike[str] | None = None, *, measures: Any = ()) -> pd.DataFrame:
     """The measures of a study, each with its Monte Carlo standard error.
 

@@ -2,7 +2,7 @@
 
 import base64
 import gc
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from importlib import resources
@@ -76,7 +76,6 @@ def publish(
     *,
     jobs: int | None = None,
     data: Results | None = None,
-    progress: Callable[[int, int], None] = lambda *_: None,
 ) -> None:
     """Write figures/, tables/ and report.html; and summary.csv and comparison.csv of any `data`.
 
@@ -109,7 +108,7 @@ def publish(
         Output(output).seal(data.origin, "summary.csv")
 
     is_little = len(plots) < _MANY_PLOTS and sum(len(plot.rows) for plot in plots) < _MANY_ROWS
-    rendered = in_parallel(partial(_render, look=look), plots, 1 if is_little else jobs, progress)
+    rendered = in_parallel(partial(_render, look=look), plots, 1 if is_little else jobs, "Figures")
     images = []
     for plot, parts in zip(plots, rendered, strict=True):
         if isinstance(parts, str):

@@ -41,11 +41,13 @@ from rrsim.report.selection import (
 )
 from rrsim.report.statistics import defaults, with_statistic
 from rrsim.report.typeset import ERROR_STYLES, Table
+from rrsim.system.watching import watching
 
 _USUAL = ("coverage", "mean_length")
 _WORDS = {"group": "the active and the inactive targets", "target": "targets", "method": "methods"}
 
 
+@watching()
 def table(
     summary: pd.DataFrame,
     rows: str | Sequence[str] = "method",

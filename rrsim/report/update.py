@@ -1,6 +1,6 @@
 """The reports that end a run. One that would come out as it stands is not made again."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from rrsim.measures.asked import Asked
 from rrsim.report.build import assemble, study_plots
@@ -28,7 +28,6 @@ def update_report(
     studies: Studies,
     measures: Sequence[Asked],
     jobs: int = 1,
-    progress: Callable[[int, int], None] = lambda *_: None,
     *,
     with_figures: bool = True,
 ) -> Report:
@@ -37,7 +36,7 @@ def update_report(
     report = assemble(results)
     if not is_current(studies, measures):
         drawn = study_plots(results) if with_figures and studies.manifest.config["figures"] else []
-        publish(report, drawn, studies.path, Look(), jobs=jobs, data=results, progress=progress)
+        publish(report, drawn, studies.path, Look(), jobs=jobs, data=results)
         Output(studies.path).seal(origin)
     return report
 

@@ -209,7 +209,7 @@ class Run:
             for trials in self._held_elsewhere():
                 writer.add(trials)
             while backend and done < total:  # a task out of time leaves trials for the next round
-                self._progress(before + done, self.computed + later)
+                self._progress.show(before + done, self.computed + later, None)
                 tasks = make_tasks(missing, self.recipes, self.execution.jobs, forecast.cost)
                 with contextlib.closing(backend.dispatch(tasks)) as results:
                     for trials in results:
@@ -221,7 +221,7 @@ class Run:
                         left = forecast.seconds_left(trials, self.execution.jobs)
                         if later and left:
                             left = left * (1 + later / (total - done)) if done < total else None
-                        self._progress(before + done, self.computed + later, left)
+                        self._progress.show(before + done, self.computed + later, left)
         except MethodFailedError:
             raise
         except StudyError as error:

@@ -19,6 +19,7 @@ from typing import IO, Any
 
 from rrsim.interface.clock import correct_clock
 from rrsim.interface.errors import RRSimError, StudyError
+from rrsim.interface.progress import WATCHER
 from rrsim.interface.types import Floats
 from rrsim.loading.inputs import watch_files
 from rrsim.running.parcels import Parcel
@@ -154,6 +155,7 @@ def serve() -> None:
     requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(incoming, requests), daemon=True).start()
     threading.Thread(target=_report_preparation, args=(channel,), daemon=True).start()
+    WATCHER.set(lambda items, *_: items)  # a method that calls `rrsim.infer` shows no progress
     with contextlib.suppress(queue.Empty):
         while request := requests.get(timeout=_IDLE_SECONDS):
             try:

@@ -79,7 +79,7 @@ def gram_scratch(gram: Gram) -> Floats:
 
 
 @step
-def _stream(gram: Gram, weights: Floats, out: Floats) -> None:
+def correlate(gram: Gram, weights: Floats, out: Floats) -> None:
     """out = Xᵀ weights/√n."""
     panels, n, _ = gram.panels.shape
     for panel in range(panels):
@@ -102,7 +102,7 @@ def read_row(gram: Gram, j: int, out: Floats) -> None:
     if len(gram.dense):
         assign(out, 1.0, gram.dense[j])
         return
-    _stream(gram, gram.columns[j], out)
+    correlate(gram, gram.columns[j], out)
     p, extra = gram.held_out.shape
     for i in range(extra):
         out[p + i] = gram.held_out[j, i]
@@ -130,4 +130,4 @@ def multiply(
         add_long_rows(out, gram.dense, positions, weights, count)
         return
     combine_columns(gram, positions, weights, count, scratch)
-    _stream(gram, scratch, out)
+    correlate(gram, scratch, out)

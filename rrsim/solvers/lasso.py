@@ -25,7 +25,7 @@ from rrsim.solvers.tableau import (
     reset,
 )
 
-_AT_THE_ROOT = -np.inf
+AT_THE_ROOT = -np.inf
 
 
 class Responses(NamedTuple):
@@ -74,9 +74,9 @@ def held_out_squares(tableau: Tableau, gram: Gram, level: float) -> float:
 
 
 @inlined
-def _reach(tableau: Tableau, gram: Gram, level: float) -> tuple[bool, float, float]:
-    """`descend`, and the λ that it has reached. `_AT_THE_ROOT` stands for the λ that equals σ̂."""
-    is_root, previous = level == _AT_THE_ROOT, np.inf
+def reach(tableau: Tableau, gram: Gram, level: float) -> tuple[bool, float, float]:
+    """`descend`, and the λ that it has reached. `AT_THE_ROOT` stands for the λ that equals σ̂."""
+    is_root, previous = level == AT_THE_ROOT, np.inf
     while True:
         knot, j = next_knot(tableau)
         if is_root:  # on this segment, λ² = RSS + λ²·CURVATURE has a closed-form root
@@ -108,7 +108,7 @@ def _walk(
         for g in range(depths[i]):
             level = levels[i, g]
             if level < knot:
-                finished, knot, level = _reach(tableau, gram, level)
+                finished, knot, level = reach(tableau, gram, level)
                 if not finished:
                     tableau.counts[REFUSED] = -1
                     break
@@ -174,5 +174,5 @@ def lasso_coefficients(gram: Gram, penalty: Floats, responses: Responses, levels
 
 def square_root_lasso(gram: Gram, penalty: Floats, responses: Responses) -> Floats:
     """Minimise ‖y − Xb‖/√n + Σ penalty_j |b_j| for each response: the path's point where λ = σ̂."""
-    levels = np.full((len(responses.excluded), 1), _AT_THE_ROOT)
+    levels = np.full((len(responses.excluded), 1), AT_THE_ROOT)
     return lasso_coefficients(gram, penalty, responses, levels)[:, 0]

@@ -14,9 +14,9 @@ import numpy as np
 from scipy.linalg import lapack
 
 from rrsim.interface.types import Floats, Ints
-from rrsim.solvers.gram import Gram, gram_scratch, make_gram, multiply
+from rrsim.solvers.gram import Gram, gram_scratch, make_gram, multiply, read_row
 from rrsim.solvers.jit import inlined, kernel, step
-from rrsim.solvers.vectors import add, assign, clear, padded, padded_zeros
+from rrsim.solvers.vectors import add, add_long_rows, assign, clear, padded, padded_zeros
 
 #: How many members are dropped and drawn anew after each sweep.
 _SWAPS = 3
@@ -56,6 +56,7 @@ class _State(NamedTuple):
     weights: Floats
     before: Floats
     shares: Floats
+    counting: Ints
 
 
 _SQUARES, _WITH_Y, _WITH_PARTNER = range(3)
@@ -246,7 +247,8 @@ def _grow(state: _State, column: int, ridge: float, weight: int, left: Floats) -
     """Add one column after another, and note the sums of squares of y that are `left`.
 
     The next one has the least product of two shares: that of y which it would leave, to the power
-    `weight`, and the least of itself that any member has left on entering.
+    `weight`, and the least of itself that any member has left on entering. No column leaves, so
+    `slopes` need only hold the rank-one terms that I − H has lost, as in Cholesky's method.
     """
     _start(state, 0, ridge)
     p, before, shares = len(state.partners), state.before, state.shares
@@ -254,7 +256,13 @@ def _grow(state: _State, column: int, ridge: float, weight: int, left: Floats) -
     for j in range(p):
         before[j], shares[j] = squares[j] + ridge, 1.0
     for size in range(len(left)):
-        _enter(state, size, column, ridge)
+        state.members[size], state.places[column], term = column, size, state.slopes[size]
+        read_row(state.gram, column, term)
+        for i in range(size):
+            state.weights[i] = -state.slopes[i, column]
+        add_long_rows(term, state.slopes, state.counting, state.weights, size)
+        assign(term, 1 / math.sqrt(max(term[column], 0.0) + ridge), term)
+        _remove_direction(state, term, 1.0)
         left[size] = total = max(squares[p], 1e-12)
         least = np.inf
         for j in range(p):
@@ -272,7 +280,7 @@ class SubsetSampler:
         """S has at most `most` members."""
         n, p = X.shape
         self._data, self._rows = np.column_stack([X, y / np.sqrt(np.mean(y**2))]), float(rows)
-        gram = make_gram(np.sqrt(n) * self._data)
+        gram = make_gram(np.sqrt(n) * self._data, most_bytes=4 * self._data.nbytes)
         others = self._data, self._data[:, [p]], self._data[:, [*partners, p]]
         initial = padded(np.array([np.sum(self._data * one, axis=0) for one in others]))
         sizes = np.arange(most)
@@ -292,6 +300,7 @@ class SubsetSampler:
             padded_zeros(most + 1),
             np.zeros(p),
             np.zeros(p),
+            np.arange(most + 1),
         )
 
     def advanced(self, rng: np.random.Generator, position: Position, sweeps: int) -> Position:

@@ -145,7 +145,9 @@ def _knots(tableau: Tableau, i: int) -> Any:
 def _swept_column(tableau: Tableau, gram: Gram, j: int, out: Floats) -> None:
     """Column j of the swept matrix: as it was last known, less the terms since."""
     latest, terms, ahead = tableau.latest[j], tableau.counts[TERMS], tableau.ahead
-    if latest < 0 and terms * out.nbytes > WORTHWHILE and not is_ready(ahead, j):
+    # Without a stored S a wrong guess costs a pass over X, which is longer than the history.
+    is_worthwhile = terms * out.nbytes > WORTHWHILE and len(gram.dense) > 0
+    if latest < 0 and is_worthwhile and not is_ready(ahead, j):
         for i in range(0, len(out), 8):
             inactive = 1.0 - magnitude(load(tableau.sign, i, 8))
             store(ahead.promise, i, inactive * _knots(tableau, i))

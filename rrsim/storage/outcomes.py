@@ -16,6 +16,7 @@ import pyarrow as pa
 
 from rrsim.interface.answers import RESULTS
 from rrsim.interface.errors import StudyError
+from rrsim.interface.progress import tracked
 from rrsim.interface.types import Bools, Floats, Ints
 from rrsim.storage.records import (
     CHECKSUMS,
@@ -30,6 +31,7 @@ from rrsim.storage.records import (
 )
 from rrsim.storage.store import LABELS, OF_THE_TRIAL, TEXTS, Inventory, codes
 from rrsim.storage.sweep import Member, Studies
+from rrsim.system.watching import watching
 
 #: By method: its kinds of result.
 _Given = Mapping[str, set[str]]
@@ -132,7 +134,7 @@ def read_outcomes(
     for one in series:
         given[one.method] |= inventory.result_kinds(one)
         by_design[one.cell.design].append(one)
-    for design, members in by_design.items():
+    for design, members in tracked(by_design.items(), "Reading trials"):
         yield _gathered(inventory.read(design, without), members, inventory, given)
 
 
@@ -223,6 +225,7 @@ def _frame(outcomes: Sequence[Outcomes], timing: bool) -> pd.DataFrame:
     return frame
 
 
+@watching()
 def load_trials(
     folder: str | PathLike[str], *, timing: bool = False, vectors: bool = False
 ) -> pd.DataFrame:
@@ -253,7 +256,7 @@ def load_trials(
     60
     """
     studies = Studies.read(Path(folder))
-    frames = [member_trials(member, timing=timing, vectors=vectors) for member in studies.members]
+    frames = [member_trials(one, timing=timing, vectors=vectors) for one in studies.each_member()]
     trials = studies.combine(frames)
     trials.attrs["results"] = sorted({name for one in frames for name in one.attrs["results"]})
     trials.attrs["methods"] = trials.method.unique().tolist()

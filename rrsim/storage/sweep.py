@@ -1,6 +1,6 @@
 """A folder as a list of studies: itself, or the points of the sweep that it holds."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from rrsim.interface.progress import tracked
 from rrsim.migration.formats import unlisted_sweep
 from rrsim.storage.manifest import Manifest, Point
 from rrsim.storage.records import GROUPS, Series
@@ -83,6 +84,10 @@ class Studies(NamedTuple):
     def files(self) -> list[Path]:
         """All their files of trials."""
         return [path for member in self.members for path in trial_files(member.path)]
+
+    def each_member(self) -> Iterable[Member]:
+        """For a loop that reads their trials, and may take long."""
+        return tracked(self.members, "Reading points") if self.manifest.points else self.members
 
     def combine(self, frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
         """The members' rows as one table."""

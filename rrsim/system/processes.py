@@ -14,6 +14,8 @@ from typing import Any, TypeVar
 
 import joblib
 
+from rrsim.interface.progress import tracked
+
 Result = TypeVar("Result")
 #: Starting processes pays off for no more of them than this.
 _MOST_JOBS = 4
@@ -45,18 +47,15 @@ def in_parallel(
     function: Callable[[Any], Result],
     items: Sequence[Any],
     jobs: int | None,
-    progress: Callable[[int, int], None],
+    label: str,
 ) -> list[Result]:
     """The function's results, from up to `jobs` processes."""
     # A child of `multiprocessing` could not end until joblib's idle processes had, minutes later.
     is_alone = len(items) < 2 or multiprocessing.parent_process() is not None
     jobs = 1 if is_alone else min(jobs or joblib.cpu_count(), _MOST_JOBS)
     workers = {"inner_max_num_threads": 1, "initializer": _start_worker, "initargs": (os.getpid(),)}
-    results: list[Result] = []
     with joblib.parallel_config("loky", **workers):
         parallel = joblib.Parallel(jobs, batch_size=1, return_as="generator")
         calls = (joblib.delayed(_call_in)(Path.cwd(), function, item) for item in items)
-        for result in parallel(calls):
-            results.append(result)
-            progress(len(results), len(items))
-    return results
+        results = parallel(calls)
+        return [next(results) for _ in tracked(items, label)] + list(results)  # which ends it

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 #: Without a terminal, progress is a line after a first wait, and then this often, in seconds.
 _FIRST_SECONDS, _LOG_SECONDS = 2, 30
+#: One step of a call that is long already gets its first line after this wait.
+_SHORTEST_STEP = 0.5
 
 
 def printable(text: object) -> str:
@@ -64,10 +66,13 @@ class Terminal:
         self._out.width = width
 
     @contextlib.contextmanager
-    def progress(self, label: str) -> Iterator["Progress"]:
-        """A bar with the time remaining, or a line now and then if there is no terminal."""
+    def progress(self, label: str, started: float | None = None) -> Iterator["Progress"]:
+        """A bar with the time remaining, or a line now and then if there is no terminal.
+
+        The work may have `started` already, at this `time.monotonic`.
+        """
         if not (self._err.is_terminal or self._err.is_jupyter):
-            yield Progress(label, self.notice)
+            yield Progress(label, self.notice, None, started)
             return
         with _Bar(
             progress.TextColumn(label, markup=False),
@@ -78,7 +83,7 @@ class Terminal:
             console=self._err,
             transient=True,
         ) as bar:
-            yield Progress(label, self.notice, bar)
+            yield Progress(label, self.notice, bar, started)
 
 
 class _Bar(progress.Progress):
@@ -93,15 +98,23 @@ class _Bar(progress.Progress):
 
 
 class Progress:
-    """Call it with the units done and their total, and with the seconds left if they are known."""
+    """Call it with the units done and their total. The time left follows from the pace so far."""
 
-    def __init__(self, label: str, notice: Callable[[str], None], bar: _Bar | None = None) -> None:
-        self.notice, self._label, self._bar = notice, label, bar
+    def __init__(
+        self, label: str, notice: Callable[[str], None], bar: _Bar | None, started: float | None
+    ) -> None:
+        self.notice, self._label, self._bar, self.is_bar = notice, label, bar, bar is not None
         self._task = bar.add_task("", total=None) if bar else progress.TaskID(0)
-        self._due, self._last_status = time.monotonic() + _FIRST_SECONDS, -math.inf
+        self._started, self._last_status = started or time.monotonic(), -math.inf
+        self._due = self._started + (_FIRST_SECONDS if started is None else _SHORTEST_STEP)
 
-    def __call__(self, done: int, total: int, seconds: float | None = None) -> None:
-        left = "" if seconds is None else f"about {duration(seconds)} left"
+    def __call__(self, done: int, total: int) -> None:
+        elapsed = time.monotonic() - self._started
+        self.show(done, total, elapsed * (total - done) / done if done else None)
+
+    def show(self, done: int, total: int, seconds: float | None) -> None:
+        """The same with the seconds left, or None if they are not known."""
+        left = "" if seconds is None else f"about {duration(max(seconds, 1))} left"
         if self._bar:
             self._bar.update(self._task, completed=done, total=total, description=left)
         elif 0 < done < total and time.monotonic() > self._due:

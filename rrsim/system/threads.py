@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from numbers import Integral
 from typing import Any
@@ -10,7 +11,7 @@ import joblib
 from threadpoolctl import ThreadpoolController
 
 from rrsim.interface.checks import refuse
-from rrsim.system.terminal import Terminal
+from rrsim.interface.progress import WATCHER, tracked
 
 
 def worker_count(name: str, jobs: Any) -> int:
@@ -37,18 +38,21 @@ def one_blas_thread() -> Iterator[None]:
 
 
 def in_threads(
-    jobs: int, shown: bool, function: Callable[[Any], Any], items: Sequence[Any], label: str
+    jobs: int, function: Callable[[Any], Any], items: Sequence[Any], label: str
 ) -> list[Any]:
-    """The function's results from `jobs` threads, whose progress may be `shown` under a label."""
-    results: Iterator[Any] = map(function, items)
-    if jobs > 1 and len(items) > 1:
-        parallel = joblib.Parallel(jobs, backend="threading", return_as="generator")
-        results = parallel(map(joblib.delayed(function), items))
-    if not shown:
+    """The function's results from `jobs` threads. Without a label, its own progress is shown."""
+    with contextlib.ExitStack() as stack:
+        results: Iterator[Any] = map(function, items)
+        if jobs > 1 and len(items) > 1:
+            stack.callback((pool := ThreadPoolExecutor(jobs)).shutdown, False, cancel_futures=True)
+            watcher = None if label else WATCHER.get()
+
+            def call(item: Any) -> Any:
+                WATCHER.set(watcher)
+                return function(item)
+
+            results = pool.map(call, items)
+        if label and len(items) > 1:
+            # Each result is fetched in the loop, so that the time for the first one counts too.
+            return [next(results) for _ in tracked(items, label)]
         return list(results)
-    done = []
-    with Terminal().progress(label) as progress:
-        for result in results:
-            done.append(result)
-            progress(len(done), len(items))
-    return done

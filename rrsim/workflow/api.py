@@ -19,6 +19,7 @@ from rrsim.measures.asked import load_measures
 from rrsim.report.page import Report
 from rrsim.storage.sweep import as_text
 from rrsim.system.terminal import Terminal
+from rrsim.system.watching import watching
 from rrsim.workflow.execute import carry_out
 
 #: A user's method: the callable itself, or "FILE.py:NAME".
@@ -151,4 +152,5 @@ def _carry_out(
     axes += [from_values(key, swept) for key, swept in request.sweep.items()]
     texts = [f"{axis[0].key}={','.join(as_text(one.value) for one in axis)}" for axis in axes]
     command = f"Python: {shlex.join([*own, *overrides, *texts])}"
-    return carry_out(request.plan(), command, Terminal(quiet), measures)
+    with watching(False if quiet else None):
+        return carry_out(request.plan(), command, Terminal(quiet), measures)

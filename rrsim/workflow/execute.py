@@ -21,6 +21,7 @@ from rrsim.storage.records import Cell
 from rrsim.storage.sweep import Member, Studies
 from rrsim.system.processes import in_parallel
 from rrsim.system.terminal import Terminal, duration
+from rrsim.system.watching import watching
 from rrsim.workflow.keeping import Keeper, outputs_of, require_nothing_lost
 from rrsim.workflow.rounds import Rounds, compute_in_rounds
 
@@ -33,7 +34,7 @@ def carry_out(
 ) -> Report | None:
     """Compute what is missing and report on it. A dry run or a shard has no report."""
     measures = [*load_measures(plan.studies[0].config["measures"], plan.folders), *measures]
-    with terminal.progress("Trials") as progress:
+    with terminal.progress("Trials") as progress, watching(False):
         run = Run(plan.studies, progress, outputs_of(plan))
         subjects = partial(_subjects, plan, run, command, any(one.asks for one in measures))
         rounds = [
@@ -68,13 +69,11 @@ def carry_out(
         )
         return None
     *parts, whole = subjects()
-    with terminal.progress("Figures") as progress:
-        report = update_report(whole, measures, run.execution.jobs, progress)
-    with terminal.progress("Reports of the points") as progress:
-        stale = [one for one in parts if not is_current(one, measures)]
-        is_little = len(stale) < _MANY_POINTS and sum(map(_has_figures, stale)) < _MANY_DRAWN
-        jobs = 1 if has_own_measures(measures) or is_little else run.execution.jobs
-        in_parallel(partial(_update, measures=measures), stale, jobs, progress)
+    report = update_report(whole, measures, run.execution.jobs)
+    stale = [one for one in parts if not is_current(one, measures)]
+    is_little = len(stale) < _MANY_POINTS and sum(map(_has_figures, stale)) < _MANY_DRAWN
+    jobs = 1 if has_own_measures(measures) or is_little else run.execution.jobs
+    in_parallel(partial(_update, measures=measures), stale, jobs, "Reports of the points")
     keeper.finish()
     show(report, terminal)
     figures = "figures/, " if whole.manifest.config["figures"] else ""

@@ -121,7 +121,7 @@ def _copy_study(
         sweep = _portable(studies.manifest, members[0].config, places, 0)
         replace(sweep, points=tuple(points)).write(stage)
         _copy_numbers(studies.path, stage, places)
-    publish_study(Studies.read(stage), stage, View(), lambda *_: None)
+    publish_study(Studies.read(stage), stage, View())
 
 
 def _portable(manifest: Manifest, config: dict[str, Any], places: Places, depth: int) -> Manifest:

@@ -15,8 +15,9 @@ from rrsim import Problem
 from rrsim.methods import MultiSplit, RRAveraged, RRPlus, multi_split
 from rrsim.methods.steps import model_search
 from rrsim.methods.steps.cross_validation import cross_validated_penalties
-from rrsim.methods.steps.lasso import LassoDesign, closest_others
+from rrsim.methods.steps.lasso import LassoDesign
 from rrsim.methods.steps.model_fits import Models
+from rrsim.methods.steps.neighbours import closest_others
 from rrsim.simulate import covariates
 from rrsim.solvers.subsets import Position, SubsetSampler
 

@@ -14,7 +14,7 @@ PROGRAM = """
     from rrsim.system.processes import in_parallel
 
     def count_processes():
-        used = in_parallel(lambda _: os.getpid(), range(20), 2, lambda *_: None)
+        used = in_parallel(lambda _: os.getpid(), range(20), 2, "items")
         print(len(set(used) - {os.getpid()}), flush=True)
 
     if __name__ == "__main__":
@@ -30,5 +30,5 @@ def test_a_kept_process_follows_the_working_folder(monkeypatch):
     monkeypatch.setattr("rrsim.system.processes._MOST_JOBS", 2)
     for folder in ("first", "second"):
         with contextlib.chdir(write(f"{folder}/name", folder).parent):
-            found = in_parallel(Path.read_text, [Path("name")] * 4, 2, lambda *_: None)
+            found = in_parallel(Path.read_text, [Path("name")] * 4, 2, "items")
         assert found == [folder] * 4

@@ -154,7 +154,9 @@ def test_any_method_may_ask_for_the_support_and_an_option_is_never_taken_for_it(
     assert rows.is_oracle.tolist() == [True, False, False, False]
     with pytest.raises(InputError, match="asks for support, which it is given only in a study"):
         rrsim.infer(np.eye(9), np.arange(9), told)
-    with pytest.raises(InputError, match=r"did you mean 'support'.* only contrasts, support, Sigma"):
+    with pytest.raises(
+        InputError, match=r"did you mean 'support'.* only contrasts, support, Sigma"
+    ):
         rrsim.run(*TINY, methods={"typo": lambda problem, suport: {}})
 
 

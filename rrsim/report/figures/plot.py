@@ -23,8 +23,10 @@ from rrsim.report.selection import (
     only_methods,
     require_methods,
 )
+from rrsim.system.watching import watching
 
 
+@watching()
 def plot(
     summary: pd.DataFrame,
     kind: str,
