@@ -153,6 +153,9 @@ def test_a_program_gives_the_released_answers(release, part, monkeypatch):
         rows = pd.DataFrame(answers["contrasts"])
         assert rows.group.tolist() == ["active", "inactive"] * 2
         del released["contrasts"]
+    if name == "signatures":  # no answer depends on these two, whose defaults have changed
+        for option in ("jobs", "progress"):
+            released[".infer"][option][2] = answers[".infer"][option][2]
     if name == "configs":  # `paper` runs what is shipped, which is more of hdi than it was
         limits = released["paper"]["replicate_limits"]["hdi"]
         limits.update(dict.fromkeys(limits, released["paper"]["replicates"]))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from types import FunctionType
 from typing import Any, TypeVar, cast
 
@@ -211,11 +211,21 @@ class Problem:
 Method = Callable[[Problem], Any]
 
 
-def unchecked_problem(**fields: Any) -> Problem:
-    """One from all its fields, in the form that its checks would give them, as a study has them."""
-    problem = object.__new__(Problem)
-    vars(problem).update(fields)
-    return problem
+class StudyProblem(Problem):
+    """One in a study, which has checked its parts. Its generator is made only if it is used."""
+
+    _stream: tuple[Any, ...]
+
+    @classmethod
+    def of(cls, **fields: Any) -> Problem:
+        """From the fields as the checks would leave them, with the key `_stream` for `rng`."""
+        problem = object.__new__(cls)
+        vars(problem).update(fields)
+        return problem
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return stream(*self._stream)
 
 
 def call_guarded(method: Method, problem: Problem, identity: Hashable) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from rrsim.interface.arrays import finite_array, read_only
 from rrsim.interface.errors import InputError
 from rrsim.interface.families import Family, family_of
-from rrsim.interface.problem import Problem, unchecked_problem
+from rrsim.interface.problem import Problem, StudyProblem
 from rrsim.interface.shared import SharedWork
 from rrsim.interface.streams import stream
 from rrsim.interface.types import Floats, Ints
@@ -20,7 +20,6 @@ from rrsim.simulate.recipe import Recipe
 
 #: The variance of an error law is estimated from about this many errors, on this many matrices.
 _PILOT_ERRORS, _PILOT_MATRICES = 100_000, 20
-_NO_CONTROLS = read_only([], int)
 _noise_variances: dict[tuple[object, ...], float] = {}
 
 
@@ -29,10 +28,15 @@ def _ramp(size: int) -> Floats:
     return np.linspace(1, 2, size)
 
 
+@lru_cache(maxsize=16)
+def _positions(count: int) -> Ints:
+    return read_only(np.arange(count))
+
+
 def _checksum(values: Floats) -> float:
     """A number that differs for other values, and that rounding hardly moves."""
-    flat = values.ravel()
-    return float((np.abs(flat) + flat / 2) @ _ramp(len(flat)))
+    flat, ramp = values.ravel(), _ramp(values.size)
+    return float(np.abs(flat).dot(ramp) + flat.dot(ramp) / 2)
 
 
 def _laws(recipe: Recipe) -> tuple[object, ...]:
@@ -85,7 +89,7 @@ class Replicate:
         self.raw = self._modelled.X if self._modelled else draw_covariates(recipe, draw)
         key, p = (recipe.seed, *recipe.cell.design, draw), recipe.cell.p
         #: For each column that methods see, its position in the raw X; and the reverse.
-        self.columns = self.places = np.arange(p)
+        self.columns = self.places = _positions(p)
         X = self.raw
         if recipe.sampling.shuffle:
             self.columns = stream(*key, "shuffle").permutation(p)
@@ -133,19 +137,19 @@ class Replicate:
     def problem(self, recipe: Recipe, sample: Sample | None = None) -> Problem:
         """What the recipe's method is given. Each gets views of its own, which it may reshape."""
         sample, cell = sample or self.sample(recipe), recipe.cell
-        return unchecked_problem(
+        return StudyProblem.of(
             X=self.X.view(),
             y=sample.y.view(),
             targets=sample.targets.view(),
             level=recipe.level,
             invariance=cell.invariance,
             groups=None if sample.groups is None else sample.groups.view(),
-            rng=stream(recipe.seed, *cell.design, self.index, "method", *cell, recipe.method.label),
+            _stream=(recipe.seed, *cell.design, self.index, "method", *cell, recipe.method.label),
             _shared=self.shared,
             absorbed=0,
             column_scale=read_only(self.scale),
             family=sample.family.name,
-            controls=_NO_CONTROLS.view(),
+            controls=_positions(0).view(),
             factors=read_only(np.arange(cell.p)),
         )
 
@@ -181,7 +185,7 @@ class Replicate:
             contrasts, scale = asked[:, self.columns] / self.scale, np.ones(len(asked))
             positions = (contrasts != 0).argmax(axis=1)
         # The columns are in random order, so sorting by them puts the targets in random order too.
-        order = places = np.arange(len(positions))
+        order = places = _positions(len(positions))
         if recipe.sampling.shuffle:
             places = np.argsort(order := np.argsort(positions))
         targets = positions[order] if contrasts is None else np.flatnonzero(contrasts.any(axis=0))

@@ -86,7 +86,7 @@ def main() -> None:
             table = sections[name]()
             print(f"\n## {name}\n\n{to_markdown(table)}", end="", flush=True)
             if arguments.output:
-                own = table.drop(columns=waits.COMPARED) if waits.COMPARED[0] in table else table
+                own = table.drop(columns=waits.COMPARED, errors="ignore")
                 write_atomically(arguments.output / f"{name}.md", to_markdown(own))
 
 

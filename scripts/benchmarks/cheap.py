@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 N, P, TARGETS = 120, 10, [0, 1, 2]
-_QUANTILE = 1.9817652821323724  # of t with N − P degrees of freedom, at 0.975
+_QUANTILE = 1.981765282132372  # of t with N − P degrees of freedom, at 0.975
 
 
 def linear(rng: np.random.Generator, n: int, p: int) -> dict[str, Any]:

@@ -30,7 +30,17 @@ def _infer(method: str, data: Data, *, everything: bool = False, **options: Any)
     targets = None if everything else data.targets
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", rrsim.RRSimWarning)
-        rrsim.infer(data.X, data.y, method, targets, intercept=False, standardize=False, **options)
+        rrsim.infer(
+            data.X,
+            data.y,
+            method,
+            targets,
+            intercept=False,
+            standardize=False,
+            jobs=1,
+            progress=False,
+            **options,
+        )
 
 
 def _medians(
@@ -82,11 +92,11 @@ def _hidimstat(data: Data) -> None:
 
 
 def beside_hidimstat() -> pd.DataFrame:
-    """`lasso_proj` and hidimstat's version of it, as medians over three data sets."""
+    """`lasso_proj` and hidimstat's version of it, as medians over seven data sets."""
     calls: list[Callable[[Data], object]] = [partial(_infer, "lasso_proj"), _hidimstat]
     rows = []
     for size in ((50, 100), (100, 300), (100, 500), (100, 1000)):
-        times = [[seconds(call, toeplitz_data(seed, *size)) for call in calls] for seed in range(4)]
+        times = [[seconds(call, toeplitz_data(seed, *size)) for call in calls] for seed in range(8)]
         own, peer = np.median(times[1:], axis=0)
         rows.append((str(size), *map("{:.3g}".format, (own, peer, peer / own))))
     return pd.DataFrame(rows, columns=["size", "lasso_proj: s", "hidimstat: s", "faster by"])

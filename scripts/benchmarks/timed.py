@@ -2,14 +2,18 @@
 
 import os
 import pickle
+import runpy
 import subprocess
 import sys
 import time
+import timeit
+import warnings
 from importlib import resources
 from pathlib import Path
 from subprocess import DEVNULL
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import yaml
 
@@ -42,6 +46,46 @@ def command(line: str, environment: Any = ()) -> float:
         [sys.executable, "-P", *given], stdout=DEVNULL, stderr=DEVNULL, check=True, env=settings
     )
     return time.perf_counter() - started
+
+
+def script(*arguments: str) -> float:
+    """How long a Python program takes."""
+    started = time.perf_counter()
+    subprocess.run([sys.executable, *arguments], stdout=DEVNULL, check=True)
+    return time.perf_counter() - started
+
+
+def _genes(n: int, p: int, family: str) -> tuple[Any, Any]:
+    """Twelve common factors have half of each column's variance, and five columns have effects."""
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((n, 12)) @ rng.standard_normal((12, p)) / np.sqrt(12)
+    X += rng.standard_normal((n, p))
+    signal = X[:, :5].sum(axis=1)
+    if family == "binomial":
+        return X, 1.0 * (rng.random(n) < 1 / (1 + np.exp(-signal / 2)))
+    return X, signal + rng.standard_normal(n)
+
+
+def analysis(n: int, p: int, family: str, options: Any = ()) -> float:
+    """How long `rrsim.infer` takes for all columns."""
+    X, y = _genes(n, p, family)
+    with warnings.catch_warnings(action="ignore"):
+        started = time.perf_counter()
+        rrsim.infer(X, y, family=family, adjust="bh", progress=False, **dict(options))
+    return time.perf_counter() - started
+
+
+def gram(n: int, p: int) -> float:
+    """The time of forming XᵀX. The least of three leaves out a first wait for new memory."""
+    X, _ = _genes(n, p, "gaussian")
+    return min(timeit.repeat(lambda: X.T @ X, number=1, repeat=3))
+
+
+def peak() -> float:
+    """The most gigabytes that this process has held."""
+    return float(
+        runpy.run_path(str(Path(__file__).with_name("tools.py")))["peak_megabytes"]() / 1e3
+    )
 
 
 def reading(path: str, reader: str) -> float:

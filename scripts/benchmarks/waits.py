@@ -17,7 +17,8 @@ from .tools import paper_data, toeplitz_data
 
 #: Calls a function of `timed.py` in the revision, if any, and then here, and returns the results.
 Each = Callable[..., list[Any]]
-Rows = Iterator[tuple[str, Any]]
+#: Each has the work, its seconds in the revision and here, and perhaps a dict of further columns.
+Rows = Iterator[tuple[Any, ...]]
 #: The columns that are about the revision.
 COMPARED = ["revision: s", "faster by"]
 _METHODS = (
@@ -98,6 +99,35 @@ def _rerun(each: Each) -> Rows:
         "A new one with figures=[]",
         _median(each, [f"{ten} figures=[] output=bare{i}" for i in range(3)]),
     )
+
+
+def _cheap(each: Each) -> Rows:
+    each("write", "cheap.py", Path(__file__).with_name("cheap.py").read_text("utf-8"))
+    study = "run models=[cheap.py:linear] methods=[cheap.py:least_squares] sizes=[[120,10]] jobs=2"
+    loops, runs = [], []
+    for i in range(3):
+        loops += each("script", "cheap.py", "100000", only="here")
+        runs.append(each("command", f"{study} replicates=100000 figures=[] output=cheap{i}"))
+    ratio = np.median(np.array(runs)[:, -1] / loops)
+    yield "A plain joblib loop", [np.median(loops)]
+    yield "rrsim run", np.median(runs, axis=0), {"times the loop": f"{ratio:.1f}"}
+
+
+def _genes(each: Each) -> Rows:
+    """The widest analysis comes first, so that the peak of memory is its own."""
+    for family in ("gaussian", "binomial"):
+        each("analysis", 100, 1600, family)  # which compiles the kernels
+    one_core, widest = {"jobs": 1}, (200, 20_000, "gaussian")
+    times = [each("analysis", *widest, one_core, only="here") for _ in range(3)]
+    (peak,), (gram,) = each("peak", only="here"), each("gram", *widest[:2], only="here")
+    further = {"times XᵀX": f"{np.median(times) / gram:.1f}", "GB": f"{peak:.2f}"}
+    yield "(200, 20,000) on one core", np.median(times, axis=0), further
+    yield "The same on two", each("analysis", *widest, only="here")
+    for n, family in ((200, "gaussian"), (200, "binomial"), (2000, "gaussian")):
+        work = f"({n:,}, 2,000){', yes or no,' * (family == 'binomial')} on one core"
+        for name, options in ((work, one_core), ("The same on two", {})):
+            times = [each("analysis", n, 2000, family, options) for _ in range(3)]
+            yield name, np.median(times, axis=0)
 
 
 def _reports(each: Each) -> Rows:
@@ -192,6 +222,8 @@ def _methods(each: Each) -> Rows:
 
 #: The sections of the benchmark that this module makes.
 SECTIONS = {
+    "cheap": _cheap,
+    "genes": _genes,
     "rerun": _rerun,
     "reports": _reports,
     "backends": _backends,
@@ -206,11 +238,12 @@ def measured(section: Callable[[Each], Rows], revision: str | None) -> pd.DataFr
     with _processes(revision) as each:
         rows = [
             {"work": work, "seconds": f"{now:.3g}"}
+            | dict(*further)
             | {
                 name: f"{value:.3g}"
                 for one in before
                 for name, value in zip(COMPARED, (one, one / now), strict=True)
             }
-            for work, (*before, now) in section(each)
+            for work, (*before, now), *further in section(each)
         ]
     return pd.DataFrame(rows).fillna("")

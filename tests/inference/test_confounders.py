@@ -45,7 +45,7 @@ def test_the_posterior_is_that_of_the_model_without_the_targets_own_column(monke
     h, g, rho = 0.5, 0.5, 1.0
     monkeypatch.setattr(step, "_PRIOR", np.array([[h], [g], [rho], [1.0]]))
     problem = rrsim.Problem(X, y, [0])
-    lower, upper = step.confounded_ends(problem, X, y, np.zeros((1, 100)), 100)[:, 0]
+    lower, upper = step.confounded_ends(problem, X, np.zeros(150), y, np.zeros((1, 100)), 100)[:, 0]
 
     x, K = X[:, 0], X[:, 1:] @ X[:, 1:].T / 150
     solved = np.linalg.inv(h * K + (1 - h) * np.eye(100))

@@ -81,6 +81,7 @@ def test_names_that_differ_only_in_case_share_no_file(cli):
     write("my.py", "def tagged(rng, n, p, tag='x'): return rng.standard_normal((n, p))")
     sweep = ("covariates=[my.py:tagged]", "covariates.tagged.tag=x,X", "figures=[intervals]")
     assert cli("run", "-m", *TINY, "methods=[dlasso]", *entries, *sweep)[0] == 0
+    assert [cli("report", point)[0] for point in Path("study").glob("*=*")] == [0, 0]
     paths = [str(path).lower() for path in Path("study").rglob("*")]
     assert len(set(paths)) == len(paths)
     assert len(list(Path("study").glob("*=*/figures/intervals_*_sign_active*.png"))) == 2 * 3

@@ -43,3 +43,16 @@ def test_the_summary_does_not_wait_for_the_figures(cli, monkeypatch):
     monkeypatch.setattr("rrsim.report.page._render", interrupt)
     assert cli("run", "-m", *BASE, "seed=1,2", "figures=[intervals]")[0] != 0
     assert set(pd.read_csv("study/summary.csv").seed) == {1, 2}
+
+
+def test_a_point_has_figures_only_once_they_are_asked_for_and_then_keeps_them(cli):
+    def drawn():
+        return sorted({path.parts[1] for path in Path("study").glob("*=*/figures/*")})
+
+    command = ("run", "-m", *BASE, "seed=1,2", "figures=[intervals]")
+    assert cli(*command)[0] == 0
+    assert (drawn(), len(list(Path("study").glob("*=*/summary.csv")))) == ([], 2)
+    assert any(Path("study/figures").iterdir())
+    assert cli("report", "study/seed=2")[0] == 0
+    assert cli(*command, "replicates=5")[0] == 0
+    assert drawn() == ["seed=2"]
