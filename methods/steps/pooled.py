@@ -37,31 +37,13 @@ class _Pool(NamedTuple):
     residuals: Floats
     freedom: float | None  #: of the noise's size, unless the weights allow for its estimation
 
-    def draws(self, rng: np.random.Generator, actions: Actions, which: Ints | slice) -> Floats:
-        """θ̂ − se·wᵀGe/√(χ²/ν) for some targets, and each action G."""
-        moved = rearranged(actions, self.residuals)
-        products = [self.weights[guard, which] @ moved[guard::2].T for guard in (0, 1)]
-        return self._from_products(rng, products, which)
+    def sizes(self, rng: np.random.Generator, count: int) -> Floats | None:
+        """√(χ²/ν) for each draw."""
+        return np.sqrt(rng.chisquare(self.freedom, count) / self.freedom) if self.freedom else None
 
-    def further_draws(
-        self, rng: np.random.Generator, actions: Actions, count: int, which: Ints
-    ) -> Floats:
-        """Those for renewed actions. For multipliers, the weights are renumbered in their place."""
-        if not actions.flips_signs or actions.groups is not None or min(count, len(actions)) % 2:
-            return self.draws(rng, actions.renewed(rng, count), which)
-        orders = [rng.permutation(len(self.residuals)) for _ in range(-(-count // len(actions)))]
-        places, products = np.argsort(orders), []
-        for guard, terms in enumerate(self.weights[:, which] * self.residuals):
-            renumbered = terms[:, places].reshape(-1, len(self.residuals))
-            products.append((renumbered @ actions.table[guard:count:2].T).reshape(len(which), -1))
-        return self._from_products(rng, products, which)
-
-    def _from_products(
-        self, rng: np.random.Generator, products: Sequence[Floats], which: Ints | slice
-    ) -> Floats:
-        """From wᵀGe for the actions of each guard, which take turns."""
-        count, parts = sum(one.shape[1] for one in products), []
-        sizes = np.sqrt(rng.chisquare(self.freedom, count) / self.freedom) if self.freedom else None
+    def draws(self, products: Sequence[Floats], sizes: Floats | None, which: Ints) -> Floats:
+        """θ̂ − se·wᵀGe/√(χ²/ν) for some targets, from wᵀGe. The guards take turns with the G."""
+        parts = []
         for guard, errors in enumerate(products):
             turns = _turns(self.shares[guard, which], errors.shape[1])
             errors *= self.errors[guard, which].take(turns)
@@ -69,6 +51,23 @@ class _Pool(NamedTuple):
                 errors /= sizes[guard::2]
             parts.append(np.subtract(self.estimates[guard, which].take(turns), errors, out=errors))
         return np.hstack(parts)
+
+    def products(self, moved: Floats, which: Ints) -> list[Floats]:
+        """wᵀGe for each guard, from the rows Ge."""
+        return [self.weights[guard, which] @ moved[guard::2].T for guard in (0, 1)]
+
+    def renewed_products(
+        self, rng: np.random.Generator, actions: Actions, count: int, which: Ints
+    ) -> list[Floats]:
+        """Those of `actions.renewed`. For multipliers it is quicker to renumber the weights."""
+        if not actions.flips_signs or actions.groups is not None or min(count, len(actions)) % 2:
+            return self.products(rearranged(actions.renewed(rng, count), self.residuals), which)
+        orders = [rng.permutation(len(self.residuals)) for _ in range(-(-count // len(actions)))]
+        places, products = np.argsort(orders), []
+        for guard, terms in enumerate(self.weights[:, which] * self.residuals):
+            renumbered = terms[:, places].reshape(-1, len(self.residuals))
+            products.append((renumbered @ actions.table[guard:count:2].T).reshape(len(which), -1))
+        return products
 
     def further_errors(
         self,
@@ -79,7 +78,9 @@ class _Pool(NamedTuple):
         count: int,
         which: Ints,
     ) -> Floats:
-        further = self.further_draws(rng, actions, count, which)
+        products = self.renewed_products(rng, actions, count, which)
+        sizes = self.sizes(rng, sum(one.shape[1] for one in products))
+        further = self.draws(products, sizes, which)
         return np.asarray(widening * (estimate[which, None] - further))
 
 
@@ -110,10 +111,16 @@ def pooled_law(
         None if problem.invariance in ("independent", "independent_clusters") else models.freedom
     )
     pool = _Pool(estimates, fits.errors, shares, weights, residuals, noise)
-    drawn = pool.draws(problem.rng, actions, slice(None))
-    estimate, variances = quantile(drawn, 0.5), drawn.var(axis=1)
-    drawn -= estimate[:, None]
-    drawn *= -widening
+    moved, sizes = rearranged(actions, residuals), pool.sizes(problem.rng, len(actions))
+    drawn = np.empty((estimates.shape[1], len(actions)))
+    estimate, variances = np.empty((2, len(drawn)))
+
+    def draw(which: Ints) -> None:
+        own = pool.draws(pool.products(moved, which), sizes, which)
+        estimate[which], variances[which] = quantile(own, 0.5), own.var(axis=1)
+        drawn[which] = widening * (estimate[which, None] - own)
+
+    problem.map(draw, batches(np.arange(len(drawn))), "draws")
     is_unseen = ~weights.any(axis=2).all(axis=0)
     law = DrawnLaw(
         estimate,

@@ -1,4 +1,4 @@
-"""A process that times what it is sent. It suits any revision from format 3 on."""
+"""A process that times what it is sent. All but `reading` suits any revision from format 3 on."""
 
 import os
 import pickle
@@ -20,7 +20,6 @@ import yaml
 import rrsim
 from rrsim.cli.data import read_data
 from rrsim.cli.main import make_parsers
-from rrsim.interface import Traits
 
 
 def alone(method: str, X: Any, y: Any, targets: Any, options: Any = ()) -> float:
@@ -90,9 +89,10 @@ def peak() -> float:
 
 def reading(path: str, reader: str) -> float:
     """The time that "pandas" or "rrsim" takes to read a table whose response is y."""
+    traits = rrsim.interface.Traits()
     arguments = make_parsers()["infer"].parse_args([path, "--response", "y"])
     started = time.perf_counter()
-    pd.read_csv(path) if reader == "pandas" else read_data(arguments, Traits(), lambda _: None)
+    pd.read_csv(path) if reader == "pandas" else read_data(arguments, traits, lambda _: None)
     return time.perf_counter() - started
 
 

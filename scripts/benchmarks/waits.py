@@ -115,14 +115,17 @@ def _cheap(each: Each) -> Rows:
 
 def _genes(each: Each) -> Rows:
     """The widest analysis comes first, so that the peak of memory is its own."""
-    for family in ("gaussian", "binomial"):
-        each("analysis", 100, 1600, family)  # which compiles the kernels
+    each("analysis", 100, 1600, "gaussian")  # which compiles the kernels
     one_core, widest = {"jobs": 1}, (200, 20_000, "gaussian")
-    times = [each("analysis", *widest, one_core, only="here") for _ in range(3)]
-    (peak,), (gram,) = each("peak", only="here"), each("gram", *widest[:2], only="here")
-    further = {"times XᵀX": f"{np.median(times) / gram:.1f}", "GB": f"{peak:.2f}"}
+    times = [each("analysis", *widest, one_core, only="here")]
+    (peak,), grams = each("peak", only="here"), []
+    for _ in range(2):
+        grams += each("gram", *widest[:2], only="here")
+        times.append(each("analysis", *widest, one_core, only="here"))
+    further = {"times XᵀX": f"{np.median(times) / np.mean(grams):.1f}", "GB": f"{peak:.2f}"}
     yield "(200, 20,000) on one core", np.median(times, axis=0), further
     yield "The same on two", each("analysis", *widest, only="here")
+    each("analysis", 100, 1600, "binomial")
     for n, family in ((200, "gaussian"), (200, "binomial"), (2000, "gaussian")):
         work = f"({n:,}, 2,000){', yes or no,' * (family == 'binomial')} on one core"
         for name, options in ((work, one_core), ("The same on two", {})):
