@@ -91,5 +91,5 @@ class Pairing:
 
 
 def _texts(column: pd.Series) -> list[str]:
-    codes, values = pd.factorize(column.array, use_na_sentinel=False)
+    codes, values = pd.factorize(column.values, use_na_sentinel=False)
     return list(np.array(list(map(value_text, values.tolist())), object)[codes])

@@ -27,7 +27,7 @@ def numbered(rows: pd.DataFrame, keys: Iterable[str]) -> Ints:
     """Each row's combination of the keys, numbered in the order in which they first appear."""
     numbers = np.zeros(len(rows), dtype=int)
     for key in keys:
-        codes, values = pd.factorize(rows[key].array, use_na_sentinel=False)
+        codes, values = pd.factorize(rows[key].values, use_na_sentinel=False)
         if len(values) > 1:
             numbers = pd.factorize(numbers * len(values) + codes)[0]
     return numbers
