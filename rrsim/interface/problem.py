@@ -233,20 +233,21 @@ def call_guarded(method: Method, problem: Problem, identity: Hashable) -> Any:
     guard = problem._shared.guard
     fields = ("X", "y", "targets") + ("groups",) * (problem.groups is not None)
     seals = [Seal(f"problem.{name}", getattr(problem, name)) for name in fields]
-    guard.method, guard.watched, guard.fault = identity, {}, None
+    guard.method, guard.fault = identity, None
     try:
         return method(problem)
     finally:
-        guard.method = None
+        # What is watched refers back to the shared work, and would keep it all in memory.
+        watched, guard.watched, guard.method = guard.watched, {}, None
         if guard.fault:  # even if the method has caught it
             raise guard.fault
-        for seal in (*seals, *guard.watched):
+        for seal in (*seals, *watched):
             if seal.is_overwritten:
                 raise OverwrittenError(
                     f"the method overwrote {seal.name}, which is read-only; work on a copy, or "
                     "leave out options such as overwrite_a=True"
                 )
-        for seal, forget in guard.watched.items():
+        for seal, forget in watched.items():
             if seal.may_have_changed:
                 forget()
 

@@ -1,3 +1,6 @@
+import gc
+import weakref
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -161,3 +164,18 @@ def test_bad_input_names_its_cause(arguments, message):
     X, y = design("tall", 0)
     with pytest.raises(InputError, match=message):
         rrsim.infer(**{"X": X, "y": y, **arguments})
+
+
+def test_shared_work_is_freed_when_the_call_ends_and_not_at_a_later_collection():
+    kept = []
+
+    def method(problem):
+        kept.append(weakref.ref(problem.shared("gram", lambda: problem.X.T @ problem.X)))
+        return rrsim.methods.LassoProjection()(problem)
+
+    gc.disable()
+    try:
+        rrsim.infer(*design("normal", 0), method, [0])
+        assert kept[0]() is None
+    finally:
+        gc.enable()
