@@ -22,9 +22,9 @@ Result = TypeVar("Result")
 
 #: The variance rule lowers λ until the estimates' variance has grown by this factor.
 _VARIANCE_GROWTH = 1.25
-#: Generous bounds on what single precision does to a cross-validation curve, as a share of itself,
-#: and to a mean squared residual, as a share of the response's.
-_ROUGH_ERRORS, _ROUGH_SQUARES = 1e-4, 5e-6
+#: A generous bound on what single precision does to a mean squared error, as a share of the
+#: response's mean square.
+_ROUGH_SQUARES = 5e-6
 #: A cross-validation curve has turned once it has set no new low for this many candidates, and has
 #: risen by this share. About this many columns are used to foresee where that will be.
 _PATIENCE, _RISE, _PILOT_COLUMNS = 6, 0.01, 24
@@ -207,7 +207,7 @@ class Nodewise:
                 depths = np.where(ends, depths, np.minimum(depths + further, GRID_SIZE))
             depths = np.minimum(ends + 2, GRID_SIZE)
         # Single precision rules out most candidates, and double precision decides close calls.
-        contending = errors <= (1 + _ROUGH_ERRORS) * errors.min(axis=1, keepdims=True)
+        contending = errors <= errors.min(axis=1, keepdims=True) + _ROUGH_SQUARES * errors[:, :1]
         if contending.sum(axis=1).max() > 1:
             depths = GRID_SIZE - contending[:, ::-1].argmax(axis=1)
             errors = np.where(contending, curves(self._columns, depths, rough=False), np.inf)

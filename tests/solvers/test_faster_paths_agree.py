@@ -95,6 +95,20 @@ def test_single_precision_does_not_change_the_nodewise_scores(kind, monkeypatch)
     assert_allclose(quick, exact, rtol=1e-9)
 
 
+@pytest.mark.parametrize("correlation", [0, 0.8, 0.99, 0.999])
+@pytest.mark.parametrize("size", [(30, 8), (20, 60)])
+def test_single_precision_moves_a_nodewise_curve_by_far_less_than_its_bound(size, correlation):
+    X = covariates.normal(np.random.default_rng(0), *size, correlation)
+    problem = Problem(X, X[:, 0], [0])
+    fits, parts = nodewise.Nodewise(problem, 5, standardized=True), fold_designs(problem, 5, "test")
+    given = parts, np.arange(size[1]), fits._candidates(), np.array([100, 100])
+    quick, exact = (fits._errors(*given, rough=rough) for rough in (True, False))
+    contending = exact < 1.1 * exact.min(axis=1, keepdims=True)
+    assert (
+        0 < (np.abs(quick - exact) / exact[:, :1])[contending].max() < nodewise._ROUGH_SQUARES / 10
+    )
+
+
 @pytest.mark.parametrize("delta", [30, 10_000])
 def test_few_actions_settle_the_choice_of_m_on_wide_data(delta, monkeypatch):
     X, y = wide_data(30, 1010, seed=1)  # in most data sets, no target is a close call
