@@ -1,13 +1,12 @@
 """Logistic regression: the Lasso, maximum likelihood, and Firth's penalised likelihood."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
-from rrsim.interface import Bools, Floats, Ints, Problem
-from rrsim.solvers.firth import Rules, Scoring, advance
+from rrsim.interface import Floats, Ints, Problem
+from rrsim.solvers.firth import Fit, Rules, settle
 from rrsim.solvers.logistic import LogisticPath
 
 from .cross_validation import Folds, held_out_rows
@@ -19,7 +18,7 @@ _STRIDE, _PATIENCE = 5, 15
 #: As in glmnet, a held-out row's probability counts as at least this.
 _LEAST_CHANCE = 1e-5
 _RULES = Rules(most_steps=100, settled=1e-7, longest_step=5.0, slowing=0.8)
-#: So many fits repay compiling a kernel, which takes all their steps but the last.
+#: So many fits repay compiling a kernel, which leaves only the hard ones to NumPy.
 _MANY_FITS = 32
 #: This much is added to the information, for columns that are dependent.
 _RIDGE = 1e-12
@@ -59,30 +58,22 @@ def least_deviance_level(problem: Problem, folds: Folds) -> float:
     return float(grid[best])
 
 
-class Fit(NamedTuple):
-    """Logistic regressions of one y on several sets of columns, with a row for each."""
-
-    coefficients: Floats
-    covariance: Floats
-    chances: Floats
-    is_settled: Bools  #: maximum likelihood never is if the columns separate the classes
-
-
 def logistic_fits(columns: Floats, y: Floats, *, firth: bool) -> Fit:
     """By Fisher's scoring, for `columns` of shape (fits, n, k). A column of zeros is left out."""
     count, n, k = columns.shape
-    ridge = np.eye(k) * np.where(columns.any(axis=1), _RIDGE, 1.0)[:, None]
-    fit = Fit(
-        np.zeros((count, k)), np.empty((count, k, k)), np.empty((count, n)), np.ones(count, bool)
-    )
-    unsettled, damping, last = np.arange(count), np.ones(count), np.zeros((count, k))
+    identities = np.tile(np.eye(k), (count, 1, 1))
+    fit = Fit(np.zeros((count, k)), identities, np.empty((count, n)), np.zeros(count, bool))
     if firth and count >= _MANY_FITS:
-        advance(columns, y, _RULES, Scoring(fit.coefficients, damping, last))
+        settle(columns, y, _RULES, fit)
+    damping, last = np.ones(count), np.zeros((count, k))
     for _ in range(_RULES.most_steps // (1 if firth else 4)):
+        if not len(unsettled := np.flatnonzero(~fit.is_settled)):
+            break
         own = columns[unsettled]
         chances = expit(np.einsum("fik,fk->fi", own, fit.coefficients[unsettled]))
         weighted = own * (chances * (1 - chances))[..., None]
-        covariance = np.linalg.inv(weighted.swapaxes(1, 2) @ own + ridge[unsettled])
+        ridge = np.eye(k) * np.where(own.any(axis=1), _RIDGE, 1.0)[:, None]
+        covariance = np.linalg.inv(weighted.swapaxes(1, 2) @ own + ridge)
         fit.covariance[unsettled], fit.chances[unsettled] = covariance, chances
         residuals = y - chances
         if firth:
@@ -95,9 +86,7 @@ def logistic_fits(columns: Floats, y: Floats, *, firth: bool) -> Fit:
         last[unsettled], sizes = steps, np.abs(steps).max(axis=1)
         factors = damping[unsettled] / np.maximum(sizes / _RULES.longest_step, 1)
         fit.coefficients[unsettled] += factors[:, None] * steps
-        if not len(unsettled := unsettled[np.sum(scores * steps, axis=1) > _RULES.settled**2]):
-            break
-    fit.is_settled[unsettled] = False
+        fit.is_settled[unsettled] = ~(np.sum(scores * steps, axis=1) > _RULES.settled**2)
     return fit
 
 

@@ -7,9 +7,10 @@ import numpy as np
 from scipy.linalg import orth
 
 from rrsim.interface import Floats, Ints, Problem, SeparationError
+from rrsim.solvers.firth import Fit
 
 from .lasso import lasso_design
-from .logistic import Fit, logistic_fits, with_intercept
+from .logistic import logistic_fits, with_intercept
 from .normal import NormalLaw
 from .sandwich import sandwich
 

@@ -1,11 +1,11 @@
-"""Fisher's scoring for many of Firth's logistic fits, up to the step at which each would settle."""
+"""Fisher's scoring for many of Firth's logistic fits."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from rrsim.interface.types import Floats, Ints
+from rrsim.interface.types import Bools, Floats
 from rrsim.solvers.jit import inlined, kernel
 from rrsim.solvers.lanes import load, store
 from rrsim.solvers.vectors import (
@@ -24,12 +24,13 @@ from rrsim.solvers.vectors import (
 _DEPENDENT = 1e-6
 
 
-class Scoring(NamedTuple):
-    """Where some fits are, with a row for each."""
+class Fit(NamedTuple):
+    """Logistic regressions of one y on several sets of columns, with a row for each."""
 
     coefficients: Floats
-    damping: Floats  #: the share of a step that is taken
-    last: Floats  #: the last step
+    covariance: Floats
+    chances: Floats
+    is_settled: Bools  #: maximum likelihood never is if the columns separate the classes
 
 
 class Rules(NamedTuple):
@@ -77,7 +78,7 @@ def _factorise(work: _Work, rows: Floats, size: int, n: int) -> bool:
 
 @inlined
 def _step(work: _Work, rows: Floats, y: Floats, coefficients: Floats, size: int) -> bool:
-    """Put the scores and the step in the last two of `work.vectors`."""
+    """Put the scores and the step in rows 4 and 5 of `work.vectors`."""
     n, at, table = len(y), work.columns.shape[1], work.rows
     chances, roots, residuals = work.vectors[0], work.vectors[1], work.vectors[2]
     scores, step = work.vectors[4], work.vectors[5]
@@ -115,20 +116,39 @@ def _step(work: _Work, rows: Floats, y: Floats, coefficients: Floats, size: int)
     return True
 
 
+@inlined
+def _invert(work: _Work, size: int, out: Floats) -> None:
+    """out = (UᵀU)⁻¹, by substituting forwards and then backwards."""
+    table, inverse, at = work.rows, work.weighted, work.columns.shape[1]
+    for j in range(size):
+        clear(inverse[j])
+        inverse[j, j] = 1.0
+        for i in range(j):
+            add(inverse[j], -table[i, at + j], inverse[i], i + 1)
+        assign(inverse[j], 1 / table[j, at + j], inverse[j])
+    for j in range(size - 1, -1, -1):
+        for i in range(j + 1, size):
+            add(inverse[j], -table[j, at + i], inverse[i], size)
+        assign(inverse[j], 1 / table[j, at + j], inverse[j])
+        for i in range(size):
+            out[j, i] = inverse[j, i]
+
+
 @kernel
-def _advance(
-    columns: Floats, sizes: Ints, y: Floats, rules: Rules, work: _Work, out: Scoring
-) -> None:
+def _settle(columns: Floats, y: Floats, rules: Rules, work: _Work, out: Fit) -> None:
     scores, step = work.vectors[4], work.vectors[5]
+    last, coefficients = work.vectors[6], work.vectors[7]
     for fit in range(len(columns)):
-        size, coefficients, last = sizes[fit], out.coefficients[fit], out.last[fit]
+        size, damping = 0, 1.0
+        for j in range(out.coefficients.shape[1]):
+            for i in range(len(y)):
+                work.columns[j, i] = columns[fit, i, j]
+            size = j + 1 if dot(work.columns[j], work.columns[j], len(y)) > 0 else size
         own = _Work(
             work.columns, work.weighted, work.rows[: size + TOGETHER], work.factors, work.vectors
         )
-        for j in range(size):
-            for i in range(len(y)):
-                work.columns[j, i] = columns[fit, i, j]
-        is_settled = False
+        clear(last)
+        clear(coefficients)
         for _ in range(rules.most_steps):
             if not _step(own, columns[fit], y, coefficients, size):
                 break
@@ -136,24 +156,25 @@ def _advance(
             for j in range(size):
                 gain, turn = gain + scores[j] * step[j], turn + scores[j] * last[j]
                 longest = max(longest, abs(step[j]))
-            is_settled = gain <= rules.settled**2
-            if is_settled:
-                break
-            out.damping[fit] *= rules.slowing if turn < 0 else 1.0
-            factor = out.damping[fit] / max(longest / rules.longest_step, 1.0)
+            damping *= rules.slowing if turn < 0 else 1.0
+            factor = damping / max(longest / rules.longest_step, 1.0)
             for j in range(size):
                 coefficients[j], last[j] = coefficients[j] + factor * step[j], step[j]
-        if not is_settled:
-            out.damping[fit] = 1.0
-            for j in range(size):
-                coefficients[j] = last[j] = 0.0
+            if gain <= rules.settled**2:
+                out.is_settled[fit] = True
+                _invert(own, size, out.covariance[fit])
+                for j in range(size):
+                    out.coefficients[fit, j] = coefficients[j]
+                for i in range(len(y)):
+                    out.chances[fit, i] = work.vectors[0, i]
+                break
 
 
-def advance(columns: Floats, y: Floats, rules: Rules, scoring: Scoring) -> None:
-    """Move fits on from zero. `columns`, (fits, n, k), may end in zeros. Hard fits stay at zero."""
+def settle(columns: Floats, y: Floats, rules: Rules, out: Fit) -> None:
+    """Write the fits that are not hard to `out`. `columns`, (fits, n, k), may end in zeros."""
     _, n, k = columns.shape
-    sizes, most = k - np.argmax(columns[..., ::-1].any(axis=1), axis=1), k + TOGETHER
+    most = k + TOGETHER
     own, weighted = padded_zeros(most, n), padded_zeros(most, n)
-    rows, vectors = padded_zeros(most, own.shape[1] + most), padded_zeros(6, max(n, k))
+    rows, vectors = padded_zeros(most, own.shape[1] + most), padded_zeros(8, max(n, k))
     work = _Work(own, weighted, rows, padded_zeros(TOGETHER, most), vectors)
-    _advance(padded(columns), sizes, np.array(y), rules, work, scoring)
+    _settle(padded(columns), np.array(y), rules, work, out)

@@ -85,6 +85,7 @@ def test_many_of_firths_fits_are_those_of_one_at_a_time(n):
     for place, own in enumerate(columns):
         alone = logistic.logistic_fits(own[None], y, firth=True)
         assert together.is_settled[place] == alone.is_settled[0]
+        assert_allclose(together.coefficients[place], alone.coefficients[0], rtol=1e-7, atol=1e-8)
         assert_allclose(together.chances[place], alone.chances[0], atol=1e-9)
         assert_allclose(together.covariance[place], alone.covariance[0], rtol=1e-7, atol=1e-8)
 
