@@ -132,7 +132,10 @@ def _run_method(
         message = f"{type(error).__name__}: {error}"
         trial = failed_trial(step, sample.truth, 0.0, message, traceback.format_exc())
     lines = [" ".join(f"{one.category.__name__}: {one.message}".split()) for one in caught]
-    return trial, processor_seconds() - started, _storable("\n".join(dict.fromkeys(lines)))
+    text = "\n".join(dict.fromkeys(lines))
+    if len(text) > _MAX_MESSAGE:  # a part of a line would count as another warning
+        text = text[:_MAX_MESSAGE].rsplit("\n", 1)[0]
+    return trial, processor_seconds() - started, _storable(text)
 
 
 def _adjusted(answer: Answer, step: Step) -> Answer:

@@ -343,3 +343,15 @@ def test_a_users_rate_that_never_varies_is_as_uncertain_as_a_built_in_one():
     errors = rrsim.table(summary, "group", values=["never", "shrinkage"]).errors
     assert errors.never.tolist() == [1 / 5, 1 / 5]  # four replicates
     assert errors.shrinkage["inactive"] == 0  # which is zero by definition
+
+
+def test_of_many_warnings_in_one_trial_only_whole_ones_are_stored():
+    def noisy(problem):
+        for number in range(100):
+            warnings.warn(f"step {number} did not converge", stacklevel=1)
+        return {"estimate": np.zeros(len(problem.targets))}
+
+    rrsim.run(*TINY, methods={"noisy": noisy}, output="study", quiet=True)
+    lines = rrsim.load_trials("study").warning.iloc[0].splitlines()
+    assert 10 < len(lines) < 100
+    assert lines == [f"UserWarning: step {number} did not converge" for number in range(len(lines))]
