@@ -236,6 +236,14 @@ def test_report_options_apply_to_figures_and_tables(cli, folder):
     assert r"R\&R" in Path("out/tables/cells.tex").read_text()
 
 
+@pytest.mark.draws
+@pytest.mark.parametrize("order", [["dlasso", "rr"], ["rr", "dlasso"]])
+def test_a_figure_of_trials_has_the_methods_in_the_order_asked_for(cli, folder, order):
+    options = f"--methods {','.join(order)} --where {SCALE}=1 --where {DELTA}=1 --figures zip"
+    assert cli("report", folder, "--output", "out", "--format", "svg", *options.split())[0] == 0
+    assert re.findall(r">(dlasso|rr)<", Path("out/figures/zip.svg").read_text()) == order
+
+
 def test_a_selection_leaves_the_studys_summary_whole(cli):
     cli("run", *TINY)
     whole = Path("study/summary.csv").read_bytes()

@@ -22,6 +22,7 @@ from rrsim.report.figures.kind import Draw, figure_kinds
 from rrsim.report.figures.kinds.tradeoff import unpaired_comparison
 from rrsim.report.figures.look import Look
 from rrsim.report.gather import Results
+from rrsim.report.selection import only_methods
 from rrsim.storage.manifest import Manifest
 from rrsim.storage.outcomes import member_trials
 from rrsim.storage.sweep import Member
@@ -109,7 +110,7 @@ def _from_trials(
         point = {k: v for k, v in member.values.items() if k not in (*CELL, "replicates")}
         if series and all(first[key] == value for key, value in point.items()):
             own = member._replace(manifest=replace(member.manifest, series=tuple(series)))
-    trials = member_trials(own)
+    trials = only_methods(member_trials(own), list(rows.method.unique()))
     return draw(
         trials[trials.target.isin(rows.target) | trials.group.isin(rows.target)], look, **options
     )
