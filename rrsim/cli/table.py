@@ -9,7 +9,6 @@ from rrsim.cli.report import parse_labels, words
 from rrsim.interface.errors import InputError
 from rrsim.loading.source import default_label
 from rrsim.measures.builtin import measure_of
-from rrsim.measures.columns import chief_measures, gives
 from rrsim.report.load import load_summary
 from rrsim.report.selection import Selection
 from rrsim.report.statistics import defaults
@@ -45,8 +44,7 @@ def execute(arguments: argparse.Namespace) -> int:
     require_apart(arguments.output, _inputs(arguments.folder or SHIPPED, measures))
     summary = load_summary(arguments.folder, measures=measures)
     rows = Selection.of(summary, arguments.methods, arguments.where)(summary)
-    usual = ["coverage", "length"] if gives(rows, "interval").any() else chief_measures(rows)
-    usual = defaults(usual, arguments.statistic, arguments.relative_to)
+    usual = defaults(rows, arguments.statistic, arguments.relative_to, ["coverage", "length"])
     values = [default_label(one) if ":" in one else one for one in words(arguments.values)] or usual
     digits = words(arguments.digits) or ["3"]
     if len(digits) not in (1, len(values)) or not all(map(str.isdecimal, digits)):

@@ -80,9 +80,12 @@ def texts(rows: pd.DataFrame, measure: str) -> list[str]:
     ]
 
 
-def further_notes(summary: pd.DataFrame, measures: Sequence[str]) -> list[str]:
-    """What a table of some measures needs to say beyond its errors."""
-    counts = summary.filter([f"{measure_of(one).name}_count" for one in measures])
+def further_notes(
+    summary: pd.DataFrame, measures: Sequence[str], counts: pd.DataFrame | None = None
+) -> list[str]:
+    """What a table of some measures needs to say beyond its errors, if it shows these `counts`."""
+    if counts is None:
+        counts = summary.filter([f"{measure_of(one).name}_count" for one in measures])
     notes = [COUNT_NOTE] if counts.notna().any(axis=None) else []
     if _OF_DISCOVERIES.intersection(measures) and (meanings := discovery_meanings(summary)):
         notes.append(f"Discoveries are {'; '.join(meanings)}.")

@@ -10,7 +10,7 @@ from rrsim.interface.checks import choice
 from rrsim.interface.errors import InputError
 from rrsim.interface.types import Floats
 from rrsim.measures.builtin import measure_of
-from rrsim.measures.columns import CELL, called, is_per_trial, value_text
+from rrsim.measures.columns import CELL, called, chief_measures, gives, is_per_trial, value_text
 from rrsim.measures.layout import Layout
 from rrsim.measures.measure import Scores
 from rrsim.measures.reducers import mean
@@ -24,8 +24,19 @@ def _scored_name(measure: str) -> str:
     return "mean_length" if measure == "length" else measure
 
 
-def defaults(measures: Sequence[str], statistic: str, relative_to: str | None) -> list[str]:
-    """Those of some usual measures of which a reader can mean such a statistic."""
+def divisors(rows: pd.DataFrame, relative_to: str | None) -> pd.DataFrame:
+    """The rows that say which measures have a ratio: those of the method to divide by, if any."""
+    return rows[is_base] if (is_base := rows.method == relative_to).any() else rows
+
+
+def defaults(
+    rows: pd.DataFrame, statistic: str, relative_to: str | None, of_intervals: Sequence[str] = ()
+) -> list[str]:
+    """The chief measures, or those `of_intervals`, of which a reader can mean such a statistic."""
+    rows = divisors(rows, relative_to)
+    measures = (
+        of_intervals if of_intervals and gives(rows, "interval").any() else chief_measures(rows)
+    )
     if statistic == "mean" and relative_to is None:
         return list(measures)
     traits = {name: measure_of(_scored_name(name)) for name in measures}
@@ -65,6 +76,9 @@ def with_statistic(
         raise InputError(f"this needs the trials of {lacking[0][len(CELL)]}, and there are none")
     columns: dict[str, Any] = {SAMPLES: [found[place] for place in places]}
     for name, heading in headings.items():
+        own = (one.by_measure[heading] for one in columns[SAMPLES] if heading in one.by_measure)
+        if relative_to and all(np.isnan(one.scores).all() for one in own):
+            raise InputError(f"no trial has a ratio of {name} to that of {relative_to}")
         columns |= {heading: np.nan, f"{heading}_se": np.nan}
         if not is_per_trial(summary, name):
             columns[f"group_{heading}_se"] = np.nan

@@ -13,9 +13,7 @@ from rrsim.measures.builtin import measure_of
 from rrsim.measures.columns import (
     CELL,
     calling,
-    chief_measures,
     extra_columns,
-    gives,
     is_per_trial,
     settings,
     value_text,
@@ -26,7 +24,6 @@ from rrsim.measures.samples import SAMPLES, STATISTICS
 from rrsim.report.gather import pairing_of
 from rrsim.report.marks import BEST, marks_of
 from rrsim.report.overviews import (
-    COUNT_NOTE,
     UNEVEN_NOTE,
     count_range,
     describe_precision,
@@ -117,8 +114,7 @@ def table(
     if both := set(rows) & set(columns):
         raise InputError(f"{min(both)} cannot be in both the rows and the columns")
     if values is _USUAL:
-        usual = _USUAL if gives(summary, "interval").any() else chief_measures(summary)
-        values = defaults(usual, statistic, relative_to)
+        values = defaults(summary, statistic, relative_to, _USUAL)
     values, keys = checked_measures("values", values, summary), [*rows, *columns]
     if empty := [one for one in values if summary[measure_of(one).name].isna().all()]:
         raise InputError(f"these rows have no {empty[0]}: it does not apply, or was not stored")
@@ -138,9 +134,8 @@ def table(
         return _pivoted(entries[keys], found, rows, columns, names)
 
     with calling(names):
-        notes = _notes(summary, keys, shown, pairing, names) + further_notes(summary, values)
-    if COUNT_NOTE not in notes and entries.filter([f"{one}_count" for one in shown]).any(axis=None):
-        notes.append(COUNT_NOTE)
+        notes = _notes(summary, keys, shown, pairing, names)
+        notes += further_notes(summary, values, entries[[f"{one}_count" for one in shown]])
     if any(entries[f"{one}_is_uneven"].any() for one in shown):
         notes.append(UNEVEN_NOTE)
     marks: dict[str, Any] = dict.fromkeys(values, "")

@@ -1,5 +1,8 @@
 """Medians, standard deviations and ratios, in tables and figures, against a plain loop."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -151,3 +154,49 @@ def test_their_errors_match_the_spread_over_seeds():
             value
         ].std()
     assert pd.Series(ratios).to_numpy() == pytest.approx(1, abs=3 / np.sqrt(2 * 59)), ratios
+
+
+def with_intervals(problem):
+    estimate = ols(problem)["coefficients"]
+    return {"estimate": estimate, "se": np.ones(4), "reported": np.abs(estimate) > 0.2}
+
+
+def width(trial):
+    return trial.upper - trial.lower
+
+
+@pytest.fixture(scope="module")
+def mixed(tmp_path_factory):
+    folder, methods = tmp_path_factory.mktemp("mixed"), [ols, halved, with_intervals]
+    settings = USUAL | {"replicates": 20, "sweep": {NOISE: [0.5, 1]}}
+    rrsim.run(models=[model], methods=methods, measures=[width], output=folder, **settings)
+    return folder
+
+
+@pytest.mark.parametrize("kind", ["boxes", "curves"])
+def test_ratios_are_by_default_of_what_the_divisor_has(mixed, kind):
+    summary = rrsim.load_summary(mixed)
+    assert rrsim.table(summary, "method", [], relative_to="ols").frame.loc["halved"].notna().all()
+    panels = rrsim.plot(summary, kind, relative_to="ols").axes
+    assert len(panels) == 1
+    assert all(np.isfinite(one.dataLim.y0) for one in panels)
+    with pytest.raises(InputError, match="no trial has a ratio of width to that of ols"):
+        rrsim.plot(summary, kind, measures=["width"], relative_to="ols")
+
+
+@only_in_full
+@pytest.mark.draws
+def test_a_report_of_ratios_leaves_out_what_the_divisor_lacks(mixed, cli):
+    assert (
+        cli("report", mixed, "--output", "out", "--relative-to", "ols", "--format", "svg")[0] == 0
+    )
+    (figure,) = Path("out/figures").glob("curves*.svg")
+    assert "Prediction error" in figure.read_text()
+    assert not re.search(">(Length|width)", figure.read_text())
+
+
+def test_a_table_explains_brackets_only_if_it_has_some(mixed):
+    rows = rrsim.load_summary(mixed).query("method == 'with_intervals'")
+    for keys, has_some in ((["method"], False), (["group"], True)):
+        text = str(rrsim.table(rows, keys, [], "selective_coverage"))
+        assert ("[" in text, "In brackets" in text) == (has_some, has_some)

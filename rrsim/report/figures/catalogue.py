@@ -83,7 +83,8 @@ def plots(
             rows.attrs = results.summary.attrs
             rows, given["measures"] = kind.with_measures(rows, measures, statistic, relative_to)
         given = {key: one for key, one in given.items() if key in kind.options}
-        for file, own, options in kind.files(rows, manifest) if len(rows) else ():
+        drawn = [given["measures"]] if "measures" in given else []
+        for file, own, options in kind.files(rows, manifest, *drawn) if len(rows) else ():
             draw = partial(kind.draw, **given, **options)
             draw = partial(_from_trials, draw, members) if kind.source == "trials" else draw
             own = own[own.targets != "all"] if "targets" in own else own

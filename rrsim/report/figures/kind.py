@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from rrsim.measures.columns import SIZES, chief_measures, settings, split, worth_saying
+from rrsim.measures.columns import SIZES, settings, split, worth_saying
 from rrsim.report.figures import kinds, style
-from rrsim.report.statistics import defaults, with_statistic
-from rrsim.storage.manifest import Manifest
+from rrsim.report.statistics import defaults, divisors, with_statistic
 from rrsim.system.files import file_name
 
 #: From rows, a `Look` and options.
@@ -26,7 +25,7 @@ class FigureKind(NamedTuple):
     draw: Draw
     heading: str
     caption: str
-    files: Callable[[pd.DataFrame, Manifest], Files]
+    files: Callable[..., Files]  #: of the rows, the manifest, and any measures that `draw` takes
     source: str = "summary"  #: or "comparison" or "trials": the table that `draw` takes
     needs_intervals: bool = True
     has_scale: bool = True  #: whether its vertical axes have numbers, and so take ylim and yscale
@@ -47,7 +46,10 @@ class FigureKind(NamedTuple):
         self, rows: pd.DataFrame, further: Sequence[str], statistic: str, relative_to: str | None
     ) -> list[str]:
         """The chief ones that have this statistic, and the `further` ones of a command."""
-        chief = defaults(chief_measures(rows), "" if self.of_scores else statistic, relative_to)
+        chief = defaults(rows, "" if self.of_scores else statistic, relative_to)
+        if relative_to is not None:
+            present = divisors(rows, relative_to).dropna(axis=1, how="all")
+            further = [name for name in further if name in present]
         return list(dict.fromkeys([*chief, *further]))
 
     @property
@@ -63,7 +65,7 @@ def figure_kind(
     name: str, heading: str, caption: str, per: Sequence[str] = (), **traits: Any
 ) -> Callable[[Draw], Draw]:
     """Declare a function to be a kind of figure. A report has one `per` value of some columns."""
-    traits.setdefault("files", lambda summary, _: one_for_each(name, per, summary))
+    traits.setdefault("files", lambda summary, *_: one_for_each(name, per, summary))
 
     def declare(draw: Draw) -> Draw:
         _DECLARED[name] = FigureKind(draw, heading, caption, **traits)

@@ -17,7 +17,6 @@ from rrsim.report.figures.grid import Grid, fit_scales
 from rrsim.report.figures.kind import Files, figure_kind
 from rrsim.report.figures.look import Look
 from rrsim.report.figures.panels import curve_axes
-from rrsim.storage.manifest import Manifest
 
 CAPTION = (
     "The scores of single replicates and targets. A box spans the quartiles, with a line at the "
@@ -26,7 +25,7 @@ CAPTION = (
 )
 
 
-def _files(summary: pd.DataFrame, _: Manifest) -> Files:
+def _files(summary: pd.DataFrame, *_: object) -> Files:
     yield "boxes", summary, {}
 
 

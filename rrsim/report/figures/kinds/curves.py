@@ -13,7 +13,6 @@ from rrsim.measures.builtin import measure_of
 from rrsim.measures.columns import (
     CELL,
     called,
-    chief_measures,
     gives,
     is_numeric,
     is_per_trial,
@@ -42,10 +41,9 @@ _PER_FIGURE, _MOST_CELLS = 8, 48
 _VERDICT_MARKERS = {"beats": "^", "ties": "_", "loses": "v"}
 
 
-def _files(summary: pd.DataFrame, manifest: Manifest) -> Files:
-    """Curves against each axis, for each group of targets."""
-    axes = curve_axes(summary, manifest.swept)
-    is_whole = all(is_per_trial(summary, one) for one in chief_measures(summary))
+def _files(summary: pd.DataFrame, manifest: Manifest, measures: Sequence[str]) -> Files:
+    """Curves against each axis, for each group of targets if the first measure has groups."""
+    axes, is_whole = curve_axes(summary, manifest.swept), is_per_trial(summary, measures[0])
     groups = split(summary, [] if is_whole else ["group"])
     for (values, rows), x in itertools.product(groups, axes):
         shown = rows_for_axes(rows if values else rows.assign(group=""), [x])

@@ -8,7 +8,6 @@ import pandas as pd
 from rrsim.measures import pooling
 from rrsim.measures.columns import (
     called,
-    chief_measures,
     in_words,
     is_per_trial,
     short_name,
@@ -39,9 +38,9 @@ _MOST_PANELS = 8
 _BRIGHTNESS = np.array([0.3, 0.59, 0.11])  # of red, green and blue
 
 
-def _files(summary: pd.DataFrame, manifest: Manifest) -> Files:
+def _files(summary: pd.DataFrame, manifest: Manifest, measures: Sequence[str]) -> Files:
     if len(axes := curve_axes(summary, manifest.swept)) > 1:
-        is_whole = is_per_trial(summary, chief_measures(summary)[0])
+        is_whole = is_per_trial(summary, measures[0])
         for values, rows in split(summary, [] if is_whole else ["group"]):
             yield file_name("heatmap", *values.values()), rows, {"x": axes[0], "y": axes[1]}
 
