@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 
 import rrsim
 from rrsim import InputError
+from rrsim.report.figures.scales import EvenScale
 
 NOISE, SIZE = "models.model.noise", "models.model.size"
 USUAL = {"figures": [], "jobs": 1, "quiet": True, "sizes": [[12, 4]]}
@@ -120,6 +121,14 @@ def test_a_heat_map_shows_any_measure(summary):
     (mesh,) = (one for one in figure.axes[0].collections if isinstance(one, QuadMesh))
     expected = summary.query("method == 'halved'").groupby([NOISE, SIZE]).l2_error.first()
     assert_allclose(np.sort(mesh.get_array().compressed()), np.sort(expected))
+
+
+@pytest.mark.parametrize(
+    ("figures", "texts"), [([1, 1.07, 1.33], "1.00 1.07 1.33"), ([0.2, 4.56], "0.2 4.6")]
+)
+def test_a_heat_maps_numbers_have_the_digits_to_differ(figures, texts):
+    scale = EvenScale(pd.Series(figures), "l2_error")
+    assert [scale.text(one) for one in figures] == texts.split()
 
 
 def test_the_best_is_marked_where_its_direction_is_known(summary):

@@ -31,9 +31,9 @@ class EvenScale:
         self._norm: Normalize = (LogNorm if is_wide else Normalize)(low, high)
         self._shades: Colormap = matplotlib.colormaps["viridis"]
         self._label = called(measure, measure_of(measure).label)
-        self._form = (
-            ".2g" if is_wide else f".{int(np.clip(2 - np.log10(max(high, -low) or 1), 0, 6))}f"
-        )
+        size = max(high, -low) or 1.0
+        span = np.clip(high - low, size / 10, size)  # figures that are alike need another digit
+        self._form = ".2g" if is_wide else f".{int(np.clip(2 - np.log10(span), 0, 6))}f"
 
     def text(self, figure: float) -> str:
         """What stands on a tile."""
