@@ -75,6 +75,8 @@ class Asked:
                 if trial.error:
                     continue
                 entries = copy.deepcopy(trial.by_target) | as_vectors(trial.lists, cell.p)
+                if "intercept" in entries:  # unlike an extra, it is not repeated for each target
+                    entries["intercept"] = trial.values["intercept"].copy()[()]
                 own = {"settings": dict(settings), "level": settings["level"], **cell._asdict()}
                 view = TrialView(**own | entries, seconds=trial.seconds)
                 for name, scores in self._call(view, trials, trial.replicate, redraw).items():

@@ -180,6 +180,20 @@ def test_an_estimators_intercept_is_its_prediction_at_zero():
     assert_allclose(summary.read, found.by_hand.mean())
 
 
+def test_a_measure_predicts_new_rows_with_the_intercept():
+    def model(rng, n, p):
+        X, beta = rng.standard_normal((n, p)), np.ones(p)
+        return {"X": X, "y": 3 + X @ beta, "beta": beta, "X_new": rng.standard_normal((7, p))}
+
+    def prediction(trial, X_new):
+        assert isinstance(trial.intercept, float)
+        return np.mean(trial.intercept + X_new @ (trial.coefficients - trial.beta))
+
+    settings = USUAL | {"methods": {"ols": LinearRegression()}, "sizes": [[20, 3]]}
+    summary = rrsim.run(models=[model], measures=[prediction], **settings)
+    assert_allclose(summary.prediction, 3)
+
+
 def test_the_setting_intercept_can_still_be_swept():
     laws = {"covariates": ["N1"], "sizes": [[40, 24]]}
     sweep = {"intercept": [0, 1]}
