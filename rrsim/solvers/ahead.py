@@ -1,8 +1,9 @@
 """Swept columns that are computed before they are needed.
 
 On a long Lasso path, the time goes to reading the history of sweeps once for each column that
-enters. The next columns to enter are easy to guess, so one reading serves six of them. A guess that
-comes true later only has to catch up. The sums keep their order, so no number changes.
+enters, and X too if XᵀX is not stored. The next columns to enter are easy to guess, so one reading
+serves six of them. A guess that comes true later only has to catch up. The sums keep their order,
+so no number changes.
 """
 
 from typing import Any, NamedTuple
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rrsim.interface.types import Floats, Ints
-from rrsim.solvers.gram import Gram, read_row
+from rrsim.solvers.gram import Gram, read_six_rows
 from rrsim.solvers.jit import inlined, step
 from rrsim.solvers.lanes import full, like, load, per_line, ramp
 from rrsim.solvers.vectors import TOGETHER, add_to_six, keep_best, padded_empty, winner
@@ -79,12 +80,13 @@ def look_ahead(ahead: Ahead, gram: Gram, history: Floats, reciprocal: Floats, j:
     batch = ahead.columns[top : top + TOGETHER]
     for k in range(TOGETHER):
         ahead.owner[top + k], ahead.terms[top + k], ahead.slot[j] = j, count, top + k
-        read_row(gram, j, batch[k])
-        for i in range(count):
-            ahead.weights[k, i] = -history[i, np.uintp(j)] * reciprocal[i]
         ahead.promise[j] = 0.0
         promise, following = _most_promising(ahead.promise)
         j = following if promise > 0 else j
+    read_six_rows(gram, ahead.owner[top:], ahead.weights, batch)
+    for k in range(TOGETHER):
+        for i in range(count):
+            ahead.weights[k, i] = -history[i, np.uintp(ahead.owner[top + k])] * reciprocal[i]
     for first in range(0, count, _ROWS_AT_A_TIME):
         stop = min(first + _ROWS_AT_A_TIME, count)
         for start in range(0, width, per_line(batch)):

@@ -6,10 +6,12 @@ import numpy as np
 
 from rrsim.interface.types import Floats, Ints
 from rrsim.solvers.jit import inlined, step
-from rrsim.solvers.lanes import full, like, load, store
+from rrsim.solvers.lanes import full, like, load, per_line, store
 from rrsim.solvers.vectors import (
     PAD,
+    TOGETHER,
     add_long_rows,
+    add_to_six,
     assign,
     clear,
     dot,
@@ -106,6 +108,26 @@ def read_row(gram: Gram, j: int, out: Floats) -> None:
     p, extra = gram.held_out.shape
     for i in range(extra):
         out[p + i] = gram.held_out[j, i]
+
+
+@inlined
+def read_six_rows(gram: Gram, rows: Ints, scratch: Floats, out: Floats) -> None:
+    """`read_row` for six at once, in one pass over X. `scratch` has six rows of at least n."""
+    if len(gram.dense):
+        for k in range(TOGETHER):
+            assign(out[k], 1.0, gram.dense[rows[k]])
+        return
+    (p, extra), n = gram.held_out.shape, gram.panels.shape[1]
+    for k in range(TOGETHER):
+        clear(out[k])
+        for i in range(n):
+            scratch[k, i] = gram.columns[rows[k], i]
+    for start in range(0, out.shape[1], per_line(out)):
+        offset = start // PAD * n * PAD + start % PAD
+        add_to_six(out, start, gram.panels, offset, PAD, scratch, 0, n)
+    for k in range(TOGETHER):
+        for i in range(extra):
+            out[k, p + i] = gram.held_out[rows[k], i]
 
 
 @inlined

@@ -93,7 +93,7 @@ def make_tableau(gram: Gram, penalty: Floats) -> Tableau:
         counts=np.zeros((*lead, 5), dtype=np.int64),
         sums=np.zeros((*lead, 4)),
         tolerances=np.full((*lead, 3), _TOLERANCES[dtype.itemsize]),
-        ahead=make_ahead(tuple(lead), width, capacity, dtype),
+        ahead=make_ahead(tuple(lead), width, max(capacity, gram.panels.shape[1]), dtype),
     )
 
 
@@ -145,8 +145,7 @@ def _knots(tableau: Tableau, i: int) -> Any:
 def _swept_column(tableau: Tableau, gram: Gram, j: int, out: Floats) -> None:
     """Column j of the swept matrix: as it was last known, less the terms since."""
     latest, terms, ahead = tableau.latest[j], tableau.counts[TERMS], tableau.ahead
-    # Without a stored S a wrong guess costs a pass over X, which is longer than the history.
-    is_worthwhile = terms * out.nbytes > WORTHWHILE and len(gram.dense) > 0
+    is_worthwhile = terms * out.nbytes > WORTHWHILE or len(gram.dense) == 0
     if latest < 0 and is_worthwhile and not is_ready(ahead, j):
         for i in range(0, len(out), 8):
             inactive = 1.0 - magnitude(load(tableau.sign, i, 8))
