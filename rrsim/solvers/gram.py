@@ -1,6 +1,6 @@
 """The Gram matrix S = XᵀX/n: stored when p is small, and applied through X when it is not."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -113,21 +113,19 @@ def read_row(gram: Gram, j: int, out: Floats) -> None:
 @inlined
 def read_six_rows(gram: Gram, rows: Ints, scratch: Floats, out: Floats) -> None:
     """`read_row` for six at once, in one pass over X. `scratch` has six rows of at least n."""
-    if len(gram.dense):
-        for k in range(TOGETHER):
-            assign(out[k], 1.0, gram.dense[rows[k]])
-        return
-    (p, extra), n = gram.held_out.shape, gram.panels.shape[1]
+    (p, extra), (panels, n, stride) = gram.held_out.shape, gram.panels.shape
     for k in range(TOGETHER):
+        if not panels:
+            assign(out[k], 1.0, gram.dense[rows[k]])
+            continue
         clear(out[k])
+        for i in range(extra):  # where the panels have zeros
+            out[k, p + i] = gram.held_out[rows[k], i]
         for i in range(n):
             scratch[k, i] = gram.columns[rows[k], i]
-    for start in range(0, out.shape[1], per_line(out)):
-        offset = start // PAD * n * PAD + start % PAD
-        add_to_six(out, start, gram.panels, offset, PAD, scratch, 0, n)
-    for k in range(TOGETHER):
-        for i in range(extra):
-            out[k, p + i] = gram.held_out[rows[k], i]
+    first: Any = np.int64(0)  # for a literal, `add_to_six` would be compiled once more
+    for start in range(0, panels * PAD, per_line(out)):
+        add_to_six(out, start, gram.panels[start // PAD], start % PAD, stride, scratch, first, n)
 
 
 @inlined

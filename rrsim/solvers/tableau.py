@@ -16,7 +16,7 @@ import numpy as np
 
 from rrsim.interface.types import Floats, Ints
 from rrsim.solvers.ahead import WORTHWHILE, Ahead, forget, is_ready, look_ahead, make_ahead
-from rrsim.solvers.gram import Gram, read_row
+from rrsim.solvers.gram import Gram
 from rrsim.solvers.jit import inlined, step
 from rrsim.solvers.lanes import full, like, load, ramp, store, where_greater
 from rrsim.solvers.vectors import (
@@ -159,7 +159,7 @@ def _swept_column(tableau: Tableau, gram: Gram, j: int, out: Floats) -> None:
         assign(out, 1.0, ahead.columns[ahead.slot[j]])
         first = ahead.terms[ahead.slot[j]]
     else:
-        read_row(gram, j, out)
+        assign(out, 1.0, gram.dense[j])
     later, reciprocal = tableau.history[first:], tableau.reciprocal[first:]
     for i in range(terms - first):
         tableau.weights[i] = -later[i, np.uintp(j)] * reciprocal[i]
